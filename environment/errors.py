@@ -1,0 +1,22 @@
+"""The error that bad input raises, and the wording shared by its messages."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the cure."""
+
+
+def suggest(word: str, choices: Iterable[str], most_listed: int = 20) -> str:
+    """A sentence that points from a mistyped word to the nearest choice, or lists the choices."""
+    known = list(choices)
+    by_folded = {choice.casefold(): choice for choice in known}
+    folded = word.casefold()
+    nearest = [choice for choice in by_folded if choice.startswith(f"{folded}_")]
+    if len(nearest) != 1:
+        nearest = get_close_matches(folded, by_folded, n=1, cutoff=0.7)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    more = f" and {len(known) - most_listed} more" if len(known) > most_listed else ""
+    return f"Choose from: {', '.join(known[:most_listed])}{more}."

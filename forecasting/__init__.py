@@ -1,0 +1,1 @@
+"""Forecasters of PV, wind and load."""

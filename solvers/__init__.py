@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the compiled kernels and searches that the agents use."""
