@@ -1,0 +1,112 @@
+"""EPW and TMY3 weather years, read by pvlib."""
+
+import io
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.arrays import Floats
+from ..errors import InputError
+from .table import Column, Stamps, Table, fixed_zone
+from .units import CANONICAL, Quantity
+
+# Key in a weather set: pvlib's name, the quantity, and EPW's mark for a missing value.
+_VARIABLES: dict[str, tuple[str, Quantity, float]] = {
+    "irradiance": ("ghi", "irradiance", 9999),
+    "direct_irradiance": ("dni", "irradiance", 9999),
+    "diffuse_irradiance": ("dhi", "irradiance", 9999),
+    "temperature": ("temp_air", "temperature", 99.9),
+    "wind_speed": ("wind_speed", "speed", 999),
+}
+_TMY3_NAMES = {
+    "ghi": "GHI (W/m^2)",
+    "dni": "DNI (W/m^2)",
+    "dhi": "DHI (W/m^2)",
+    "temp_air": "Dry-bulb (C)",
+    "wind_speed": "Wspd (m/s)",
+}
+_TMY3_MISSING = -9900
+
+
+def read_typical_year(text: str, label: str) -> Table | None:
+    """The table of an EPW or TMY3 file, or None if the text is neither."""
+    head = text[:4096]
+    is_epw = head.upper().startswith("LOCATION,") and "\nDESIGN CONDITIONS" in head.upper()
+    if not is_epw and not re.match(r".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),", head):
+        return None
+    try:
+        return _read_epw(text, label) if is_epw else _read_tmy3(text, label)
+    except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{label} begins as {'an EPW' if is_epw else 'a TMY3'} file but cannot be read as one "
+            f"({str(error).splitlines()[0][:120]}). Download it again."
+        ) from None
+
+
+def in_one_year(stamps: Stamps) -> Stamps:
+    """Move the months of a typical year, each from a year of its own, into one year."""
+    times = pd.DatetimeIndex(stamps.wall.astype("datetime64[s]"))
+    year = 2020 if ((times.month == 2) & (times.day == 29)).any() else 2019
+    months = ((year - 1970) * 12 + times.month.to_numpy() - 1).astype("datetime64[M]")
+    into_month = times.to_numpy() - times.to_numpy().astype("datetime64[M]")
+    return replace(stamps, wall=(months + into_month).astype("datetime64[s]").astype(np.int64))
+
+
+def _read_epw(text: str, label: str) -> Table:
+    from pvlib.iotools import read_epw
+
+    frame, site = read_epw(io.StringIO(text))
+    values = {
+        name: frame[name].astype(float).where(lambda column, mark=mark: column < mark)
+        for name, _, mark in _VARIABLES.values()
+    }
+    # PVGIS writes its hours in UTC, whatever zone the first line names.
+    from_pvgis = "Irradiance Time Offset" in text[:4096]
+    starts = frame.index.tz_localize(None)
+    return _table(label, "EPW", values, starts, 9, 0 if from_pvgis else site["TZ"], site)
+
+
+def _read_tmy3(text: str, label: str) -> Table:
+    from pvlib.iotools import read_tmy3
+
+    frame, site = read_tmy3(io.StringIO(text), map_variables=False)
+    values = {
+        name: frame[heading].astype(float).where(lambda column: column > _TMY3_MISSING)
+        for name, heading in _TMY3_NAMES.items()
+    }
+    # pvlib's index moves the end of 28 February to 1 March in leap years, so it is not used.
+    days = pd.to_datetime(frame["Date (MM/DD/YYYY)"], format="%m/%d/%Y")
+    hours = frame["Time (HH:MM)"].str.split(":").str[0].astype(int) - 1
+    starts = pd.DatetimeIndex(days + pd.to_timedelta(hours, unit="h"))
+    return _table(label, "TMY3", values, starts, 3, site["TZ"], site)
+
+
+def _table(
+    label: str,
+    layout: str,
+    values: dict[str, "pd.Series[float]"],
+    starts: pd.DatetimeIndex,
+    first_line: int,
+    offset_hours: float,
+    site: dict[str, Any],
+) -> Table:
+    wall = starts.to_numpy("datetime64[s]").astype(np.int64)
+    lines = first_line + np.arange(len(wall))
+    lengths = np.full(len(wall), 3600)
+    stamps = in_one_year(Stamps(wall, lines, lengths=lengths, zone=fixed_zone(offset_hours)))
+
+    def column(name: str, quantity: Quantity) -> Column:
+        numbers: Floats = np.asarray(values[name], dtype=np.float64)
+        return Column(name, lambda _: numbers, lambda _: stamps, CANONICAL[quantity])
+
+    return Table(
+        label,
+        f"{layout} weather year",
+        [column(name, quantity) for name, quantity, _ in _VARIABLES.values()],
+        weather={key: name for key, (name, _, _) in _VARIABLES.items()},
+        location=(float(site["latitude"]), float(site["longitude"])),
+        typical_year=True,
+    )
