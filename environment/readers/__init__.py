@@ -1,6 +1,6 @@
 """Files and pandas objects in, hourly series out: the one reading path of every study."""
 
-from .files import decode_text
+from .decoding import decode_text
 from .period import shared_clock
 from .reader import SeriesReader
 from .series import GapFill, HourlySeries

@@ -1,10 +1,7 @@
-"""From a path to bytes and from bytes to text, within the limits on size."""
+"""From a path to unpacked bytes, within the limits on size."""
 
-import codecs
 import gzip
 import io
-import re
-import unicodedata
 import zipfile
 import zlib
 from pathlib import Path
@@ -15,17 +12,7 @@ MAX_BYTES = 1 << 30
 MAX_WORKBOOK_BYTES = 1 << 29
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
-MAX_CELLS = 200_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+MAX_CELLS = 100_000_000
 
 
 def check_size(label: str, count: int, limit: int, what: str) -> None:
@@ -93,53 +80,6 @@ def _unzip(data: bytes, label: str) -> bytes:
         if len(members) != 1:
             raise InputError(f"{label} holds {len(members)} files. Unpack it and name one of them.")
         content = archive.read(members[0])
-    is_nested = content.startswith(b"PK\x03\x04")
-    if is_nested:
+    if content.startswith(b"PK\x03\x04"):
         raise InputError(f"{label} holds a workbook or another archive. Unpack it first.")
     return content
-
-
-def decode_text(data: bytes, label: str) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    encoding = _marked_encoding(data)
-    if encoding is None and _CONTROL_BYTES.search(data[:4096]):
-        raise InputError(f"{label} is not a text file. Save it as UTF-8 text.")
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(
-                f"{label}, line {line}: the file begins as {encoding.removesuffix('-sig').upper()} "
-                "but does not go on so. Save it again as UTF-8."
-            ) from None
-        text = data.decode(_code_page(data), "replace")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a\x00")
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Digits and separators in UTF-16 have a zero in every other byte.
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > min(len(data), 4096) / 4 and min(even, odd) * 10 < max(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _code_page(data: bytes) -> str:
-    """Western European, unless whole words lie outside ASCII and another page spells them."""
-    words = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*", data[:65536])
-    if not any(re.search(rb"[\xc0-\xff]{3}|[\x81-\x9f].[\x81-\x9f]", word) for word in words):
-        return "cp1252"
-    sample = b" ".join(words)
-    try:
-        cyrillic = sample.decode("cp1251")
-    except UnicodeDecodeError:
-        cyrillic = ""
-    if cyrillic and unicodedata.is_normalized("NFC", cyrillic):
-        return "cp1251"
-    return "cp1252"

@@ -1,37 +1,44 @@
 """Tell a file's format from its content, and parse it."""
 
-import io
+import re
 
-import numpy as np
-import pandas as pd
-
-from .files import decode_text, unpack
-from .table import Column, Stamps, Table
+from ..errors import InputError
+from .columns import build_table
+from .decoding import decode_text, guessed_code_page
+from .files import is_workbook, unpack
+from .grid import Grid, split_text
+from .json_weather import read_json
+from .layout import find_body
+from .nem12 import is_nem12, read_nem12
+from .table import Table
 from .typical_years import read_typical_year
-from .units import unit_in_name
+from .workbooks import read_parquet, read_workbook
 
 
 def parse_table(data: bytes, label: str) -> Table:
-    text = decode_text(unpack(data, label), label)
-    return read_typical_year(text, label) or _plain_csv(text, label)
-
-
-def _plain_csv(text: str, label: str) -> Table:
-    head = text.split("\n", 20)[:20]
-    titles = next(i for i, line in enumerate(head) if line.count(",") == head[-2].count(","))
-    frame = pd.read_csv(io.StringIO(text), skiprows=titles)
-    stamps = None
-    if frame.iloc[:, 0].dtype.kind not in "if":
-        times = pd.DatetimeIndex(pd.to_datetime(frame.pop(frame.columns[0]), format="ISO8601"))
-        wall = times.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
-        stamps = Stamps(wall, titles + 2 + np.arange(len(wall)), zone=times.tz)
-
-    def column(name: str) -> Column:
-        return Column(
-            name,
-            lambda _: frame[name].to_numpy(np.float64),
-            None if stamps is None else lambda _: stamps,
-            unit_in_name(name),
+    data = unpack(data, label)
+    if data.startswith(b"PAR1"):
+        return build_table(read_parquet(data, label))
+    if is_workbook(data):
+        return _from_grid(read_workbook(data, label))
+    text = decode_text(data, label)
+    if re.match(r"\s*<[?!a-zA-Z]", text[:200]):
+        raise InputError(
+            f"{label} is a web page or XML, not a table. Download the data as CSV, or open the "
+            "file in a spreadsheet and save it as xlsx."
         )
+    if re.match(r'\s*(?:\[\s*)?\{\s*"', text[:200]):
+        return build_table(read_json(text, label))
+    table = read_typical_year(text, label) or _from_grid(split_text(text, label))
+    foreign = [name for name in table.names if re.search(r"[^\x00-\x7f°²³€£µ]", name)]
+    if foreign and (code_page := guessed_code_page(data)):
+        table.code_page = code_page
+        table.notes.append(
+            f"it is not UTF-8 and is read as {code_page}. If a name such as '{foreign[0]}' "
+            "looks wrong, save it as UTF-8."
+        )
+    return table
 
-    return Table(label, "comma-separated text", [column(name) for name in frame.columns])
+
+def _from_grid(grid: Grid) -> Table:
+    return read_nem12(grid) if is_nem12(grid) else build_table(find_body(grid))

@@ -52,9 +52,7 @@ def shared_clock(
     rows = [one.known_hours[1] for one in series if one.start is None]
     clock = Clock(clock.start, min([clock.hours, *rows]), zone)
     longer = [one for one in dated if len(one.values) > clock.hours]
-    if not dated and not rows:
-        return clock, notes
-    if (longer and start is None) or (dated and rows and min(rows) == clock.hours and longer):
+    if longer:
         notes.append(
             f"The run covers the {clock.hours:,} hours that all files share, "
             f"{describe_period(clock.start, clock.hours, zone)}. "

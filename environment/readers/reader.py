@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
 from zoneinfo import ZoneInfo
@@ -17,10 +17,11 @@ from .files import check_size, read_bytes
 from .formats import parse_table
 from .hourly import HourBins, cut_at_hours, fill_short_gaps, stretches
 from .series import HourlySeries, describe_period
-from .table import Column, DateOrder, DecimalMark, Position, Stamps, Table
-from .timeline import HOUR_S, Timeline, build_timeline
+from .table import Column, DateOrder, DecimalMark, Position, Stamps, Table, fixed_zone
+from .timeline import HOUR_S, Timeline, build_timeline, standard_offset
 from .units import CANONICAL, Quantity, Unit, choose_unit, doubts
 
+_NO_DATA_MARKS = (-999, -999.9, -9999, -99999)
 _WEATHER: dict[str, Quantity] = {"temperature": "temperature", "wind_speed": "speed"}
 
 
@@ -126,43 +127,18 @@ class SeriesReader:
         self, table: Table, column: Column, quantity: Quantity | None, settings: Settings
     ) -> Reading:
         label = f"{table.label}, column '{column.name}'" if column.name else table.label
-        values = column.numbers(settings.decimal)
-        bins = None
-        if column.stamps is not None:
-            bins = self._hour_bins(table, column, column.stamps(settings.dates), settings)
-            bins.timeline.check(values, table.label)
-        unit, notes = choose_unit(label, quantity, settings.unit, column.unit)
-        if unit is not None:
-            values = (values + unit.shift) * unit.factor
-            same_scale = column.unit is not None and column.unit.factor == unit.factor
-            if same_scale and unit.quantity == "power" and _is_hourly(bins):
-                notes = []  # kW and kWh per hour are the same numbers
-        if bins is None:
-            check_size(label, len(values), MAX_HOURS, "rows without times")
-            start, partial, remarks = None, np.zeros(len(values), dtype=bool), _row_notes(values)
-        else:
-            values, partial = bins.means(values, unit is not None and unit.per_row)
-            start = pd.Timestamp(bins.start, unit="s", tz="UTC")
-            remarks = [*_zone_notes(bins.timeline), *bins.timeline.notes, *bins.notes]
-        if np.isnan(values).all():
-            raise InputError(f"{label} has no values for a whole hour. Check the column and file.")
-        values, bridged = fill_short_gaps(values)
-        filled = bridged | partial
-        if holes := stretches(filled):
-            first, end = holes[0]
-            where = f"at row {first + 1}"
-            if start is not None:
-                where = describe_period(start + first * HOUR, end - first, self.zone)
-            remarks.append(
-                f"filled {len(holes):,} short gap(s) in {filled.sum():,} hour(s), first {where}."
-            )
-        remarks += [] if unit is None else doubts(values, unit.quantity)
-        notes += [f"{table.label}: {note}" for note in table.notes]
-        notes += [f"{label}: {remark}" for remark in remarks]
-        name = "" if unit is None else CANONICAL[unit.quantity].name
-        series = HourlySeries(
-            label, values, start, name, filled, tuple(notes), table.typical_year, table.location
+        stamps = None if column.stamps is None else column.stamps(settings.dates)
+        bins = None if stamps is None else self._hour_bins(table, column, stamps, settings)
+        numbers = column.numbers(settings.decimal)
+        if bins is not None:
+            bins.timeline.check(numbers, table.label)
+        unit, unit_notes = choose_unit(
+            label, quantity, settings.unit, column.unit, _is_hourly(bins)
         )
+        series = _hourly_series(label, numbers, unit, bins, self.zone)
+        notes = [f"{table.label}: {note}" for note in table.notes] + unit_notes
+        notes += [f"{label}: {note}" for note in series.notes]
+        series = replace(series, notes=tuple(notes), location=table.location)
         return Reading(series, unit, None if bins is None else bins.timeline)
 
     def _hour_bins(
@@ -172,13 +148,62 @@ class SeriesReader:
         key = (stamps, settings.zone, position)
         if key not in self._bins:
             zone = ZoneInfo(settings.zone) if settings.zone else stamps.zone or ZoneInfo(self.zone)
+            if stamps.calendar == "typical":
+                zone = fixed_zone(standard_offset(zone, 2019) / HOUR_S)
             timeline = build_timeline(stamps, zone, position, table.label)
-            first = pd.Timestamp(int(timeline.starts[0]), unit="s", tz="UTC")
-            # A typical year keeps its own hours, so that its two ends still meet.
-            offset = first.tz_convert(zone if table.typical_year else self.zone).utcoffset()
-            phase = int((offset or dt.timedelta()).total_seconds()) % HOUR_S
-            self._bins[key] = cut_at_hours(timeline, phase)
+            self._bins[key] = cut_at_hours(timeline, self._phase(timeline))
         return self._bins[key]
+
+    def _phase(self, timeline: Timeline) -> int:
+        """Hours are the scenario's, but a typical year keeps its own, so that its ends meet."""
+        if timeline.stamps.calendar != "dated":
+            return timeline.own_phase
+        return standard_offset(ZoneInfo(self.zone), timeline.year) % HOUR_S
+
+
+class FileInspector(SeriesReader):
+    """Reads a file outside any scenario, on the file's own hours, and tells how."""
+
+    def layout(self, path: Path) -> Table:
+        return self._table(path)
+
+    def explain(self, table: Table, column: Column, settings: Settings) -> Reading:
+        return self._reading(table, column, None, settings)
+
+    def _phase(self, timeline: Timeline) -> int:
+        return timeline.own_phase if self.zone == "UTC" else super()._phase(timeline)
+
+
+def _hourly_series(
+    label: str, numbers: Floats, unit: Unit | None, bins: HourBins | None, zone: str
+) -> HourlySeries:
+    values = numbers if unit is None else (numbers + unit.shift) * unit.factor
+    calendar = "none" if bins is None else bins.timeline.stamps.calendar
+    start = None
+    if bins is None:
+        check_size(label, len(values), MAX_HOURS, "rows without times")
+        partial, notes = np.zeros(len(values), dtype=bool), _row_notes(values)
+    else:
+        values, partial = bins.means(values, unit is not None and unit.per_row)
+        notes = [*_zone_notes(bins.timeline), *bins.timeline.notes, *bins.notes]
+        start = None if calendar == "none" else pd.Timestamp(bins.start, unit="s", tz="UTC")
+    if np.isnan(values).all():
+        raise InputError(f"{label} has no values for a whole hour. Check the column and the file.")
+    values, bridged = fill_short_gaps(values)
+    filled = bridged | partial
+    if holes := stretches(filled):
+        first, end = holes[0]
+        where = f"in hour {first + 1:,}"
+        if start is not None:
+            where = describe_period(start + first * HOUR, end - first, zone)
+        notes.append(
+            f"filled {len(holes):,} short gap(s) in {filled.sum():,} hour(s), first {where}."
+        )
+    if (marks := numbers[np.isin(numbers, _NO_DATA_MARKS)]).size:
+        notes.append(f"{marks[0]:g} is read as a value. If it means none, empty those cells.")
+    notes += [] if unit is None else doubts(values, unit.quantity)
+    name = "" if unit is None else CANONICAL[unit.quantity].name
+    return HourlySeries(label, values.copy(), start, name, filled, (*notes,), calendar == "typical")
 
 
 def _is_hourly(bins: HourBins | None) -> bool:
@@ -189,8 +214,7 @@ def _zone_notes(timeline: Timeline) -> list[str]:
     stated, used = timeline.stamps.zone, timeline.zone
     if stated is None or used is None:
         return []
-    year = pd.Timestamp(int(timeline.starts[0]), unit="s").year
-    days = [dt.datetime(year, month, 1) for month in (1, 7)]
+    days = [dt.datetime(timeline.year, month, 1) for month in (1, 7)]
     if all(stated.utcoffset(day) == used.utcoffset(day) for day in days):
         return []
     return [f"read in {used} as asked, though the file's times are in {stated}."]

@@ -12,7 +12,7 @@ from ...solvers.arrays import Bools, Floats, Ints
 from ..clock import HOUR, Clock
 from ..errors import InputError, suggest
 from .hourly import interpolated, stretches
-from .timeline import DAY_S, HOUR_S
+from .timeline import DAY_S, HOUR_S, standard_offset
 
 GapFill = Literal["interpolate", "previous_day", "previous_week", "zero"]
 
@@ -88,7 +88,8 @@ class HourlySeries:
         found = [_hours_at(part, origin, size) for part in parts]
         notes = ["its hours straddle those of the run, so each is shared between two."] * bool(lag)
         if (by_calendar or self.typical_year) and any((hours < 0).any() for hours in found):
-            offset = _standard_offset(clock)
+            # Matched in winter time, the sun keeps its hour and no hour is lost.
+            offset = standard_offset(ZoneInfo(clock.zone), clock.start.year)
             found = [_hours_by_calendar(part + offset, origin + offset, size) for part in parts]
             notes += self._calendar_notes(clock, found[0], times + offset, origin + offset)
         return Placement(found[0], found[-1], lag / HOUR_S, tuple(notes))
@@ -156,13 +157,6 @@ def _row_by_row_notes(rows: int, clock: Clock) -> tuple[str, ...]:
 def _hours_at(times: Ints, origin: int, size: int) -> Ints:
     hours = (times - origin) // HOUR_S
     return np.where((hours >= 0) & (hours < size), hours, -1)
-
-
-def _standard_offset(clock: Clock) -> int:
-    """Calendars are matched in winter time: the sun keeps its hour, and no hour is lost."""
-    zone = ZoneInfo(clock.zone)
-    offsets = (dt.datetime(clock.start.year, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
-    return int(min(offset.total_seconds() for offset in offsets if offset is not None))
 
 
 def _months(times: Ints) -> Ints:

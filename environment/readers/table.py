@@ -4,13 +4,15 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Floats, Ints
 from ..errors import InputError, suggest
+from .decoding import CODE_PAGES
 from .units import Unit
 
 Position = Literal["start", "end"]
@@ -29,6 +31,15 @@ class Stamps:
     zone: dt.tzinfo | None = None
     position: Position | None = None
     row_word: str = "line"
+    calendar: Literal["dated", "typical", "none"] = "dated"
+    elapsed: Ints | None = None  # seconds since midnight, where rows count them and not the clock
+    notes: tuple[str, ...] = ()
+
+    def of_rows(self, rows: Ints) -> "Stamps":
+        arrays: dict[str, Any] = {
+            key: value[rows] for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, **arrays)
 
     def place(self, row: int) -> str:
         return f"{self.row_word} {self.lines[row]}"
@@ -56,7 +67,7 @@ class Table:
     main_column: str | None = None
     weather: dict[str, str] = field(default_factory=dict)
     location: tuple[float, float] | None = None
-    typical_year: bool = False
+    code_page: str | None = None  # where it had to be guessed
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -71,7 +82,7 @@ class Table:
                 return self.columns[0]
             raise InputError(
                 f"{self.label} has {len(self.columns)} columns of values. "
-                f"Set column. {suggest('', self.names)}"
+                f"Set column. {suggest('?', self.names)}"
             )
         for simplify in (str, fold, bare_name):
             wanted = simplify(name)
@@ -83,6 +94,11 @@ class Table:
                     f"{self.label} has {len(found)} columns called '{name}': "
                     f"{', '.join(c.name for c in found)}. Give the full name, or rename them."
                 )
+        # A wrong guess of the code page garbles a name but keeps its bytes.
+        spellings = {name.encode(page, "replace") for page in CODE_PAGES}
+        for column in self.columns if self.code_page else []:
+            if column.name.encode(self.code_page or "", "ignore") in spellings:
+                return column
         raise InputError(
             f"{self.label} has no column of values called '{name}'. {suggest(name, self.names)}"
         )

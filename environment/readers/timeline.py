@@ -32,6 +32,17 @@ class Timeline:
     originals: Ints
     notes: tuple[str, ...]
 
+    @property
+    def year(self) -> int:
+        return pd.Timestamp(int(self.starts[0]), unit="s").year
+
+    @property
+    def own_phase(self) -> int:
+        """How many seconds the hours of the file's own clock begin before those of UTC."""
+        if self.zone is not None:
+            return standard_offset(self.zone, self.year) % HOUR_S
+        return 0 if self.stamps.offsets is None else int(self.stamps.offsets[0]) % HOUR_S
+
     def check(self, values: Floats, label: str) -> None:
         """Refuse a value at a time that does not exist, or two values for one time."""
         impossible = self.skipped[~np.isnan(values[self.skipped])]
@@ -40,7 +51,7 @@ class Timeline:
             raise InputError(
                 f"{label}, {self.stamps.place(row)}: {self.stamps.written(row)} does not exist in "
                 f"{self.zone}, where the clock skips that hour. If the file ignores clock changes, "
-                f"set zone to a fixed one such as '{_standard_zone(self.zone)}' or 'UTC'."
+                f"set zone to a fixed one such as {_fixed_zones(self.zone or dt.UTC, self.year)}."
             )
         again, first = values[self.repeats], values[self.originals]
         differs = np.flatnonzero((again != first) & ~np.isnan(again))
@@ -55,11 +66,13 @@ def build_timeline(
     """Place the rows in UTC. `zone` applies to the rows that state no offset."""
     wall = (stamps.wall + 30) // 60 * 60
     step = _usual_step(stamps, label)
-    notes: list[str] = []
-    if stamps.lengths is not None:
+    notes = list(stamps.notes)
+    if stamps.lengths is not None or stamps.elapsed is not None:
         position = "start"
     position = position or stamps.position or _likely_position(wall, step, notes)
-    instants, exists = _to_utc(wall, stamps.offsets, zone)
+    elapsed = 0 if stamps.elapsed is None else stamps.elapsed
+    instants, exists = _to_utc(wall - elapsed, stamps.offsets, zone)
+    instants = instants + elapsed
     if position == "end" and (faults := _faults(instants, exists)):
         # Some meters label the interval before a clock change by the clock that is ending.
         shifted, shifted_exists = _to_utc(wall - step, stamps.offsets, zone)
@@ -68,7 +81,7 @@ def build_timeline(
 
     rows = np.flatnonzero(exists)
     rows = rows[np.argsort(instants[rows], kind="stable")]
-    is_new = np.diff(instants[rows], prepend=np.iinfo(np.int32).min * 1000) > 0
+    is_new = np.diff(instants[rows], prepend=instants[rows[:1]] - 1) > 0
     repeats, originals = rows[~is_new], rows[is_new][np.cumsum(is_new)[~is_new] - 1]
     rows = rows[is_new]
     has_offsets = stamps.offsets is not None and not np.isnan(stamps.offsets).any()
@@ -176,7 +189,7 @@ def _faults(instants: Ints, exists: Bools) -> int:
 def _is_clock_change(wall: Ints, step: int) -> bool:
     """Whether these times are whole night hours of a Sunday in spring or autumn."""
     times = pd.DatetimeIndex(wall.astype("datetime64[s]"))
-    likely = (times.dayofweek == 6) & (times.hour <= 3) & times.month.isin([3, 4, 9, 10, 11])
+    likely = (times.day_of_week == 6) & (times.hour <= 3) & times.month.isin([3, 4, 9, 10, 11])
     return bool(likely.all()) and len(wall) >= HOUR_S // step
 
 
@@ -194,12 +207,15 @@ def _repeated(
     )
 
 
-def _standard_zone(zone: dt.tzinfo | None) -> str:
-    winter = min(
-        dt.datetime(2019, month, 1, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)
-    )
-    hours, rest = divmod(winter, dt.timedelta(hours=1))
-    return "Australia/Darwin" if rest else f"Etc/GMT{-hours:+d}"
+def standard_offset(zone: dt.tzinfo, year: int) -> int:
+    """The seconds that a zone's winter time is ahead of UTC."""
+    offsets = (zone.utcoffset(dt.datetime(year, month, 1)) for month in (1, 7))
+    return int(min(offset.total_seconds() for offset in offsets if offset is not None))
+
+
+def _fixed_zones(zone: dt.tzinfo, year: int) -> str:
+    hours, rest = divmod(standard_offset(zone, year), HOUR_S)
+    return "'UTC'" if rest or not hours else f"'Etc/GMT{-hours:+d}' (its winter time) or 'UTC'"
 
 
 def _check_span(stamps: Stamps, rows: Ints, times: Ints, label: str) -> None:

@@ -2,15 +2,15 @@
 
 import io
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, Ints
 from ..errors import InputError
 from .table import Column, Stamps, Table, fixed_zone
+from .timeline import DAY_S, HOUR_S
 from .units import CANONICAL, Quantity
 
 # Key in a weather set: pvlib's name, the quantity, and EPW's mark for a missing value.
@@ -46,13 +46,21 @@ def read_typical_year(text: str, label: str) -> Table | None:
         ) from None
 
 
-def in_one_year(stamps: Stamps) -> Stamps:
-    """Move the months of a typical year, each from a year of its own, into one year."""
-    times = pd.DatetimeIndex(stamps.wall.astype("datetime64[s]"))
-    year = 2020 if ((times.month == 2) & (times.day == 29)).any() else 2019
-    months = ((year - 1970) * 12 + times.month.to_numpy() - 1).astype("datetime64[M]")
-    into_month = times.to_numpy() - times.to_numpy().astype("datetime64[M]")
-    return replace(stamps, wall=(months + into_month).astype("datetime64[s]").astype(np.int64))
+def is_typical_year(days: Ints) -> bool:
+    """Whether these days run from January to December, with the months from different years."""
+    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    in_turn = months[np.diff(months, prepend=months[0] - 1) != 0]
+    return np.array_equal(in_turn % 12, np.arange(12)) and len(set(in_turn // 12)) > 1
+
+
+def in_one_year(days: Ints) -> Ints:
+    """Move days (since 1970) into 2019, or into 2020 if one of them is 29 February."""
+    dates = days.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    month, into_month = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
+    year = 2020 if ((month == 1) & (into_month == 28)).any() else 2019
+    firsts = ((year - 1970) * 12 + month).astype("datetime64[M]").astype("datetime64[D]")
+    return np.asarray(firsts.astype(np.int64) + into_month)
 
 
 def _read_epw(text: str, label: str) -> Table:
@@ -93,10 +101,11 @@ def _table(
     offset_hours: float,
     site: dict[str, Any],
 ) -> Table:
-    wall = starts.to_numpy("datetime64[s]").astype(np.int64)
+    days, seconds = np.divmod(starts.to_numpy("datetime64[s]").astype(np.int64), DAY_S)
+    wall = in_one_year(days) * DAY_S + seconds
     lines = first_line + np.arange(len(wall))
-    lengths = np.full(len(wall), 3600)
-    stamps = in_one_year(Stamps(wall, lines, lengths=lengths, zone=fixed_zone(offset_hours)))
+    lengths = np.full(len(wall), HOUR_S)
+    stamps = Stamps(wall, lines, lengths=lengths, zone=fixed_zone(offset_hours), calendar="typical")
 
     def column(name: str, quantity: Quantity) -> Column:
         numbers: Floats = np.asarray(values[name], dtype=np.float64)
@@ -108,5 +117,4 @@ def _table(
         [column(name, quantity) for name, quantity, _ in _VARIABLES.values()],
         weather={key: name for key, (name, _, _) in _VARIABLES.items()},
         location=(float(site["latitude"]), float(site["longitude"])),
-        typical_year=True,
     )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -129,7 +129,7 @@ def unit_in_name(name: str) -> Unit | None:
 
 
 def choose_unit(
-    label: str, quantity: Quantity | None, asked: str | None, stated: Unit | None
+    label: str, quantity: Quantity | None, asked: str | None, stated: Unit | None, is_hourly: bool
 ) -> tuple[Unit | None, list[str]]:
     """The unit to read a column in: the one asked for, else the one that the file states."""
     unit = stated if asked is None else find_unit(asked)
@@ -150,7 +150,10 @@ def choose_unit(
             f"{label}: {unit.name} is a unit of {unit.quantity}, but {quantity} is needed here. "
             f"Choose another column, or set unit to one of: {choices}."
         )
-    if stated is not None and unit != stated:
+    # Over an hour, kW and kWh are the same numbers.
+    if stated is not None and unit != (
+        replace(stated, per_row=unit.per_row) if is_hourly else stated
+    ):
         return unit, [f"{label}: read in {unit.name} as asked, though the file says {stated.name}."]
     return unit, []
 
@@ -171,8 +174,7 @@ def doubts(values: Floats, quantity: Quantity) -> list[str]:
         return [f"the irradiance never passes {top:.2g} W/m2. Is it in kW/m2?"]
     if quantity == "temperature" and top > 57:
         return [f"{top:.0f} C is hotter than any weather. Is it in F or K?"]
-    if quantity == "power" and len(known) >= 24:
-        rises = np.diff(known)
-        if (rises >= 0).all() and (rises > 0).mean() > 0.3 and len(known) > 24:
-            return ["the values never fall. If they are meter readings, give their differences."]
+    rises = np.diff(known)
+    if quantity == "power" and len(rises) > 24 and rises.min() >= 0 and (rises > 0).mean() > 0.3:
+        return ["the values never fall. If they are meter readings, give their differences."]
     return []

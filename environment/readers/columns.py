@@ -1,0 +1,273 @@
+"""From a table's cells to its columns of values, each with a name, a unit and times."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...solvers.arrays import Floats, Ints
+from ..errors import InputError
+from . import reshape
+from .layout import Body
+from .numbers import MISSING, Cells, is_missing, is_number, parse_numbers, shown_mark, unit_in_cell
+from .services import Service, recognise
+from .table import Column, DateOrder, DecimalMark, Stamps, Table, bare_name, fold
+from .time_columns import TimeColumns, find_time_columns, read_stamps
+from .timeline import HOUR_S
+from .titles import Titles, is_unit_heading
+from .units import Quantity, Unit, find_unit, unit_in_name
+
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|ean|ean code|prm|nmi|mpan|mprn|cups|postcode)|identifiant.*|unnamed 0"
+    r"|(meter|customer|account|serial|site|building|home|house|household)( number| no)?"
+)
+_REMARKS = re.compile(r"notes?|comments?|remarks?|description|omschrijving|flags?|status")
+_WEATHER: dict[str, tuple[Quantity, str]] = {
+    "irradiance": (
+        "irradiance",
+        r"^ghi\b|^g h$|^swgdn|global horizontal|^irradiance( surface| k?w|$)"
+        r"|(?<!direct )(?<!diffuse )shortwave radiation",
+    ),
+    "direct_irradiance": ("irradiance", r"^dni\b|^gb n$|direct normal"),
+    "diffuse_irradiance": (
+        "irradiance",
+        r"^dhi\b|^gd h$|diffuse (horizontal|(shortwave )?radiation)",
+    ),
+    "temperature": ("temperature", r"^(?!.*(soil|apparent|dew|wet|surface)).*(temp|t2m|dry bulb)"),
+    "wind_speed": ("speed", r"^(?!.*gust).*(wind|^ws\d|wspd)"),
+}
+
+
+def build_table(body: Body) -> Table:
+    body = reshape.one_time_per_row(body)
+    titles = Titles(body.titles)
+    service = recognise(body, titles)
+    body = body if service.repair is None else service.repair(body)
+    samples = [_sample(column) for column in body.columns]
+    times = find_time_columns(body, samples)
+    numeric = [
+        index
+        for index, sample in enumerate(samples)
+        if index not in times.used and 3 * sum(map(is_number, sample)) > len(sample)
+    ]
+    if not numeric:
+        raise InputError(f"{body.label} has no column of numbers beside its times. Check the file.")
+    if times.start is None:
+        body, values = reshape.as_hours(body, numeric, samples)
+    else:
+        body = reshape.without_last_untimed_rows(body, list(times.start.columns.values()))
+        values = [i for i in numeric if not _is_identifier(body, i, samples[i])] or numeric
+    source = _Source(body, titles, service, times, values, samples)
+    columns = source.columns()
+    names = _distinct_names([column.name for column in columns])
+    columns = [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
+    main = [name for name in names if re.fullmatch(service.main_column or "$^", fold(name))]
+    layout = body.layout if not service.name else f"{service.name} download; {body.layout}"
+    return Table(
+        body.label,
+        layout,
+        columns,
+        main_column=main[0] if len(main) == 1 else None,
+        weather=_weather_columns(columns, service),
+        location=service.location or titles.location,
+        notes=[*body.notes, *source.notes()],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """A table whose columns have been told apart."""
+
+    body: Body
+    titles: Titles
+    service: Service
+    times: TimeColumns
+    values: list[int]
+    samples: list[list[str]]
+
+    def columns(self) -> list[Column]:
+        stamps = None if self.times.start is None else cache(self._stamps)
+        names = {i: self.body.names[i] or f"column {i + 1}" for i in self.values}
+        key = self._series_column()
+        if key is None or stamps is None:
+            return [self._column(i, names[i], None, stamps) for i in self.values]
+        columns = []
+        for series, rows in reshape.rows_by_series(self.body, key).items():
+            own_stamps = cache(partial(_stamps_of_rows, stamps, rows))
+            for index in self.values:
+                name = series if len(self.values) == 1 else f"{series} {names[index]}"
+                columns.append(self._column(index, name or names[index], rows, own_stamps))
+        return columns
+
+    def notes(self) -> list[str]:
+        """Name the columns that a user may have meant as meters, but that have no numbers."""
+        empty = [
+            name
+            for name, sample in zip(self.body.names, self.samples, strict=True)
+            if name and not sample and not _REMARKS.fullmatch(fold(name))
+        ]
+        if not empty or self.service.name:
+            return []
+        return [f"{len(empty)} column(s) are empty and left out: {', '.join(empty[:10])}."]
+
+    def _series_column(self) -> int | None:
+        if self.times.start is None:
+            return None
+        names = [fold(name) for name in self.body.names]
+        for index, name in enumerate(names):
+            if re.fullmatch(self.service.series_column or "$^", name) and name:
+                return index
+        taken = {*self.values, *self.times.used}
+        candidates = [i for i, sample in enumerate(self.samples) if sample and i not in taken]
+        candidates.sort(key=lambda index: is_unit_heading(names[index]))
+        time_columns = list(self.times.start.columns.values())
+        return reshape.find_series_column(self.body, time_columns, candidates)
+
+    def _column(
+        self,
+        index: int,
+        name: str,
+        rows: Ints | None,
+        stamps: Callable[[DateOrder | None], Stamps] | None,
+    ) -> Column:
+        heading = fold(self.body.names[index])
+        at_end = heading and re.fullmatch(self.service.stamped_at_end or "$^", heading)
+        numbers = partial(self._numbers, index, rows)
+        unit = self._unit(index, 0 if rows is None else int(rows[0])) or unit_in_name(name)
+        return Column(name, numbers, stamps, unit, "end" if at_end else None)
+
+    def _numbers(self, index: int, rows: Ints | None, decimal: DecimalMark | None) -> Floats:
+        body = self.body
+
+        def place(row: int) -> str:
+            heading = body.names[index] or index + 1
+            return f"{body.place(row if rows is None else int(rows[row]))}, column '{heading}'"
+
+        def own(cells: Cells) -> Cells:
+            return cells if rows is None else cells.take(rows)
+
+        if (unit_index := self._unit_columns.get(index)) is not None:
+            _check_one_unit(own(body.columns[unit_index]), place)
+        cells = own(body.columns[index])
+        return parse_numbers(cells, place, decimal, body.usual_mark, lambda: self._shown_mark)
+
+    @cached_property
+    def _shown_mark(self) -> DecimalMark | None:
+        return shown_mark(pa.concat_arrays([self.body.columns[i][:2000] for i in self.values[:50]]))
+
+    @cached_property
+    def _unit_columns(self) -> dict[int, int]:
+        """A column of units belongs to the values just before it, or else to the next ones."""
+        owners = {}
+        for index, name in enumerate(self.body.names):
+            if is_unit_heading(name) and index not in self.values:
+                after = [value for value in self.values if value >= index - 1]
+                owners[after[0] if after else self.values[-1]] = index
+        return owners
+
+    def _unit(self, index: int, row: int) -> Unit | None:
+        body, name = self.body, self.body.names[index]
+        spellings = body.units[index : index + 1]
+        if index in self._unit_columns:
+            spellings.append(body.columns[self._unit_columns[index]][row].as_py())
+        usual = [unit for key, unit in self.service.units.items() if re.fullmatch(key, fold(name))]
+        return (
+            next(filter(None, map(find_unit, spellings)), None)
+            or unit_in_cell(self.samples[index][0])
+            or unit_in_name(name)
+            or self.titles.unit(name, index)
+            or next(map(find_unit, usual), None)
+        )
+
+    def _stamps(self, order: DateOrder | None) -> Stamps:
+        stamps = read_stamps(self.body, self.times, order)
+        wall = stamps.wall
+        if self.service.stamped_within_hour and len(np.unique(wall % HOUR_S)) == 1:
+            wall = wall - wall % HOUR_S
+        return replace(
+            stamps,
+            wall=wall,
+            zone=stamps.zone or self.titles.zone or self.service.zone,
+            position=stamps.position or self.service.position,
+        )
+
+
+def _stamps_of_rows(
+    stamps: Callable[[DateOrder | None], Stamps], rows: Ints, order: DateOrder | None
+) -> Stamps:
+    return stamps(order).of_rows(rows)
+
+
+def _sample(cells: Cells) -> list[str]:
+    """Some of a column's cells that are not missing: its first, and others from all over."""
+
+    def spread(among: Cells) -> list[str]:
+        picks = np.r_[: min(len(among), 6), np.linspace(0, len(among) - 1, 18).astype(int)]
+        found = among.take(np.unique(picks)).to_pylist() if len(among) else []
+        return [cell for cell in found if cell.casefold() not in MISSING]
+
+    sample = spread(cells)
+    return sample if len(sample) > 6 else spread(cells.filter(~is_missing(cells)))
+
+
+def _is_identifier(body: Body, index: int, sample: list[str]) -> bool:
+    """A number that names a meter or counts the rows, and measures nothing."""
+    if not all(cell.isdigit() for cell in sample):
+        return False
+    name = fold(body.names[index])
+    if name in ("", "index"):
+        first = body.columns[index][:5].to_pylist()
+        return index == 0 and first in (list("01234"), list("12345"))
+    if not _IDENTIFIER.fullmatch(name):
+        return False
+    # `home` or `building` may as well be a meter's readings, unless it stands before them.
+    return index < len(body.columns) - 1 and (
+        not name.startswith(("meter", "site", "building", "ho", "customer"))
+        or len(pc.unique(body.columns[index])) * 20 <= len(body.lines) + 20
+    )
+
+
+def _check_one_unit(cells: Cells, place: Callable[[int], str]) -> None:
+    spellings = [spelling for spelling in pc.unique(cells).to_pylist() if spelling]
+    for spelling in spellings[1:]:
+        if (find_unit(spelling) or spelling) != (find_unit(spellings[0]) or spellings[0]):
+            raise InputError(
+                f"{place(pc.index(cells, spelling).as_py())}: the unit changes from "
+                f"{spellings[0]} to {spelling}. Keep the rows of one unit only."
+            )
+
+
+def _distinct_names(names: list[str]) -> list[str]:
+    names = [unicodedata.normalize("NFC", name) for name in names]
+    counts, seen = Counter(names), Counter[str]()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if counts[name] == 1 else f"{name} ({seen[name]})")
+    return distinct
+
+
+def _weather_columns(columns: list[Column], service: Service) -> dict[str, str]:
+    def height(name: str) -> int:
+        metres = re.search(r"(\d+) ?m\b", fold(name))
+        return int(metres[1]) if metres else 0
+
+    found = {}
+    for key, (quantity, pattern) in _WEATHER.items():
+        if key == "irradiance":
+            pattern = service.global_irradiance or pattern
+        names = [
+            column.name
+            for column in columns
+            if column.unit and column.unit.quantity == quantity
+            if re.search(pattern, fold(column.name))
+        ]
+        if names:
+            found[key] = min(names, key=lambda name: ("instant" in bare_name(name), height(name)))
+    return found

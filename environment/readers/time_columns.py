@@ -1,0 +1,270 @@
+"""Which columns hold the time, and the stamps that they make together."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ...solvers.arrays import Floats, Ints
+from ..errors import InputError
+from .dates import (
+    NO_YEAR,
+    parse_clocks,
+    parse_days,
+    split_moments,
+    split_ranges,
+    time_kind,
+    zone_in,
+)
+from .layout import TIME_WORDS, Body
+from .numbers import Cells, is_number, matches, normalized, parse_numbers
+from .table import DateOrder, Stamps, bare_name, fold
+from .timeline import DAY_S, HOUR_S
+from .typical_years import in_one_year, is_typical_year
+
+Role = Literal[
+    "moment", "date", "clock", "serial", "epoch", "year", "month", "day", "hour", "minute", "period"
+]
+
+_PART_NAMES: dict[Role, str] = {
+    "year": "year|yr|yyyy|jahr|annee|jaar|ano|anno",
+    "month": "month|mo|mon|monat|mois|maand|mes|mese",
+    "day": "day|dy|dd|dayofmonth|tag|jour|dag|dia|giorno",
+    "hour": "hours?(ending|beginning|ofday)?|hr|hh|he|h|stunde|heure|uur|hora|ora|time",
+    "minute": "minutes?|min|minuut|minuto",
+    "period": "(settlement|trading)?(period|interval)o?|halfhour|quarter(hour)?|ptu|isp",
+}
+_ENDS = re.compile(r"\b(?:end|ending|until|till|to|tot|bis|ende|fin|fine|jusqu|hasta|eind\w*|he)\b")
+_SERIAL_OF_1970 = 25569
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The columns that give one time for each row, by their role."""
+
+    columns: dict[Role, int]
+    heading: str
+
+    @property
+    def is_end(self) -> bool:
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=end)(?=time|date))", " ", self.heading)
+        words = fold(spaced)
+        return bool(_ENDS.search(words)) and not re.search(r"\b(?:from|start|von|van)\b", words)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    start: Moment | None = None
+    end: Moment | None = None
+    used: set[int] = field(default_factory=set)  # also those that only repeat the time
+
+
+def find_time_columns(body: Body, samples: list[list[str]]) -> TimeColumns:
+    roles = {index: _role(body, index, sample) for index, sample in enumerate(samples)}
+    found = {index: role for index, role in roles.items() if role is not None}
+    first_of = {role: index for index, role in reversed(found.items())}
+    dates: list[dict[Role, int]] = [{"date": i} for i, role in found.items() if role == "date"]
+    if "month" in first_of and "day" in first_of:
+        dates.append(
+            {role: first_of[role] for role in ("year", "month", "day") if role in first_of}
+        )
+    groups: list[dict[Role, int]] = []
+    for index, role in found.items():
+        before = [date for date in dates if min(date.values()) < index]
+        date = (before[-1:] or dates or [{}])[0]
+        if role in ("moment", "serial", "epoch"):
+            groups.append({role: index})
+        elif role == "clock" or (role in ("hour", "period") and date and "clock" not in first_of):
+            minute: dict[Role, int] = {"minute": first_of["minute"]} if "minute" in first_of else {}
+            groups.append(date | {role: index} | (minute if role == "hour" else {}))
+    is_dated = any(set(group) != {"clock"} for group in groups)
+    groups = [group for group in groups if not is_dated or set(group) != {"clock"}] or dates
+    moments = [Moment(group, " ".join(body.names[i] for i in group.values())) for group in groups]
+    # A column that never changes is the date of the export, or of its period.
+    moments = [
+        m for m in moments if any(len(set(samples[i])) > 1 for i in m.columns.values())
+    ] or moments
+    if not moments:
+        return TimeColumns()
+
+    def rank(moment: Moment) -> tuple[bool, int, bool]:
+        cells = list(zip(*(samples[index] for index in moment.columns.values()), strict=False))
+        is_exact = zone_in(moment.heading) or re.search(r"(?:Z|:\d\d[-+][\d:]+)$", cells[0][-1])
+        return moment.is_end, -len(set(cells)), not is_exact
+
+    start = min(moments, key=rank)
+    ends = [m for m in moments if m.is_end and zone_in(m.heading) == zone_in(start.heading)]
+    return TimeColumns(start, ends[0] if ends and not start.is_end else None, set(found))
+
+
+def _role(body: Body, index: int, sample: list[str]) -> Role | None:
+    if not sample:
+        return None
+    name = body.names[index]
+    if sum(map(is_number, sample)) <= len(sample) / 2:
+        kinds = Counter(time_kind(cell) for cell in sample)
+        if kinds[None] >= len(sample) / 2:
+            return None
+        return "moment" if kinds["moment"] else "date" if kinds["date"] else "clock"
+    is_named = bool(TIME_WORDS.search(fold(name)))
+    if is_named or (index == 0 and not name):
+        patterns: dict[Role, str] = {
+            "moment": r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d(?:[0-5]\d){0,2}",
+            "date": r"(?:19|20)\d\d[01]\d[0-3]\d",
+            "epoch": r"(?:[6-9]|[1-3]\d)\d{8}(?:\d{3}){0,3}(?:\.\d+)?",
+            "serial": r"[2-6]\d{4}(?:[.,]\d+)?",
+        }
+        for role, pattern in patterns.items():
+            if sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > 0.8 * len(sample):
+                if role == "serial" and all(cell.isdigit() for cell in sample):
+                    return "date" if is_named else None
+                if is_named or sample in (sorted(sample), sorted(sample, reverse=True)):
+                    return role
+    return next(
+        (r for r, names in _PART_NAMES.items() if re.fullmatch(names, bare_name(name))), None
+    )
+
+
+def read_stamps(body: Body, times: TimeColumns, order: DateOrder | None) -> Stamps:
+    assert times.start is not None
+    stamps, ends = _read_moment(body, times.start, order)
+    if times.end is not None:
+        ends = _read_moment(body, times.end, order)[0].wall
+    if ends is not None:
+        # An end without a date of its own may lie past midnight.
+        lengths = ends - stamps.wall
+        lengths = np.where(lengths <= -DAY_S // 2, lengths % DAY_S, lengths)
+        stamps = replace(stamps, lengths=lengths if lengths.any() else None)
+    position = "end" if times.start.is_end and stamps.position is None else stamps.position
+    return replace(stamps, zone=zone_in(times.start.heading), position=position)
+
+
+def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[Stamps, Ints | None]:
+    """The stamps, and the ends if the cells are ranges."""
+    columns = moment.columns
+    stamps = Stamps(np.zeros(len(body.lines), dtype=np.int64), body.lines, row_word=body.row_word)
+    if "epoch" in columns:
+        count = _numbers(body, columns["epoch"], 1e8, 4e18)
+        wall = np.rint(count / 1000 ** (np.log10(np.median(count) / 1e8) // 3)).astype(np.int64)
+        _check_range(body, columns["epoch"], wall, 1e8, 4e9)
+        return replace(stamps, wall=wall, offsets=np.zeros(len(wall))), None
+    if "serial" in columns:
+        serials = _numbers(body, columns["serial"], 2, 1e5)
+        return replace(
+            stamps, wall=np.rint((serials - _SERIAL_OF_1970) * DAY_S).astype(np.int64)
+        ), None
+
+    day_cells, clock_cells, end_cells = _texts(body, columns)
+    days, has_year, note = stamps.wall, False, None
+    if day_cells is not None:
+        days, has_year, note = parse_days(day_cells, order, body.place)
+    elif "date" in columns:
+        days, has_year = (
+            _numbers(body, columns["date"], 2, 1e5).astype(np.int64) - _SERIAL_OF_1970,
+            True,
+        )
+    elif "month" in columns:
+        days, has_year = _days_from_parts(body, columns), "year" in columns
+    stamps = replace(stamps, notes=(note,) if note else ())
+    if clock_cells is not None:
+        seconds, offsets = parse_clocks(clock_cells, body.place)
+        stamps = replace(stamps, wall=seconds, offsets=None if np.isnan(offsets).all() else offsets)
+    elif "hour" in columns or "period" in columns:
+        stamps = _counted_clock(body, columns, stamps, days)
+    seconds = stamps.wall
+    if stamps.position is None and seconds.max() == DAY_S and seconds.min() > 0:
+        stamps = replace(stamps, position="end")
+    if set(columns) == {"clock"}:
+        days = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY_S // 2)
+        stamps = replace(stamps, calendar="none", offsets=np.zeros(len(days)))
+    ends = None if end_cells is None else _ends(body, end_cells, day_cells, days)
+    if stamps.calendar != "none" and (not has_year or is_typical_year(days)):
+        moved = in_one_year(days)
+        ends = None if ends is None else ends + (moved - days) * DAY_S
+        days, stamps = moved, replace(stamps, calendar="typical")
+    return replace(stamps, wall=days * DAY_S + seconds), ends
+
+
+def _texts(body: Body, columns: dict[Role, int]) -> tuple[Cells | None, Cells | None, Cells | None]:
+    """The dates, the times of day and the ends of ranges, as far as they are written as text."""
+    days = clocks = ends = None
+    if "moment" in columns:
+        starts, ends = split_ranges(body.columns[columns["moment"]])
+        if matches(starts[:1], r"^\d+$").all():
+            starts = pc.replace_substring_regex(starts, r"^(\d{8})(\d+)$", r"\1 \2")
+        days, clocks = split_moments(starts)
+    if "date" in columns and not matches(body.columns[columns["date"]][:1], r"^\d{5}$").all():
+        cells = normalized(body.columns[columns["date"]])
+        # A date may be written only in the first row of its day.
+        days = pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells)).fill_null("")
+        days = split_moments(days)[0]
+    if "clock" in columns:
+        clocks, ends = split_ranges(body.columns[columns["clock"]])
+        clocks = pc.if_else(pc.equal(clocks, ""), "(empty)", clocks)
+    return days, clocks, ends
+
+
+def _ends(body: Body, cells: Cells, day_cells: Cells | None, days: Ints) -> Ints:
+    if time_kind(cells[0].as_py()) == "clock" or day_cells is None:
+        return days * DAY_S + parse_clocks(cells, body.place)[0]
+    end_days, clocks = split_moments(cells)
+    is_later = np.asarray(pc.not_equal(end_days, day_cells))
+    return np.asarray((days + is_later) * DAY_S + parse_clocks(clocks, body.place)[0])
+
+
+def _numbers(body: Body, index: int, low: float, high: float) -> Floats:
+    cells = pc.replace_substring(body.columns[index], ",", ".")
+    numbers = parse_numbers(cells, body.place, ".")
+    _check_range(body, index, numbers, low, high)
+    return numbers
+
+
+def _check_range(body: Body, index: int, numbers: Floats | Ints, low: float, high: float) -> None:
+    if (faulty := np.flatnonzero(~((numbers >= low) & (numbers <= high)))).size:
+        row = int(faulty[0])
+        raise InputError(
+            f"{body.place(row)}: '{body.columns[index][row]}' under '{body.names[index]}' is not "
+            "a valid part of a date or time. Correct it, or remove the row."
+        )
+
+
+def _days_from_parts(body: Body, columns: dict[Role, int]) -> Ints:
+    year = _numbers(body, columns["year"], 1900, 2200) if "year" in columns else NO_YEAR
+    month, day = _numbers(body, columns["month"], 1, 12), _numbers(body, columns["day"], 1, 31)
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day.astype(np.int64) - 1)
+    _check_range(
+        body, columns["day"], (days.astype("datetime64[M]") - months).astype(np.int64), 0, 0
+    )
+    return np.asarray(days.astype(np.int64))
+
+
+def _counted_clock(body: Body, columns: dict[Role, int], stamps: Stamps, days: Ints) -> Stamps:
+    """The time of day from hours 0 to 23 or 1 to 24, or from numbered periods of the day."""
+    index = columns["hour" if "hour" in columns else "period"]
+    count = _numbers(body, index, 0, 2400)
+    per_day = pd.Series(count).groupby(days).agg(["min", "max", "nunique"])
+    is_whole = bool((count % 1 == 0).all())
+    if "hour" in columns and count.max() > 100:  # 1345 for 13:45
+        seconds, _ = parse_clocks(pc.utf8_lpad(body.columns[index], 4, "0"), body.place)
+        return replace(stamps, wall=seconds)
+    if not is_whole and count.max() <= 1:  # a spreadsheet's fraction of a day
+        return replace(stamps, wall=np.rint(count * DAY_S).astype(np.int64))
+    periods = int(per_day["max"].median()) + int(count.min() == 0)
+    if "period" not in columns and periods < 46:
+        _check_range(body, index, count, 0, 25)
+        minutes = _numbers(body, columns["minute"], 0, 60) if "minute" in columns else 0
+        from_one = count.min() >= 1 and count.max() >= 24
+        if not (from_one and is_whole and "minute" not in columns):
+            seconds = np.rint(count * HOUR_S + minutes * 60).astype(np.int64)
+            return replace(stamps, wall=seconds - HOUR_S * (from_one and seconds.max() > DAY_S))
+    in_day = min((24, 48, 96, 144, 288), key=lambda usual: abs(usual - periods))
+    seconds = ((count - (count.min() > 0)) * (DAY_S // in_day)).astype(np.int64)
+    # Markets number the periods that a day really has: up to 23 or 25 hours at a clock change.
+    is_short = ((per_day["max"] == per_day["nunique"]) & (per_day["max"] == in_day * 23 // 24))[:-1]
+    is_elapsed = "period" in columns or count.max() > in_day or is_short.any()
+    return replace(stamps, wall=seconds, position="start", elapsed=seconds if is_elapsed else None)
