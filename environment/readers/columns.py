@@ -164,11 +164,12 @@ class _Source:
     @cached_property
     def _unit_columns(self) -> dict[int, int]:
         """A column of units belongs to the values just before it, or else to the next ones."""
+        amounts = [i for i in self.values if "cost" not in fold(self.body.names[i])] or self.values
         owners = {}
         for index, name in enumerate(self.body.names):
             if is_unit_heading(name) and index not in self.values:
-                after = [value for value in self.values if value >= index - 1]
-                owners[after[0] if after else self.values[-1]] = index
+                after = [value for value in amounts if value >= index - 1]
+                owners[after[0] if after else amounts[-1]] = index
         return owners
 
     def _unit(self, index: int, row: int) -> Unit | None:
@@ -223,7 +224,7 @@ def _is_identifier(body: Body, index: int, sample: list[str]) -> bool:
     name = fold(body.names[index])
     if name in ("", "index"):
         first = body.columns[index][:5].to_pylist()
-        return index == 0 and first in (list("01234"), list("12345"))
+        return index == 0 and "".join(first) in "012345"
     if not _IDENTIFIER.fullmatch(name):
         return False
     # `home` or `building` may as well be a meter's readings, unless it stands before them.

@@ -49,6 +49,10 @@ class Grid:
         positions = pa.array(self.starts[rows] + index, mask=self.widths[rows] <= index)
         return self.cells.take(positions).fill_null("")
 
+    def follows_directly(self, row: int) -> bool:
+        """Whether no empty line lies before this row."""
+        return bool(self.lines[row] - self.lines[row - 1] == 1)
+
     def place(self, row: int) -> str:
         return f"{self.label}, {self.row_word} {self.lines[row]}"
 
@@ -112,6 +116,9 @@ def _sample_lines(text: str) -> list[str]:
     else:
         lines = text.split("\n")
     lines = [line.strip(" ") for line in lines if re.search(r"\d", line) and line[0] != "#"]
+    timed = [line for line in lines[:200] if re.search(r"\d:\d\d", line)]
+    if len(lines) <= 200 and 4 * len(timed) >= len(lines):
+        lines = timed  # in a short file the titles may outnumber the data
     middle = lines[len(lines) // 3 : len(lines) - len(lines) // 4][:30]
     return [line[:2000] for line in middle]
 

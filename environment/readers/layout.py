@@ -11,7 +11,7 @@ from ..errors import InputError
 from .dates import TIME_PATTERN
 from .files import MAX_CELLS, check_size
 from .grid import CellKind, Grid, cell_kind
-from .numbers import Cells, matches, normalized
+from .numbers import Cells, is_number, matches, normalized
 from .table import DecimalMark, fold
 from .units import find_unit
 
@@ -74,11 +74,19 @@ class _Shape:
         words = values.count("text") + values.count("time")
         return words > 0 and words >= values.count("number") and 2 * words >= min(len(values), 3)
 
+    def corner(self, row: list[str]) -> str:
+        """The cell that would head the times."""
+        index = self.times[0] if self.times else 0
+        return row[index] if index < len(row) else ""
+
+    def names_the_time(self, row: list[str]) -> bool:
+        corner = self.corner(row)
+        return bool(TIME_WORDS.search(fold(corner))) and not re.search(r"\d{4}", corner)
+
     def is_numbered_heading(self, row: list[str]) -> bool:
         """A row such as `time,1001,1002`, of meters known by number."""
-        corner = row[self.times[0]] if self.times and self.times[0] < len(row) else row[0]
-        named = TIME_WORDS.search(fold(corner)) or (self.times and not corner)
-        return bool(named) and not re.search(r"\d\d", corner) and len(row) > max(self.numbers)
+        is_headed = self.names_the_time(row) or (bool(self.times) and not self.corner(row))
+        return is_headed and set(self.kinds(row, self.numbers)) == {"number"}
 
 
 def find_body(grid: Grid) -> Body:
@@ -166,11 +174,15 @@ def _find_top(grid: Grid, shape: _Shape) -> tuple[int | None, int]:
     first = max(runs, key=lambda run: len(run[0])).start()
     for index in range(first - 1, -1, -1):
         row = grid.row(index)
-        follows_data = index > 0 and is_data[index - 1]
-        if is_data[index] or (follows_data and grid.lines[index] - grid.lines[index - 1] == 1):
-            first = index  # a faulty row among the data, which is reported later
-        elif shape.is_wordy(row) or shape.is_numbered_heading(row):
+        above = shape.kinds(grid.row(index - 1), shape.numbers) if index else []
+        follows_data = "number" in above and is_data[index - 1] and grid.follows_directly(index)
+        if is_data[index] or (follows_data and not shape.names_the_time(row)):
+            first = index  # perhaps a faulty row among the data, which is reported later
+        elif shape.is_numbered_heading(row):
             return index, index + 1
+        elif shape.is_wordy(row):
+            is_faulty_data = "number" in shape.kinds(row, shape.numbers) and set(above) == {"text"}
+            return (index - 1, index) if is_faulty_data else (index, index + 1)
     return None, first
 
 
@@ -184,24 +196,23 @@ def _names(
     lower[0] = lower[0].lstrip("# ")
     upper = grid.row(heading - 1) if heading else []
     upper += [""] * (len(lower) - len(upper))
-    corner = shape.times[0] if shape.times and shape.times[0] < len(lower) else 0
     values = [index for index in shape.numbers if index < len(lower)]
-    units = [cell.strip("()[] ") for cell in lower]
-    is_title = TIME_WORDS.search(fold(lower[corner])) and not TIME_WORDS.search(fold(upper[corner]))
-    is_named_above = all(upper[index] for index in values)
-    if is_named_above and not is_title and any(find_unit(units[index]) for index in values):
-        return upper, units, heading - 1
-    named = [lower[index] for index in values]
-    if len(set(named)) < len(named) and any(upper[1:]):
+    above, below = ([row[index] for index in values] for row in (upper, lower))
+    if all(above) and not re.search("time|date", fold(shape.corner(lower))):
+        units = [cell.strip("()[] ") for cell in lower]
+        has_names = len(set(above)) == len(above) and not any(map(is_number, above))
+        is_secondary = has_names and shape.names_the_time(upper) and not shape.corner(lower)
+        if is_secondary or any(find_unit(units[index]) for index in values):
+            for index in shape.times[:1]:
+                upper[index : index + 1] = [f"{shape.corner(upper)} {shape.corner(lower)}"]
+            return upper, units, heading - 1
+    if len(set(below)) < len(below) and any(upper[1:]):
         for index in range(1, len(lower)):
             upper[index] = upper[index] or upper[index - 1]  # a merged cell is filled only once
         names = [f"{upper[i]} {name}" if i in values else name for i, name in enumerate(lower)]
         return names, [], heading - 1
-    return (
-        [name or (upper[i] if i in shape.times else "") for i, name in enumerate(lower)],
-        [],
-        heading,
-    )
+    names = [name or (upper[i] if i in shape.times else "") for i, name in enumerate(lower)]
+    return names, [], heading
 
 
 def _data_rows(
@@ -216,15 +227,17 @@ def _data_rows(
     headings = [] if heading is None else [grid.row(i) for i in range(max(heading - 1, 0), first)]
     for index in (first + np.flatnonzero(~keep[first : last + 2])).tolist():
         row = grid.row(index)
-        after_blank = grid.lines[index] - grid.lines[index - 1] > 1
+        after_blank = not grid.follows_directly(index)
         words = [fold(cell) for cell in row[:3] if cell_kind(cell) == "text"]
         if row in headings or row[0].startswith("#") or any(map(_TOTAL.match, words)):
             continue
-        if first < index < last and after_blank and shape.times and shape.is_wordy(row):
+        kinds = shape.kinds(row, shape.numbers)
+        has_values = "number" in kinds
+        is_heading = shape.names_the_time(row) and "text" in kinds and not has_values
+        if first < index < last and after_blank and is_heading:
             keep[index:] = False
             place = f"{grid.row_word} {grid.lines[index]}"
             return np.flatnonzero(keep), [f"another table begins on {place}, and is not read."]
-        has_values = "number" in shape.kinds(row, shape.numbers)
         if index > last:
             keep[index] = has_values and not after_blank and bool(re.match(r"-?\d", row[0]))
         else:

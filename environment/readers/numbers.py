@@ -100,10 +100,9 @@ def parse_numbers(
     `1.234` is read by the other cells of the column, then by the rest of the file, then by the
     `usual_mark` of files with that separator.
     """
-    if decimal != "," and (plain := _plain_numbers(cells)) is not None:
-        could_be_thousands = np.nanmax(np.abs(plain), initial=0) < 1000
-        if decimal or not could_be_thousands or _proves_point(cells):
-            return plain
+    plain = _plain_numbers(cells, decimal)
+    if plain is not None:
+        return plain
     missing = is_missing(normalized(cells))
     text = _bare(cells)
     point, comma = matches(text, _WITH_POINT), matches(text, _WITH_COMMA)
@@ -132,17 +131,20 @@ def _cast(cells: Cells) -> Floats:
     return np.asarray(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def _plain_numbers(cells: Cells) -> Floats | None:
+def _plain_numbers(cells: Cells, decimal: DecimalMark | None) -> Floats | None:
+    """The fast way, for bare numbers whose first rows show which mark they use."""
+    proves = r"^-?(?:0?{0}\d+|\d{{4,}}{0}\d+|\d+{0}(?:\d\d?|\d{{4,}}))$"
+    shown = (mark for mark in ".," if matches(cells[:500], proves.format(f"[{mark}]")).any())
+    mark = decimal or next(shown, None)
+    if mark != "." and pc.any(pc.match_substring(cells, ".")).as_py():
+        return None
+    if mark == ",":
+        cells = pc.replace_substring(cells, ",", ".")
     try:
         numbers = _cast(pc.if_else(pc.equal(cells, ""), None, cells))
     except pa.ArrowInvalid:
         return None
     return None if np.isinf(numbers).any() else numbers
-
-
-def _proves_point(cells: Cells) -> bool:
-    """A quick look at the first rows, which settles nearly every plain column."""
-    return bool(matches(cells[:200], r"^-?0?\.\d|\.(\d{1,2}|\d{4,})$").any())
 
 
 def _bare(cells: Cells) -> Cells:

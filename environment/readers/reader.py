@@ -13,6 +13,7 @@ import pandas as pd
 from ...solvers.arrays import Floats
 from ..clock import HOUR, MAX_HOURS, check_zone
 from ..errors import InputError
+from .dates import time_kind
 from .files import check_size, read_bytes
 from .formats import parse_table
 from .hourly import HourBins, cut_at_hours, fill_short_gaps, stretches
@@ -21,6 +22,7 @@ from .table import Column, DateOrder, DecimalMark, Position, Stamps, Table, fixe
 from .timeline import HOUR_S, Timeline, build_timeline, standard_offset
 from .units import CANONICAL, Quantity, Unit, choose_unit, doubts
 
+_MOST_BINS_KEPT = 16  # enough for the files of one site; meters in rows each have their own
 _NO_DATA_MARKS = (-999, -999.9, -9999, -99999)
 _WEATHER: dict[str, Quantity] = {"temperature": "temperature", "wind_speed": "speed"}
 
@@ -151,6 +153,8 @@ class SeriesReader:
             if stamps.calendar == "typical":
                 zone = fixed_zone(standard_offset(zone, 2019) / HOUR_S)
             timeline = build_timeline(stamps, zone, position, table.label)
+            if len(self._bins) >= _MOST_BINS_KEPT:
+                del self._bins[next(iter(self._bins))]
             self._bins[key] = cut_at_hours(timeline, self._phase(timeline))
         return self._bins[key]
 
@@ -247,6 +251,8 @@ def _pandas_stamps(index: "pd.Index[Any]", label: str) -> Stamps | None:
         index = index.to_timestamp()
     elif index.inferred_type == "datetime":  # an index of several offsets holds objects
         index = pd.to_datetime(index, utc=index[0].tzinfo is not None)
+    elif len(index) and isinstance(index[0], str) and time_kind(index[0]):
+        raise InputError(f"{label}: its times are text. Convert the index with pd.to_datetime.")
     if not isinstance(index, pd.DatetimeIndex) or index.empty:
         return None
     if index.hasnans:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from .dates import time_kind
 from .files import MAX_COLUMNS, check_size
 from .layout import TIME_WORDS, Body
-from .numbers import Cells, as_cells, is_missing, matches, parse_numbers
+from .numbers import Cells, as_cells, is_missing, matches, normalized, parse_numbers
 from .table import bare_name, fold
 
 _COUNTER = re.compile(
@@ -33,7 +33,7 @@ def one_time_per_row(body: Body) -> Body:
     values = pa.concat_arrays([body.columns[index] for index in clocks])
     others = [
         index
-        for index, column in enumerate(body.columns)
+        for index in range(len(body.columns))
         if index not in clocks and not re.search("total|sum", fold(body.names[index]))
     ]
     return replace(
@@ -67,13 +67,13 @@ def find_series_column(body: Body, time_columns: list[int], candidates: list[int
     for index in candidates:
         keys = _codes(body.columns[index])
         pairs = len(pd.unique(times * len(times) + keys))
-        if keys.max() < distinct * MAX_COLUMNS and pairs > 0.9 * len(times) >= 2 * keys.max():
+        if pairs > 0.9 * len(times) >= 2 * keys.max():
             return index
     return None
 
 
 def rows_by_series(body: Body, index: int) -> dict[str, Ints]:
-    encoded = body.columns[index].dictionary_encode()
+    encoded = normalized(body.columns[index]).dictionary_encode()
     check_size(body.label, len(encoded.dictionary), MAX_COLUMNS, "series")
     codes = np.asarray(encoded.indices)
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -94,7 +94,7 @@ def as_hours(body: Body, numeric: list[int], samples: list[list[str]]) -> tuple[
     """
     for index, sample in enumerate(samples):
         clocklike = sum(bool(re.search(r"\d[-:/.h]\d+[-:/. ]|\d:\d\d", cell)) for cell in sample)
-        named = TIME_WORDS.search(fold(body.names[index])) and len(set(sample)) > 1
+        named = TIME_WORDS.search(fold(body.names[index])) and re.search(r"\d", "".join(sample))
         if index not in numeric and (named or clocklike > len(sample) / 2):
             raise InputError(
                 f"{body.place(0)}: '{str(body.columns[index][0])[:40]}' is not a date and time "
@@ -104,6 +104,11 @@ def as_hours(body: Body, numeric: list[int], samples: list[list[str]]) -> tuple[
     counters = [index for index in numeric[:-1] if _is_counter(body, index)]
     values = [index for index in numeric if index not in counters]
     blanks = body.blank_lines[body.blank_lines < body.lines[-1]]
+    if (len(body.lines) + len(blanks)) % 24 == 23:
+        note = f"its rows, from {body.row_word} {body.lines[0]} on, are one short of whole days."
+        body = replace(
+            body, notes=(*body.notes, f"{note} If one is lost, later hours are shifted.")
+        )
     if counters or not len(blanks) or len(body.lines) % 24 == 0:
         return body, values
     if (len(body.lines) + len(blanks)) % 24:
@@ -142,7 +147,7 @@ def _is_counter(body: Body, index: int) -> bool:
     regular = np.isin(steps, (1, -23))
     if regular.all():
         return True
-    if regular.mean() < 0.8 and not body.names[index]:
+    if regular.mean() < 0.5 and not re.search("hour|time", fold(body.names[index])):
         return False
     row = int(np.argmin(regular)) + 1
     raise InputError(

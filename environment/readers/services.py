@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from .layout import Body
-from .numbers import matches
+from .numbers import matches, normalized
 from .table import Position, fold
 from .titles import Titles
 
@@ -37,7 +37,7 @@ def recognise(body: Body, titles: Titles) -> Service:
     def has(*patterns: str) -> bool:
         return all(any(re.fullmatch(pattern, name) for name in names) for pattern in patterns)
 
-    if matches(body.columns[0][:1], r"^\d{8}:\d{4}$").all():
+    if any(matches(cells[:1], r"^\d{8}:\d{4}$").all() for cells in body.columns[:20]):
         return Service(
             "PVGIS",
             zone=dt.UTC,
@@ -52,7 +52,7 @@ def recognise(body: Body, titles: Titles) -> Service:
         # Open-Meteo's radiation is the mean of the interval before the stamp.
         return Service("Open-Meteo", stamped_at_end=r"(?!.*instant).*(radiation|irradiance).*")
     if titles.values("asl") and titles.values("lat"):
-        return Service("meteoblue", stamped_at_end=r".*radiation.*")
+        return Service("meteoblue")
     if "renewables.ninja" in titles.text.casefold():
         place = re.search(r" - (-?\d+\.?\d*), (-?\d+\.?\d*) - ", titles.text)
         location = (float(place[1]), float(place[2])) if place else None
@@ -78,7 +78,7 @@ def _join_registers(body: Body) -> Body:
     index = {fold(name): position for position, name in enumerate(body.names)}
     register = index.get("register", index.get("registre", 0))
     tariff = r"(?i) (day|night|dag|nacht|jour|nuit|active?|actie?f)$"
-    columns[register] = pc.replace_substring_regex(columns[register], tariff, "")
+    columns[register] = pc.replace_substring_regex(normalized(columns[register]), tariff, "")
     unused = np.zeros(len(body.lines), dtype=bool)
     for name, position in index.items():
         if "valid" in name:

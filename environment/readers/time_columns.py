@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ from .numbers import Cells, is_number, matches, normalized, parse_numbers
 from .table import DateOrder, Stamps, bare_name, fold
 from .timeline import DAY_S, HOUR_S
 from .typical_years import in_one_year, is_typical_year
+from .units import unit_in_name
 
 Role = Literal[
     "moment", "date", "clock", "serial", "epoch", "year", "month", "day", "hour", "minute", "period"
@@ -38,8 +40,20 @@ _PART_NAMES: dict[Role, str] = {
     "minute": "minutes?|min|minuut|minuto",
     "period": "(settlement|trading)?(period|interval)o?|halfhour|quarter(hour)?|ptu|isp",
 }
+_NUMERIC_TIMES: dict[str, Role] = {
+    r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d(?:[0-5]\d){0,2}": "moment",
+    r"(?:19|20)\d\d[01]\d[0-3]\d": "date",
+    r"(?:[6-9]|[1-3]\d)\d{8}(?:\d{3}){0,3}(?:\.\d+)?": "epoch",
+    r"[2-6]\d{4}(?:[.,]\d+)?": "serial",
+}
+_DATE_PARTS: tuple[Role, ...] = ("year", "month", "day")
 _ENDS = re.compile(r"\b(?:end|ending|until|till|to|tot|bis|ende|fin|fine|jusqu|hasta|eind\w*|he)\b")
 _SERIAL_OF_1970 = 25569
+
+
+def _names_an_end(heading: str) -> bool:
+    words = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=end)(?=time|date))", " ", heading))
+    return bool(_ENDS.search(words)) and not re.search(r"\b(?:from|start|von|van)\b", words)
 
 
 @dataclass(frozen=True)
@@ -51,9 +65,7 @@ class Moment:
 
     @property
     def is_end(self) -> bool:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=end)(?=time|date))", " ", self.heading)
-        words = fold(spaced)
-        return bool(_ENDS.search(words)) and not re.search(r"\b(?:from|start|von|van)\b", words)
+        return _names_an_end(self.heading)
 
 
 @dataclass(frozen=True)
@@ -64,41 +76,55 @@ class TimeColumns:
 
 
 def find_time_columns(body: Body, samples: list[list[str]]) -> TimeColumns:
-    roles = {index: _role(body, index, sample) for index, sample in enumerate(samples)}
-    found = {index: role for index, role in roles.items() if role is not None}
-    first_of = {role: index for index, role in reversed(found.items())}
-    dates: list[dict[Role, int]] = [{"date": i} for i, role in found.items() if role == "date"]
-    if "month" in first_of and "day" in first_of:
-        dates.append(
-            {role: first_of[role] for role in ("year", "month", "day") if role in first_of}
-        )
-    groups: list[dict[Role, int]] = []
-    for index, role in found.items():
-        before = [date for date in dates if min(date.values()) < index]
-        date = (before[-1:] or dates or [{}])[0]
-        if role in ("moment", "serial", "epoch"):
-            groups.append({role: index})
-        elif role == "clock" or (role in ("hour", "period") and date and "clock" not in first_of):
-            minute: dict[Role, int] = {"minute": first_of["minute"]} if "minute" in first_of else {}
-            groups.append(date | {role: index} | (minute if role == "hour" else {}))
-    is_dated = any(set(group) != {"clock"} for group in groups)
-    groups = [group for group in groups if not is_dated or set(group) != {"clock"}] or dates
-    moments = [Moment(group, " ".join(body.names[i] for i in group.values())) for group in groups]
+    roles = {i: role for i, sample in enumerate(samples) if (role := _role(body, i, sample))}
+    if "hour" not in roles.values():
+        roles = {index: role for index, role in roles.items() if role != "minute"}
+    groups = _groups(body, roles)
     # A column that never changes is the date of the export, or of its period.
-    moments = [
-        m for m in moments if any(len(set(samples[i])) > 1 for i in m.columns.values())
-    ] or moments
+    changing = [g for g in groups if any(len(set(samples[i])) > 1 for i in g.values())]
+    moments = [Moment(g, " ".join(body.names[i] for i in g.values())) for g in changing or groups]
     if not moments:
         return TimeColumns()
 
-    def rank(moment: Moment) -> tuple[bool, int, bool]:
+    def rank(moment: Moment) -> tuple[bool, bool, bool, bool]:
         cells = list(zip(*(samples[index] for index in moment.columns.values()), strict=False))
         is_exact = zone_in(moment.heading) or re.search(r"(?:Z|:\d\d[-+][\d:]+)$", cells[0][-1])
-        return moment.is_end, -len(set(cells)), not is_exact
+        is_coarse = len(set(cells)) < len(cells) / 2 or set(moment.columns) == {"date"}
+        return is_coarse, moment.is_end, not is_exact, "local" in fold(moment.heading)
 
     start = min(moments, key=rank)
-    ends = [m for m in moments if m.is_end and zone_in(m.heading) == zone_in(start.heading)]
-    return TimeColumns(start, ends[0] if ends and not start.is_end else None, set(found))
+    ends = [
+        moment
+        for moment in moments
+        if moment.is_end and not start.is_end and not rank(moment)[0]
+        if zone_in(moment.heading) == zone_in(start.heading)
+    ]
+    return TimeColumns(start, next(iter(ends), None), set(roles))
+
+
+def _groups(body: Body, roles: dict[int, Role]) -> list[dict[Role, int]]:
+    """Pair each time of day with its date: that of the same end of the interval, and nearest."""
+    first_of = {role: index for index, role in reversed(roles.items())}
+    dates: list[dict[Role, int]] = [{"date": i} for i, role in roles.items() if role == "date"]
+    if "month" in first_of and "day" in first_of:
+        dates.append({part: first_of[part] for part in _DATE_PARTS if part in first_of})
+
+    def distance(index: int, date: dict[Role, int]) -> tuple[bool, bool, int]:
+        other = min(date.values())
+        differs = _names_an_end(body.names[other]) != _names_an_end(body.names[index])
+        return differs, other > index, abs(other - index)
+
+    groups: list[dict[Role, int]] = []
+    for index, role in roles.items():
+        if role in ("moment", "serial", "epoch"):
+            groups.append({role: index})
+        elif dates and (
+            role == "clock" or (role in ("hour", "period") and "clock" not in first_of)
+        ):
+            groups.append(min(dates, key=partial(distance, index)) | {role: index})
+            if role == "hour" and "minute" in first_of:
+                groups[-1]["minute"] = first_of["minute"]
+    return groups or dates or [{role: index} for index, role in roles.items() if role == "clock"]
 
 
 def _role(body: Body, index: int, sample: list[str]) -> Role | None:
@@ -110,23 +136,26 @@ def _role(body: Body, index: int, sample: list[str]) -> Role | None:
         if kinds[None] >= len(sample) / 2:
             return None
         return "moment" if kinds["moment"] else "date" if kinds["date"] else "clock"
-    is_named = bool(TIME_WORDS.search(fold(name)))
-    if is_named or (index == 0 and not name):
-        patterns: dict[Role, str] = {
-            "moment": r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d(?:[0-5]\d){0,2}",
-            "date": r"(?:19|20)\d\d[01]\d[0-3]\d",
-            "epoch": r"(?:[6-9]|[1-3]\d)\d{8}(?:\d{3}){0,3}(?:\.\d+)?",
-            "serial": r"[2-6]\d{4}(?:[.,]\d+)?",
-        }
-        for role, pattern in patterns.items():
-            if sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > 0.8 * len(sample):
-                if role == "serial" and all(cell.isdigit() for cell in sample):
-                    return "date" if is_named else None
-                if is_named or sample in (sorted(sample), sorted(sample, reverse=True)):
-                    return role
-    return next(
-        (r for r, names in _PART_NAMES.items() if re.fullmatch(names, bare_name(name))), None
+    return _numeric_time(body, index, sample) or next(
+        (role for role, names in _PART_NAMES.items() if re.fullmatch(names, bare_name(name))), None
     )
+
+
+def _numeric_time(body: Body, index: int, sample: list[str]) -> Role | None:
+    """Serials and the like look like readings, so their heading or their order must agree."""
+    name = body.names[index]
+    words = [bool(TIME_WORDS.search(word)) for word in fold(name).split()]
+    is_named = bool(words) and all(words)
+    is_placed = any(words) or (index == 0 and len(body.columns) > 1)
+    is_ordered = sample in (sorted(sample), sorted(sample, reverse=True))
+    if not is_named and not (is_placed and is_ordered and unit_in_name(name) is None):
+        return None
+    for pattern, role in _NUMERIC_TIMES.items():
+        if sum(bool(re.fullmatch(pattern, cell)) for cell in sample) > 0.8 * len(sample):
+            if role == "serial" and all(cell.isdigit() for cell in sample):
+                return "date" if any(words) else None
+            return role
+    return None
 
 
 def read_stamps(body: Body, times: TimeColumns, order: DateOrder | None) -> Stamps:

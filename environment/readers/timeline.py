@@ -111,7 +111,8 @@ def build_timeline(
 
 
 def _usual_step(stamps: Stamps, label: str) -> int:
-    steps = np.diff(np.unique(stamps.wall))
+    steps = np.diff(np.sort(stamps.wall))
+    steps = steps[steps > 0]
     if not len(steps):
         if len(stamps.wall) == 1:
             return HOUR_S
@@ -183,7 +184,7 @@ def _second_pass(wall: Ints) -> Bools:
 
 
 def _faults(instants: Ints, exists: Bools) -> int:
-    return len(instants) - len(np.unique(instants[exists]))
+    return len(instants) - len(pd.unique(instants[exists]))
 
 
 def _is_clock_change(wall: Ints, step: int) -> bool:

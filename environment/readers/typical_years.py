@@ -33,15 +33,17 @@ _TMY3_MISSING = -9900
 
 def read_typical_year(text: str, label: str) -> Table | None:
     """The table of an EPW or TMY3 file, or None if the text is neither."""
-    head = text[:4096]
-    is_epw = head.upper().startswith("LOCATION,") and "\nDESIGN CONDITIONS" in head.upper()
-    if not is_epw and not re.match(r".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),", head):
+    epw = re.match(r"(?i)LOCATION([,;\t]).*\nDESIGN CONDITIONS", text[:4096])
+    found = epw or re.match(r".*\nDate \(MM/DD/YYYY\)([,;\t])Time \(HH:MM\)", text[:4096])
+    if found is None:
         return None
+    if found[1] != ",":  # saved again by a spreadsheet, perhaps with decimal commas
+        text = text.replace(",", ".").replace(found[1], ",")
     try:
-        return _read_epw(text, label) if is_epw else _read_tmy3(text, label)
+        return _read_epw(text, label) if epw else _read_tmy3(text, label)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         raise InputError(
-            f"{label} begins as {'an EPW' if is_epw else 'a TMY3'} file but cannot be read as one "
+            f"{label} begins as {'an EPW' if epw else 'a TMY3'} file but cannot be read as one "
             f"({str(error).splitlines()[0][:120]}). Download it again."
         ) from None
 

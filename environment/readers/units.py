@@ -108,6 +108,7 @@ def find_unit(spelling: str) -> Unit | None:
 
 def unit_in_name(name: str) -> Unit | None:
     """The unit that a column's name states: `Load [kW]`, `load_kwh`, `Price in ct/kWh`."""
+    name = unicodedata.normalize("NFKC", name)
     for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         spelling = re.sub(r"^(in|en) ", "", bracketed.strip())
         if unit := find_unit(spelling) or find_unit(re.split(r"[,;]", spelling)[0]):
