@@ -25,8 +25,9 @@ from .units import Quantity, Unit, find_unit, unit_in_name
 
 _IDENTIFIER = re.compile(
     r"(.* )?(id|ean|ean code|prm|nmi|mpan|mprn|cups|postcode)|identifiant.*|unnamed 0"
-    r"|(meter|customer|account|serial|site|building|home|house|household)( number| no)?"
+    r"|(meter|customer|account|serial) (number|no)"
 )
+_MAYBE_IDENTIFIER = re.compile(r"meter|customer|account|site|building|home|house|household")
 _REMARKS = re.compile(r"notes?|comments?|remarks?|description|omschrijving|flags?|status")
 _WEATHER: dict[str, tuple[Quantity, str]] = {
     "irradiance": (
@@ -61,8 +62,9 @@ def build_table(body: Body) -> Table:
     if times.start is None:
         body, values = reshape.as_hours(body, numeric, samples)
     else:
-        body = reshape.without_last_untimed_rows(body, list(times.start.columns.values()))
-        values = [i for i in numeric if not _is_identifier(body, i, samples[i])] or numeric
+        timed = list(times.start.columns.values())
+        body = reshape.without_last_untimed_rows(body, timed)
+        values = [i for i in numeric if not _is_identifier(body, i, samples[i], timed)] or numeric
     source = _Source(body, titles, service, times, values, samples)
     columns = source.columns()
     names = _distinct_names([column.name for column in columns])
@@ -217,20 +219,19 @@ def _sample(cells: Cells) -> list[str]:
     return sample if len(sample) > 6 else spread(cells.filter(~is_missing(cells)))
 
 
-def _is_identifier(body: Body, index: int, sample: list[str]) -> bool:
+def _is_identifier(body: Body, index: int, sample: list[str], time_columns: list[int]) -> bool:
     """A number that names a meter or counts the rows, and measures nothing."""
     if not all(cell.isdigit() for cell in sample):
         return False
     name = fold(body.names[index])
     if name in ("", "index"):
-        first = body.columns[index][:5].to_pylist()
-        return index == 0 and "".join(first) in "012345"
-    if not _IDENTIFIER.fullmatch(name):
-        return False
-    # `home` or `building` may as well be a meter's readings, unless it stands before them.
-    return index < len(body.columns) - 1 and (
-        not name.startswith(("meter", "site", "building", "ho", "customer"))
-        or len(pc.unique(body.columns[index])) * 20 <= len(body.lines) + 20
+        return index == 0 and "".join(body.columns[index][:5].to_pylist()) in "012345"
+    if not _MAYBE_IDENTIFIER.fullmatch(name):
+        return bool(_IDENTIFIER.fullmatch(name))
+    is_one_long_number = len(set(sample)) == 1 and len(sample[0]) > 4
+    return is_one_long_number or (
+        index < len(body.columns) - 1
+        and reshape.find_series_column(body, time_columns, [index]) is not None
     )
 
 

@@ -83,10 +83,12 @@ class _Shape:
         corner = self.corner(row)
         return bool(TIME_WORDS.search(fold(corner))) and not re.search(r"\d{4}", corner)
 
-    def is_numbered_heading(self, row: list[str]) -> bool:
-        """A row such as `time,1001,1002`, of meters known by number."""
-        is_headed = self.names_the_time(row) or (bool(self.times) and not self.corner(row))
-        return is_headed and set(self.kinds(row, self.numbers)) == {"number"}
+    def is_timed_heading(self, row: list[str]) -> bool:
+        """A row such as `time,1001,shop`, which need not be words: meters may have numbers."""
+        if self.names_the_time(row):
+            return sum(map(bool, row)) > 1
+        is_numbered = set(self.kinds(row, self.numbers)) == {"number"}
+        return is_numbered and bool(self.times) and not self.corner(row)
 
 
 def find_body(grid: Grid) -> Body:
@@ -178,7 +180,7 @@ def _find_top(grid: Grid, shape: _Shape) -> tuple[int | None, int]:
         follows_data = "number" in above and is_data[index - 1] and grid.follows_directly(index)
         if is_data[index] or (follows_data and not shape.names_the_time(row)):
             first = index  # perhaps a faulty row among the data, which is reported later
-        elif shape.is_numbered_heading(row):
+        elif shape.is_timed_heading(row):
             return index, index + 1
         elif shape.is_wordy(row):
             is_faulty_data = "number" in shape.kinds(row, shape.numbers) and set(above) == {"text"}

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import pyarrow as pa
@@ -134,7 +134,11 @@ def _cast(cells: Cells) -> Floats:
 def _plain_numbers(cells: Cells, decimal: DecimalMark | None) -> Floats | None:
     """The fast way, for bare numbers whose first rows show which mark they use."""
     proves = r"^-?(?:0?{0}\d+|\d{{4,}}{0}\d+|\d+{0}(?:\d\d?|\d{{4,}}))$"
-    shown = (mark for mark in ".," if matches(cells[:500], proves.format(f"[{mark}]")).any())
+    shown = (
+        mark
+        for mark in get_args(DecimalMark)
+        if matches(cells[:500], proves.format(f"[{mark}]")).any()
+    )
     mark = decimal or next(shown, None)
     if mark != "." and pc.any(pc.match_substring(cells, ".")).as_py():
         return None

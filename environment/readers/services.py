@@ -68,7 +68,7 @@ def recognise(body: Body, titles: Titles) -> Service:
     if has("consumption kwh", "start", "end"):
         return Service("Octopus", main_column="consumption kwh")
     if has("datetime", "resolution code"):
-        return Service("Elia", units={"(?!load factor).*": "MW"})
+        return Service("Elia", units={"(?!.*(factor|price)).*": "MW"})
     return Service()
 
 

@@ -136,9 +136,10 @@ def _role(body: Body, index: int, sample: list[str]) -> Role | None:
         if kinds[None] >= len(sample) / 2:
             return None
         return "moment" if kinds["moment"] else "date" if kinds["date"] else "clock"
-    return _numeric_time(body, index, sample) or next(
-        (role for role, names in _PART_NAMES.items() if re.fullmatch(names, bare_name(name))), None
-    )
+    parts = (role for role, names in _PART_NAMES.items() if re.fullmatch(names, bare_name(name)))
+    role = _numeric_time(body, index, sample) or next(parts, None)
+    is_reading = role in _DATE_PARTS and any(re.search(r"[.,]0*[1-9]", cell) for cell in sample)
+    return None if is_reading else role
 
 
 def _numeric_time(body: Body, index: int, sample: list[str]) -> Role | None:

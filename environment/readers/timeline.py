@@ -69,6 +69,8 @@ def build_timeline(
     notes = list(stamps.notes)
     if stamps.lengths is not None or stamps.elapsed is not None:
         position = "start"
+    elif position != "start" and step % 300 == 0 and not ((wall + 60) % step).any():
+        wall, position = wall + 60, "end"  # 00:59 is the last minute of the hour from 00:00
     position = position or stamps.position or _likely_position(wall, step, notes)
     elapsed = 0 if stamps.elapsed is None else stamps.elapsed
     instants, exists = _to_utc(wall - elapsed, stamps.offsets, zone)

@@ -40,6 +40,8 @@ def test_the_table_is_found_among_what_surrounds_it(read, lines):
     ("heading", "names"),
     [
         (["time,1001,1002"], ["1001", "1002"]),
+        (["Report,all sites,first quarter", "time,1001,shop"], ["1001", "shop"]),
+        (["time,home,shop"], ["home", "shop"]),
         (["time,a,b", ",kW,kW"], ["a", "b"]),
         ([",Home,Shop", "time,load,load"], ["Home load", "Shop load"]),
         (["time,load,load"], ["load (1)", "load (2)"]),
@@ -72,11 +74,24 @@ def test_an_empty_meter_is_reported(read):
     assert series.notes == ("data.csv: 1 column(s) are empty and left out: b.",)
 
 
-def test_a_row_for_each_meter_becomes_a_column_for_each(read, write):
-    rows = [f"{time},{meter},{value}" for time in (T0, T1) for meter, value in (("a", 1), ("b", 2))]
+def test_one_heading_over_a_date_and_a_time_split_at_the_space(read):
+    assert read(hourly([1, 2], "load_mw", " "), column="load").values.tolist() == [1000, 2000]
+
+
+def test_readings_called_day_are_not_a_part_of_the_date(read):
+    assert read(["time,day,night", f"{T0},1.5,0", f"{T1},2.5,0"], column="day").values[1] == 2.5
+
+
+@pytest.mark.parametrize("meters", ["ab", "78"])
+def test_a_row_for_each_meter_becomes_a_column_for_each(read, write, meters):
+    rows = [
+        f"{time},{meter},{value}"
+        for time in (T0, T1)
+        for meter, value in zip(meters, (1, 2), strict=True)
+    ]
     path = write(["time,meter,kWh", *rows])
-    assert SeriesReader("UTC").columns(path) == ["a", "b"]
-    assert read(path, column="b", quantity="power").values.tolist() == [2, 2]
+    assert SeriesReader("UTC").columns(path) == list(meters)
+    assert read(path, column=meters[1], quantity="power").values.tolist() == [2, 2]
 
 
 @pytest.mark.parametrize("first", [0, 1])
