@@ -20,7 +20,7 @@ types: $(VENV)/.installed-dev build/types
 	$(BIN)/mypy $(addprefix -p gridpact.,$(FOLDERS))
 
 bench: $(VENV)/.installed-dev
-	for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	for script in tests/benchmarks/bench_*.py; do PYTHONPATH=tests $(BIN)/python $$script || exit 1; done
 
 clean:
 	rm -rf build $(VENV) *.egg-info .mypy_cache .pytest_cache .ruff_cache

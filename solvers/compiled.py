@@ -1,0 +1,61 @@
+"""Compiling kernels, and running them on several cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Below this many inner steps, waking a thread costs more than it saves.
+_WORK_WORTH_A_THREAD = 8_000
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba, without the GIL, cached on disk.
+
+    The cache notices changes to the kernel's own file only, so a kernel calls no kernel from
+    another file.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the install folder nor the user's cache can be written.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or `GRIDPACT_THREADS` if that is a positive number."""
+    asked = os.environ.get("GRIDPACT_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[int, int], None], rows: int, steps_per_row: int) -> None:
+    """Call `work(first, stop)` on slices that together cover `rows` independent rows.
+
+    Plain threads rather than numba's `parallel`, whose default pool aborts when two models run
+    at once and does not survive a fork.
+    """
+    slices = min(thread_count(), rows, rows * steps_per_row // _WORK_WORTH_A_THREAD)
+    if slices <= 1:
+        work(0, rows)
+        return
+    bounds = [rows * part // slices for part in range(slices + 1)]
+    pool = _pool(os.getpid())
+    others = [pool.submit(work, bounds[part], bounds[part + 1]) for part in range(1, slices)]
+    work(bounds[0], bounds[1])
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool per process, because a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="gridpact")

@@ -1,0 +1,171 @@
+"""The cheapest schedule of one battery against piecewise-linear hourly costs, exactly.
+
+The least cost of reaching each state of charge is a convex piecewise-linear function, kept as
+segments sorted by slope. An hour merges its own segments in and trims the ends to the capacity.
+"""
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, read_only
+from .compiled import kernel
+from .fleet import Fleet
+from .storage_directions import charging_hours
+
+
+def cheapest_schedule(
+    fleet: Fleet,
+    row: int,
+    prices: Floats,
+    kinks_kw: Floats | None = None,
+    reluctance: float = 0.0,
+) -> Floats:
+    """The battery power in each hour, positive when charging, that costs least.
+
+    `prices` holds one price per hour, or ascending rows of them. `prices[j]` then applies to
+    battery power between `kinks_kw[j - 1]` and `kinks_kw[j]`. `reluctance` is a tiny extra
+    cost per kWh discharged, which makes the battery rest where using it gains nothing.
+    """
+    slopes, lengths, concave = _hourly_segments(
+        read_only(np.atleast_2d(prices)),
+        read_only(np.empty((0, 0)) if kinks_kw is None else kinks_kw),
+        fleet.charge_limit_kw[row],
+        fleet.discharge_limit_kw[row],
+        fleet.charge_efficiency[row],
+        fleet.discharge_efficiency[row],
+        fleet.wear_cost_per_kwh[row] + reluctance,
+        fleet.pv_only[row],
+    )
+    levels = (fleet.low_kwh[row], fleet.high_kwh[row], fleet.start_kwh[row], fleet.end_kwh[row])
+    if concave.any():
+        charging = charging_hours(slopes, lengths, concave, fleet.period_bounds, *levels)
+        half = lengths.shape[1] // 2
+        lengths[concave & charging, :half] = 0.0
+        lengths[concave & ~charging, half:] = 0.0
+    change = _cheapest_changes(slopes, lengths, fleet.period_bounds, *levels)
+    return np.where(
+        change > 0,
+        change / fleet.charge_efficiency[row],
+        change * fleet.discharge_efficiency[row],
+    )
+
+
+@kernel
+def _hourly_segments(
+    prices: Floats,
+    kinks_kw: Floats,
+    charge_limit_kw: Floats,
+    discharge_limit_kw: Floats,
+    charge_efficiency: float,
+    discharge_efficiency: float,
+    wear_cost: float,
+    pv_only: bool,
+) -> tuple[Floats, Floats, Bools]:
+    """Each hour's cost over the change in stored energy: discharging half, then charging half.
+
+    An hour is concave where a negative price would pay the battery to do both at once.
+    """
+    pieces, hours = prices.shape
+    slopes = np.empty((hours, 2 * pieces))
+    lengths = np.empty((hours, 2 * pieces))
+    concave = np.empty(hours, np.bool_)
+    for hour in range(hours):
+        last_discharging, first_charging = -np.inf, np.inf
+        left = -np.inf
+        for piece in range(pieces):
+            right = kinks_kw[piece, hour] if piece < pieces - 1 else np.inf
+            price = prices[piece, hour]
+            discharge_kw = max(min(right, 0.0) - max(left, -discharge_limit_kw[hour]), 0.0)
+            charge_kw = max(min(right, charge_limit_kw[hour]) - max(left, 0.0), 0.0)
+            out_slope = (price - wear_cost) * discharge_efficiency
+            in_slope = (max(price, 0.0) if pv_only else price) / charge_efficiency
+            slopes[hour, piece] = out_slope
+            lengths[hour, piece] = discharge_kw / discharge_efficiency
+            slopes[hour, pieces + piece] = in_slope
+            lengths[hour, pieces + piece] = charge_kw * charge_efficiency
+            if discharge_kw > 0:
+                last_discharging = out_slope
+            if charge_kw > 0:
+                first_charging = min(first_charging, in_slope)
+            left = right
+        concave[hour] = last_discharging > first_charging
+    return slopes, lengths, concave
+
+
+@kernel
+def _cheapest_changes(
+    slopes: Floats,
+    lengths: Floats,
+    period_bounds: Ints,
+    low: float,
+    high: float,
+    start: float,
+    end: float,
+) -> Floats:
+    """The change in stored energy in each hour, for convex hourly segments."""
+    hours, count = slopes.shape
+    half = count // 2
+    kept_slope = np.empty(hours * count + 1)
+    kept_length = np.empty(hours * count + 1)
+    # The state of charge at which each of an hour's segments starts to be used.
+    used_from = np.empty((hours, count))
+    change = np.empty(hours)
+    for period in range(len(period_bounds) - 1):
+        head = tail = 0
+        emptiest = fullest = start
+        for hour in range(period_bounds[period], period_bounds[period + 1]):
+            for segment in range(half, count):
+                fullest += lengths[hour, segment]
+            # Dearest first, so that all that lies above a segment is in place when it arrives.
+            ceiling, above = tail, 0.0
+            for segment in range(count - 1, -1, -1):
+                length, slope = lengths[hour, segment], slopes[hour, segment]
+                if length <= 0:
+                    continue
+                for moved in range(tail, ceiling, -1):
+                    kept_slope[moved] = kept_slope[moved - 1]
+                    kept_length[moved] = kept_length[moved - 1]
+                # Ties go to resting: "do not discharge" before equal slopes, "charge" after them.
+                while ceiling > head and (
+                    kept_slope[ceiling - 1] > slope
+                    or (kept_slope[ceiling - 1] == slope and segment < half)
+                ):
+                    above += kept_length[ceiling - 1]
+                    kept_slope[ceiling] = kept_slope[ceiling - 1]
+                    kept_length[ceiling] = kept_length[ceiling - 1]
+                    ceiling -= 1
+                kept_slope[ceiling], kept_length[ceiling] = slope, length
+                tail += 1
+                above += length
+                used_from[hour, segment] = fullest - above
+                if segment < half:
+                    emptiest -= length
+            while emptiest < low and head < tail:
+                if kept_length[head] > low - emptiest:
+                    kept_length[head] -= low - emptiest
+                    break
+                emptiest += kept_length[head]
+                head += 1
+            while fullest > high and head < tail:
+                if kept_length[tail - 1] > fullest - high:
+                    kept_length[tail - 1] -= fullest - high
+                    break
+                tail -= 1
+                fullest -= kept_length[tail]
+            emptiest, fullest = max(emptiest, low), min(fullest, high)
+
+        stored = emptiest
+        while head < tail and kept_slope[head] < 0:
+            stored += kept_length[head]
+            head += 1
+        stored = min(max(stored, end), fullest)
+        for hour in range(period_bounds[period + 1] - 1, period_bounds[period] - 1, -1):
+            step = 0.0
+            for segment in range(count):
+                length = lengths[hour, segment]
+                if length > 0:
+                    used = min(max(stored - used_from[hour, segment], 0.0), length)
+                    step += used - length if segment < half else used
+            # Rounding leaves specks that would show as a battery at work.
+            change[hour] = step if abs(step) > 1e-13 * high else 0.0
+            stored -= step
+    return change
