@@ -1,0 +1,60 @@
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from gridpact.environment import Grid
+from gridpact.environment.exchange import pool
+from gridpact.environment.ledger import BalanceError, Ledger, check_energy
+
+
+def one_hour(load, pv, import_price=0.3, export_price=0.1, **grid):
+    load, pv = np.array(load, float)[:, None], np.array(pv, float)[:, None]
+    return pool(
+        Grid(np.array([import_price]), np.array([export_price]), **grid), load - pv, pv, load
+    )
+
+
+def test_pairs_trade_pro_rata():
+    flows = one_hour(load=[0, 0, 2, 6], pv=[1, 3, 0, 0])
+    assert flows.import_kw[:, 0] == pytest.approx([0, 0, 1, 3])
+    expected = [[0.25, 0.75], [0.75, 2.25]]
+    assert flows.transfers_kwh(np.ones(1))[:2, 2:] == pytest.approx(np.array(expected))
+
+
+def test_the_site_with_the_surplus_is_curtailed():
+    flows = one_hour(load=[1, 4], pv=[6, 3], mode="import-only")
+    assert flows.curtailed_kw[:, 0] == pytest.approx([4, 0])
+    assert flows.sold_kw[:, 0] == pytest.approx([1, 0])
+
+
+def test_the_site_with_the_deficit_loses_load():
+    flows = one_hour(load=[1, 9], pv=[2, 0], limit_kw=5)
+    assert flows.unserved_kw[:, 0] == pytest.approx([0, 3])
+
+
+def test_a_negative_import_price_curtails_all_pv():
+    flows = one_hour(load=[1, 2], pv=[3, 0], import_price=-0.1, export_price=-0.2)
+    assert flows.curtailed_kw[:, 0] == pytest.approx([3, 0])
+    assert flows.import_kw[:, 0] == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize(("limit_kw", "traded_kw"), [(None, 0), (3, 1)])
+def test_at_equal_prices_only_the_limit_makes_sites_trade(limit_kw, traded_kw):
+    flows = one_hour(load=[0, 4], pv=[2, 0], export_price=0.3, limit_kw=limit_kw)
+    assert flows.bought_kw.sum() == pytest.approx(traded_kw)
+
+
+def test_the_balance_checks_fail_when_they_should():
+    ledger, day = Ledger(), dt.date(2019, 1, 1)
+    ledger.record(day, "school", "operator", "energy", 10)
+    ledger.record(day, "hotel", "operator", "energy", -3)
+    ledger.record(day, "operator", "grid", "import", 7)
+    assert ledger.net_payments() == {"school": 10, "hotel": -3, "operator": 0, "grid": -7}
+    assert ledger.check_breaks_even("operator") == 0
+    ledger.record(day, "operator", "grid", "import", 0.01)
+    with pytest.raises(BalanceError, match="operator"):
+        ledger.check_breaks_even("operator")
+    for wrong in (1.001, np.nan):
+        with pytest.raises(BalanceError, match="hour 1"):
+            check_energy("here", np.ones((1, 2)), np.array([[1, wrong]]))
