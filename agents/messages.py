@@ -1,0 +1,113 @@
+"""What agents say to each other: one immutable type per kind of message."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+EVERYONE = "*"
+"""The receiver of an announcement."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Message:
+    """A subclass's fields are the payload: numbers, text, or arrays, which become read-only."""
+
+    sender: str
+    receiver: str
+    kind: ClassVar[str]
+    """The class's name in the trace, such as `price_signal`."""
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = re.sub(r"(?<!^)(?=[A-Z])", "_", cls.__name__).lower()
+
+    def __post_init__(self) -> None:
+        for name, value in self.payload.items():
+            object.__setattr__(self, name, _frozen(value))
+
+    @property
+    def payload(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in payload_fields(type(self))}
+
+
+M = TypeVar("M", bound=Message, covariant=True)
+
+
+def payload_fields(message_type: type[Message]) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(message_type))[2:]
+
+
+class Bundle(Generic[M]):
+    """Many messages of one type, stored as stacked arrays so that a crowd can answer at once.
+
+    `each` holds the fields that differ, with a row per message, and `shared` those that do not.
+    `sender` and `receiver` are one name for all, or a name per message.
+    """
+
+    def __init__(
+        self,
+        message_type: type[M],
+        *,
+        sender: str | Sequence[str],
+        receiver: str | Sequence[str],
+        each: Mapping[str, Any] | None = None,
+        shared: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.message_type = message_type
+        self.sender, self.receiver = sender, receiver
+        self.each = {name: _frozen(np.asarray(rows)) for name, rows in (each or {}).items()}
+        self.shared = {name: _frozen(value) for name, value in (shared or {}).items()}
+        names = receiver if isinstance(sender, str) else sender
+        self._count = 1 if isinstance(names, str) else len(names)
+        if sorted([*self.each, *self.shared]) != sorted(payload_fields(message_type)):
+            raise TypeError(f"{message_type.__name__} has {payload_fields(message_type)}")
+        if any(len(rows) != self._count for rows in self.each.values()):
+            raise ValueError(f"each field of this bundle needs {self._count} rows")
+
+    @classmethod
+    def of(cls, messages: Sequence[M]) -> Bundle[M]:
+        """Stack one or more messages of the same type."""
+        message_type = type(messages[0])
+        return cls(
+            message_type,
+            sender=[message.sender for message in messages],
+            receiver=[message.receiver for message in messages],
+            each={
+                name: [getattr(message, name) for message in messages]
+                for name in payload_fields(message_type)
+            },
+        )
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, row: int) -> M:
+        own = {
+            name: rows[row] if rows.ndim > 1 else rows.item(row) for name, rows in self.each.items()
+        }
+        return self.message_type(
+            sender=self.sender if isinstance(self.sender, str) else self.sender[row],
+            receiver=self.receiver if isinstance(self.receiver, str) else self.receiver[row],
+            **own,
+            **self.shared,
+        )
+
+    def __iter__(self) -> Iterator[M]:
+        return (self[row] for row in range(self._count))
+
+    def addressed_to(self, name: str) -> list[M]:
+        if isinstance(self.receiver, str):
+            return list(self) if self.receiver in (name, EVERYONE) else []
+        return [self[row] for row, to in enumerate(self.receiver) if to in (name, EVERYONE)]
+
+
+def _frozen(value: Any) -> Any:
+    """A read-only view. The sender must not write to the array behind it afterwards."""
+    if isinstance(value, np.ndarray) and value.flags.writeable:
+        value = value.view()
+        value.flags.writeable = False
+    return value

@@ -1,0 +1,198 @@
+"""A building with a load, and perhaps PV and a battery, that looks after its own bill."""
+
+from dataclasses import dataclass
+
+import mesa
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..environment import Battery, Environment, InputError
+from ..environment.exchange import Exchange, pool
+from ..solvers.arrays import Floats
+from ..solvers.storage import cheapest_schedule
+from ..solvers.storage_steps import nearby_positions
+from ..solvers.supply import with_fee
+from .bargaining_messages import (
+    Allotment,
+    Bid,
+    Bill,
+    GoAlone,
+    Introduction,
+    JointSchedule,
+    Offer,
+    Plan,
+    PriceCheck,
+    PriceSignal,
+    ScheduleRequest,
+    Verdict,
+)
+from .participant import Participant
+
+_NO_BATTERY = Battery(capacity_kwh=0, power_kw=0)
+# As a part of the highest price: enough to break ties, too little to change a cost.
+_TIE_BREAK = 1e-12
+
+
+@dataclass(frozen=True)
+class SiteData:
+    """A site's private data. Load and PV are in kW: a number, or one value per hour."""
+
+    name: str
+    load_kw: ArrayLike
+    pv_kw: ArrayLike = 0.0
+    battery: Battery | None = None
+    bargaining_power: float = 1.0
+
+
+class Site(Participant):
+    """Plans its battery against the operator's signals, then bargains over its bill.
+
+    Override `respond` to run the battery by another rule, and `bid` or `accepts` to bargain
+    differently.
+    """
+
+    def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
+        super().__init__(model, data.name)
+        if not 0 < data.bargaining_power < np.inf:
+            raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
+        self.environment = environment
+        self.bargaining_power = data.bargaining_power
+        self.battery = data.battery or _NO_BATTERY
+        self.load_kw = environment.hourly_kw(data.load_kw, f"the load of site '{self.name}'")
+        self.pv_kw = environment.hourly_kw(data.pv_kw, f"the PV of site '{self.name}'")
+        self.idle_kw = self.load_kw - self.pv_kw
+        self.fleet = self.battery.as_fleet(environment.clock, self.pv_kw)
+        self.connection_share = 1.0
+        self.alone_battery_kw = np.zeros(environment.clock.hours)
+        self.alone_cost = 0.0
+        self.own_cost = 0.0
+        """The battery wear and lost load that the site bears under the joint schedule."""
+
+    def respond(self, request: ScheduleRequest) -> Floats:
+        """The battery's power in each hour, in kW and positive when charging."""
+        match request:
+            case PriceSignal():
+                net_kw = nearby_positions(
+                    self.fleet,
+                    self.idle_kw[None],
+                    request.target_kw[None],
+                    np.array([request.share]),
+                    request.price,
+                    request.fee,
+                    request.stiffness,
+                )
+                return np.subtract(net_kw[0], self.idle_kw)
+            case PriceCheck():
+                return cheapest_schedule(self.fleet, 0, request.price)
+            case Allotment():
+                kinks_kw = request.anchor_kw + request.share * request.headroom_kw
+                tie_break = _TIE_BREAK * request.prices.max()
+                return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break))
+            case GoAlone():
+                curve = self.environment.grid.supply_curve(
+                    self.pv_kw, self.load_kw, request.connection_share
+                )
+                return self._cheapest(curve.prices, curve.kinks_kw)
+        raise TypeError(f"site '{self.name}' cannot answer a {type(request).__name__}")
+
+    def bid(self, offer: Offer) -> float:
+        """What the site would pay: all that going alone costs it, less its claim to the gain."""
+        return self.walk_away_payment - self.bargaining_power * offer.gain_per_power
+
+    def accepts(self, bill: Bill) -> bool:
+        """Whether the bill leaves the site at least as well off as alone, but for rounding."""
+        rounding = 1e-9 * (1 + abs(self.alone_cost) + self.own_cost)
+        return bill.payment <= self.walk_away_payment + rounding
+
+    @property
+    def walk_away_payment(self) -> float:
+        """The payment at which the joint schedule is no better than going alone."""
+        return self.alone_cost - self.own_cost
+
+    def introduce(self, operator: str) -> Introduction:
+        grid = self.environment.grid
+        return Introduction(
+            sender=self.name,
+            receiver=operator,
+            peak_load_kw=float(self.load_kw.max()),
+            battery_kw=self.battery.useful_power_kw,
+            grid_charging=self.battery.grid_charging,
+            idle_kw=self.idle_kw,
+            curtailable_kw=self.pv_kw * grid.may_curtail,
+            sheddable_kw=self.load_kw * grid.may_shed,
+        )
+
+    def plan(self, request: ScheduleRequest) -> Plan:
+        """Answer a request, after checking that the battery can do what `respond` asks of it."""
+        battery_kw = self.checked_response(request)
+        if isinstance(request, GoAlone):
+            self._note_going_alone(battery_kw, request.connection_share)
+        return Plan(
+            sender=self.name,
+            receiver=request.sender,
+            net_kw=self.idle_kw + battery_kw,
+            wear_cost=self.wear_cost(battery_kw),
+        )
+
+    def note_schedule(self, schedule: JointSchedule) -> None:
+        lost_load_cost = self.environment.grid.lost_load_price * schedule.unserved_kwh
+        self.own_cost = self.wear_cost(schedule.net_kw - self.idle_kw) + lost_load_cost
+
+    def answer_offer(self, offer: Offer) -> Bid:
+        payment = float(self.bid(offer))
+        if not np.isfinite(payment):
+            raise InputError(f"site '{self.name}' bid {payment}; a bid must be a finite number.")
+        return Bid(sender=self.name, receiver=offer.sender, payment=payment)
+
+    def answer_bill(self, bill: Bill) -> Verdict:
+        return Verdict(sender=self.name, receiver=bill.sender, accepted=bool(self.accepts(bill)))
+
+    def wear_cost(self, battery_kw: Floats) -> float:
+        if not self.battery.wear_cost_per_kwh:
+            return 0.0
+        discharged_kwh = self.environment.clock.total(np.maximum(-battery_kw, 0.0))
+        return self.battery.wear_cost_per_kwh * discharged_kwh
+
+    def curtailable_kw(self, battery_kw: Floats) -> Floats:
+        """The PV output, less what a battery that may not charge from the grid is taking."""
+        if self.battery.grid_charging:
+            return self.pv_kw
+        return np.maximum(self.pv_kw - np.maximum(battery_kw, 0.0), 0.0)
+
+    def alone_exchange(self) -> Exchange:
+        """The site's flows when it goes alone."""
+        return pool(
+            self.environment.grid,
+            (self.idle_kw + self.alone_battery_kw)[None],
+            self.curtailable_kw(self.alone_battery_kw)[None],
+            self.load_kw[None],
+            self.connection_share,
+        )
+
+    def checked_response(self, request: ScheduleRequest) -> Floats:
+        if not self.overrides(Site, "respond"):
+            return self.respond(request)
+        battery_kw = np.array(self.respond(request), dtype=float)
+        if fault := self.fleet.fault(0, battery_kw):
+            raise InputError(f"site '{self.name}' answered {request.kind} with {fault}.")
+        return battery_kw
+
+    def _cheapest(self, prices: Floats, kinks_kw: Floats) -> Floats:
+        reluctance = 10 * _TIE_BREAK * prices.max()
+        return cheapest_schedule(self.fleet, 0, prices, kinks_kw - self.idle_kw, reluctance)
+
+    def _note_going_alone(self, battery_kw: Floats, connection_share: float) -> None:
+        grid, clock = self.environment.grid, self.environment.clock
+        self.alone_battery_kw, self.connection_share = battery_kw, connection_share
+        curve = grid.supply_curve(self.curtailable_kw(battery_kw), self.load_kw, connection_share)
+        net_kw = self.idle_kw + battery_kw
+        excess_kw = np.abs(curve.excess_kw(net_kw))
+        if excess_kw.max() > 1e-9 * (1 + np.abs(net_kw).max() + self.battery.useful_power_kw):
+            raise InputError(
+                f"site '{self.name}' answered go_alone with a battery power that its share of the "
+                f"connection cannot balance: {excess_kw.max():.4g} kW too much in hour "
+                f"{excess_kw.argmax()}."
+            )
+        _, export_kw, import_kw, unserved_kw = curve.flows_kw(net_kw)
+        hourly_cost = grid.bill(import_kw, export_kw) + grid.lost_load_price * unserved_kw
+        self.alone_cost = clock.total(hourly_cost) + self.wear_cost(battery_kw)

@@ -1,0 +1,180 @@
+"""The record of who said what in which round."""
+
+import datetime as dt
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from ..agents.messages import Bundle, Message, payload_fields
+from ..environment.errors import InputError, suggest
+
+TraceLevel = Literal["off", "summary", "full"]
+
+# By default the trace is full up to this many numbers, a summary up to this many messages, then a
+# digest of each bundle of messages, and it stops after as many bundles.
+MOST_NUMBERS = 1_000_000
+MOST_ROWS = 200_000
+
+_COLUMNS = ["round", "game", "day", "sender", "receiver", "kind", "payload"]
+_Detail = Literal["off", "bundles", "summary", "full"]
+
+
+@dataclass(frozen=True)
+class _Digest:
+    """The size, least, mean and greatest of one array, or of each of a stack of arrays."""
+
+    size: int
+    figures: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray) -> "_Digest":
+        flat = rows.reshape(len(rows), -1)
+        if not flat.size:
+            return cls(0, np.full((len(rows), 3), np.nan))
+        with np.errstate(invalid="ignore"):  # Limits may be infinite both ways.
+            figures = [flat.min(axis=1), flat.mean(axis=1), flat.max(axis=1)]
+        return cls(flat.shape[1], np.array(figures, dtype=float).T)
+
+    def __getitem__(self, row: int) -> dict[str, float]:
+        least, mean, greatest = self.figures[row].tolist()
+        return {"size": self.size, "min": least, "mean": mean, "max": greatest}
+
+
+@dataclass
+class _Record:
+    """One delivery."""
+
+    stamp: tuple[int, str, dt.date | None]
+    kind: str
+    order: tuple[str, ...]
+    sender: str | Sequence[str]
+    receiver: str | Sequence[str]
+    count: int
+    each: dict[str, Any]
+    shared: dict[str, Any]
+
+    def numbers(self) -> int:
+        own = sum(rows.size for rows in self.each.values())
+        return int(own + self.count * sum(np.size(value) for value in self.shared.values()))
+
+    def reduce(self, detail: _Detail) -> None:
+        if detail == "full":
+            return
+        if detail == "bundles" and self.count > 1:
+            self.shared |= {name: _overall(rows) for name, rows in self.each.items()}
+            self.sender, self.receiver = _as_group(self.sender), _as_group(self.receiver)
+            self.each, self.count = {}, 1
+        for name, rows in self.each.items():
+            if _is_numeric(rows) and rows.ndim > 1:
+                self.each[name] = _Digest.of(rows)
+        for name, value in self.shared.items():
+            if _is_numeric(value):
+                self.shared[name] = _Digest.of(value[None])[0]
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        shared = {name: _plain(value) for name, value in self.shared.items()}
+        for row in range(self.count):
+            payload = {
+                name: shared[name] if name in shared else _plain(self.each[name][row])
+                for name in self.order
+            }
+            sender = self.sender if isinstance(self.sender, str) else self.sender[row]
+            receiver = self.receiver if isinstance(self.receiver, str) else self.receiver[row]
+            yield *self.stamp, sender, receiver, self.kind, json.dumps(payload, allow_nan=False)
+
+
+class Trace:
+    """Keeps messages at the level asked for or, by default, in as much detail as fits."""
+
+    def __init__(self, level: TraceLevel | None = None) -> None:
+        if level not in (None, *get_args(TraceLevel)):
+            hint = suggest(str(level), get_args(TraceLevel))
+            raise InputError(f"'{level}' is not a trace level. {hint}")
+        self._automatic = level is None
+        self.detail: _Detail = level or "full"
+        self.complete = True
+        """False once even a row per bundle no longer fits, and later messages are left out."""
+        self._records: list[_Record] = []
+        self._numbers = self._rows = 0
+
+    def record(
+        self, mail: Message | Bundle[Message], round_number: int, game: str, day: dt.date | None
+    ) -> None:
+        if self.detail == "off" or not self.complete:
+            return
+        if isinstance(mail, Bundle):
+            kind, count, each, shared = mail.message_type, len(mail), mail.each, mail.shared
+        else:
+            kind, count, each, shared = type(mail), 1, {}, mail.payload
+        record = _Record(
+            (round_number, game, day),
+            kind.kind,
+            payload_fields(kind),
+            mail.sender,
+            mail.receiver,
+            count,
+            dict(each),
+            dict(shared),
+        )
+        self._records.append(record)
+        if self._automatic:
+            self._keep_within_size(record)
+        record.reduce(self.detail)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per message. The payload is JSON, in which `null` stands for "no limit"."""
+        rows = [row for record in self._records for row in record.rows()]
+        frame = pd.DataFrame(rows, columns=_COLUMNS).astype({"round": "int64"})
+        return frame.assign(day=pd.to_datetime(frame["day"]).astype("datetime64[ms]"))
+
+    def _keep_within_size(self, newest: _Record) -> None:
+        before = self.detail
+        self._rows += newest.count
+        if self.detail == "full":
+            self._numbers += newest.numbers()
+        if self._rows > MOST_ROWS:
+            self.detail = "bundles"
+        elif self._numbers > MOST_NUMBERS:
+            self.detail = "summary"
+        if self.detail != before:
+            for record in self._records:
+                record.reduce(self.detail)
+        self.complete = len(self._records) < MOST_ROWS
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+
+
+def _overall(rows: Any) -> Any:
+    """One digest of a field over all the messages of a bundle."""
+    if isinstance(rows, _Digest):
+        least, mean, greatest = rows.figures.T
+        with np.errstate(invalid="ignore"):
+            figures = np.array([[least.min(), mean.mean(), greatest.max()]])
+        return _Digest(rows.size * len(least), figures)[0]
+    return _Digest.of(rows[None])[0] if _is_numeric(rows) else {"size": rows.size}
+
+
+def _as_group(names: str | Sequence[str]) -> str:
+    if isinstance(names, str):
+        return names
+    return names[0] if names[0] == names[-1] else f"{len(names)} agents"
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON can hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        if _is_numeric(value) and np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

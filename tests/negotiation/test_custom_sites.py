@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridpact.agents import Site
+from gridpact.environment import InputError
+from support.central import central_optimum
+from support.communities import bargain, random_community
+
+ENVIRONMENT, SITES = random_community(7)
+OWNER = max((s for s in SITES if s.battery), key=lambda site: site.battery.capacity_kwh).name
+
+
+def with_class(site_class):
+    return bargain(ENVIRONMENT, SITES, agent_classes={OWNER: site_class})
+
+
+def test_a_site_asked_on_its_own_answers_as_it_does_in_the_crowd():
+    class Asked(Site):
+        calls = 0
+
+        def respond(self, request):
+            Asked.calls += 1
+            return super().respond(request)
+
+    crowd, single = bargain(ENVIRONMENT, SITES), with_class(Asked)
+    assert Asked.calls > 10 and single.round == crowd.round
+    assert single.outcome.cost == pytest.approx(crowd.outcome.cost, rel=1e-9)
+    assert single.outcome.battery_kw == pytest.approx(crowd.outcome.battery_kw, abs=1e-6)
+
+
+def test_a_site_with_its_own_rule_changes_the_outcome():
+    class Resting(Site):
+        def respond(self, request):
+            return np.zeros(len(self.load_kw))
+
+    model = with_class(Resting)
+    without = [replace(site, battery=None) if site.name == OWNER else site for site in SITES]
+    exact, _ = central_optimum(ENVIRONMENT, without)
+    saving = model.outcome.alone_cost.sum() - exact
+    assert model.converged and OWNER in model.notes[0]
+    assert model.outcome.cost.sum() == pytest.approx(exact, abs=1e-3 * saving)
+    assert exact > bargain(ENVIRONMENT, SITES).outcome.cost.sum() + 0.01 * saving
+
+
+def test_a_site_can_bargain_in_its_own_way():
+    class Modest(Site):
+        def bid(self, offer):
+            return self.walk_away_payment - np.sqrt(offer.gain_per_power)
+
+    model = with_class(Modest)
+    gains = dict(zip(model.sites, model.outcome.alone_cost - model.outcome.cost, strict=True))
+    levels = [
+        gain**2 if site.name == OWNER else gain / site.bargaining_power
+        for site, gain in gains.items()
+    ]
+    assert model.converged
+    assert levels == pytest.approx([levels[0]] * len(levels))
+
+
+def test_a_refusal_sends_everyone_alone():
+    class Refusing(Site):
+        def accepts(self, bill):
+            return False
+
+    model = with_class(Refusing)
+    assert not model.converged and f"refused by {OWNER}" in model.notes[0]
+    assert model.outcome.cost == pytest.approx(model.outcome.alone_cost)
+    assert not model.outcome.exchange.bought_kw.any()
+
+
+@pytest.mark.parametrize(
+    ("schedule", "words"),
+    [
+        (lambda site: np.zeros(3), "one per hour"),
+        (lambda site: site.load_kw * np.nan, "finite"),
+        (lambda site: np.full(len(site.load_kw), 1e6), "kW at the battery in hour 0"),
+        (lambda site: -site.fleet.discharge_limit_kw[0], "kWh stored"),
+    ],
+)
+def test_an_impossible_response_names_the_site_and_the_rule(schedule, words):
+    class Impossible(Site):
+        def respond(self, request):
+            return schedule(self)
+
+    with pytest.raises(InputError, match=f"{OWNER}.*{words}"):
+        with_class(Impossible)
+
+
+def test_a_class_for_nobody_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'site_0'"):
+        bargain(ENVIRONMENT, SITES, agent_classes={"Site_0": Site})
