@@ -1,0 +1,30 @@
+"""Scenarios in, results out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .result import Result, open_run
+    from .runner import build_model, run
+    from .scenario import load_scenario
+
+__all__ = ["Result", "build_model", "load_scenario", "open_run", "run"]
+
+_HOMES = {
+    "Result": "result",
+    "build_model": "runner",
+    "load_scenario": "scenario",
+    "open_run": "result",
+    "run": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts without the scientific libraries."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

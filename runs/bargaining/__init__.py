@@ -1,0 +1,1 @@
+"""The bargaining study: its scenario, tables, plots and report."""

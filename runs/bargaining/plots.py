@@ -1,0 +1,114 @@
+"""The plots of a bargaining result. Each takes and returns matplotlib axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..reporting import style
+from ..result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_SITES = 24
+_WEEK_HOURS = 168
+
+
+def bills(result: Result, ax: Axes | None = None) -> Axes:
+    """Each site's cost alone and together; in a large group, for those with the largest bills."""
+    ax = style.styled(ax)
+    players = result.players.loc[result.players["alone_cost"].abs().nlargest(MOST_SITES).index]
+    players = players.sort_index()
+    places = np.arange(len(players))
+    ax.barh(places - 0.2, players["alone_cost"], 0.4, color=style.GREY, label="Alone")
+    ax.barh(places + 0.2, players["cost"], 0.4, color=style.BLUE, label="Together")
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    ax.set_yticks(places, [style.label(name) for name in players["name"]])
+    ax.set_ylim(len(players) - 0.4, -0.6)
+    ax.set_xlabel("Cost (below zero, the site is paid)" if players["cost"].min() < 0 else "Cost")
+    style.thousands(ax, "x")
+    style.legend_above(ax)
+    return ax
+
+
+def transfers(result: Result, ax: Axes | None = None) -> Axes:
+    """The energy from each site to each other; in a large group, for those that trade most."""
+    ax = style.styled(ax)
+    players = result.players
+    busiest = (players["bought_kwh"] + players["sold_kwh"]).nlargest(MOST_SITES).index
+    names = players["name"][busiest].sort_index()
+    pairs = result.transfers.pivot_table("energy_kwh", "seller", "buyer", aggfunc="sum")
+    energy_kwh = pairs.reindex(index=names, columns=names).fillna(0.0).to_numpy(float)
+    edges = np.arange(len(names) + 1) - 0.5
+    mesh = ax.pcolormesh(edges, edges, energy_kwh, cmap="Blues", vmin=0, edgecolors="white")
+    labels = [style.label(name) for name in names]
+    ax.set_xticks(range(len(names)), labels, rotation=40, ha="right", rotation_mode="anchor")
+    ax.set_yticks(range(len(names)), labels)
+    ax.set(xlabel="Buyer", ylabel="Seller", ylim=(edges[-1], edges[0]))
+    if len(names) <= 10:
+        decimals = 0 if energy_kwh.max() >= 100 else 1
+        for (seller, buyer), kwh in np.ndenumerate(energy_kwh):
+            if kwh > 0:
+                colour = "white" if kwh > 0.6 * energy_kwh.max() else style.INK
+                ax.text(buyer, seller, f"{kwh:,.{decimals}f}", ha="center", va="center", c=colour)
+    ax.figure.colorbar(mesh, ax=ax, label="kWh", format="{x:,.10g}")
+    return ax
+
+
+def week(result: Result, ax: Axes | None = None) -> Axes:
+    """The whole group's energy flows in the week in which most is traded."""
+    ax = style.styled(ax)
+    group = result.hours.drop(columns=["agent", "weight"]).groupby("time").sum()
+    times = pd.DatetimeIndex(group.index).tz_convert(result.summary["zone"]).tz_localize(None)
+    starts = np.flatnonzero(times.hour[: max(len(times) - _WEEK_HOURS + 1, 0)] == 0)
+    traded = np.concatenate([[0], group["bought_kw"].cumsum()])
+    first = starts[np.argmax(traded[starts + _WEEK_HOURS] - traded[starts])] if len(starts) else 0
+    # Each value holds for an hour, so the last one needs an end.
+    group = group.iloc[first : first + _WEEK_HOURS]
+    group = pd.concat([group, group.tail(1)])
+    edges = pd.date_range(times[first], periods=len(group), freq="h")
+    supplies = [
+        ("pv_kw", "PV", style.YELLOW),
+        ("discharge_kw", "From batteries", style.GREEN),
+        ("diesel_kw", "Diesel", style.ORANGE),
+        ("import_kw", "From the grid", style.GREY),
+        ("unserved_kw", "Not served", style.RED),
+    ]
+    uses = [("charge_kw", "Into batteries", style.SKY), ("export_kw", "To the grid", style.PURPLE)]
+    for sign, flows in ((1, supplies), (-1, uses)):
+        level = np.zeros(len(group))
+        for column, name, colour in flows:
+            if group[column].max() > 1e-9:
+                top = level + sign * group[column].to_numpy()
+                ax.fill_between(edges, level, top, step="post", color=colour, lw=0, label=name)
+                level = top
+    ax.step(edges, group["load_kw"], where="post", color=style.INK, lw=1.2, label="Load")
+    if group["bought_kw"].max() > 1e-9:
+        ax.step(
+            edges, group["bought_kw"], where="post", c=style.BLUE, lw=1.2, label="Between sites"
+        )
+    ax.set_ylabel("kW")
+    style.thousands(ax)
+    style.local_time_axis(ax)
+    style.legend_above(ax)
+    return ax
+
+
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """The proven distance from the cheapest schedule, round by round."""
+    ax = style.styled(ax)
+    rounds = result.rounds.dropna(subset="gap")
+    least_shown = rounds["allowed_gap"].min() / 10
+    gap = rounds["gap"].clip(lower=least_shown)
+    ax.plot(rounds["round"], gap, ".-", c=style.BLUE, label="The most that could still be saved")
+    ax.plot(rounds["round"], rounds["allowed_gap"], "--", c=style.GREEN, label="Close enough")
+    ax.set(yscale="log", xlabel="Round", ylabel="Money")
+    ax.set_ylim(bottom=min(gap.min(), rounds["allowed_gap"].iloc[-1]) / 3)
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    style.thousands(ax)
+    ax.yaxis.set_minor_formatter("")
+    style.legend_above(ax)
+    return ax

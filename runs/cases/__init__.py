@@ -1,0 +1,13 @@
+"""The built-in cases: the scenario files in this folder."""
+
+from pathlib import Path
+
+DEFAULT_CASE = "six-sites"
+
+
+def case_names() -> list[str]:
+    return sorted(path.stem for path in Path(__file__).parent.glob("*.toml"))
+
+
+def case_path(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.toml")

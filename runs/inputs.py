@@ -1,0 +1,236 @@
+"""From a scenario's series to arrays over one clock."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from ..environment import Environment, Grid
+from ..environment.errors import InputError, suggest
+from ..environment.pv import PvArray
+from ..environment.readers import HourlySeries, SeriesReader, shared_clock
+from ..environment.weather import Location, Weather
+from ..solvers.arrays import Floats
+from .documents import checked, merged, to_document
+from .scenario import errors_within
+from .schema import GridTable, MemberEntry, Scenario, check_name
+from .series import Series, Source, path_of, sources_in
+
+Entry = TypeVar("Entry", bound=MemberEntry)
+
+MAX_MEMBERS = 1_000_000
+MAX_MEMBER_HOURS = 200_000_000
+# Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
+_STANDBY_PART = 0.05
+
+
+class Inputs:
+    """Reads everything that a scenario names, once, and settles the run's clock.
+
+    `scenario` is the one given, with an entry of its own for each member of an `each_column` entry.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._reader = SeriesReader(scenario.time.zone)
+        self._by_calendar = scenario.time.align == "calendar"
+        self._read: dict[tuple[Any, ...], HourlySeries] = {}
+        self._pv_kw: dict[PvArray, Floats] = {}
+        self._notes: dict[str, None] = {}
+        members = {
+            key: self._members(entries, key)
+            for key, entries in scenario
+            if isinstance(entries, tuple) and entries and isinstance(entries[0], MemberEntry)
+        }
+        self.scenario = scenario.model_copy(update=members)
+        series = [self.read(source, key) for key, source in sources_in(self.scenario)]
+        time = scenario.time
+        with errors_within("weather"):
+            series += self._weather_file.values()
+        self.clock, notes = shared_clock(
+            series,
+            zone=time.zone,
+            start=time.start,
+            days=time.days,
+            day_weights=time.day_weights,
+            by_calendar=self._by_calendar,
+        )
+        self.note(*notes)
+        count = sum(len(entries) for entries in members.values())
+        if count * self.clock.hours > MAX_MEMBER_HOURS:
+            raise InputError(
+                f"{count:,} members over {self.clock.hours:,} hours is above the limit of "
+                f"{MAX_MEMBER_HOURS:,} member-hours. Run fewer days at a time."
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        return self._reader.checksums
+
+    def note(self, *notes: str) -> None:
+        self._notes |= dict.fromkeys(notes)
+
+    def hourly(self, series: Series, key: str) -> Floats:
+        """A value for each hour of the clock."""
+        if isinstance(series, Source):
+            found = self.read(series, key)
+            with errors_within(key):
+                values, notes = found.on(
+                    self.clock, gaps=series.gaps, by_calendar=self._by_calendar
+                )
+            self.note(*found.notes, *notes)
+            return values * series.scale
+        if isinstance(series, tuple):
+            return self.clock.daily_profile(series)
+        return np.full(self.clock.hours, series)
+
+    def load_kw(self, series: Series, key: str) -> Floats:
+        values = self.hourly(series, key)
+        cure = "Give what a site generates as its pv, or use scale = -1 if the signs are reversed."
+        self._refuse_below(0.0, values, key, cure)
+        return values
+
+    def output_kw(self, output: Series | PvArray, key: str) -> Floats:
+        """What a generator could deliver: a given series, or panels under the weather."""
+        if isinstance(output, PvArray):
+            if output not in self._pv_kw:
+                weather = self.weather
+                with errors_within(key):
+                    self._pv_kw[output] = output.output_kw(weather, self.clock)
+            return self._pv_kw[output]
+        values = self.hourly(output, key)
+        cure = "Output is positive. Use scale = -1 if the signs are reversed."
+        self._refuse_below(-_STANDBY_PART * max(values.max(), 0.0), values, key, cure)
+        if hours := int((values < 0).sum()):
+            self.note(f"{key}: slightly negative output in {hours:,} hours is taken as zero.")
+        return np.maximum(values, 0.0)
+
+    @cached_property
+    def weather(self) -> Weather:
+        table, hourly = self.scenario.weather, {}
+        given = {} if table is None else {k: v for k, v in table if k not in ("file", "zone")}
+        replaced = {name for name, series in given.items() if series is not None}
+        if "irradiance" in replaced:
+            replaced |= {"direct_irradiance", "diffuse_irradiance"}
+        for name, found in self._weather_file.items():
+            if name not in replaced:
+                with errors_within("weather.file"):
+                    hourly[name], notes = found.on(self.clock, by_calendar=self._by_calendar)
+                self.note(*found.notes, *notes)
+        for name, series in given.items():
+            if series is not None:
+                hourly[name] = self.hourly(series, f"weather.{name}")
+        stated = [found.location for found in self._weather_file.values()]
+        stated += [self.read(source, key).location for key, source in sources_in(table, "weather")]
+        places = (Location(latitude=at[0], longitude=at[1]) for at in stated if at is not None)
+        return Weather(**hourly, location=self.scenario.location or next(places, None))
+
+    def environment(self, table: GridTable) -> Environment:
+        grid = Grid(
+            self.hourly(table.import_price, "grid.import_price"),
+            self.hourly(table.export_price, "grid.export_price"),
+            table.mode,
+            table.limit_kw,
+            table.lost_load_price,
+        )
+        if hours := int((grid.import_price > grid.lost_load_price).sum()):
+            self.note(
+                f"In {hours:,} hours importing costs more than lost_load_price "
+                f"({grid.lost_load_price:g}), so load is shed rather than bought. If that is not "
+                "meant, raise grid.lost_load_price to suit the currency."
+            )
+        return Environment(self.clock, grid, self.weather)
+
+    def read(self, source: Source, key: str) -> HourlySeries:
+        """A source on its own hours, unscaled."""
+        how = {name: getattr(source, name) for name in ("quantity", "unit", "zone", "stamps")}
+        spelling = {name: getattr(source, name) for name in ("column", "decimal", "dates")}
+        identity = (source.file, id(source.data), *how.values(), *spelling.values())
+        if identity not in self._read:
+            with errors_within(key):
+                if source.file is not None:
+                    found = self._reader.read(path_of(source.file), **how, **spelling)
+                else:
+                    found = self._reader.from_pandas(_pandas_column(source), label=key, **how)
+            self._read[identity] = found
+        return self._read[identity]
+
+    @cached_property
+    def _weather_file(self) -> dict[str, HourlySeries]:
+        table = self.scenario.weather
+        if table is None or table.file is None:
+            return {}
+        return self._reader.weather(path_of(table.file), zone=table.zone)
+
+    def _members(self, entries: Sequence[Entry], key: str) -> tuple[Entry, ...]:
+        members: list[Entry] = []
+        for position, entry in enumerate(entries, start=1):
+            if not entry.each_column:
+                members.append(entry)
+                continue
+            with errors_within(f"{key}.{position}.load"):
+                columns = self._columns(cast(Source, entry.load))
+            if len(members) + len(columns) > MAX_MEMBERS:
+                raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
+            for unknown in set(entry.per_column or {}) - set(columns):
+                raise InputError(f"{key}: nobody is named '{unknown}'. {suggest(unknown, columns)}")
+            members += self._members_by_column(entry, columns, key)
+        return tuple(members)
+
+    def _members_by_column(self, entry: Entry, columns: list[str], key: str) -> list[Entry]:
+        matched = {
+            field: source
+            for field, source in entry
+            if isinstance(source, Source)
+            and source.column is None
+            and not isinstance(source.data, pd.Series)
+        }
+        members = []
+        for column in columns:
+            try:
+                name = check_name(column)
+            except ValueError as error:
+                raise InputError(f"{key}: each_column needs named columns, and {error}") from None
+            own = {f: source.model_copy(update={"column": column}) for f, source in matched.items()}
+            member = entry.model_copy(
+                update={"name": name, "each_column": False, "per_column": None, **own}
+            )
+            if changes := (entry.per_column or {}).get(column):
+                document = merged(to_document(member), changes)
+                member = checked(type(entry), document, Path(), f"{key}.{name}")
+            members.append(member)
+        return members
+
+    def _columns(self, source: Source) -> list[str]:
+        if source.file is not None:
+            return self._reader.columns(path_of(source.file))
+        if not isinstance(source.data, pd.DataFrame):
+            raise InputError("each_column needs a DataFrame, not a Series.")
+        return [str(column) for column in source.data.columns]
+
+    def _refuse_below(self, lowest: float, values: Floats, key: str, cure: str) -> None:
+        if values.min() < lowest:
+            hour = int(np.argmax(values < lowest))
+            when = self.clock.local_times[hour].strftime("%Y-%m-%d %H:%M")
+            raise InputError(f"{key}: is {values[hour]:g} kW at {when}. {cure}")
+
+
+def _pandas_column(source: Source) -> "pd.Series[Any]":
+    if isinstance(source.data, pd.Series):
+        return source.data
+    names = source.data.columns
+    if source.column is None and len(names) == 1:
+        return source.data.iloc[:, 0]
+    if source.column not in names or not names.is_unique:
+        names = names.map(str)
+    if not names.is_unique:
+        raise InputError(f"the column '{names[names.duplicated()][0]}' comes twice. Rename one.")
+    if source.column not in names:
+        raise InputError(f"needs a column of its DataFrame. {suggest(source.column or '', names)}")
+    return source.data.iloc[:, names.get_loc(source.column)]

@@ -1,0 +1,63 @@
+"""A report as one HTML file that needs nothing else."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..result import Result
+from .page import Page, Plot, Table
+
+_MOST_ROWS = 100
+_MOST_NOTES = 30
+_WIDTH_INCHES = 9.0
+
+
+def render(result: Result, page: Page) -> str:
+    summary = result.summary
+    start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
+    particulars = (
+        f"{summary['hours']:,} simulated hours from {start:%d %B %Y, %H:%M} ({summary['zone']}). "
+        f"Gridpact {summary['versions']['gridpact']}, seed {summary['seed']}. "
+        "Money is in the scenario's currency."
+    )
+    title = result.scenario.title or f"{summary['study'].capitalize()} study"
+    return render_page(title, page, summary["notes"], particulars, settled=result.converged)
+
+
+def render_page(title: str, page: Page, notes: list[str], particulars: str, settled: bool) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.tests["table"] = lambda block: isinstance(block, Table)
+    templates.filters["picture"] = _picture
+    return templates.get_template("report.html").render(
+        title=title,
+        page=page,
+        notes=notes,
+        particulars=particulars,
+        settled=settled,
+        most_rows=_MOST_ROWS,
+        most_notes=_MOST_NOTES,
+    )
+
+
+def _picture(plot: Plot) -> str:
+    """An SVG whose text is set by the browser, which has fonts for every script."""
+    svg = io.BytesIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gridpact", "font.size": 10}):
+        figure = Figure(figsize=(_WIDTH_INCHES, plot.height_inches), layout="constrained")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            plot.draw(figure.subplots())
+            figure.savefig(svg, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

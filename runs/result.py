@@ -1,0 +1,99 @@
+"""The result of a run, in memory and on disk."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..environment.errors import InputError
+from .folders import SUMMARY, replacing
+from .saved_scenario import write_scenario
+from .scenario import load_scenario
+from .schema import FORMAT, Scenario
+from .study import study_named
+from .table_files import column_types, read_table, write_table
+
+REPORT = "report.html"
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """A run's summary and tables. Each table is also an attribute: `result.players`."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    """By file name, such as `players.csv`."""
+    folder: Path | None = None
+    """Where it is saved, if it is."""
+    model: Any = field(default=None)
+    """The finished model; None for a result opened from disk."""
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        for file, table in self.__dict__.get("tables", {}).items():
+            if Path(file).stem == name:
+                return table
+        raise AttributeError(f"this result has no table '{name}'")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(Path(file).stem for file in self.tables)]
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        answer = study_named(self.summary["study"]).answer(self)
+        return f"<Result of {self.summary['study']}{state}: {answer.sentence}>"
+
+    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+        """Write the results folder, whole or not at all. Only earlier results are replaced."""
+        target = Path(folder).expanduser().resolve()
+        with replacing(target) as draft:
+            for file, table in self.tables.items():
+                write_table(table, draft / file)
+            write_scenario(self.scenario, draft, target)
+            if report:
+                from .reporting.html import render
+
+                page = study_named(self.summary["study"]).page(self)
+                (draft / REPORT).write_text(render(self, page), encoding="utf-8")
+            written = [path.relative_to(draft).as_posix() for path in draft.rglob("*")]
+            contents = {
+                "files": sorted([*written, SUMMARY]),
+                "tables": {file: column_types(table) for file, table in self.tables.items()},
+            }
+            text = json.dumps(self.summary | contents, indent=2, allow_nan=False)
+            (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        self.folder = target
+        return target
+
+
+def open_run(folder: str | Path) -> Result:
+    """Open a results folder. The scenario's data files are not needed."""
+    folder = Path(folder).expanduser().resolve()
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        if summary["format"] != FORMAT:
+            raise InputError(
+                f"{folder} is in format {summary['format']}, but this Gridpact reads {FORMAT}. "
+                "Upgrade it."
+            )
+        del summary["files"]
+        tables = {
+            file: read_table(folder / Path(file).name, types)
+            for file, types in summary.pop("tables").items()
+        }
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{folder} is not a whole folder of Gridpact results ({error}). "
+            "Name the folder that `gridpact run` wrote."
+        ) from None
+    return Result(load_scenario(folder / "scenario.toml"), summary, tables, folder)

@@ -1,0 +1,109 @@
+"""Running a scenario from its inputs to its result."""
+
+import platform
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from numba.core import event
+
+from ..negotiation.model import AgentClasses, NegotiationModel
+from ..negotiation.trace import TraceLevel
+from .folders import check_replaceable
+from .inputs import Inputs
+from .result import Result
+from .scenario import ScenarioLike, errors_within, load_scenario
+from .schema import FORMAT, Scenario
+from .study import ModelOptions, Steppable, study_named
+
+_LIBRARIES = ("gridpact", "mesa", "numba", "numpy", "pandas", "scipy")
+
+
+def run(
+    scenario: ScenarioLike,
+    out: str | Path | None = None,
+    *,
+    trace: TraceLevel | None = None,
+    report: bool = True,
+    agent_classes: AgentClasses | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Play a scenario to its end, and write the results folder if `out` is given.
+
+    `agent_classes` maps a member's name to your subclass of its agent. `progress` is called with a
+    few words after each round. Check `converged` on the result; bad input raises `InputError`.
+    """
+    tell = progress or (lambda _: None)
+    scenario = load_scenario(scenario)
+    if out is not None:
+        check_replaceable(Path(out).expanduser().resolve())
+    tell("reading the inputs")
+    with errors_within(scenario.origin):
+        inputs = Inputs(scenario)
+        model = _built(inputs, ModelOptions(trace, agent_classes))
+        seconds = _play(model, tell)
+    result = _result(scenario, inputs, model, seconds)
+    if out is not None:
+        tell("writing the results")
+        result.save(out, report=report)
+    return result
+
+
+def build_model(
+    scenario: ScenarioLike,
+    *,
+    trace: TraceLevel | None = None,
+    agent_classes: AgentClasses | None = None,
+) -> Any:
+    """The scenario's Mesa model before its first round, for stepping by hand."""
+    scenario = load_scenario(scenario)
+    with errors_within(scenario.origin):
+        return _built(Inputs(scenario), ModelOptions(trace, agent_classes))
+
+
+def _built(inputs: Inputs, options: ModelOptions) -> Steppable:
+    model: Steppable = study_named(inputs.scenario.study).build(inputs.scenario, inputs, options)
+    return model
+
+
+def _play(model: Steppable, tell: Callable[[str], None]) -> float:
+    """Step to the end. Returns the seconds taken, less those of compiling or loading kernels."""
+    compiling: list[float] = []
+    started = time.perf_counter()
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        while model.running:
+            tell(model.progress)
+            model.step()
+    return time.perf_counter() - started - sum(compiling)
+
+
+def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float) -> Result:
+    findings = study_named(scenario.study).collect(inputs.scenario, model)
+    clock, tables = inputs.clock, findings.tables
+    summary = {
+        "format": FORMAT,
+        "study": scenario.study,
+        "converged": bool(model.converged),
+        "rounds": model.round,
+        "seconds": seconds,
+        **findings.figures,
+        "start": clock.start.isoformat(),
+        "hours": clock.hours,
+        "represented_hours": float(clock.weights.sum()),
+        "zone": clock.zone,
+        "notes": [*model.notes, *inputs.notes],
+        "seed": scenario.seed,
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "input_checksums": inputs.checksums,
+    }
+    if isinstance(model, NegotiationModel):
+        trace = model.post.trace
+        tables = tables | {
+            "rounds.csv": pd.DataFrame(model.history),
+            "messages.parquet": trace.to_frame(),
+        }
+        summary["trace"] = trace.detail if trace.complete else f"{trace.detail}, cut short"
+    return Result(scenario, summary, tables, model=model)

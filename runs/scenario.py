@@ -1,0 +1,68 @@
+"""Loading a scenario from a file, a built-in case or a dictionary."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..environment.errors import InputError, suggest
+from .cases import case_names, case_path
+from .documents import checked, read_document, to_document, with_value
+from .schema import FORMAT, Scenario
+from .study import study_named
+
+ScenarioLike = Scenario | str | Path | Mapping[str, Any]
+
+
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario. Its data files are read when it is run.
+
+    `source` is a TOML file, the name of a built-in case, another scenario, or a dictionary with the
+    keys of a scenario file, in which any series may be a pandas object. `overrides` maps dotted
+    keys to new values, such as `{"sites.school.bargaining_power": 2}`.
+    """
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        origin, document, folder = source.origin, to_document(source), Path()
+    elif isinstance(source, Mapping):
+        origin, document, folder = "the scenario", dict(source), Path()
+    else:
+        path = _scenario_file(source)
+        origin, document, folder = str(source), read_document(path), path.parent
+    with errors_within(origin):
+        for key, value in (overrides or {}).items():
+            document = with_value(document, key, value)
+        if (version := document.get("format", FORMAT)) != FORMAT:
+            raise InputError(
+                f"format is {version!r}, but this Gridpact reads {FORMAT}. Upgrade it."
+            )
+        scenario: Scenario = checked(study_named(document.get("study")).schema, document, folder)
+    scenario._origin = origin
+    return scenario
+
+
+@contextmanager
+def errors_within(place: str) -> Iterator[None]:
+    """Put a file's name or a key in front of the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _scenario_file(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if path.is_file():
+        return path
+    if source in case_names():
+        return case_path(str(source))
+    if (path / "scenario.toml").is_file():
+        return path / "scenario.toml"
+    if path.is_dir():
+        raise InputError(f"{source} is a folder without a scenario.toml. Name the scenario file.")
+    nearby = [str(Path(source).with_name(other.name)) for other in path.parent.glob("*.toml")]
+    raise InputError(
+        f"'{source}' is neither a file nor a built-in case. "
+        + suggest(str(source), [*case_names(), *sorted(nearby)])
+    )

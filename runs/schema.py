@@ -1,0 +1,167 @@
+"""The parts of a scenario that the studies share."""
+
+import datetime as dt
+import unicodedata
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    Strict,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
+
+from ..environment.grid import LOST_LOAD_PRICE, GridMode
+from ..environment.pv import PvArray
+from ..environment.settings import Count, Flag, NotNegative, Positive, Settings
+from ..environment.weather import Location
+from .series import (
+    FileName,
+    IrradianceSeries,
+    PowerSeries,
+    PriceSeries,
+    Series,
+    SpeedSeries,
+    TemperatureSeries,
+    Zone,
+)
+
+FORMAT = 1
+"""The version of scenario files and result folders."""
+
+
+def check_name(name: str) -> str:
+    """Composed accents, so that two spellings of one name are the same name."""
+    if not name.strip() or any(unicodedata.category(letter) == "Cc" for letter in name):
+        raise ValueError(f"{name!r} cannot be a name. Use visible text on one line.")
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def _no_number(day: Any) -> Any:
+    if isinstance(day, int | float):  # pydantic would read it as seconds since 1970.
+        raise ValueError(f"must be a date such as 2019-01-01, not {day}.")
+    return day
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+Day = Annotated[dt.date, BeforeValidator(_no_number)]
+_POWER: TypeAdapter[Series] = TypeAdapter(PowerSeries)
+
+
+def _series_or_panels(value: Any, info: ValidationInfo) -> Series | PvArray:
+    if isinstance(value, PvArray):
+        return value
+    if isinstance(value, dict) and not {"file", "data", "column", "unit"} & set(value):
+        return PvArray.model_validate(value)
+    return _POWER.validate_python(value, context=info.context)
+
+
+Pv = Annotated[Series | PvArray, PlainValidator(_series_or_panels)]
+
+
+class TimeTable(Settings):
+    """The hours to simulate."""
+
+    zone: Zone
+    """The time zone, such as "Europe/Brussels". Days and daily profiles follow it."""
+    start: Day | None = None
+    """The first day. Default: the first hour that all files share."""
+    days: Count | None = None
+    """The number of days. Default: all the hours that the files share."""
+    day_weights: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
+    """Typical days: each stands for so many, and ends no emptier than it began."""
+    align: Literal["calendar"] | None = None
+    """Match files from different years by month and day."""
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if self.day_weights is not None and self.days not in (None, len(self.day_weights)):
+            raise ValueError(
+                f"days is {self.days}, but day_weights has {len(self.day_weights)} entries. "
+                "Leave out one of the two."
+            )
+        return self
+
+
+class GridTable(Settings):
+    """The connection to the public grid."""
+
+    mode: GridMode = "connected"
+    """Whether energy can be exported as well as imported."""
+    import_price: PriceSeries
+    """What the grid charges per kWh."""
+    export_price: PriceSeries = 0.0
+    """What the grid pays per kWh."""
+    limit_kw: NotNegative | None = None
+    """The most that the whole group imports or exports. Default: no limit."""
+    lost_load_price: Positive = LOST_LOAD_PRICE
+    """The cost of each kWh of load not served. The default is assumed."""
+
+
+class WeatherTable(Settings):
+    """A weather file, single series, or both; a series replaces the file's."""
+
+    file: FileName | None = None
+    """A TMY3, EPW, NSRDB, PVGIS or similar file, or "pvlib:723170TYA.CSV"."""
+    zone: Zone | None = None
+    """The zone of the file's times, if it does not say."""
+    irradiance: IrradianceSeries | None = None
+    """Global horizontal irradiance."""
+    temperature: TemperatureSeries | None = None
+    """Air temperature."""
+    wind_speed: SpeedSeries | None = None
+    """Wind speed."""
+
+
+class MemberEntry(Settings):
+    """A member with a load; or, with `each_column`, one member for each column of a file."""
+
+    name: Name | None = None
+    """Unique in the scenario."""
+    each_column: Flag = False
+    """Stand for one member per column of the load file. Other files are matched by column name."""
+    per_column: dict[str, dict[str, Any]] | None = None
+    """With `each_column`: the keys that differ for single members, by name."""
+    load: PowerSeries
+    """The demand."""
+
+    @model_validator(mode="after")
+    def _named_once(self) -> Self:
+        if not self.each_column:
+            if self.name is None:
+                raise ValueError("needs a name, or each_column = true.")
+            if self.per_column:
+                raise ValueError("per_column needs each_column = true.")
+        elif self.name is not None:
+            raise ValueError("each_column names members after the columns. Leave out `name`.")
+        elif isinstance(self.load, float | tuple) or self.load.column is not None:
+            raise ValueError("each_column needs a load given as { file, unit }, with no column.")
+        return self
+
+
+class Scenario(Settings):
+    """A checked description of one study. Get one from `load_scenario`."""
+
+    format: Annotated[int, Strict()] = FORMAT
+    """The version of the scenario format."""
+    study: str
+    """Which question to answer."""
+    title: str | None = None
+    """The heading of the report."""
+    seed: Annotated[int, Strict(), Field(ge=0)] = 0
+    """Seeds everything that is random."""
+    time: TimeTable
+    location: Location | None = None
+    """Default: what the weather file states."""
+    weather: WeatherTable | None = None
+
+    _origin: str = "the scenario"
+
+    @property
+    def origin(self) -> str:
+        """The file or built-in case that it came from, for messages."""
+        return self._origin

@@ -1,0 +1,55 @@
+"""Gridpact works when installed, away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from support.public_data import ROOT
+
+FOLDERS = ("solvers", "environment", "forecasting", "agents", "negotiation", "runs")
+
+
+def test_every_package_is_listed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {
+        ".".join(["gridpact", *module.parent.relative_to(ROOT).parts])
+        for folder in FOLDERS
+        for module in (ROOT / folder).rglob("*.py")
+    }
+    assert set(listed) == found
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+def test_six_sites_runs_from_a_wheel_built_from_a_git_url(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in FOLDERS:
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for file in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / file, source)
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]):
+        subprocess.run([*git, *step], check=True, capture_output=True)
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    url = f"git+{source.as_uri()}"
+    subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, url], check=True)
+    wheel = next(tmp_path.glob("*.whl"))
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+
+    done = subprocess.run(
+        [sys.executable, site / "bin/gridpact", "run", "six-sites"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Compiling" in done.stderr  # So this was the fresh copy, not the checkout.
+    assert json.loads((tmp_path / "results/six-sites/summary.json").read_text())["converged"]
+    assert (tmp_path / "results/six-sites/report.html").exists()
