@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .reporting.page import Answer, Page
     from .result import Result
 
-STUDIES = ("bargaining",)
+STUDIES = ("bargaining", "pricing", "sizing", "forecast")
 """Each is a package beside this module, whose `study` module defines `STUDY`."""
 
 

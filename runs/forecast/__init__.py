@@ -1,0 +1,1 @@
+"""The forecast study: its scenario, tables, plots and report."""

@@ -1,0 +1,1 @@
+"""The pricing study: its scenario, tables, plots and report."""

@@ -1,0 +1,1 @@
+"""The sizing study: its scenario, tables, plots and report."""
