@@ -103,6 +103,8 @@ def _table(
     offset_hours: float,
     site: dict[str, Any],
 ) -> Table:
+    if starts.empty or starts.hasnans:
+        raise ValueError("it has no rows, or a row without a date")
     days, seconds = np.divmod(starts.to_numpy("datetime64[s]").astype(np.int64), DAY_S)
     wall = in_one_year(days) * DAY_S + seconds
     lines = first_line + np.arange(len(wall))

@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import re
 import zipfile
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +30,14 @@ def read_workbook(data: bytes, label: str) -> Grid:
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
         ]
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        OSError,
+    ) as error:
         raise InputError(
             f"{label} cannot be opened as a workbook ({error}). "
             "Save it again without a password, as xlsx or CSV."

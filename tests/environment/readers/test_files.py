@@ -102,6 +102,16 @@ def test_a_stray_far_cell_is_refused_before_it_fills_the_memory(refusal, write_x
     assert "limit" in refusal(write_xlsx({"Data": [["kW"], [1]]}, stray))
 
 
+def test_a_damaged_workbook(refusal, tmp_path):
+    path, sheet = tmp_path / "book.xlsx", "xl/worksheets/sheet1.xml"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr(sheet, "<worksheet/>")
+        book.writestr("[Content_Types].xml", "<Types/>")
+    data = bytearray(path.read_bytes())
+    data[data.index(sheet.encode()) + len(sheet)] = 0xFF
+    assert "cannot be opened as a workbook" in refusal(bytes(data))
+
+
 def test_ods(read, tmp_path):
     def row(*cells):
         return f"<table:table-row>{''.join(cells)}</table:table-row>"

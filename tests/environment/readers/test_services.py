@@ -240,6 +240,10 @@ def test_tmy3_saved_again_with_semicolons(write):
     np.testing.assert_array_equal(found.values, original.values)
 
 
+def test_a_weather_year_cut_off_after_its_heading(refusal):
+    assert "begins as a TMY3 file" in refusal(TMY3.read_text().splitlines()[:2])
+
+
 def test_a_file_without_weather_is_refused(write):
     with pytest.raises(InputError, match="not a known weather file"):
         weather(write(["time,load_kw", "2024-01-01 00:00,1"]))
