@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import mesa
+import pandas as pd
 
 from ..agents.messages import EVERYONE
 from ..agents.operator import OPERATOR
 from ..environment.errors import InputError, suggest
 from ..environment.ledger import GRID
+from .collector import FigureCollector
 from .post import Post
 from .trace import TraceLevel
+from .views import MessageViews
 
 RoundFigures = dict[str, Any]
 Rounds = Iterator[RoundFigures]
@@ -21,18 +24,19 @@ AgentClasses = Mapping[str, type]
 AgentType = TypeVar("AgentType")
 
 
-class NegotiationModel(mesa.Model):  # type: ignore[misc]
+class NegotiationModel(mesa.Model, MessageViews):  # type: ignore[misc]
     """One `step()` is one round of messages. A subclass gives the rounds in `play`.
 
     `play` sets `running` to False before it yields its last round.
     """
 
-    def __init__(self, *, seed: int = 0, trace: TraceLevel | None = None) -> None:
-        super().__init__(rng=int(seed))
+    def __init__(self, *, seed: int | None = 0, trace: TraceLevel | None = None) -> None:
+        super().__init__(rng=int(seed or 0))
         self.post = Post(trace)
         self.running = True
         self.converged = False
         self.history: list[RoundFigures] = []
+        self.datacollector = FigureCollector()
         self.notes: list[str] = []
         """What a reader of the results should know, as sentences."""
         self._rounds: Rounds | None = None
@@ -62,6 +66,15 @@ class NegotiationModel(mesa.Model):  # type: ignore[misc]
             self.running = False  # A generator cannot go on after an error.
             raise
         self.history.append({"round": self.post.round, **figures})
+        self.datacollector.record(self, self.history[-1])
+
+    @property
+    def messages(self) -> pd.DataFrame:
+        """The trace so far, as `messages.parquet` would hold it."""
+        return self.post.trace.to_frame()
+
+    def _all_messages(self) -> pd.DataFrame:
+        return self.messages
 
 
 def check_members(names: Sequence[str], agent_classes: AgentClasses) -> None:

@@ -7,15 +7,29 @@ if TYPE_CHECKING:
     from .result import Result, open_run
     from .runner import build_model, run
     from .scenario import load_scenario
+    from .scenario_model import ScenarioModel
+    from .sweeps.driver import open_sweep, sweep
 
-__all__ = ["Result", "build_model", "load_scenario", "open_run", "run"]
+__all__ = [
+    "Result",
+    "ScenarioModel",
+    "build_model",
+    "load_scenario",
+    "open_run",
+    "open_sweep",
+    "run",
+    "sweep",
+]
 
 _HOMES = {
     "Result": "result",
+    "ScenarioModel": "scenario_model",
     "build_model": "runner",
     "load_scenario": "scenario",
     "open_run": "result",
+    "open_sweep": "sweeps.driver",
     "run": "runner",
+    "sweep": "sweeps.driver",
 }
 
 

@@ -116,6 +116,46 @@ def inspect(
         )
 
 
+@app.command()
+def sweep(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUES", help="A list, 1,2,5, or a range, first:last:step."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(help="How many seeds for each combination.")] = 1,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes. Default: one per core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    changes: SetOption = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+) -> None:
+    """Run a scenario for many values of its keys. The same command continues a stopped sweep."""
+    from . import terminal
+    from .scenario import load_scenario
+    from .sweeps import driver, plan
+
+    with _bad_input_exits(), terminal.progress_bar() as progress:
+        values = {key: plan.parse_values(key, text) for key, text in _pairs("--vary", vary).items()}
+        table = driver.sweep(
+            load_scenario(scenario, _overrides(changes)),
+            values,
+            out,
+            seeds=seeds,
+            workers=workers,
+            scheduler=scheduler,
+            report=report,
+            progress=progress,
+        )
+    terminal.show_sweep(table, out, report)
+    if (table["status"] != "ok").any():
+        raise typer.Exit(NOT_CONVERGED)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A name may not fit the terminal's code page.
@@ -135,16 +175,23 @@ def _bad_input_exits() -> Iterator[None]:
 
 
 def _overrides(changes: list[str] | None) -> dict[str, Any]:
-    from ..environment.errors import InputError
     from .documents import parse_value
 
-    overrides = {}
-    for change in changes or []:
-        key, equals, value = change.partition("=")
+    return {key: parse_value(text) for key, text in _pairs("--set", changes).items()}
+
+
+def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    from ..environment.errors import InputError
+
+    pairs = {}
+    for pair in given or []:
+        key, equals, text = (part.strip() for part in pair.partition("="))
         if not equals:
-            raise InputError(f"--set {change} has no value. Write --set {change}=VALUE.")
-        overrides[key.strip()] = parse_value(value)
-    return overrides
+            raise InputError(f"{option} {key} has no value. Write {option} {key}=VALUE.")
+        if key in pairs:
+            raise InputError(f"{option} {key} is given twice. Give it once.")
+        pairs[key] = text
+    return pairs
 
 
 def _default_folder(scenario: str) -> Path:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from ..environment.errors import InputError, suggest
-from ..environment.readers import decode_text
+from ..environment.readers.decoding import decode_text, guessed_code_page
 from ..environment.settings import Settings
 from .series import Source
 
@@ -28,6 +28,7 @@ _WANTED = {
 }
 _TOML_CURES = {
     r"[“”‘’]": 'Use straight quotes (").',  # noqa: RUF001
+    "\xa0": "Replace the no-break space with a plain one.",
     r'"[^"]*\\': "In a path, write / instead of \\, or put it in single quotes.",
     r"=\s*-?\d+,\d+\s*(#|$)": "Write decimals with a point.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
@@ -35,14 +36,17 @@ _TOML_CURES = {
 }
 
 
-def read_document(path: Path) -> Document:
+def read_document(path: Path) -> tuple[Document, tuple[str, ...]]:
+    """A TOML file, and a note if its encoding had to be guessed."""
     try:
-        text = decode_text(path.read_bytes(), str(path))
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    text = re.sub(r"\r\n?", "\n", text)
+    text, notes = decode_text(data, str(path)), []
+    if code_page := guessed_code_page(data):
+        notes.append(f"{path.name} was read as {code_page}. If names look wrong, save it as UTF-8.")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), tuple(notes)
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
@@ -115,6 +119,8 @@ def to_document(value: Any, place_source: Callable[[Source], Document] | None = 
         if place_source is not None and isinstance(value, Source):
             keys |= place_source(value)
         return {k: to_document(item, place_source) for k, item in keys.items() if item is not None}
+    if isinstance(value, dict):
+        return {key: to_document(item, place_source) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [to_document(item, place_source) for item in value]
     return value

@@ -67,7 +67,15 @@ class Inputs:
 
     @property
     def notes(self) -> list[str]:
-        return list(self._notes)
+        """Those that say the same of many columns are given once."""
+        places: dict[str, list[str]] = {}
+        for note in self._notes:
+            place, _, words = note.partition(": ")
+            places.setdefault(words or place, []).append(place if words else "")
+        return [
+            f"{first}{f' and {len(others):,} more' * bool(others)}: {words}" if first else words
+            for words, (first, *others) in places.items()
+        ]
 
     @property
     def checksums(self) -> dict[str, str]:
@@ -133,13 +141,14 @@ class Inputs:
 
     def environment(self, table: GridTable) -> Environment:
         grid = Grid(
-            self.hourly(table.import_price, "grid.import_price"),
+            self.hourly(table.import_price or 0.0, "grid.import_price"),
             self.hourly(table.export_price, "grid.export_price"),
             table.mode,
             table.limit_kw,
             table.lost_load_price,
         )
-        if hours := int((grid.import_price > grid.lost_load_price).sum()):
+        hours = int((grid.import_price > grid.lost_load_price).sum())
+        if hours and grid.mode != "islanded":
             self.note(
                 f"In {hours:,} hours importing costs more than lost_load_price "
                 f"({grid.lost_load_price:g}), so load is shed rather than bought. If that is not "

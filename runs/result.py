@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..environment.errors import InputError
+from ..environment.errors import InputError, suggest
+from ..negotiation.views import MessageViews
 from .folders import SUMMARY, replacing
 from .saved_scenario import write_scenario
 from .scenario import load_scenario
@@ -17,11 +18,14 @@ from .schema import FORMAT, Scenario
 from .study import study_named
 from .table_files import column_types, read_table, write_table
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 REPORT = "report.html"
 
 
 @dataclass(repr=False, eq=False)
-class Result:
+class Result(MessageViews):
     """A run's summary and tables. Each table is also an attribute: `result.players`."""
 
     scenario: Scenario
@@ -50,6 +54,26 @@ class Result:
         state = "" if self.converged else ", not converged"
         answer = study_named(self.summary["study"]).answer(self)
         return f"<Result of {self.summary['study']}{state}: {answer.sentence}>"
+
+    def _repr_html_(self) -> str:
+        from .reporting.html import render_answer
+
+        return render_answer(self, study_named(self.summary["study"]).answer(self))
+
+    def _all_messages(self) -> pd.DataFrame:
+        if "messages.parquet" not in self.tables:
+            raise InputError("this result holds no messages.")
+        return self.tables["messages.parquet"]
+
+    @property
+    def plot_names(self) -> list[str]:
+        return list(study_named(self.summary["study"]).plots)
+
+    def plot(self, name: str, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw one of the report's plots, on new matplotlib axes or on those given."""
+        if name not in self.plot_names:
+            raise InputError(f"there is no plot '{name}'. {suggest(name, self.plot_names)}")
+        return study_named(self.summary["study"]).plots[name](self, ax, **options)
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write the results folder, whole or not at all. Only earlier results are replaced."""

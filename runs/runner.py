@@ -41,11 +41,11 @@ def run(
     if out is not None:
         check_replaceable(Path(out).expanduser().resolve())
     tell("reading the inputs")
-    with errors_within(scenario.origin):
-        inputs = Inputs(scenario)
-        model = _built(inputs, ModelOptions(trace, agent_classes))
-        seconds = _play(model, tell)
-    result = _result(scenario, inputs, model, seconds)
+    under_way = Run(scenario, trace, agent_classes)
+    while under_way.model.running:
+        tell(under_way.model.progress)
+        under_way.step()
+    result = under_way.result()
     if out is not None:
         tell("writing the results")
         result.save(out, report=report)
@@ -59,25 +59,35 @@ def build_model(
     agent_classes: AgentClasses | None = None,
 ) -> Any:
     """The scenario's Mesa model before its first round, for stepping by hand."""
-    scenario = load_scenario(scenario)
-    with errors_within(scenario.origin):
-        return _built(Inputs(scenario), ModelOptions(trace, agent_classes))
+    return Run(load_scenario(scenario), trace, agent_classes).model
 
 
-def _built(inputs: Inputs, options: ModelOptions) -> Steppable:
-    model: Steppable = study_named(inputs.scenario.study).build(inputs.scenario, inputs, options)
-    return model
+class Run:
+    """A scenario's model, with the inputs that it was built from and the time that it has taken."""
 
+    def __init__(
+        self, scenario: Scenario, trace: TraceLevel | None, agent_classes: AgentClasses | None
+    ) -> None:
+        self._scenario, self._seconds = scenario, 0.0
+        with errors_within(scenario.origin):
+            self._inputs = Inputs(scenario)
+            self.model: Steppable = study_named(scenario.study).build(
+                self._inputs.scenario, self._inputs, ModelOptions(trace, agent_classes)
+            )
 
-def _play(model: Steppable, tell: Callable[[str], None]) -> float:
-    """Step to the end. Returns the seconds taken, less those of compiling or loading kernels."""
-    compiling: list[float] = []
-    started = time.perf_counter()
-    with event.install_timer("numba:compiler_lock", compiling.append):
-        while model.running:
-            tell(model.progress)
-            model.step()
-    return time.perf_counter() - started - sum(compiling)
+    def step(self) -> None:
+        """Play a round. Compiling or loading kernels does not count as the game's time."""
+        compiling: list[float] = []
+        started = time.perf_counter()
+        with (
+            errors_within(self._scenario.origin),
+            event.install_timer("numba:compiler_lock", compiling.append),
+        ):
+            self.model.step()
+        self._seconds += max(time.perf_counter() - started - sum(compiling), 0.0)
+
+    def result(self) -> Result:
+        return _result(self._scenario, self._inputs, self.model, self._seconds)
 
 
 def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float) -> Result:
@@ -94,7 +104,7 @@ def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float
         "hours": clock.hours,
         "represented_hours": float(clock.weights.sum()),
         "zone": clock.zone,
-        "notes": [*model.notes, *inputs.notes],
+        "notes": [*model.notes, *scenario.reading_notes, *inputs.notes],
         "seed": scenario.seed,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         "input_checksums": inputs.checksums,

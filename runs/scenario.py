@@ -21,15 +21,20 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     keys of a scenario file, in which any series may be a pandas object. `overrides` maps dotted
     keys to new values, such as `{"sites.school.bargaining_power": 2}`.
     """
+    notes: tuple[str, ...] = ()
     if isinstance(source, Scenario):
         if not overrides:
             return source
-        origin, document, folder = source.origin, to_document(source), Path()
+        origin, document, folder = source.origin, to_document(source), source._folder
+        notes = source.reading_notes
     elif isinstance(source, Mapping):
-        origin, document, folder = "the scenario", dict(source), Path()
+        origin, document, folder = "the scenario", dict(source), Path.cwd()
     else:
         path = _scenario_file(source)
-        origin, document, folder = str(source), read_document(path), path.parent
+        origin, folder = str(source), path.parent.resolve()
+        document, notes = read_document(path)
+        if folder == case_path("").parent.resolve():  # A built-in case has no folder of its own.
+            folder = Path.cwd()
     with errors_within(origin):
         for key, value in (overrides or {}).items():
             document = with_value(document, key, value)
@@ -38,7 +43,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
                 f"format is {version!r}, but this Gridpact reads {FORMAT}. Upgrade it."
             )
         scenario: Scenario = checked(study_named(document.get("study")).schema, document, folder)
-    scenario._origin = origin
+    scenario._origin, scenario._folder, scenario._reading_notes = origin, folder, notes
     return scenario
 
 

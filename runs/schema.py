@@ -2,8 +2,10 @@
 
 import datetime as dt
 import unicodedata
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import tomli_w
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -28,6 +30,8 @@ from .series import (
     SpeedSeries,
     TemperatureSeries,
     Zone,
+    located,
+    with_files,
 )
 
 FORMAT = 1
@@ -63,6 +67,20 @@ def _series_or_panels(value: Any, info: ValidationInfo) -> Series | PvArray:
 Pv = Annotated[Series | PvArray, PlainValidator(_series_or_panels)]
 
 
+def _savable(changes: dict[str, Any], info: ValidationInfo) -> Any:
+    """These keys are checked once the columns are known, but are saved as they are given."""
+    folder = Path((info.context or {}).get("folder", ""))
+    changes = with_files(changes, lambda file: located(file, folder))
+    try:
+        tomli_w.dumps(changes)
+    except TypeError:
+        raise ValueError(
+            "takes numbers, text, lists and tables. For a pandas object, give that member an "
+            "entry of its own."
+        ) from None
+    return changes
+
+
 class TimeTable(Settings):
     """The hours to simulate."""
 
@@ -91,15 +109,23 @@ class GridTable(Settings):
     """The connection to the public grid."""
 
     mode: GridMode = "connected"
-    """Whether energy can be exported as well as imported."""
-    import_price: PriceSeries
-    """What the grid charges per kWh."""
+    """Whether energy can be imported and exported, only imported, or neither."""
+    import_price: PriceSeries | None = None
+    """What the grid charges per kWh. Needed unless islanded."""
     export_price: PriceSeries = 0.0
     """What the grid pays per kWh."""
     limit_kw: NotNegative | None = None
     """The most that the whole group imports or exports. Default: no limit."""
     lost_load_price: Positive = LOST_LOAD_PRICE
     """The cost of each kWh of load not served. The default is assumed."""
+
+    @model_validator(mode="after")
+    def _priced_if_connected(self) -> Self:
+        if self.import_price is None and self.mode != "islanded":
+            raise ValueError(
+                'import_price is missing. Give what the grid charges, or set mode = "islanded".'
+            )
+        return self
 
 
 class WeatherTable(Settings):
@@ -124,7 +150,7 @@ class MemberEntry(Settings):
     """Unique in the scenario."""
     each_column: Flag = False
     """Stand for one member per column of the load file. Other files are matched by column name."""
-    per_column: dict[str, dict[str, Any]] | None = None
+    per_column: Annotated[dict[str, dict[str, Any]], AfterValidator(_savable)] | None = None
     """With `each_column`: the keys that differ for single members, by name."""
     load: PowerSeries
     """The demand."""
@@ -160,6 +186,16 @@ class Scenario(Settings):
     weather: WeatherTable | None = None
 
     _origin: str = "the scenario"
+    _folder: Path = Path()
+    _reading_notes: tuple[str, ...] = ()
+
+    @property
+    def reading_notes(self) -> tuple[str, ...]:
+        return self._reading_notes
+
+    def locate(self, file: str) -> str:
+        """The full path of a file, if this scenario named it."""
+        return located(file, self._folder)
 
     @property
     def origin(self) -> str:

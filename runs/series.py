@@ -1,7 +1,7 @@
 """How a scenario gives an hourly series: a number, a daily profile, a file or a pandas object."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from numbers import Real
 from pathlib import Path
@@ -25,15 +25,35 @@ _PVLIB = "pvlib:"
 
 
 def _from_scenario_folder(file: Any, info: ValidationInfo) -> Any:
-    if not isinstance(file, str | Path) or str(file).startswith(_PVLIB):
+    if not isinstance(file, str | Path):
         return file
     if "\0" in str(file) or not str(file).strip():
         raise ValueError("must be the path of a file.")
-    folder = Path((info.context or {}).get("folder", ""))
+    return located(str(file), Path((info.context or {}).get("folder", "")))
+
+
+def located(file: str, folder: Path) -> str:
+    """The full path of a file that a scenario in `folder` names."""
+    if file.startswith(_PVLIB):
+        return file
     path = folder / Path(file).expanduser()
-    if not path.exists() and "\\" in str(file):  # Written on Windows.
-        path = folder / str(file).replace("\\", "/")
+    if not path.exists() and "\\" in file:  # Written on Windows.
+        path = folder / file.replace("\\", "/")
     return str(path.resolve())
+
+
+def with_files(document: Any, change: Callable[[str], str]) -> Any:
+    """A copy of nested tables and lists in which every `file` has been passed through `change`."""
+    if isinstance(document, list | tuple):
+        return [with_files(item, change) for item in document]
+    if not isinstance(document, dict):
+        return document
+    return {
+        key: change(str(value))
+        if key == "file" and isinstance(value, str | Path)
+        else with_files(value, change)
+        for key, value in document.items()
+    }
 
 
 FileName = Annotated[str, BeforeValidator(_from_scenario_folder)]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
@@ -13,6 +13,8 @@ from ..environment.errors import InputError, suggest
 from .schema import Scenario
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from ..negotiation.model import AgentClasses
     from ..negotiation.trace import TraceLevel
     from .inputs import Inputs
@@ -68,6 +70,10 @@ class Study(Generic[ScenarioType, ModelType]):
     collect: Callable[[ScenarioType, ModelType], Findings]
     answer: Callable[[Result], Answer]
     page: Callable[[Result], Page]
+    plots: Mapping[str, Callable[..., Axes]] = field(default_factory=dict)
+    """Each takes a result and, optionally, axes."""
+    key_figures: tuple[str, ...] = ()
+    """The figures of the summary that a sweep's report shows, the main one first."""
 
 
 def study_named(name: object) -> Study[Any, Any]:

@@ -6,13 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from numba.core import event
 from rich import box
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
 from .reporting.page import Table as PageTable
+from .reporting.words import counted
 from .result import REPORT, Result
 from .study import study_named
 
@@ -34,10 +37,8 @@ class _CompilingNotice(event.Listener):  # type: ignore[misc]
         pass
 
 
-@contextmanager
-def progress_line() -> Iterator[Callable[[str], None]]:
-    """A status line on a terminal; in a log, a line now and then."""
-    console = Console(stderr=True, markup=False, highlight=False)
+def _logger(console: Console) -> Callable[[str], None]:
+    """For output that is not a terminal: a line now and then."""
     last_logged = time.monotonic()
 
     def log(words: str) -> None:
@@ -46,12 +47,33 @@ def progress_line() -> Iterator[Callable[[str], None]]:
             last_logged = time.monotonic()
             console.print(words, soft_wrap=True)
 
+    return log
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
+    console = Console(stderr=True, markup=False, highlight=False)
+    if not console.is_terminal:
+        log = _logger(console)
+        yield lambda done, total, words: log(f"{done:,} of {total:,} runs {words}".strip())
+        return
+    columns = BarColumn(), MofNCompleteColumn(), "runs", TimeRemainingColumn(), "{task.description}"
+    with Progress(*columns, console=console, transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, words: bar.update(
+            task, completed=done, total=total, description=words
+        )
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    console = Console(stderr=True, markup=False, highlight=False)
     with event.install_listener("numba:compile", _CompilingNotice(console)):
         if console.is_terminal:
             with console.status("starting") as status:
                 yield lambda words: status.update(Text(words))
         else:
-            yield log
+            yield _logger(console)
 
 
 def show_result(result: Result, folder: Path, has_report: bool) -> None:
@@ -71,6 +93,18 @@ def show_result(result: Result, folder: Path, has_report: bool) -> None:
     console.print(
         f"Report: {folder / REPORT}" if has_report else f"Results: {folder}", soft_wrap=True
     )
+
+
+def show_sweep(table: pd.DataFrame, folder: Path, has_report: bool) -> None:
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    counts = (f"{count:,} {status}" for status, count in table["status"].value_counts().items())
+    console.print(f"{counted(len(table), 'run')}: {', '.join(counts)}.", style="bold")
+    troubled = table.loc[table["status"] != "ok", ["run", "status", "reason"]]
+    for number, status, reason in troubled.head(_MOST_ROWS).itertuples(index=False):
+        console.print(f"Run {number}, {status}: {reason}", style="yellow")
+    console.print(f"Table: {folder / 'sweep.csv'}")
+    if has_report:
+        console.print(f"Report: {folder / REPORT}")
 
 
 def _rich_table(table: PageTable) -> Table:

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..result import Result
-from .page import Page, Plot, Table
+from .page import Answer, Page, Plot, Table
 
 _MOST_ROWS = 100
 _MOST_NOTES = 30
@@ -31,6 +31,24 @@ def render(result: Result, page: Page) -> str:
 
 
 def render_page(title: str, page: Page, notes: list[str], particulars: str, settled: bool) -> str:
+    return _template("report.html").render(
+        title=title,
+        page=page,
+        notes=notes,
+        particulars=particulars,
+        settled=settled,
+        most_rows=_MOST_ROWS,
+        most_notes=_MOST_NOTES,
+    )
+
+
+def render_answer(result: Result, answer: Answer) -> str:
+    """A fragment for a notebook."""
+    notes = result.summary["notes"][:_MOST_NOTES]
+    return _template("answer.html").render(answer=answer, notes=notes, settled=result.converged)
+
+
+def _template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -40,15 +58,7 @@ def render_page(title: str, page: Page, notes: list[str], particulars: str, sett
     )
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.filters["picture"] = _picture
-    return templates.get_template("report.html").render(
-        title=title,
-        page=page,
-        notes=notes,
-        particulars=particulars,
-        settled=settled,
-        most_rows=_MOST_ROWS,
-        most_notes=_MOST_NOTES,
-    )
+    return templates.get_template(name)
 
 
 def _picture(plot: Plot) -> str:

@@ -30,8 +30,16 @@ def label(name: str, longest: int = 28) -> str:
     return short.replace("$", r"\$")
 
 
-def legend_above(ax: Axes, columns: int = 4) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderpad=0)
+def legend_above(ax: Axes, columns: int = 4, title: str | None = None) -> None:
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        borderpad=0,
+        title=title,
+        alignment="left",
+    )
 
 
 def thousands(ax: Axes, axis: str = "y") -> None:

@@ -13,6 +13,11 @@ def money(value: float) -> str:
     return number(value, 2)
 
 
+def figure(value: float) -> str:
+    """A number of unknown kind and size."""
+    return number(value, 2) if abs(value) >= 10 else f"{value + 0.0:.4g}"
+
+
 def percent(part: float, whole: float, decimals: int = 1) -> str:
     """A dash where the whole is not positive, because a percentage would mislead."""
     return f"{number(100 * part / whole, decimals)}%" if whole > 0 else "-"

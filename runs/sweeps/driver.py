@@ -1,0 +1,184 @@
+"""Running a sweep, or continuing one."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...environment.errors import InputError
+from ...negotiation.model import AgentClasses
+from ...solvers.compiled import thread_count
+from ..documents import to_document
+from ..result import REPORT, Result
+from ..runner import build_model
+from ..scenario import ScenarioLike, load_scenario
+from ..schema import Scenario
+from .folder import SweepFolder, figures_of
+from .jobs import Job, file_checksum, fingerprint, reason
+from .plan import PlannedRun, as_cell, planned_runs
+from .workers import connect, on_cluster, on_processes
+
+Progress = Callable[[int, int, str], None]
+"""Told the runs done, the runs in all, and a few words."""
+
+_SECONDS_BETWEEN_TABLES = 10
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]],
+    out: str | Path,
+    *,
+    seeds: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    agent_classes: AgentClasses | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run a scenario for every combination of the values in `vary`, and return `sweep.csv`.
+
+    `vary` maps dotted keys to lists. Runs go to `workers` local processes (default: one per core)
+    or to the Dask cluster at `scheduler`. Calling it again continues the sweep in `out`, and tries
+    its failed runs once more. Check the `status` column: a run that fails raises nothing.
+    """
+    if workers is not None and (scheduler is not None or workers < 1):
+        raise InputError("give either --workers, of at least 1, or --scheduler.")
+    base = load_scenario(scenario)
+    plan = planned_runs(vary, range(base.seed, base.seed + seeds))
+    identity = _identity(base, plan, agent_classes)
+    _refuse_if_nothing_can_run(base, plan, agent_classes)
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+        folder = SweepFolder(out)
+        folder.open_for(base, identity)
+        book = _Book(folder, base, plan, progress or (lambda *_: None))
+        stack.callback(book.save)
+        jobs = book.jobs(agent_classes)
+        if client is None:
+            outcomes = on_processes(jobs, workers or thread_count())
+        else:
+            outcomes = on_cluster(jobs, client, book.tell)
+        for outcome in stack.enter_context(closing(outcomes)):
+            book.enter(outcome.number, outcome.summary, outcome.tables, outcome.failure)
+    table = folder.table()
+    if report:
+        from .report import render_sweep
+
+        folder.save_text(REPORT, render_sweep(table, list(vary), base))
+    return table
+
+
+def open_sweep(folder: str | Path) -> pd.DataFrame:
+    """The table of a saved sweep. `open_run` opens each of its `runs/NUMBER` folders."""
+    return SweepFolder(folder).table()
+
+
+class _Book:
+    """Keeps a row per run, and saves each finished run at once."""
+
+    def __init__(
+        self, folder: SweepFolder, base: Scenario, plan: Sequence[PlannedRun], progress: Progress
+    ) -> None:
+        self._folder, self._base, self._plan, self._progress = folder, base, plan, progress
+        self._rows: dict[int, dict[str, Any]] = {}
+        self._failed = 0
+        for run in plan:
+            if (summary := folder.saved_summary(run.number)) is not None:
+                self._rows[run.number] = _finished_row(summary)
+        self.save()
+        self.tell("")
+
+    def jobs(self, agent_classes: AgentClasses | None) -> Iterator[Job]:
+        for run in self._plan:
+            if run.number not in self._rows:
+                try:
+                    document = to_document(load_scenario(self._base, run.changes))
+                except InputError as error:
+                    self.enter(run.number, {}, {}, reason(error))
+                else:
+                    yield Job(run.number, document, agent_classes)
+
+    def enter(
+        self,
+        number: int,
+        summary: dict[str, Any],
+        tables: dict[str, pd.DataFrame],
+        failure: str | None,
+    ) -> None:
+        if failure is None:
+            scenario = load_scenario(self._base, self._plan[number - 1].changes)
+            Result(scenario, summary, tables).save(self._folder.run_folder(number), report=False)
+            self._rows[number] = _finished_row(summary)
+        else:
+            failure = failure.removeprefix(f"{self._base.origin}: ")
+            self._rows[number] = {"status": "failed", "reason": failure}
+            self._failed += 1
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_TABLES:
+            self.save()
+        self.tell(f"{self._failed:,} failed" if self._failed else "")
+
+    def tell(self, words: str) -> None:
+        self._progress(len(self._rows), len(self._plan), words)
+
+    def save(self) -> None:
+        rows = [
+            {"run": run.number}
+            | {key: as_cell(value) for key, value in run.changes.items()}
+            | {"status": "pending", "reason": ""}
+            | {k: v for k, v in self._rows.get(run.number, {}).items() if k not in run.changes}
+            for run in self._plan
+        ]
+        table = pd.DataFrame(rows)
+        flags = [name for name in table if pd.api.types.infer_dtype(table[name]) == "boolean"]
+        self._folder.save_table(table.astype(dict.fromkeys(flags, "boolean")))
+        self._saved_at = time.monotonic()
+
+
+def _finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
+    if summary["converged"]:
+        return {"status": "ok", **figures_of(summary)}
+    return {
+        "status": "not converged",
+        "reason": " ".join(summary["notes"][:1]),
+        **figures_of(summary),
+    }
+
+
+def _identity(
+    base: Scenario, plan: Sequence[PlannedRun], agent_classes: AgentClasses | None
+) -> dict[str, str]:
+    checksum = cache(file_checksum)
+    changes = hashlib.sha256()
+    for run in plan:
+        for key, value in run.changes.items():
+            change = {key: {key.rpartition(".")[2]: value}}  # So that a varied file is seen as one.
+            changes.update(fingerprint(change, lambda file: checksum(base.locate(file))).encode())
+    classes = sorted((name, kind.__qualname__) for name, kind in (agent_classes or {}).items())
+    return {
+        "the scenario or its data": fingerprint(base, checksum),
+        "the varied values or the seeds": changes.hexdigest(),
+        "the agent classes": repr(classes),
+    }
+
+
+def _refuse_if_nothing_can_run(
+    base: Scenario, plan: Sequence[PlannedRun], agent_classes: AgentClasses | None
+) -> None:
+    """A mistyped key or a missing file is bad input, not a thousand failed runs."""
+    errors = []
+    for run in plan[:: max(len(plan) // 20, 1)] if len(plan) > 50 else plan:
+        try:
+            build_model(load_scenario(base, run.changes), trace="off", agent_classes=agent_classes)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return
+    # Of a large sweep only a sample was tried, which is proof enough if all fail alike.
+    if len(plan) <= 50 or len({str(error) for error in errors}) == 1:
+        raise errors[0]

@@ -1,0 +1,104 @@
+"""A sweep on disk: what it is, its finished runs, and its table."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...environment.errors import InputError
+from ..folders import SUMMARY, check_replaceable, replacing
+from ..saved_scenario import write_scenario
+from ..schema import FORMAT, Scenario
+from ..table_files import column_types, read_table, write_table
+
+MANIFEST, TABLE = "sweep.json", "sweep.csv"
+# The same for every run, or (the seconds) different every time. Each run's summary has them.
+_NOT_FIGURES = {"format", "study", "seconds", "seed", "versions", "input_checksums", "trace"}
+_NOT_FIGURES |= {"start", "zone", "files", "tables"}
+
+
+class SweepFolder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser().resolve()
+
+    def open_for(self, scenario: Scenario, identity: Mapping[str, str]) -> None:
+        """Start the folder, or check that it holds this very sweep.
+
+        `identity` maps what must not have changed, in words, to its fingerprint.
+        """
+        if (self.path / MANIFEST).exists():
+            for what, saved in self._manifest()["identity"].items():
+                if identity.get(what) != saved:
+                    raise InputError(
+                        f"{self.path} holds a sweep, but {what} changed since it began. "
+                        "Undo that to continue it, or choose another folder with --out."
+                    )
+            for unfinished in self.path.glob("runs/.gridpact-*"):
+                shutil.rmtree(unfinished, ignore_errors=True)
+            return
+        if (self.path / SUMMARY).exists():
+            raise InputError(
+                f"{self.path} holds a run's results. Choose another folder with --out."
+            )
+        check_replaceable(self.path)
+        with replacing(self.path) as draft:
+            write_scenario(scenario, draft, self.path)
+            manifest = {"format": FORMAT, "gridpact": version("gridpact"), "identity": identity}
+            (draft / MANIFEST).write_text(json.dumps(manifest, indent=2), encoding="utf-8")
+
+    def run_folder(self, number: int) -> Path:
+        return self.path / "runs" / f"{number:06}"
+
+    def saved_summary(self, number: int) -> dict[str, Any] | None:
+        try:
+            return json.loads((self.run_folder(number) / SUMMARY).read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+
+    def save_table(self, table: pd.DataFrame) -> None:
+        manifest = self._manifest() | {"columns": column_types(table)}
+        self.save_text(MANIFEST, json.dumps(manifest, indent=2))
+        write_table(table, self.path / f".{TABLE}")
+        (self.path / f".{TABLE}").replace(self.path / TABLE)
+
+    def save_text(self, name: str, text: str) -> None:
+        (self.path / f".{name}").write_text(text, encoding="utf-8")
+        (self.path / f".{name}").replace(self.path / name)
+
+    def table(self) -> pd.DataFrame:
+        types = self._manifest().get("columns", {})
+        try:
+            return read_table(self.path / TABLE, types)
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(
+                f"{self.path / TABLE} cannot be read ({error}). Run the sweep again to rewrite it."
+            ) from None
+
+    def _manifest(self) -> dict[str, Any]:
+        try:
+            manifest = json.loads((self.path / MANIFEST).read_text(encoding="utf-8"))
+            saved_format, _ = manifest["format"], manifest["identity"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(f"{self.path} is not a folder that `gridpact sweep` wrote.") from None
+        if saved_format != FORMAT:
+            raise InputError(
+                f"{self.path} is in format {saved_format}, but this Gridpact reads {FORMAT}."
+            )
+        return manifest
+
+
+def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A summary's single values, with nested ones under dotted names."""
+    return dict(_flattened({k: v for k, v in summary.items() if k not in _NOT_FIGURES}, ""))
+
+
+def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            yield f"{prefix}{key}", value
