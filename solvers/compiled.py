@@ -7,8 +7,12 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+ONE: Any = np.uint64(1)
+"""For indices in hot loops: unsigned ones spare numba its test for negative indices."""
 
 # Below this many inner steps, waking a thread costs more than it saves.
 _WORK_WORTH_A_THREAD = 8_000

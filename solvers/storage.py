@@ -7,7 +7,7 @@ segments sorted by slope. An hour merges its own segments in and trims the ends 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, read_only
-from .compiled import kernel
+from .compiled import ONE, kernel
 from .fleet import Fleet
 from .storage_directions import charging_hours
 
@@ -41,12 +41,8 @@ def cheapest_schedule(
         half = lengths.shape[1] // 2
         lengths[concave & charging, :half] = 0.0
         lengths[concave & ~charging, half:] = 0.0
-    change = _cheapest_changes(slopes, lengths, fleet.period_bounds, *levels)
-    return np.where(
-        change > 0,
-        change / fleet.charge_efficiency[row],
-        change * fleet.discharge_efficiency[row],
-    )
+    efficiencies = fleet.charge_efficiency[row], fleet.discharge_efficiency[row]
+    return _cheapest_power(slopes, lengths, fleet.period_bounds, *levels, *efficiencies)
 
 
 @kernel
@@ -68,6 +64,7 @@ def _hourly_segments(
     slopes = np.empty((hours, 2 * pieces))
     lengths = np.empty((hours, 2 * pieces))
     concave = np.empty(hours, np.bool_)
+    per_stored, per_delivered = 1 / charge_efficiency, 1 / discharge_efficiency
     for hour in range(hours):
         last_discharging, first_charging = -np.inf, np.inf
         left = -np.inf
@@ -77,9 +74,9 @@ def _hourly_segments(
             discharge_kw = max(min(right, 0.0) - max(left, -discharge_limit_kw[hour]), 0.0)
             charge_kw = max(min(right, charge_limit_kw[hour]) - max(left, 0.0), 0.0)
             out_slope = (price - wear_cost) * discharge_efficiency
-            in_slope = (max(price, 0.0) if pv_only else price) / charge_efficiency
+            in_slope = (max(price, 0.0) if pv_only else price) * per_stored
             slopes[hour, piece] = out_slope
-            lengths[hour, piece] = discharge_kw / discharge_efficiency
+            lengths[hour, piece] = discharge_kw * per_delivered
             slopes[hour, pieces + piece] = in_slope
             lengths[hour, pieces + piece] = charge_kw * charge_efficiency
             if discharge_kw > 0:
@@ -92,7 +89,7 @@ def _hourly_segments(
 
 
 @kernel
-def _cheapest_changes(
+def _cheapest_power(
     slopes: Floats,
     lengths: Floats,
     period_bounds: Ints,
@@ -100,63 +97,65 @@ def _cheapest_changes(
     high: float,
     start: float,
     end: float,
+    charge_efficiency: float,
+    discharge_efficiency: float,
 ) -> Floats:
-    """The change in stored energy in each hour, for convex hourly segments."""
+    """The battery power in each hour, for convex hourly segments."""
     hours, count = slopes.shape
     half = count // 2
     kept_slope = np.empty(hours * count + 1)
     kept_length = np.empty(hours * count + 1)
     # The state of charge at which each of an hour's segments starts to be used.
     used_from = np.empty((hours, count))
-    change = np.empty(hours)
+    power = np.empty(hours)
     for period in range(len(period_bounds) - 1):
-        head = tail = 0
+        head = tail = ONE
         emptiest = fullest = start
         for hour in range(period_bounds[period], period_bounds[period + 1]):
-            for segment in range(half, count):
-                fullest += lengths[hour, segment]
+            room = np.uint64(0)
+            for segment in range(count):
+                room += np.uint64(lengths[hour, segment] > 0)
+                if segment < half:
+                    emptiest -= lengths[hour, segment]
+                else:
+                    fullest += lengths[hour, segment]
             # Dearest first, so that all that lies above a segment is in place when it arrives.
-            ceiling, above = tail, 0.0
-            for segment in range(count - 1, -1, -1):
-                length, slope = lengths[hour, segment], slopes[hour, segment]
+            kept_slope[head - ONE] = -np.inf
+            old, above = tail - ONE, 0.0
+            tail += room
+            for step_back in range(count):
+                place = np.uint64(count - 1 - step_back)
+                length, slope = lengths[hour, place], slopes[hour, place]
                 if length <= 0:
                     continue
-                for moved in range(tail, ceiling, -1):
-                    kept_slope[moved] = kept_slope[moved - 1]
-                    kept_length[moved] = kept_length[moved - 1]
                 # Ties go to resting: "do not discharge" before equal slopes, "charge" after them.
-                while ceiling > head and (
-                    kept_slope[ceiling - 1] > slope
-                    or (kept_slope[ceiling - 1] == slope and segment < half)
-                ):
-                    above += kept_length[ceiling - 1]
-                    kept_slope[ceiling] = kept_slope[ceiling - 1]
-                    kept_length[ceiling] = kept_length[ceiling - 1]
-                    ceiling -= 1
-                kept_slope[ceiling], kept_length[ceiling] = slope, length
-                tail += 1
+                while kept_slope[old] > slope or (step_back >= half and kept_slope[old] == slope):
+                    above += kept_length[old]
+                    kept_slope[old + room] = kept_slope[old]
+                    kept_length[old + room] = kept_length[old]
+                    old -= ONE
+                kept_slope[old + room], kept_length[old + room] = slope, length
+                room -= ONE
                 above += length
-                used_from[hour, segment] = fullest - above
-                if segment < half:
-                    emptiest -= length
+                used_from[hour, place] = fullest - above
             while emptiest < low and head < tail:
                 if kept_length[head] > low - emptiest:
                     kept_length[head] -= low - emptiest
                     break
                 emptiest += kept_length[head]
-                head += 1
+                head += ONE
             while fullest > high and head < tail:
-                if kept_length[tail - 1] > fullest - high:
-                    kept_length[tail - 1] -= fullest - high
+                if kept_length[tail - ONE] > fullest - high:
+                    kept_length[tail - ONE] -= fullest - high
                     break
-                tail -= 1
+                tail -= ONE
                 fullest -= kept_length[tail]
             emptiest, fullest = max(emptiest, low), min(fullest, high)
 
         stored = emptiest
         while head < tail and kept_slope[head] < 0:
             stored += kept_length[head]
-            head += 1
+            head += ONE
         stored = min(max(stored, end), fullest)
         for hour in range(period_bounds[period + 1] - 1, period_bounds[period] - 1, -1):
             step = 0.0
@@ -166,6 +165,7 @@ def _cheapest_changes(
                     used = min(max(stored - used_from[hour, segment], 0.0), length)
                     step += used - length if segment < half else used
             # Rounding leaves specks that would show as a battery at work.
-            change[hour] = step if abs(step) > 1e-13 * high else 0.0
+            per_stored = 1 / charge_efficiency if step > 0 else discharge_efficiency
+            power[hour] = step * per_stored if abs(step) > 1e-13 * high else 0.0
             stored -= step
-    return change
+    return power

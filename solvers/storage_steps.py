@@ -11,7 +11,7 @@ the state of charge as a rising piecewise-linear function of the marginal worth 
 import numpy as np
 
 from .arrays import Floats, read_only
-from .compiled import in_threads, kernel
+from .compiled import ONE, in_threads, kernel
 from .fleet import Fleet
 
 # An hour has a ramp for charging, one for discharging, and one more where the fee splits either.
@@ -54,7 +54,7 @@ def _step_rows(
     hours = len(price)
     ramps = np.empty((hours, _RAMPS, 3))
     deepest = np.empty(hours)
-    knots = np.empty((2 * _RAMPS * hours + 1, 2))
+    knots = np.empty((2, 2 * _RAMPS * hours + 2))
     bounds = np.empty((hours, 2))
     change = np.empty(hours)
     for row in range(first, stop):
@@ -164,59 +164,57 @@ def _worth_bounds(
 ) -> None:
     """For each hour, the worths below and above which the battery would be empty or full.
 
-    `knots` holds (worth, change of slope), sorted, between `head` and `tail`.
+    `knots` has a row of worths, sorted between `head` and `tail`, and a row of the changes of slope
+    there.
     """
-    head = tail = 0
+    worths, bends = knots[0], knots[1]
+    head = tail = ONE
     emptiest = fullest = start
-    fresh = np.empty((2 * _RAMPS, 2))
+    new_worths, new_bends = np.empty(2 * _RAMPS), np.empty(2 * _RAMPS)
     for hour in range(len(ramps)):
         emptiest -= deepest[hour]
         fullest -= deepest[hour]
-        count = 0
+        count = np.uint64(0)
         for ramp in range(_RAMPS):
             foot, top, slope = ramps[hour, ramp, 0], ramps[hour, ramp, 1], ramps[hour, ramp, 2]
-            if top > foot:
-                fullest += slope * (top - foot)
-                if count and fresh[count - 1, 0] == foot and fresh[count - 1, 1] == -slope:
-                    fresh[count - 1, 0] = top
-                    continue
-                fresh[count, 0], fresh[count, 1] = foot, slope
-                fresh[count + 1, 0], fresh[count + 1, 1] = top, -slope
-                count += 2
-        old = tail - 1
+            fullest += slope * (top - foot)
+            new_worths[count], new_bends[count] = foot, slope
+            new_worths[count + ONE], new_bends[count + ONE] = top, -slope
+            count += np.uint64(2 * (top > foot))
+
+        worths[head - ONE] = -np.inf
+        old = tail - ONE
         tail += count
-        for new in range(count - 1, -1, -1):
-            worth = fresh[new, 0]
-            while old >= head and knots[old, 0] > worth:
-                knots[old + new + 1, 0], knots[old + new + 1, 1] = knots[old, 0], knots[old, 1]
-                old -= 1
-            knots[old + new + 1, 0], knots[old + new + 1, 1] = worth, fresh[new, 1]
+        while count:
+            worth = new_worths[count - ONE]
+            while worths[old] > worth:
+                worths[old + count], bends[old + count] = worths[old], bends[old]
+                old -= ONE
+            worths[old + count], bends[old + count] = worth, new_bends[count - ONE]
+            count -= ONE
 
         floor = low if hour < len(ramps) - 1 else end
         bounds[hour, 0], bounds[hour, 1] = -np.inf, np.inf
         if emptiest < floor and head < tail:
-            slope = knots[head, 1]
-            while head + 1 < tail:
-                reached = emptiest + slope * (knots[head + 1, 0] - knots[head, 0])
+            slope, worth = bends[head], worths[head]
+            while head + ONE < tail:
+                reached = emptiest + slope * (worths[head + ONE] - worth)
                 if reached > floor:
-                    knots[head, 0] += (floor - emptiest) / slope
+                    worth += (floor - emptiest) / slope
                     break
-                emptiest = reached
-                head += 1
-                slope += knots[head, 1]
-            knots[head, 1] = slope
-            bounds[hour, 0] = knots[head, 0]
+                head += ONE
+                emptiest, slope, worth = reached, slope + bends[head], worths[head]
+            worths[head], bends[head], bounds[hour, 0] = worth, slope, worth
             emptiest = floor
         if fullest > high and head < tail:
-            slope = -knots[tail - 1, 1]
-            while tail - 1 > head:
-                reached = fullest - slope * (knots[tail - 1, 0] - knots[tail - 2, 0])
+            last = tail - ONE
+            slope, worth = -bends[last], worths[last]
+            while last > head:
+                reached = fullest - slope * (worth - worths[last - ONE])
                 if reached < high:
-                    knots[tail - 1, 0] -= (fullest - high) / slope
+                    worth -= (fullest - high) / slope
                     break
-                fullest = reached
-                tail -= 1
-                slope -= knots[tail - 1, 1]
-            knots[tail - 1, 1] = -slope
-            bounds[hour, 1] = knots[tail - 1, 0]
-            fullest = high
+                last -= ONE
+                fullest, slope, worth = reached, slope - bends[last], worths[last]
+            worths[last], bends[last], bounds[hour, 1] = worth, -slope, worth
+            fullest, tail = high, last + ONE
