@@ -1,12 +1,12 @@
 """The messages of the bargaining game, in the order in which they first appear.
 
 A net position is load less PV plus battery power, in kW for each hour: positive when the site
-needs energy, and before any curtailing or shedding.
+needs energy, and before any diesel, curtailing or shedding.
 """
 
 from dataclasses import dataclass
 
-from ..solvers.arrays import Floats
+from ..solvers.arrays import Bools, Floats
 from .messages import Message
 
 
@@ -23,6 +23,41 @@ class Introduction(Message):
     """The PV output, in those hours only in which curtailing could matter."""
     sheddable_kw: Floats
     """The load, in those hours only in which shedding could matter."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DieselOffer(Message):
+    """A diesel unit's range and fuel curve, and the site at which it stands."""
+
+    site: str
+    min_kw: float
+    capacity_kw: float
+    cost_per_kwh: float
+    cost_per_hour: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StorageOffer(Message):
+    """What a site's battery can do. Sent only where there are diesel units to commit."""
+
+    low_kwh: float
+    high_kwh: float
+    start_kwh: float
+    end_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear_cost_per_kwh: float
+    pv_only: bool
+    charge_limit_kw: Floats
+    discharge_limit_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunningHours(Message):
+    """Whether a diesel unit is to run, in each hour from `first_hour`."""
+
+    first_hour: int
+    running: Bools
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,6 +121,13 @@ class JointSchedule(Message):
 
     net_kw: Floats
     unserved_kwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DieselOrder(Message):
+    """What a diesel unit delivers under the joint schedule."""
+
+    output_kw: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

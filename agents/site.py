@@ -1,14 +1,17 @@
-"""A building with a load, and perhaps PV and a battery, that looks after its own bill."""
+"""A building with a load, and perhaps PV, a battery and a diesel, that minds its own bill."""
 
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..environment import Battery, Environment, InputError
-from ..environment.exchange import Exchange, pool
+from ..environment.diesel import Diesel
+from ..environment.exchange import Exchange, pool, unit_outputs_kw
 from ..solvers.arrays import Floats
+from ..solvers.plant import Plant, Units
 from ..solvers.storage import cheapest_schedule
 from ..solvers.storage_steps import nearby_positions
 from ..solvers.supply import with_fee
@@ -24,8 +27,10 @@ from .bargaining_messages import (
     PriceCheck,
     PriceSignal,
     ScheduleRequest,
+    StorageOffer,
     Verdict,
 )
+from .diesel_unit import DieselUnit
 from .participant import Participant
 
 _NO_BATTERY = Battery(capacity_kwh=0, power_kw=0)
@@ -42,6 +47,7 @@ class SiteData:
     pv_kw: ArrayLike = 0.0
     battery: Battery | None = None
     bargaining_power: float = 1.0
+    diesel: Diesel | None = None
 
 
 class Site(Participant):
@@ -62,11 +68,18 @@ class Site(Participant):
         self.pv_kw = environment.hourly_kw(data.pv_kw, f"the PV of site '{self.name}'")
         self.idle_kw = self.load_kw - self.pv_kw
         self.fleet = self.battery.as_fleet(environment.clock, self.pv_kw)
+        self.diesel = data.diesel and DieselUnit(model, self.name, data.diesel, environment)
+        self.units = Units.joined([data.diesel.as_units()] if self._could_pay(data.diesel) else [])
+        """The diesel, if there is an hour in which it could be worth running."""
         self.connection_share = 1.0
         self.alone_battery_kw = np.zeros(environment.clock.hours)
+        self.alone_diesel_kw = np.zeros(environment.clock.hours)
+        self.alone_running = np.zeros((len(self.units.min_kw), environment.clock.hours), dtype=bool)
         self.alone_cost = 0.0
+        self.alone_gap = 0.0
+        """The most by which the plan for going alone can exceed the cheapest."""
         self.own_cost = 0.0
-        """The battery wear and lost load that the site bears under the joint schedule."""
+        """The battery wear, fuel and lost load that the site bears under the joint schedule."""
 
     def respond(self, request: ScheduleRequest) -> Floats:
         """The battery's power in each hour, in kW and positive when charging."""
@@ -88,6 +101,11 @@ class Site(Participant):
                 kinks_kw = request.anchor_kw + request.share * request.headroom_kw
                 tie_break = _TIE_BREAK * request.prices.max()
                 return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break))
+            case GoAlone() if len(self.units.min_kw) and self.battery.useful_power_kw:
+                plant = self._plant(self.pv_kw, request.connection_share)
+                battery_kw, _, error = plant.cheapest_battery(self.fleet)
+                self.alone_gap = 2 * error
+                return battery_kw
             case GoAlone():
                 curve = self.environment.grid.supply_curve(
                     self.pv_kw, self.load_kw, request.connection_share
@@ -122,6 +140,11 @@ class Site(Participant):
             sheddable_kw=self.load_kw * grid.may_shed,
         )
 
+    def offer_storage(self, operator: str) -> StorageOffer:
+        terms = {name: rows[0] for name, rows in self.fleet._asdict().items()}
+        del terms["period_bounds"]
+        return StorageOffer(sender=self.name, receiver=operator, **terms)
+
     def plan(self, request: ScheduleRequest) -> Plan:
         """Answer a request, after checking that the battery can do what `respond` asks of it."""
         battery_kw = self.checked_response(request)
@@ -137,6 +160,8 @@ class Site(Participant):
     def note_schedule(self, schedule: JointSchedule) -> None:
         lost_load_cost = self.environment.grid.lost_load_price * schedule.unserved_kwh
         self.own_cost = self.wear_cost(schedule.net_kw - self.idle_kw) + lost_load_cost
+        if self.diesel:
+            self.own_cost += self.diesel.fuel_cost(self.diesel.output_kw)
 
     def answer_offer(self, offer: Offer) -> Bid:
         payment = float(self.bid(offer))
@@ -163,7 +188,7 @@ class Site(Participant):
         """The site's flows when it goes alone."""
         return pool(
             self.environment.grid,
-            (self.idle_kw + self.alone_battery_kw)[None],
+            (self.idle_kw + self.alone_battery_kw - self.alone_diesel_kw)[None],
             self.curtailable_kw(self.alone_battery_kw)[None],
             self.load_kw[None],
             self.connection_share,
@@ -177,6 +202,20 @@ class Site(Participant):
             raise InputError(f"site '{self.name}' answered {request.kind} with {fault}.")
         return battery_kw
 
+    def _could_pay(self, diesel: Diesel | None) -> TypeGuard[Diesel]:
+        if diesel is None:
+            return False
+        grid = self.environment.grid
+        dearest = grid.lost_load_price if grid.may_shed.any() else 0.0
+        if grid.import_limit_kw > 0:
+            dearest = max(dearest, grid.import_price.max())
+        full_load_cost = diesel.fuel_price * diesel.litres(np.array(diesel.capacity_kw))
+        return bool(full_load_cost < dearest * diesel.capacity_kw)
+
+    def _plant(self, curtailable_kw: Floats, connection_share: float) -> Plant:
+        curve = self.environment.grid.supply_curve(curtailable_kw, self.load_kw, connection_share)
+        return Plant(self.units, curve, self.idle_kw, self.environment.clock.weights)
+
     def _cheapest(self, prices: Floats, kinks_kw: Floats) -> Floats:
         reluctance = 10 * _TIE_BREAK * prices.max()
         return cheapest_schedule(self.fleet, 0, prices, kinks_kw - self.idle_kw, reluctance)
@@ -184,10 +223,17 @@ class Site(Participant):
     def _note_going_alone(self, battery_kw: Floats, connection_share: float) -> None:
         grid, clock = self.environment.grid, self.environment.clock
         self.alone_battery_kw, self.connection_share = battery_kw, connection_share
-        curve = grid.supply_curve(self.curtailable_kw(battery_kw), self.load_kw, connection_share)
-        net_kw = self.idle_kw + battery_kw
+        plant = self._plant(self.curtailable_kw(battery_kw), connection_share)
+        curve, net_kw, fuel_cost = plant.curve, self.idle_kw + battery_kw, 0.0
+        size_kw = 1 + np.abs(net_kw).max() + self.battery.useful_power_kw
+        if self.diesel and len(self.units.min_kw):
+            self.alone_running = running = plant.cheapest_running(battery_kw)
+            (self.alone_diesel_kw,) = unit_outputs_kw(self.units, running, curve, net_kw, net_kw)
+            net_kw = net_kw - self.alone_diesel_kw
+            fuel_cost = self.diesel.fuel_cost(self.alone_diesel_kw)
+            size_kw += self.units.capacity_kw[0] + self.battery.capacity_kwh + self.pv_kw.max()
         excess_kw = np.abs(curve.excess_kw(net_kw))
-        if excess_kw.max() > 1e-9 * (1 + np.abs(net_kw).max() + self.battery.useful_power_kw):
+        if excess_kw.max() > 1e-9 * size_kw:
             raise InputError(
                 f"site '{self.name}' answered go_alone with a battery power that its share of the "
                 f"connection cannot balance: {excess_kw.max():.4g} kW too much in hour "
@@ -195,4 +241,4 @@ class Site(Participant):
             )
         _, export_kw, import_kw, unserved_kw = curve.flows_kw(net_kw)
         hourly_cost = grid.bill(import_kw, export_kw) + grid.lost_load_price * unserved_kw
-        self.alone_cost = clock.total(hourly_cost) + self.wear_cost(battery_kw)
+        self.alone_cost = clock.total(hourly_cost) + self.wear_cost(battery_kw) + fuel_cost

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..solvers.arrays import Floats, shares_of
-from ..solvers.supply import CURTAIL, SHED
+from ..solvers.arrays import Bools, Floats, shares_of
+from ..solvers.plant import Units
+from ..solvers.supply import CURTAIL, GENERATORS, SHED, SupplyCurve
 from .grid import Grid
 
 
@@ -56,6 +57,19 @@ def pool(
     import_kw = np.minimum(deficit_kw - bought_kw, grid.import_limit_kw)
     export_kw = np.minimum(surplus_kw - sold_kw, grid.export_limit_kw)
     return Exchange(curtailed_kw, unserved_kw, import_kw, export_kw, bought_kw, sold_kw)
+
+
+def unit_outputs_kw(
+    units: Units, running: Bools, curve: SupplyCurve, demand_kw: Floats, owners_need_kw: Floats
+) -> Floats:
+    """What each running unit delivers. Among equally dear ones, those needed at home come first."""
+    flows_kw = units.added_to(curve, running).flows_kw(demand_kw)[GENERATORS:]
+    output_kw = units.min_kw[:, None] * running
+    range_kw = (units.capacity_kw - units.min_kw)[:, None] * running
+    for price, total_kw in zip(np.unique(units.cost_per_kwh), flows_kw, strict=True):
+        rows = units.cost_per_kwh == price
+        output_kw[rows] += _spread(total_kw, range_kw[rows], (owners_need_kw - output_kw)[rows])
+    return output_kw
 
 
 def _spread(total_kw: Floats, most_kw: Floats, first_kw: Floats) -> Floats:

@@ -10,13 +10,16 @@ import numpy as np
 from ..solvers.arrays import Bools, Floats
 from ..solvers.supply import CURTAIL, EXPORT, IMPORT, SHED, SupplyCurve
 
-GridMode = Literal["connected", "import-only"]
+GridMode = Literal["connected", "import-only", "islanded"]
 LOST_LOAD_PRICE = 5.0
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Prices per kWh for each hour. `limit_kw` bounds the whole group, in either direction."""
+    """Prices per kWh for each hour. `limit_kw` bounds the whole group, in either direction.
+
+    An islanded grid carries nothing, whatever its prices.
+    """
 
     import_price: Floats
     export_price: Floats
@@ -26,6 +29,8 @@ class Grid:
 
     @property
     def import_limit_kw(self) -> float:
+        if self.mode == "islanded":
+            return 0.0
         return math.inf if self.limit_kw is None else self.limit_kw
 
     @property
@@ -41,6 +46,11 @@ class Grid:
     def capped_hours(self) -> int:
         """The number of hours in which plans are made on a lower export price than is paid."""
         return int((self.export_price > self.import_price).sum()) if self.export_limit_kw else 0
+
+    @property
+    def pays_for_waste(self) -> bool:
+        """Whether importing is ever rewarded, so that a battery's losses can earn money."""
+        return bool(self.import_limit_kw > 0 and (self.import_price < 0).any())
 
     @cached_property
     def may_curtail(self) -> Bools:

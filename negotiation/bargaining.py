@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from itertools import islice
 
 from ..agents import Operator, Site, SiteData
+from ..agents.diesel_unit import diesel_name
 from ..agents.operator import OPERATOR
 from ..environment import Environment, InputError
+from ..solvers.commitment import CommitmentLimits
 from .bargaining_outcome import BargainingOutcome, play_out
 from .model import AgentClasses, NegotiationModel, Rounds, check_members, class_for
-from .scheduling import Scheduling
+from .scheduling import Scheduling, offered_units
 from .settlement import USUAL_OFFERS, Settlement
 from .trace import TraceLevel
 
@@ -30,6 +32,8 @@ class BargainingModel(NegotiationModel):
         *,
         tolerance: float = TOLERANCE,
         max_rounds: int = MAX_ROUNDS,
+        commitment_tolerance: float = CommitmentLimits.tolerance,
+        time_limit_seconds: float = CommitmentLimits.seconds,
         agent_classes: AgentClasses | None = None,
         seed: int = 0,
         trace: TraceLevel | None = None,
@@ -38,14 +42,20 @@ class BargainingModel(NegotiationModel):
         if not sites or max_rounds < 1:
             raise InputError("bargaining needs at least one site and one round.")
         classes = agent_classes or {}
-        check_members([data.name for data in sites], classes)
+        names = [data.name for data in sites]
+        check_members(names, classes)
+        check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
         self.post.game = "bargaining"
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
         self.sites = [
             class_for(data.name, Site, classes)(self, data, environment) for data in sites
         ]
-        self.scheduling = Scheduling(self.post, environment, self.operator, self.sites, tolerance)
+        self.tolerance = tolerance
+        self.limits = CommitmentLimits(commitment_tolerance, time_limit_seconds)
+        self.scheduling = Scheduling(
+            self.post, environment, self.operator, self.sites, tolerance, self.limits
+        )
         self.settlement = Settlement(self.post, self.operator, self.sites)
         self.outcome: BargainingOutcome | None = None
         """Set by the last round."""
@@ -54,6 +64,9 @@ class BargainingModel(NegotiationModel):
     def progress(self) -> str:
         if not self.round:
             return "each site plans alone"
+        done, hours = self.scheduling.committed_hours, self.environment.clock.hours
+        if done < hours and offered_units(self.sites):
+            return f"round {self.round}: diesel committed for {done:,} of {hours:,} hours"
         gap, allowed = self.scheduling.gap, self.scheduling.allowed_gap
         return f"round {self.round}: gap {gap:,.2f}, aiming for {allowed:,.2f}"
 
@@ -75,17 +88,7 @@ class BargainingModel(NegotiationModel):
         self.outcome = play_out(self.environment, self.operator, self.sites, payments)
         self.converged = self.scheduling.converged and self.outcome.agreed
         if not self.scheduling.converged:
-            why = "the gap stopped closing" if self.scheduling.stalled else "max_rounds was reached"
-            self.notes.append(
-                f"Not converged: {why}. The best schedule found may cost up to "
-                f"{self.scheduling.gap:,.2f} more than the cheapest; the aim was "
-                f"{self.scheduling.allowed_gap:,.2f}."
-            )
-            if self.scheduling.stalled and (self.environment.grid.import_price < 0).any():
-                self.notes.append(
-                    "Negative import prices can leave a gap that no prices close, even around the "
-                    "cheapest schedule. Raise bargaining.tolerance to accept it."
-                )
+            self._note_open_gap()
         if not self.outcome.agreed:
             self.notes.append(f"No agreement: {self.settlement.failure}. Every site goes alone.")
         if hours := self.environment.grid.capped_hours:
@@ -94,11 +97,44 @@ class BargainingModel(NegotiationModel):
                 "import price for both there, and bills use the true prices. The gap and the "
                 "lower bound are proven for the planning prices only."
             )
-        if trusted := self.scheduling.certificate.trusted_sites:
+        trusted = self.scheduling.certificate.trusted_sites
+        if trusted and not self.scheduling.commitment:
             self.notes.append(
                 f"Own rules are followed by {', '.join(trusted)}. The lower bound holds if such a "
                 "site's answer to plain prices is the cheapest that its rule allows."
             )
+        self._note_diesel()
+
+    def _note_open_gap(self) -> None:
+        scheduling, cure = self.scheduling, None
+        if scheduling.stalled:
+            why = "the gap stopped closing"
+            if self.environment.grid.pays_for_waste:
+                cure = (
+                    "Negative import prices can leave a gap that no prices close, even around the "
+                    "cheapest schedule. Raise bargaining.tolerance to accept it."
+                )
+        elif scheduling.commitment and scheduling.on_target:
+            why = "the diesel commitment is not proven to be close enough to the best"
+            cure = "Raise bargaining.commitment_tolerance to accept this commitment."
+        else:
+            why = "max_rounds was reached"
+        self.notes.append(
+            f"Not converged: {why}. The best schedule found may cost up to {scheduling.gap:,.2f} "
+            f"more than the cheapest; the aim was {scheduling.allowed_gap:,.2f}."
+        )
+        self.notes += [cure] if cure else []
+
+    def _note_diesel(self) -> None:
+        commitment = self.scheduling.commitment
+        if commitment and commitment.timed_out:
+            self.notes.append(
+                f"{commitment.timed_out:,} of the diesel commitment's solves were stopped by "
+                "bargaining.time_limit_seconds, so another machine may give other figures. The "
+                "lower bound still holds."
+            )
+        if (gap := sum(site.alone_gap for site in self.sites)) >= 0.005:
+            self.notes.append(f"The costs alone may together be up to {gap:,.2f} above the least.")
 
     @property
     def lower_bound(self) -> float:

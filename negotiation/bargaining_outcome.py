@@ -20,8 +20,9 @@ class BargainingOutcome:
     alone_cost: Floats
     cost: Floats
     payment: Floats
-    """The part of the cost that is money; the rest is battery wear and lost load."""
+    """The part of the cost that is money; the rest is battery wear, fuel and lost load."""
     battery_kw: Floats
+    diesel_kw: Floats
     exchange: Exchange
     ledger: Ledger
     energy_error_kw: float
@@ -39,16 +40,18 @@ def play_out(
     idle_kw = np.array([site.idle_kw for site in sites])
     if payments is None:
         battery_kw = np.array([site.alone_battery_kw for site in sites])
+        diesel_kw = np.array([site.alone_diesel_kw for site in sites])
         exchange = _stacked([site.alone_exchange() for site in sites])
     else:
         battery_kw, exchange = operator.scheduling.net_kw - idle_kw, operator.scheduling.exchange
-    for site, power_kw in zip(sites, battery_kw, strict=True):
-        if fault := site.fleet.fault(0, power_kw):
+        diesel_kw = operator.scheduling.diesel_kw
+    for site, power_kw, output_kw in zip(sites, battery_kw, diesel_kw, strict=True):
+        if fault := site.fleet.fault(0, power_kw) or (site.diesel and site.diesel.fault(output_kw)):
             raise BalanceError(f"the schedule gives site '{site.name}' {fault}.")
     energy_error_kw = max(
         check_energy(
             "at a site",
-            exchange.import_kw + exchange.bought_kw + exchange.unserved_kw - battery_kw,
+            exchange.import_kw + exchange.bought_kw + exchange.unserved_kw + diesel_kw - battery_kw,
             exchange.export_kw + exchange.sold_kw + exchange.curtailed_kw + idle_kw,
         ),
         check_energy("between sites", exchange.sold_kw.sum(axis=0), exchange.bought_kw.sum(axis=0)),
@@ -63,6 +66,8 @@ def play_out(
     for row, site in enumerate(sites):
         lost_load_cost = grid.lost_load_price * clock.total(exchange.unserved_kw[row])
         own_cost[row] = site.wear_cost(battery_kw[row]) + lost_load_cost
+        if site.diesel:
+            own_cost[row] += site.diesel.fuel_cost(diesel_kw[row])
         payment[row] = site.alone_cost - own_cost[row] if payments is None else payments[site.name]
         ledger.record(last_day, site.name, operator.name, "energy", payment[row])
     return BargainingOutcome(
@@ -71,6 +76,7 @@ def play_out(
         cost=payment + own_cost,
         payment=payment,
         battery_kw=battery_kw,
+        diesel_kw=diesel_kw,
         exchange=exchange,
         ledger=ledger,
         energy_error_kw=energy_error_kw,

@@ -1,18 +1,23 @@
 """Proof of how far a joint schedule is from the cheapest one, worked out apart from the rounds."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ..agents import PriceCheck, Site
 from ..environment import Environment
 from ..solvers.arrays import Floats
+from ..solvers.commitment_milp import Programme, window
 from ..solvers.compiled import in_threads
 from ..solvers.fleet import Fleet
+from ..solvers.plant import Plant, Units
 from ..solvers.storage import cheapest_schedule
 
 # The gap always allowed, as a part of the value of all load and PV, for when nothing is saved.
 _FLOOR = 1e-8
+_MOST_BATTERY_HOURS_FOR_MILP = 2000
+_MILP_SECONDS = 10.0
 
 
 class ScheduleCertificate:
@@ -28,6 +33,7 @@ class ScheduleCertificate:
         self._movable = [site for site in sites if site.battery.useful_power_kw > 0]
         self._custom = [site for site in self._movable if site.overrides(Site, "respond")]
         self._standard = [site for site in self._movable if not site.overrides(Site, "respond")]
+        self._units = Units.joined([site.units for site in sites])
         self._load_kw = load_kw = np.sum([site.load_kw for site in sites], axis=0)
         self._pv_kw = pv_kw = np.sum([site.pv_kw for site in sites], axis=0)
         self._idle_kw = load_kw - pv_kw
@@ -51,15 +57,20 @@ class ScheduleCertificate:
 
         def price_sites(first: int, stop: int) -> None:
             for row in range(first, stop):
-                costs[row] = self._battery_cost_at(self._standard[row], price)
+                costs[row] = self.battery_cost_at(self._standard[row], price)
 
         in_threads(price_sites, len(costs), self._clock.hours // 4)
-        bound = float(costs.sum()) + sum(self._battery_cost_at(s, price) for s in self._custom)
+        bound = float(costs.sum()) + sum(self.battery_cost_at(s, price) for s in self._custom)
         bound += self._clock.total(
             price * self._idle_kw + self._curve.least_cost_less_revenue(price)
         )
+        _, capacity_kw, per_kwh, per_hour = (terms[:, None] for terms in self._units)
+        bound += self._clock.total(np.minimum(per_hour + capacity_kw * (per_kwh - price), 0.0))
         if bound > self._price_bound:
             self._price_bound, self.price = bound, price
+        self.accept_bound(bound)
+
+    def accept_bound(self, bound: float) -> None:
         self.lower_bound = max(self.lower_bound, bound)
 
     def pooled_bound(self) -> float:
@@ -68,8 +79,7 @@ class ScheduleCertificate:
         Exact for one battery or alike ones, where prices need many rounds to show that nothing can
         be gained. No bound where being paid to import makes lossy batteries the better ones.
         """
-        wasting_pays = (self._grid.import_price < 0).any() and self._grid.import_limit_kw > 0
-        if not self._movable or (wasting_pays and len(self._movable) > 1):
+        if not self._movable or (self._grid.pays_for_waste and len(self._movable) > 1):
             return -np.inf
         fleet = Fleet.joined([site.fleet for site in self._movable]).pooled()
         kinks_kw = self._curve.kinks_kw - self._idle_kw
@@ -81,7 +91,21 @@ class ScheduleCertificate:
         wear = fleet.wear_cost_per_kwh[0] * np.maximum(-battery_kw, 0.0)
         return self._clock.total(curve.cost(self._idle_kw + battery_kw) + wear)
 
-    def _battery_cost_at(self, site: Site, price: Floats) -> float:
+    def milp_bound(self) -> float:
+        """For small cases, a MILP's bound, which holds where no prices can prove the optimum."""
+        if len(self._movable) * self._clock.hours > _MOST_BATTERY_HOURS_FOR_MILP:
+            return -np.inf
+        fleet = Fleet.joined([site.fleet for site in self._movable])
+        plant = Plant(self._units, self._curve, self._idle_kw, self._clock.weights)
+        bound = 0.0
+        for first, stop in pairwise(fleet.period_bounds):
+            programme = Programme(*window(plant, fleet, slice(first, stop), fleet.start_kwh))
+            seconds = _MILP_SECONDS * (stop - first) / self._clock.hours
+            solved = programme.solve(0.0, seconds, one_way=True)
+            bound += -np.inf if solved is None else solved.bound
+        return bound
+
+    def battery_cost_at(self, site: Site, price: Floats) -> float:
         check = PriceCheck(sender="certificate", receiver=site.name, price=price)
         battery_kw = site.checked_response(check)
         if not site.battery.grid_charging:

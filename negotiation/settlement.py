@@ -6,6 +6,7 @@ from ..agents import Operator, Site
 from ..agents.messages import Bundle
 from .model import Rounds
 from .post import Post
+from .scheduling import offered_units
 
 USUAL_OFFERS = 3
 _MOST_OFFERS = 100
@@ -24,7 +25,12 @@ class Settlement:
     def play(self) -> Rounds:
         """Yield after each round; `finished` is set before the last."""
         deliver, sites = self._post.deliver, self._sites
-        for site, schedule in zip(sites, deliver(self._operator.scheduling.close()), strict=True):
+        schedules = deliver(self._operator.scheduling.close())
+        if units := offered_units(sites):
+            orders = deliver(self._operator.scheduling.diesel_orders())
+            for unit, order in zip(units, orders, strict=True):
+                unit.note_order(order)
+        for site, schedule in zip(sites, schedules, strict=True):
             site.note_schedule(schedule)
         desk = self._operator.open_settlement()
         for offers in range(1, _MOST_OFFERS + 1):

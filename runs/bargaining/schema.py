@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ...environment import Battery
+from ...environment.diesel import Diesel
 from ...environment.finance import Finance
 from ...environment.settings import Count, Number, Positive, Settings
 from ...negotiation.bargaining import MAX_ROUNDS, TOLERANCE
@@ -12,11 +13,12 @@ from ..schema import GridTable, MemberEntry, Pv, Scenario
 
 
 class SiteEntry(MemberEntry):
-    """A building with a load, and perhaps PV and a battery."""
+    """A building with a load, and perhaps PV, a battery and a diesel generator."""
 
     pv: Pv | None = None
     """Its PV output as a series, or panels under the weather: { capacity_kw, tilt, ... }."""
     battery: Battery | None = None
+    diesel: Diesel | None = None
     bargaining_power: Positive = 1.0
     """The saving is shared in proportion to these."""
 

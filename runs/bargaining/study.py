@@ -17,6 +17,7 @@ def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
         pv_kw=0.0 if entry.pv is None else inputs.output_kw(entry.pv, f"{key}.pv"),
         battery=entry.battery,
         bargaining_power=entry.bargaining_power,
+        diesel=entry.diesel,
     )
 
 

@@ -83,7 +83,7 @@ def _hourly(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Flo
         "charge_kw": np.maximum(battery_kw, 0.0),
         "discharge_kw": np.maximum(-battery_kw, 0.0),
         "stored_kwh": np.array(stored_kwh),
-        "diesel_kw": np.zeros(battery_kw.shape),
+        "diesel_kw": outcome.diesel_kw,
         "import_kw": exchange.import_kw,
         "export_kw": exchange.export_kw,
         "bought_kw": exchange.bought_kw,

@@ -41,8 +41,7 @@ def test_random_communities_against_a_central_optimiser(seed, negative_prices):
     assert outcome.alone_cost == pytest.approx(alone, abs=rounding)
     assert model.lower_bound <= exact + rounding
     assert -rounding <= outcome.cost.sum() - exact <= 1e-3 * (alone.sum() - exact) + rounding
-    # Where wasting energy pays, prices may be unable to prove what the schedule has reached.
-    assert model.converged or (negative_prices and "Negative import prices" in model.notes[1])
+    assert model.converged
 
     gains = outcome.alone_cost - outcome.cost
     powers = np.array([site.bargaining_power for site in sites])

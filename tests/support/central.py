@@ -8,13 +8,15 @@ import scipy.sparse as sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 NAMES = ("charge", "discharge", "stored", "pv", "unserved", "buy", "sell", "bought", "sold", "on")
+NAMES += ("diesel", "running")
 
 
 def central_optimum(environment, sites, connection_share=1.0, transfer_fee=0.0):
     """The least joint cost, and the energy moved between sites in that schedule."""
     clock, grid = environment.clock, environment.grid
     hours, weights, count = clock.hours, clock.weights, len(sites)
-    exclusive = bool((grid.import_price < 0).any())  # Otherwise doing both at once never pays.
+    # Otherwise charging and discharging at once never pays.
+    exclusive = bool((grid.import_price < 0).any()) or any(site.diesel for site in sites)
     eye = sparse.eye(hours)
 
     def row(**terms):
@@ -40,13 +42,17 @@ def central_optimum(environment, sites, connection_share=1.0, transfer_fee=0.0):
             sell=-eye,
             bought=eye,
             sold=-eye,
+            diesel=eye,
         )
+        d = site.diesel or _NoDiesel
         storage = row(
             stored=eye - carried,
             charge=-b.charge_efficiency * eye,
             discharge=eye / b.discharge_efficiency,
         )
         rules = [(balance, load, load), (storage, start * first, start * first)]
+        rules.append((row(diesel=eye, running=-d.min_kw * eye), 0, np.inf))
+        rules.append((row(diesel=eye, running=-d.capacity_kw * eye), -np.inf, 0))
         if exclusive:
             rules.append((row(charge=eye, on=-b.power_kw * eye), -np.inf, 0))
             rules.append((row(discharge=eye, on=b.power_kw * eye), -np.inf, b.power_kw))
@@ -65,6 +71,7 @@ def central_optimum(environment, sites, connection_share=1.0, transfer_fee=0.0):
                 pv=pv,
                 unserved=load,
                 on=1,
+                running=bool(site.diesel),
             )
         )
         costs.append(
@@ -73,9 +80,12 @@ def central_optimum(environment, sites, connection_share=1.0, transfer_fee=0.0):
                 sell=-weights * np.minimum(grid.export_price, grid.import_price),
                 unserved=weights * grid.lost_load_price,
                 discharge=weights * b.wear_cost_per_kwh,
+                diesel=weights * d.fuel_price * 0.246,
+                running=weights * d.fuel_price * 0.08415 * d.capacity_kw,
             )
         )
     limit = np.inf if grid.limit_kw is None else grid.limit_kw * connection_share
+    limit = 0 if grid.mode == "islanded" else limit
     everyone = np.ones((1, count))
     constraints = [
         LinearConstraint(sparse.block_diag(blocks), np.hstack(lowest), np.hstack(highest)),
@@ -90,7 +100,9 @@ def central_optimum(environment, sites, connection_share=1.0, transfer_fee=0.0):
         cost + transfer_fee * moved,
         constraints=constraints,
         bounds=Bounds(np.hstack(floors), np.hstack(ceilings)),
-        integrality=np.tile(values(on=exclusive), count),
+        integrality=np.tile(
+            values(on=exclusive, running=any(site.diesel for site in sites)), count
+        ),
         options={"mip_rel_gap": 0},
     )
     assert found.success, found.message
@@ -109,6 +121,10 @@ def central_alone_costs(environment, sites):
 
 def _allowed(clock, local_hours):
     return 1.0 if local_hours is None else np.isin(clock.local_times.hour, local_hours)
+
+
+class _NoDiesel:
+    capacity_kw = min_kw = fuel_price = 0.0
 
 
 class _NoBattery:

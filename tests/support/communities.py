@@ -1,11 +1,14 @@
 """Made-up communities."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Environment, Grid
+from gridpact.environment.diesel import Diesel
 from gridpact.negotiation import BargainingModel
 
 
@@ -68,6 +71,38 @@ def random_community(seed, negative_prices=False):
         mode=str(rng.choice(["connected", "connected", "import-only"])),
         limit_kw=rng.uniform(0.3, 2) * mean_load_kw if rng.random() < 0.4 else None,
     )
+    return Environment(clock, grid), sites
+
+
+def random_island(seed, alike=False, hours=8):
+    """Two to four sites, most with a diesel; one group in four keeps a dear or weak connection."""
+    rng = np.random.default_rng(seed)
+    clock = Clock(pd.Timestamp("2020-06-01 14:00Z"), hours)
+    if seed % 5 == 4:
+        clock = replace(clock, day_weights=(30.0,) * len(clock.days))
+    sun = np.clip(np.sin((clock.local_hours - 6) / 12 * np.pi), 0, None)
+    model = random_battery(rng).model_copy(update={"grid_charging": True})
+    sites = []
+    for number in range(rng.integers(2, 5)):
+        size = 10 ** rng.uniform(0, 1)
+        sizes = {"capacity_kwh": model.capacity_kwh * size, "power_kw": model.power_kw * size}
+        battery = model.model_copy(update=sizes) if alike else random_battery(rng, size)
+        capacity_kw = size * rng.uniform(1, 3)
+        diesel = Diesel(
+            capacity_kw=capacity_kw,
+            min_kw=capacity_kw * rng.choice([0, 0.3, 0.3, 0.6]),
+            fuel_price=rng.choice([0.55, 1.2]),
+        )
+        site = SiteData(
+            f"site_{number}",
+            load_kw=size * rng.gamma(2, 0.5, clock.hours),
+            pv_kw=size * rng.choice([0, 2, 4]) * sun * rng.uniform(0.4, 1, clock.hours),
+            battery=battery if rng.random() < 0.8 else None,
+        )
+        sites.append(replace(site, diesel=diesel) if not number or rng.random() < 0.7 else site)
+    grid = Grid(0.15 + 0.3 * (clock.local_hours >= 17), np.full(clock.hours, 0.05), "islanded")
+    if seed % 4 == 3:
+        grid = replace(grid, mode="connected", limit_kw=rng.choice([None, 5.0]))
     return Environment(clock, grid), sites
 
 
