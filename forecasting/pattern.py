@@ -162,7 +162,7 @@ class _Terms:
         hour = hours_of_day(series)
         self._slots: dict[Grouping, Ints] = {"hour": hour}
         if series.kind == "load":
-            weekday = np.asarray(series.clock.local_times.weekday, dtype=np.int64)
+            weekday = np.asarray(series.clock.local_times.day_of_week, dtype=np.int64)
             self._slots |= {"day type": hour + 24 * (weekday >= 5), "week": hour + 24 * weekday}
         self._averages = _AVERAGES[series.kind]
         self._states = [self._smoothed(series.values, average) for average in self._averages]

@@ -9,7 +9,8 @@ from .daylight import within_limits
 from .pattern import error_scale
 from .series import TimeSeries, target_hours
 
-REMEMBERED_ERRORS = 90
+REMEMBERED_ERRORS = 30
+"""Few enough to follow the seasons."""
 
 
 def quantile_forecasts(

@@ -73,7 +73,7 @@ def error_by_lead(result: Result, ax: Axes | None = None) -> Axes:
             ax.plot(rows["lead_hours"], rows["rmse"] / size, c=colour, label=label)
         ax.set_xlabel("Hours ahead")
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        style.legend_above(ax, columns=8)
+        style.legend_above(ax)
     ax.set(ylabel=f"RMSE, {unit}", ylim=(0, None))
     style.thousands(ax)
     return ax

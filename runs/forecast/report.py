@@ -56,8 +56,9 @@ def _rmse(result: Result) -> str:
 def _sentence(result: Result) -> str:
     summary, table = result.summary, plots.settings(result)
     ahead = "an hour" if table.horizon_hours == 1 else f"up to {table.horizon_hours:,} hours"
-    best = " best," if len(result.scores) > 1 else ""
-    words = f"{summary['best_model']} forecasts the {_KINDS[table.kind]} {ahead} ahead{best} "
+    model = "The best model, {}," if len(result.scores) > 1 else "The model {}"
+    words = model.format(summary["best_model"])
+    words += f" forecasts the {_KINDS[table.kind]} {ahead} ahead "
     words += f"with an RMSE of {_rmse(result)}"
     if not summary["skill"]:
         return f"{words}."
@@ -154,7 +155,7 @@ def _fits(result: Result) -> Section:
     blocks: list[str | Table | Plot] = [table]
     if "searches.csv" in result.tables:
         caption = (
-            "The searches converging. The cost is the RMSE of practice forecasts in the history "
+            "The searches converging. The cost is the error of practice forecasts in the history "
             "(for PV, by daylight), with a small penalty for each coefficient."
         )
         blocks.append(Plot(partial(plots.convergence, result), caption, 2.8))
@@ -177,8 +178,14 @@ def _past(result: Result) -> Section:
         "The fitted models first take out the regular pattern of the series, then forecast what is "
         "left: the anomaly."
     )
-    acf = Plot(partial(plots.acf, result), "How much an hour resembles earlier ones.", 2.6)
-    pacf = Plot(partial(plots.pacf, result), "The same, less what the hours between explain.", 2.6)
+    acf = Plot(
+        partial(plots.acf, result), "Autocorrelation: how much an hour resembles earlier ones.", 2.6
+    )
+    pacf = Plot(
+        partial(plots.pacf, result),
+        "Partial autocorrelation: the same, less what the hours between explain.",
+        2.6,
+    )
     return Section("The history", [intro, table, acf, pacf])
 
 
