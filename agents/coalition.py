@@ -66,8 +66,23 @@ class CoalitionView:
 
 @dataclass(frozen=True)
 class Turn:
-    """A coalition's turn to choose, with the search and the seed that the run provides."""
+    """A coalition's turn to choose, with what the run provides for it."""
 
     view: CoalitionView
     search: Search
     seed: int
+    least_gain: float
+    """A gain a year that is too small to move for."""
+    step: float
+    """The part of the way to go; less than 1 once full steps have led round in a cycle."""
+
+    def best_move(self) -> Floats:
+        view = self.view
+        best = view.best(self.search, self.seed)
+        if view.gain(best) <= self.least_gain:
+            return view.current
+        way = best - view.current
+        # Part steps would never reach a bound, so the last bit of the way to one is taken whole.
+        on_bound = (best == view.lower) | (best == view.upper)
+        arrives = on_bound & (np.abs(way) < 0.01 * view.announced.max())
+        return np.where(arrives | (self.step == 1), best, view.current + self.step * way)

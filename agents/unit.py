@@ -83,7 +83,7 @@ class Unit(Participant):
 
     def respond(self, turn: Turn) -> Floats:
         """The capacities that its coalition should build, in the order of `turn.view.members`."""
-        return turn.view.best(turn.search, turn.seed)
+        return turn.best_move()
 
     def introduce(self, market: SizingMarket) -> Profile:
         data, hours = self.data, market.clock.hours

@@ -1,7 +1,8 @@
 """The rounds in which the coalitions of one structure answer each other's capacities."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Literal
 
 import numpy as np
@@ -24,9 +25,11 @@ Ending = Literal["equilibrium", "cycle", "unsettled", "stalled"]
 
 # After each cycle, coalitions go a smaller part of the way to their best response.
 _STEPS = (1.0, 0.5, 0.2)
-_SEARCHES_AFTER_A_FAILED_CHECK = 2
-# Capacities count as the same outcome within this part of the largest.
-_SAME_OUTCOME = 0.02
+# Where nobody moves but the check fails, coalitions search afresh, up to this many times in a row.
+_MOST_STALLS = 3
+# Distances as parts of the largest capacity. A start that ends within the first of a checked
+# equilibrium has found it again; equilibria within the second are counted as one.
+_SAME_POINT, _SAME_OUTCOME = 1e-3, 0.02
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ class SizingGame:
         distinct: list[Attempt] = []
         for attempt in sorted(self.attempts, key=lambda one: one.regret):
             if attempt.ending == "equilibrium" and not any(
-                _alike(attempt.capacities, other.capacities) for other in distinct
+                _alike(attempt.capacities, other.capacities, _SAME_OUTCOME) for other in distinct
             ):
                 distinct.append(attempt)
         return sorted(distinct, key=lambda one: -one.total_profit)
@@ -166,33 +169,34 @@ class SizingGame:
 
     def _respond(self, start: int) -> Generator[RoundFigures, None, tuple[Attempt, RoundFigures]]:
         """Yield every round of one start but the last, whose figures are returned."""
-        visited, cycles, retries, rounds = [self.capacities], 0, 0, 0
+        visited, cycles, failed_checks, stalls = [self.capacities], 0, 0, 0
         calmest = (np.inf, self.capacities)
-        while True:
-            rounds += 1
+        for rounds in count(1):
             before = self.capacities
-            seed = int(np.random.SeedSequence([self._seed, start, retries]).generate_state(1)[0])
+            # One seed for all rounds, so that the same question gets the same answer.
+            seeds = np.random.SeedSequence([self._seed, start, failed_checks])
+            seed = int(seeds.generate_state(1)[0])
             gain = self._take_turns(start, seed, _STEPS[cycles], self._least_gain(rounds))
             figures = self._figures("responses", start) | {"largest_gain": gain}
             out_of_rounds = rounds == self._rules.rounds_per_start
             if np.array_equal(before, self.capacities):
                 attempt = self._checked(start, self.capacities, "stalled", cycles > 0)
-                retries += 1
-                given_up = out_of_rounds or retries > _SEARCHES_AFTER_A_FAILED_CHECK
-                if attempt.ending == "equilibrium" or given_up:
+                failed_checks, stalls = failed_checks + 1, stalls + 1
+                if attempt.ending == "equilibrium" or out_of_rounds or stalls == _MOST_STALLS:
                     return attempt, figures
                 self._answered.clear()
             else:
-                if rounds > 1 and gain < calmest[0]:
-                    calmest = (gain, before)
+                stalls = 0
+                if rounds > 1 and gain / _STEPS[cycles] < calmest[0]:
+                    calmest = (gain / _STEPS[cycles], before)
                 if _has_come_back(visited, self.capacities):
                     visited, cycles = [], cycles + 1
                 visited.append(self.capacities)
                 if out_of_rounds or cycles == len(_STEPS):
-                    point = calmest[1] if rounds > 1 else self.capacities
-                    failure: Ending = "cycle" if cycles else "unsettled"
-                    return self._checked(start, point, failure, cycles > 0), figures
+                    break
             yield figures
+        point = calmest[1] if np.isfinite(calmest[0]) else self.capacities
+        return self._checked(start, point, "cycle" if cycles else "unsettled", cycles > 0), figures
 
     def _least_gain(self, rounds: int) -> float:
         """The gain that is worth a move. It grows, so that a slow drift comes to an end."""
@@ -200,19 +204,16 @@ class SizingGame:
         return part * self._rules.tolerance * self.regret_scale(self.profits.sum())
 
     def _take_turns(self, start: int, seed: int, step: float, least_gain: float) -> float:
-        """Return the most that any coalition saw to gain. Each start has another go first."""
+        """Return the most that a coalition gained. Each start has another go first."""
         largest_gain = 0.0
         for place in np.roll(np.arange(len(self._speakers)), 1 - start).tolist():
             speaker, view = self._speakers[place]
             capacities = view.current
             if self._answered.get(place) != view.announced.tobytes():
-                best = _within_bounds(speaker, view, Turn(view, self._rules.search, seed))
-                gain = view.gain(best)
-                largest_gain = max(largest_gain, gain)
-                if speaker.overrides(Unit, "respond"):
-                    capacities = best
-                elif gain > least_gain:
-                    capacities = _part_of_the_way(view, best, step)
+                capacities = _answer(
+                    speaker, Turn(view, self._rules.search, seed, least_gain, step)
+                )
+                largest_gain = max(largest_gain, view.gain(capacities))
             self._announce(speaker, view, capacities)
             # Until something changes there is no need to search again.
             if step == 1 and not speaker.overrides(Unit, "respond"):
@@ -230,6 +231,9 @@ class SizingGame:
         self.capacities = view.announced.copy()
 
     def _checked(self, start: int, capacities: Floats, failure: Ending, cycled: bool) -> Attempt:
+        for known in self.equilibria:
+            if failure == "stalled" and _alike(capacities, known.capacities, _SAME_POINT):
+                return replace(known, start=start, cycled=cycled)
         profits = self.certificate.profits(capacities)
         regrets = self.certificate.regrets(self.structure, capacities, self._seed + start)
         passed = regrets.max() <= self._rules.tolerance * self.regret_scale(profits.sum())
@@ -243,7 +247,8 @@ class SizingGame:
         return {"structure": self.label, "phase": phase, "start": start, "total_profit": total}
 
 
-def _within_bounds(speaker: Unit, view: CoalitionView, turn: Turn) -> Floats:
+def _answer(speaker: Unit, turn: Turn) -> Floats:
+    view = turn.view
     answer = np.array(speaker.respond(turn), dtype=float, ndmin=1)
     if answer.shape != view.lower.shape or not all((view.lower <= answer) & (answer <= view.upper)):
         raise InputError(
@@ -253,19 +258,11 @@ def _within_bounds(speaker: Unit, view: CoalitionView, turn: Turn) -> Floats:
     return answer
 
 
-def _part_of_the_way(view: CoalitionView, best: Floats, step: float) -> Floats:
-    """Part steps would never reach a bound, so the last bit of the way to one is taken whole."""
-    way = best - view.current
-    on_bound = (best == view.lower) | (best == view.upper)
-    arrives = on_bound & (np.abs(way) < 0.01 * view.announced.max())
-    return np.where(arrives | (step == 1), best, view.current + step * way)
-
-
 def _has_come_back(visited: Sequence[Floats], capacities: Floats) -> bool:
     """Whether an earlier round ended far nearer to these capacities than the last one did."""
     *earlier, last = np.abs(np.array(visited) - capacities).max(axis=1)
     return bool(min(earlier, default=np.inf) < 0.05 * last)
 
 
-def _alike(one: Floats, other: Floats) -> bool:
-    return bool(np.abs(one - other).max() <= _SAME_OUTCOME * max(one.max(), other.max()))
+def _alike(one: Floats, other: Floats, part: float) -> bool:
+    return bool(np.abs(one - other).max() <= part * max(one.max(), other.max()))

@@ -13,6 +13,7 @@ from .search import Box, Search
 # Compiled objectives run fastest on multiples of this many points.
 _BATCH = 32
 _PARENTS = 8
+_OTHER_VALLEYS = 2
 _SMALLEST_PART = 1e-6
 
 
@@ -21,7 +22,8 @@ class ScanSearch(Search):
     """Scan the whole box, then close in.
 
     One axis is searched by ever finer grids. Several are searched by an evolution strategy that
-    learns the covariance of its good steps, and starts again if a scan along an axis beats it.
+    learns the covariance of its good steps, and starts again in other promising valleys, and if a
+    scan along an axis beats it.
     """
 
     precision: float = 1e-8
@@ -33,15 +35,21 @@ class ScanSearch(Search):
             self._zoom(box)
             return
         points = _spread(box, 2 * _BATCH * axes)
-        best = points[np.argsort(box.costs(points))[:_PARENTS]]
-        centre, steps = best.mean(axis=0), best - best.mean(axis=0)
-        for _ in range(4):
-            reached = self._evolve(box, centre, steps.T @ steps / len(steps))
+        costs = box.costs(points)
+        best = np.argsort(costs)[:_PARENTS]
+        steps = points[best] - points[best].mean(axis=0)
+        covariance = steps.T @ steps / len(steps)
+        reached = self._evolve(box, points[best].mean(axis=0), covariance)
+        for point in _beyond_a_ridge(box, points[best], costs[best])[:_OTHER_VALLEYS]:
+            reached = min(reached, self._evolve(box, point, 0.01 * covariance))
+        for _ in range(3):
             box.costs(_along_axes(box, _BATCH))
             if box.best_cost >= reached - 10 * self.precision * abs(box.best_cost):
                 return
-            centre = box.best_point
-            steps = np.diag(0.1 * (centre - box.lower) + 0.01 * (centre - box.lower).max())
+            sizes = box.best_point - box.lower
+            reached = self._evolve(
+                box, box.best_point, np.diag(0.1 * sizes + 0.01 * sizes.max()) ** 2
+            )
 
     def _zoom(self, box: Box) -> None:
         """Follow the two best valleys of a coarse grid, then the better one."""
@@ -60,7 +68,7 @@ class ScanSearch(Search):
         axes = len(centre)
         weights = np.log(_PARENTS + 0.5) - np.log(np.arange(1, _PARENTS + 1))
         weights /= weights.sum()
-        learning_rate, reached = min(0.6, 1.6 / axes), np.inf
+        learning_rate, reached = 1.6 / axes, np.inf
         for _ in range(25 * axes):
             variances, directions = np.linalg.eigh(covariance)
             spread = directions * np.sqrt(np.maximum(variances, 0.0))
@@ -80,29 +88,46 @@ class ScanSearch(Search):
 
 @dataclass(frozen=True)
 class AuditSearch(Search):
-    """Fine scans along every axis, around SciPy's differential evolution over the whole box."""
+    """Fine scans along every axis and, if there are several, SciPy's differential evolution."""
 
     def explore(self, box: Box) -> None:
+        box.costs(box.first_population(1))
+        if len(box.lower) == 1:
+            grid = _along_axes(box, 12 * _BATCH)
+            for _ in range(3):
+                box.costs(grid)
+                around = grid[np.argsort(np.abs(grid - box.best_point).ravel())[:6]]
+                grid = np.linspace(around.min(axis=0), around.max(axis=0), 2 * _BATCH)
+            return
+        box.costs(_along_axes(box, 2 * _BATCH))
+        self._evolve(box)
+        box.costs(_along_axes(box, _BATCH))
+
+    def _evolve(self, box: Box) -> None:
         from scipy.optimize import differential_evolution
 
         axes = len(box.lower)
-        box.costs(box.first_population(1))
-        box.costs(_along_axes(box, 8 * _BATCH if axes == 1 else 2 * _BATCH))
         points = _spread(box, 4 * _BATCH * axes)
         best = points[np.argsort(box.costs(points))[: _BATCH * (1 + axes // 4)]]
         differential_evolution(
             lambda columns: box.costs(box.clip(columns.T)),
             list(zip(box.lower, box.upper, strict=True)),
             maxiter=15 * axes,
-            tol=1e-6,
+            tol=1e-5,
             init=best,
             polish=False,
             updating="deferred",
             vectorized=True,
             seed=box.rng,
         )
-        if axes > 1:
-            box.costs(_along_axes(box, _BATCH))
+
+
+def _beyond_a_ridge(box: Box, points: Floats, costs: Floats) -> Floats:
+    """The points from which the straight way to the best one leads uphill somewhere."""
+    parts = np.linspace(0.1, 0.7, 4)[:, None, None]
+    between = points + parts * (box.best_point - points)
+    on_the_way = box.costs(box.clip(between.reshape(-1, points.shape[1]))).reshape(len(parts), -1)
+    return points[(on_the_way > costs).any(axis=0) & (costs > box.best_cost)]
 
 
 def _spread(box: Box, count: int) -> Floats:
@@ -116,11 +141,14 @@ def _spread(box: Box, count: int) -> Floats:
 
 def _along_axes(box: Box, count: int) -> Floats:
     """The lower corner, and lines through the best point that are denser near the lower bound."""
-    near, axes = count // 3, len(box.lower)
-    even = np.linspace(0, 1, count - near)
-    parts = np.concatenate([even, np.geomspace(_SMALLEST_PART, 2.5 * even[1], near)])
+    near, axes = count // 2, len(box.lower)
+    # Shifted at random, so that another seed looks between these points.
+    shift = box.rng.random()
+    even = np.concatenate([[0, 1], (np.arange(count - near - 2) + shift) / (count - near - 2)])
+    small = 0.2 * _SMALLEST_PART ** (((np.arange(near) + shift) / near) ** 1.5)
+    parts = np.concatenate([even, small])
     points = np.tile(box.best_point, (axes, count, 1))
     for axis in range(axes):
         points[axis, :, axis] = box.lower[axis] + parts * (box.upper - box.lower)[axis]
-    points[0, count - near] = box.lower
+    points[0, -1] = box.lower
     return box.clip(points.reshape(-1, axes))

@@ -107,7 +107,8 @@ def sensitivity(result: Result, ax: Axes | None = None, *, microgrid: str | None
     profit = np.array([totals[case] for case in cases])
     colours = [style.BLUE if parameter == "price" else style.ORANGE for parameter, _ in cases]
     bars = ax.barh(np.arange(len(cases)), profit - base, 0.6, left=base, color=colours)
-    ax.bar_label(bars, [f"{round(one - base):+,}" if one != base else "" for one in profit])
+    changes = [round(one - base) for one in profit]
+    ax.bar_label(bars, [f"{change:+,}" if change else "" for change in changes], padding=3)
     ax.axvline(base, color=style.INK, linewidth=0.8)
     ax.set_yticks(range(len(cases)), [terms_label(*case) for case in cases])
     ax.use_sticky_edges = False

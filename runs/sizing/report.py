@@ -15,7 +15,7 @@ from .schema import SizingScenario
 Network = dict[str, Any]
 Block = str | Table | Plot
 
-_MOST_PATH_PLOTS = 3
+_MOST_PATH_PLOTS = 4
 
 
 def answer(result: Result) -> Answer:
@@ -72,11 +72,20 @@ _CERTIFICATE = (
 
 def _sentence(result: Result) -> str:
     networks = result.summary["networks"]
-    if len(networks) > 3:
-        best = max(networks, key=lambda network: network["grand_profit"])
-        lead = f"Of {len(networks)} separate microgrids, {best['name']} earns most."
-        return f"{lead} {_verdict(result, best)}"
-    return " ".join(_verdict(result, network) for network in networks)
+    best = max(networks, key=lambda network: network["grand_profit"])
+    if len(networks) == 1:
+        return _verdict(result, best)
+    least = min(network["grand_profit"] for network in networks)
+    if _is_slight(best["grand_profit"] - least, least):
+        lead = f"The {len(networks)} separate microgrids do equally well."
+    else:
+        lead = f"Of {len(networks)} separate microgrids, {best['name']} does best."
+    return f"{lead} {_verdict(result, best)}"
+
+
+def _is_slight(difference: float, profit: float) -> bool:
+    """Whether a difference is within what the searches leave open."""
+    return difference < max(1e-4 * abs(profit), 0.5)
 
 
 def _verdict(result: Result, network: Network) -> str:
@@ -98,8 +107,8 @@ def _verdict(result: Result, network: Network) -> str:
         return f"{together}."
     if alone["ending"] != "equilibrium":
         return f"{together}; with each on its own, no equilibrium was found."
-    if (gain := profit - alone["total_profit"]) < 0.5:
-        return f"{together}, the same as with each on its own."
+    if _is_slight(gain := profit - alone["total_profit"], profit):
+        return f"{together}, about the same as with each on its own."
     return f"{together}, {number(gain)} more than with each on its own."
 
 
@@ -137,7 +146,7 @@ def _accuracy(result: Result) -> str:
     allowed = cast(SizingScenario, result.scenario).sizing.tolerance
     return (
         f"{played} The most that a coalition was found to gain by changing alone is "
-        f"{percent(summary['max_regret'], 1, 4)} of the grand coalition's profit; "
+        f"{report_tables.regret_share(summary['max_regret'])} of the grand coalition's profit; "
         f"{100 * allowed:g}% is allowed."
     )
 
@@ -199,18 +208,20 @@ def _certificate(result: Result, network: Network) -> Iterator[Block]:
         return
     table = result.structures[result.structures["microgrid"] == network["name"]]
     failed = table[table["ending"] != "equilibrium"]["structure"]
-    most_divided = table["structure"].iloc[int(table["coalitions"].argmax())]
-    for structure in list(dict.fromkeys([most_divided, *failed]))[:_MOST_PATH_PLOTS]:
+    by_division = plots.compared(result, network["name"]).sort_values("coalitions", kind="stable")
+    divided = by_division["structure"].iloc[1:][::-1]
+    for structure in list(dict.fromkeys([*failed, *divided]))[:_MOST_PATH_PLOTS]:
         caption = f"The capacities announced under {structure}. Faint lines are other starts."
-        yield Plot(partial(plots.paths, result, structure=structure), caption, 3.0)
+        yield Plot(partial(plots.paths, result, structure=structure), caption, 2.6)
 
 
 def _assumptions(result: Result) -> list[str]:
     summary, sizing = result.summary, cast(SizingScenario, result.scenario).sizing
-    tie_line = "without limit" if sizing.tie_line_kw is None else f"{sizing.tie_line_kw:,.10g} kW"
+    limit_kw = sizing.tie_line_kw
+    tie_line = "has no limit" if limit_kw is None else f"carries {limit_kw:,.10g} kW either way"
     assumptions = [
         f"Units are paid the price plus a subsidy of {100 * sizing.subsidy:g}%, for the load and "
-        f"for exports alike. The tie line carries {tie_line}.",
+        f"for exports alike. The tie line {tie_line}.",
         "Load not served costs 1.5 times the price.",
         "Batteries follow a fixed rule. They do not look ahead or trade on the price.",
         "A battery pays for its charge."

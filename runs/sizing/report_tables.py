@@ -50,6 +50,10 @@ def size(capacity: float) -> str:
     return number(capacity, 2 if 0 < capacity < 100 else 0)
 
 
+def regret_share(part: float) -> str:
+    return "under 0.001%" if part < 1e-5 else percent(part, 1, 3)
+
+
 def capacities(result: Result, network: Network, brief: bool = False) -> Table:
     """After table 2 of Ali et al. A brief table fits a terminal."""
     headings, rows = _capacity_headings(result, network), []
@@ -131,7 +135,7 @@ def regrets(result: Result, network: Network) -> Table:
                 structure["structure"],
                 f"{found} equilibria" if found > 1 else _ENDINGS[structure["ending"]],
                 " | ".join(map(money, coalitions["coalition_regret"])),
-                percent(structure["max_regret"], 1, 4),
+                regret_share(structure["max_regret"]),
             ]
         )
     caption = "Each coalition's regret a year, and the largest as a part of the joint profit."
