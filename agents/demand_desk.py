@@ -59,7 +59,7 @@ class Demand:
     @cached_property
     def feedback(self) -> Floats:
         """From a push on the total load to the change that is left once the price has followed."""
-        return np.linalg.inv(np.eye(len(self.base)) + self.sensitivity * self.slope)
+        return _feedback(self.sensitivity, self.slope)
 
     @cached_property
     def response(self) -> Floats:
@@ -73,6 +73,10 @@ class Demand:
             return True
         rounding = 1e-15 * np.abs(self.price).max() * self.flexibility.max() * len(self.loads_kw)
         return bool(self.mismatch_kw <= allowed_kw + rounding)
+
+
+def _feedback(sensitivity: Floats, slope: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(np.eye(len(slope)) + sensitivity * slope), dtype=float)
 
 
 Quotes = Generator[Quote, Bundle[LoadPlan], Demand]
@@ -110,7 +114,7 @@ class DemandDesk:
             looser = (least + self.inertia) / (least + lower) * demand.sensitivity
             quoted = self._base + self._slope * demand.assumed_kw
             pull_kw = demand.total_kw + demand.sensitivity @ quoted - looser @ self._base
-            guess_kw = np.linalg.solve(np.eye(len(quoted)) + looser * self._slope, pull_kw)
+            guess_kw = _feedback(looser, self._slope) @ pull_kw
             self.inertia = lower
         return (yield from self._ask(guess_kw))
 
@@ -123,7 +127,7 @@ class DemandDesk:
         while not demand.within(tolerance):
             start, length = demand, 1.0
             step_kw = start.feedback @ start.surprise_kw
-            downhill = (self._slope * step_kw) @ start.surprise_kw
+            downhill = float((self._slope * step_kw) @ start.surprise_kw)
             while True:
                 demand = yield from self._ask(start.assumed_kw + length * step_kw)
                 if demand.mismatch_kw <= least_kw / 2:
@@ -131,7 +135,7 @@ class DemandDesk:
                 failures += 1
                 if failures >= patience:
                     return demand
-                left = (self._slope * step_kw) @ demand.surprise_kw
+                left = float((self._slope * step_kw) @ demand.surprise_kw)
                 if left >= 0 or length < 1e-9:
                     break
                 length *= min(max(downhill / (downhill - left), 0.1), 0.9)

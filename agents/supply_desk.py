@@ -65,11 +65,13 @@ class SupplyDesk:
                 f"the operator's battery holds {low_kwh:g} to {high_kwh:g} kWh, not {start_kwh:g}."
             )
         start_kwh = min(max(start_kwh, low_kwh), high_kwh)
-        in_reach_kwh = start_kwh + battery.charge_efficiency * fleet.charge_limit_kw.sum()
+        on_hand_kw = supply.pv_kw + supply.offered_kw + self.grid.import_limit_kw
+        most_kwh = np.minimum(fleet.charge_limit_kw[0], on_hand_kw).sum()
+        in_reach_kwh = start_kwh + battery.charge_efficiency * most_kwh
         end_kwh = start_kwh if supply.end_kwh is None else max(supply.end_kwh, low_kwh)
         self.fleet = fleet._replace(
-            start_kwh=np.array([start_kwh]),
-            end_kwh=np.array([min(end_kwh, in_reach_kwh, high_kwh)]),
+            start_kwh=np.array([start_kwh], dtype=float),
+            end_kwh=np.array([min(end_kwh, in_reach_kwh, high_kwh)], dtype=float),
         )
         self._fleet_and_sale = _with_closing_sale(self.fleet)
         self._load_free_curve: SupplyCurve | None = None

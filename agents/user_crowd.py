@@ -1,6 +1,7 @@
 """All users answering at once."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class UserCrowd:
         """Each user in turn is quoted the price that the others' latest plans make, and answers."""
         load_kw, (flexibility, seen) = before_kw.copy(), np.empty((2, *before_kw.shape))
         total_kw, first = before_kw.sum(axis=0), 0
-        terms = {"own_slope": 2 * slope, "inertia": 0.0}
+        terms: dict[str, Any] = {"own_slope": 2 * slope, "inertia": 0.0}
         for row in [*self.custom, len(self.users)]:
             rows = slice(first, row)
             load_kw[rows], flexibility[rows], seen[rows] = loads_in_turn(
@@ -109,7 +110,7 @@ class UserCrowd:
                 )
             stacked[row] = values
         possible = (stacked >= 0) & (np.isfinite(stacked) | (field == "max_shiftable_kw"))
-        self._refuse(~possible.all(axis=1), f"{field} must be finite and not negative.")
+        self._refuse(np.asarray(~possible.all(axis=1)), f"{field} must be finite and not negative.")
         return read_only(stacked)
 
     def _check_discomfort(self, slope: Floats) -> None:

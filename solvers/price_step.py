@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import clarabel
+import clarabel  # type: ignore[import-untyped, unused-ignore]
 import numpy as np
 from scipy import sparse
 

@@ -72,7 +72,8 @@ def pv_use(result: Result, ax: Axes | None = None) -> Axes:
     left = np.zeros(len(OUTCOMES))
     for figure, (title, colour) in PV_USES.items():
         energy_kwh = np.array([result.summary["outcomes"][name][figure] for name in OUTCOMES])
-        ax.barh(list(TITLES.values()), energy_kwh, 0.6, left=left, color=colour, label=title)
+        if energy_kwh.max() > 1e-9 or figure == "pv_to_users_kwh":
+            ax.barh(list(TITLES.values()), energy_kwh, 0.6, left=left, color=colour, label=title)
         left = left + energy_kwh
     ax.set(xlabel="kWh", ylim=(len(OUTCOMES) - 0.5, -0.5))
     style.thousands(ax, "x")
@@ -98,13 +99,13 @@ def battery_sizes(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def search(result: Result, ax: Axes | None = None) -> Axes:
-    """The best profit found so far on the first day with the chosen battery, round by round."""
+    """The best profit found so far on the first day with the smallest battery, round by round."""
     ax = style.styled(ax)
     rounds = result.rounds
     rounds = rounds[
         (rounds["day"] == rounds["day"].iloc[0])
         & (rounds["phase"] == "search")
-        & (rounds["battery_kwh"] == result.summary["battery_kwh"])
+        & (rounds["battery_kwh"] == rounds["battery_kwh"].min())
     ]
     ax.step(rounds["round"], rounds["best_profit"], where="post", c=style.BLUE)
     ax.set(xlabel="Round", ylabel="Best profit so far")

@@ -72,7 +72,7 @@ def _sentence(result: Result) -> str:
     return (
         f"With its own prices{battery}, the operator's profit is {money(led['operator_profit'])} "
         f"over {period(summary)}, against {money(fixed['operator_profit'])} under the fixed "
-        f"tariff. The users pay {money(led['user_bills'])}, {compared} with no game."
+        f"tariff. The users pay {money(led['user_bills'])}, which is {compared} with no game."
     )
 
 
@@ -132,7 +132,7 @@ def _outcomes(result: Result) -> Section:
         _side_by_side(result, _MAIN_ROWS, f"Over {period(result.summary)}."),
         "Discomfort is what it costs users to move load from the times that they prefer. The "
         "planner is one person who times everyone's load under the same base prices, at the least "
-        "total of bills and discomfort. Users who each look after themselves can only do worse.",
+        "total of bills and discomfort. Users who each look after themselves do no better.",
     ]
     none, led = (result.summary["outcomes"][name] for name in (NO_GAME, STACKELBERG))
     if led["operator_profit"] < none["operator_profit"] - 0.005:
@@ -195,7 +195,8 @@ def _certificate(result: Result) -> Section:
         _accuracy(result),
     ]
     if (result.rounds["phase"] == "search").any():
-        caption = "The operator's search on the first day. It climbs from several starting prices."
+        size = ", with the smallest battery" if _has_choice(result) else ""
+        caption = f"The operator's search for prices on the first day{size}."
         blocks.append(Plot(partial(plots.search, result), caption, 2.8))
     blocks.append(
         f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "

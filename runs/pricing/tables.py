@@ -71,7 +71,8 @@ def _by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     joined = pd.concat(tables.values(), ignore_index=True)
     codes = np.repeat(np.arange(len(tables)), len(joined) // len(tables))
     outcome = pd.Categorical.from_codes(codes, categories=pd.Index(tables))
-    joined.insert(1, "outcome", outcome if "agent" in joined else np.asarray(outcome))
+    # A CSV file would not keep the categories.
+    joined.insert(1, "outcome", pd.Series(outcome, dtype=None if "agent" in joined else str))
     return joined
 
 
