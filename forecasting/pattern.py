@@ -112,6 +112,9 @@ class Pattern:
         wanted[: np.argmax(~np.isnan(wanted)) + WARM_UP_HOURS] = np.nan
         own = columns[:, : len(defaults)]
         self._own_weights = _ridge(own, wanted, np.array(defaults), _DEFAULT_WEIGHT_HOURS)
+        if np.count_nonzero(~np.isnan(wanted)) < _YEAR_HOURS:
+            # Less than a year shows a season's rise or fall, which must not be taken to go on.
+            self._own_weights[0] += 1 - self._own_weights.sum()
         self._weights = np.pad(self._own_weights, (0, columns.shape[1] - len(defaults)))
         if history.predictors is not None:
             pull_hours = _DEFAULT_WEIGHT_HOURS_WITH_PREDICTORS

@@ -68,9 +68,10 @@ def error_by_lead(result: Result, ax: Axes | None = None) -> Axes:
         names = [style.label(name) for name in scores["model"]]
         ax.bar(names, scores["rmse"] / size, 0.6, color=[colours[n] for n in scores["model"]])
     else:
+        dashes = cycle(["-", "-", "--", ":"])  # Good models are often too close to tell apart.
         for name, rows in scores.groupby("model", sort=False):
             label, colour = style.label(str(name)), colours[str(name)]
-            ax.plot(rows["lead_hours"], rows["rmse"] / size, c=colour, label=label)
+            ax.plot(rows["lead_hours"], rows["rmse"] / size, next(dashes), c=colour, label=label)
         ax.set_xlabel("Hours ahead")
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         style.legend_above(ax)

@@ -183,6 +183,13 @@ def test_ragged_series_never_give_nan_or_wild_values(seed):
     assert forecasts.point.max() < 4 * np.nanmax(values)
 
 
+def test_a_rise_in_a_short_history_is_not_taken_to_go_on():
+    series = made_up("wind", 200)
+    values = np.minimum(np.arange(len(series)), HISTORY) + weather(len(series), seed=5)
+    forecasts = backtest("garima", replace(series, values=values))[1]
+    assert forecasts.point[-30:].mean() == pytest.approx(HISTORY, rel=0.02)
+
+
 def test_a_load_that_has_exported_may_be_forecast_below_zero():
     series = made_up("load")
     assert backtest("garima", replace(series, values=series.values - 20))[1].point.min() < -8
