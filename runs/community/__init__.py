@@ -1,0 +1,1 @@
+"""The community study: its scenario, tables, plots and report."""
