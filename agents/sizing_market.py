@@ -67,20 +67,19 @@ class Incomes:
             starts_empty=np.isin(np.arange(market.clock.hours), market.clock.period_bounds),
             tie_line_kw=float(market.tie_line_kw),
             unserved_price_factor=UNSERVED_PRICE_FACTOR,
+            sale_price_factor=1.0 + market.subsidy,
+            charge_price_factor=1.0 + market.subsidy if market.accounting == "net" else 0.0,
+            reserve_price=float(market.reserve_price),
         )
 
     def __call__(self, capacities: Floats) -> Floats:
         """Both arrays have a row per candidate and a column per unit."""
-        market, by_unit = self.market, capacities.T
+        by_unit = capacities.T
         generator_kw, banks, part_of_bank = self._equipment(by_unit)
         totals = dispatch_totals(self.hours, generator_kw, banks)
-        paid = 1 + market.subsidy
-        by_bank = paid * totals.discharge_value + market.reserve_price * totals.reserve_kwh
-        if market.accounting == "net":
-            by_bank -= paid * totals.charge_value
         incomes = -totals.shortfall_cost * shares_of(by_unit)
-        incomes[self.generators] += paid * totals.output_value_per_kw * generator_kw
-        incomes[self.batteries] += part_of_bank * by_bank[self._bank_of]
+        incomes[self.generators] += totals.generator_income_per_kw * generator_kw
+        incomes[self.batteries] += part_of_bank * totals.battery_income[self._bank_of]
         return incomes.T
 
     def battery_hours(self, capacities: Floats) -> tuple[Floats, Floats]:

@@ -65,7 +65,6 @@ def accounts(
     before_kwh[:, incomes.hours.starts_empty] = 0.0
     reserve_kwh = (before_kwh - flows["discharge_kw"]) @ market.yearly_weights
     sales = (flows["output_kw"] + flows["discharge_kw"]) @ price
-    paid_for_charge = 1 + market.subsidy if market.accounting == "net" else 0.0
     per_capacity = np.array([unit.yearly_costs(market.discount_rate) for unit in units])
     capital, upkeep, salvage = capacities * per_capacity.T
     return {
@@ -73,7 +72,7 @@ def accounts(
         "subsidy": market.subsidy * sales,
         "reserve": market.reserve_price * reserve_kwh,
         "salvage": salvage,
-        "charging_cost": paid_for_charge * (flows["charge_kw"] @ price),
+        "charging_cost": incomes.hours.charge_price_factor * (flows["charge_kw"] @ price),
         "import_cost": shares * (network["import_kw"] @ price),
         "unserved_cost": shares * UNSERVED_PRICE_FACTOR * (network["unserved_kw"] @ price),
         "capital_cost": capital,

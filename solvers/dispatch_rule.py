@@ -26,6 +26,10 @@ class Hours(NamedTuple):
     """The hours at whose start the batteries are at their floor."""
     tie_line_kw: float
     unserved_price_factor: float
+    sale_price_factor: float
+    charge_price_factor: float
+    """These three multiply the hour's price."""
+    reserve_price: float
 
 
 class Banks(NamedTuple):
@@ -39,12 +43,10 @@ class Banks(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Weighted sums over the hours. Values are energy times the hour's price."""
+    """Weighted sums of money over the hours."""
 
-    output_value_per_kw: Floats
-    discharge_value: Floats
-    charge_value: Floats
-    reserve_kwh: Floats
+    generator_income_per_kw: Floats
+    battery_income: Floats
     shortfall_cost: Floats
 
 
@@ -62,26 +64,28 @@ def battery_hours(hours: Hours, generator_kw: Floats, banks: Banks) -> tuple[Flo
 @kernel
 def _dispatch(
     hours: Hours, generator_kw: Floats, banks: Banks, record: Floats
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     # One function, because calls that pass arrays would cost more than the hour's arithmetic.
-    output_per_kw, load_kw, weights, prices, starts_empty, tie_kw, unserved_factor = hours
+    output_per_kw, load_kw, weights, prices, starts_empty, tie_kw = hours[:6]
+    unserved_factor, sale_factor, charge_factor, reserve_price = hours[6:]
     capacity, usable, power, charge_efficiency, discharge_efficiency = banks
     generators, count = generator_kw.shape
     batteries = len(capacity)
-    output_value, shortfall_cost = np.zeros((generators, count)), np.zeros(count)
+    generator_income, shortfall_cost = np.zeros((generators, count)), np.zeros(count)
     by_battery = (batteries, count)
-    discharge_value, charge_value = np.zeros(by_battery), np.zeros(by_battery)
-    reserve, level, flow = np.zeros(by_battery), np.zeros(by_battery), np.zeros(by_battery)
+    battery_income, level, flow = np.zeros(by_battery), np.zeros(by_battery), np.zeros(by_battery)
     output, net, sold_part = np.zeros(count), np.zeros(count), np.zeros(count)
     asked, sharing_kwh = np.zeros(count), np.zeros(count)
 
     for hour in range(len(load_kw)):
-        load, weight = load_kw[hour], weights[hour]
-        price = weight * prices[hour]
+        load, price = load_kw[hour], weights[hour] * prices[hour]
+        for_sale, for_charge = sale_factor * price, charge_factor * price
+        for_reserve = weights[hour] * reserve_price
         for g in range(generators):
             per_kw = output_per_kw[g, hour]
-            for c in range(count):
-                output[c] += per_kw * generator_kw[g, c]
+            if per_kw != 0:
+                for c in range(count):
+                    output[c] += per_kw * generator_kw[g, c]
         for c in range(count):
             net[c] = output[c] - load
         if batteries == 1:
@@ -122,9 +126,8 @@ def _dispatch(
                 discharge = max(min(-wanted, before * out_of, power[b, c]), 0.0)
                 level[b, c] = before + charge * into - discharge * per_delivered
                 net[c] -= charge - discharge
-                charge_value[b, c] += price * charge
-                discharge_value[b, c] += price * discharge
-                reserve[b, c] += weight * (before - discharge)
+                traded = for_sale * discharge - for_charge * charge
+                battery_income[b, c] += traded + for_reserve * (before - discharge)
             if record.size:
                 change = level[b, 0] - (0.0 if starts_empty[hour] else record[1, b, hour - 1])
                 record[0, b, hour] = change * (per_stored if change > 0 else out_of)
@@ -136,8 +139,8 @@ def _dispatch(
             sold_part[c] = 1 - max(net[c] - tie_kw, 0.0) / (output[c] + _TINY)
             output[c] = 0.0
         for g in range(generators):
-            value = price * output_per_kw[g, hour]
+            value = for_sale * output_per_kw[g, hour]
             if value != 0:
                 for c in range(count):
-                    output_value[g, c] += value * sold_part[c]
-    return output_value, discharge_value, charge_value, reserve, shortfall_cost
+                    generator_income[g, c] += value * sold_part[c]
+    return generator_income, battery_income, shortfall_cost

@@ -9,7 +9,7 @@ from support.measuring import show
 from support.public_data import SCENARIOS
 from support.sizing_cases import grid_regret, played, random_game
 
-RANDOM_GAMES = 40
+RANDOM_GAMES = 60
 
 
 def a_year(search, target_seconds):
@@ -36,7 +36,7 @@ def random_games():
 
 
 if __name__ == "__main__":
-    played(SizingModel(*random_game(0, days=1)))  # Loads the kernel and SciPy.
+    played(SizingModel(*random_game(0, days=1)))  # Loads the kernel.
     if SCENARIOS.is_dir():
         a_year("scan", 3)
         a_year("ica", 30)
