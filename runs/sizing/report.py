@@ -19,9 +19,9 @@ _MOST_PATH_PLOTS = 4
 
 
 def answer(result: Result) -> Answer:
-    tables = []
+    tables: list[Table] = []
     for network in result.summary["networks"]:
-        tables.append(report_tables.capacities(result, network, brief=True))
+        tables += report_tables.for_terminal(result, network)
         if network["in_core"] is not None and len(network["units"]) > 1:
             tables.append(report_tables.shapley(result, network))
     return Answer(_sentence(result), tables, _accuracy(result))

@@ -13,7 +13,7 @@ from .plots import compared, terms_label
 
 Network = Mapping[str, Any]
 
-_MOST_BRIEF_UNITS = 3
+_MOST_UNITS_ACROSS_A_TERMINAL = 3
 _ITEMS = {
     "sales": "Energy sold",
     "subsidy": "Subsidy",
@@ -54,10 +54,9 @@ def regret_share(part: float) -> str:
     return "under 0.001%" if part < 1e-5 else percent(part, 1, 3)
 
 
-def capacities(result: Result, network: Network, brief: bool = False) -> Table:
-    """After table 2 of Ali et al. A brief table fits a terminal."""
+def capacities(result: Result, network: Network) -> Table:
+    """After table 2 of Ali et al."""
     headings, rows = _capacity_headings(result, network), []
-    by_unit = not brief or len(headings) <= _MOST_BRIEF_UNITS
     for structure in compared(result, network["name"]).to_dict("records"):
         own = players(result, structure["structure"])
         sizes = [
@@ -69,11 +68,20 @@ def capacities(result: Result, network: Network, brief: bool = False) -> Table:
     caption = "Capacities, and the total profit a year."
     if any(cell.endswith("*") for row in rows for cell in row[1:]):
         caption += " * On a bound."
-    if by_unit:
-        return Table(["Structure", *headings, "Profit"], rows, (), about(result, network, caption))
-    rows = [[row[0], " / ".join(row[1:-1]), row[-1]] for row in rows]
-    headings = ["Structure", " / ".join(network["units"]), "Profit"]
-    return Table(headings, rows, (), about(result, network, caption))
+    return Table(["Structure", *headings, "Profit"], rows, (), about(result, network, caption))
+
+
+def for_terminal(result: Result, network: Network) -> list[Table]:
+    """The capacities; of many units, only those in the grand coalition."""
+    table = capacities(result, network)
+    if len(network["units"]) <= _MOST_UNITS_ACROSS_A_TERMINAL:
+        return [table]
+    sizes = list(zip(table.headings[1:-1], table.rows[0][1:-1], strict=True))
+    caption = "* On a bound." if any(cell.endswith("*") for _, cell in sizes) else ""
+    return [
+        Table(["Structure", "Profit a year"], [[row[0], row[-1]] for row in table.rows]),
+        Table(["Unit", "Capacity together"], sizes, (), caption),
+    ]
 
 
 def accounts(result: Result, structure: str, title: str) -> Table:
