@@ -97,10 +97,11 @@ def test_no_equilibrium_is_exit_status_3(tmp_path):
     settings = ["time.days=30", "sizing.rounds_per_start=1", "sizing.starts=1", "sizing.subsidy=1"]
     options = [part for setting in settings for part in ("--set", setting)]
     options += ["--set", "sizing.network=shared", "--set", "sizing.shapley=false"]
-    options += ["--set", "sizing.structures=['wind1|wind2']", "--no-report"]
+    options += ["--set", "sizing.structures=['wind1|wind2']"]
     done = gridpact("run", "two-microgrids", "--out", tmp_path / "out", *options)
     assert done.exit_code == 3
     assert "No equilibrium found" in done.output
+    assert "none found: still moving" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
