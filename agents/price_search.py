@@ -124,8 +124,10 @@ class PriceSearch:
         for _ in range(steps):
             if climb.idle_steps >= 2 or not (to_the_top or climb.may_reach(self.best.value)):
                 return
-            step = self._proposal(climb.top.demand, climb.reach * widest)
-            if (size := np.abs(step).max() / widest) < _NO_STEP:
+            step, promise = self._proposal(climb.top.demand, climb.reach * widest)
+            size = np.abs(step).max() / widest
+            flat = promise + self._desk.planning_cost(climb.top.dispatch) < no_gain
+            if size < _NO_STEP or (flat and not to_the_top):
                 climb.idle_steps = 2
                 return
             trial, length = yield from self._along(climb.top, step)
@@ -146,7 +148,7 @@ class PriceSearch:
         if trial:
             # The step has crossed a ridge, where users start or stop using an hour. Only from the
             # far side does the sensitivity show it.
-            back = self._proposal(trial.demand, np.abs(step).max() / 2)
+            back, _ = self._proposal(trial.demand, np.abs(step).max() / 2)
             trial = yield from self._moved(trial.demand, back)
             if trial and trial.value > top.value:
                 return trial, 0.3
@@ -158,7 +160,7 @@ class PriceSearch:
             yield from self._try(base, demand.total_kw - demand.response @ (base - demand.base))
         )
 
-    def _proposal(self, demand: Demand, reach: float) -> Floats:
+    def _proposal(self, demand: Demand, reach: float) -> tuple[Floats, float]:
         tariff, response = self._tariff, demand.response
         passed_on = np.eye(len(response)) - tariff.slope[:, None] * response
         change = demand.base - tariff.base

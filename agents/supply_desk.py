@@ -101,6 +101,11 @@ class SupplyDesk:
         stored_kwh = np.clip(fleet.stored_kwh(0, battery_kw), fleet.low_kwh, fleet.high_kwh)
         return Dispatch(float(hourly_cost.sum()), load_kw, pv_kw, battery_kw, stored_kwh, *flows_kw)
 
+    def planning_cost(self, dispatch: Dispatch) -> float:
+        """The cost as plans see it: at planning prices, less the worth of what stays stored."""
+        windfall = (self.grid.export_price - self.grid.planning_export_price) @ dispatch.export_kw
+        return float(dispatch.cost + windfall - self.supply.end_worth * dispatch.stored_kwh[-1])
+
     def _battery_kw(self, curve: SupplyCurve, load_kw: Floats) -> Floats:
         if not self.battery.useful_power_kw:
             return np.zeros(len(load_kw))

@@ -68,11 +68,11 @@ class PriceStep:
         response: Floats,
         bounds: tuple[Floats, Floats],
         budget: float,
-    ) -> Floats:
-        """The step within `bounds` and `budget` that is best; zero if the solver finds none.
+    ) -> tuple[Floats, float]:
+        """The best step within `bounds` and `budget`, and what it earns less the whole supply cost.
 
         It earns `gain @ step - step @ curvature @ step`, and before the battery it leaves a demand
-        of `net_kw - response @ step`.
+        of `net_kw - response @ step`. The step is zero if the solver finds none.
         """
         hours, ratio = self._hours, self._price / self._kw
         self._linear[:hours] = -gain / self._kw
@@ -86,8 +86,11 @@ class PriceStep:
         else:
             data = {"P": quadratic, "q": self._linear, "A": self._rows.data, "b": self._limits}
             self._solver.update(**{name: values.tolist() for name, values in data.items()})
-        step = np.array(self._solver.solve().x[:hours]) * self._price
-        return np.clip(step, *bounds) if np.isfinite(step).all() else np.zeros(hours)
+        solution = self._solver.solve()
+        step = np.array(solution.x[:hours]) * self._price
+        if not np.isfinite(step).all():
+            return np.zeros(hours), -np.inf
+        return np.clip(step, *bounds), -solution.obj_val * self._price * self._kw
 
     def _new_solver(self, quadratic: Floats) -> Any:
         settings = clarabel.DefaultSettings()
