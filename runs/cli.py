@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .cases import DEFAULT_CASE, case_names, case_path
+from .cases import DEFAULT_CASE, DEFAULT_DAYS, case_names, case_path
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -23,9 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-ScenarioArgument = Annotated[
-    str, typer.Argument(help=f"A TOML file, or a built-in case: {', '.join(case_names())}.")
-]
+_SCENARIO_HELP = f"A TOML file, or a built-in case: {', '.join(case_names())}."
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in grid.export_price=0.05."),
@@ -34,7 +32,10 @@ SetOption = Annotated[
 
 @app.command()
 def run(
-    scenario: ScenarioArgument = DEFAULT_CASE,
+    scenario: Annotated[
+        str | None,
+        typer.Argument(help=f"{_SCENARIO_HELP} Default: {DEFAULT_DAYS} days of {DEFAULT_CASE}."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results folder. Default: results/NAME.")
     ] = None,
@@ -48,13 +49,15 @@ def run(
     ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
 ) -> None:
-    """Run a scenario and write its results."""
+    """Run a scenario and write its results. The same command continues a day-by-day run."""
     from . import runner, terminal
     from .scenario import load_scenario
 
     level: Any = trace
     with _bad_input_exits(), terminal.progress_line() as progress:
-        loaded = load_scenario(scenario, _overrides(changes))
+        shortened = {"time.days": DEFAULT_DAYS} if scenario is None else {}
+        scenario = DEFAULT_CASE if scenario is None else scenario
+        loaded = load_scenario(scenario, shortened | _overrides(changes))
         folder = out or _default_folder(scenario)
         result = runner.run(loaded, folder, trace=level, report=report, progress=progress)
     terminal.show_result(result, folder, report)
@@ -118,7 +121,7 @@ def inspect(
 
 @app.command()
 def sweep(
-    scenario: ScenarioArgument,
+    scenario: Annotated[str, typer.Argument(help=_SCENARIO_HELP)],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder.")],
     vary: Annotated[
         list[str] | None,
@@ -154,6 +157,20 @@ def sweep(
     terminal.show_sweep(table, out, report)
     if (table["status"] != "ok").any():
         raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command()
+def serve(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A TOML file or a built-in case to start from.")
+    ] = None,
+    port: Annotated[int, typer.Option(help="The port on 127.0.0.1.")] = 8765,
+) -> None:
+    """Watch the negotiations in a browser, round by round."""
+    from .dashboard.server import serve_dashboard
+
+    with _bad_input_exits():
+        serve_dashboard(scenario, port)
 
 
 def main() -> None:

@@ -1,0 +1,162 @@
+"""What is plotted for each game. It comes from the messages and the rounds' figures alone."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...agents.bargaining_messages import Bid, Bill, Plan, PricedBill, PriceSignal
+from ...agents.messages import Message
+from ...agents.pricing_messages import LoadPlan, PreferredLoad, Quote
+from ...agents.sizing_messages import StorageProfile
+from ...solvers.arrays import Floats
+from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED
+from .drawing import Bars, Line, Lines
+from .live import Episode, Frame, Mail
+
+Chart = Lines | Bars
+HOURS_SHOWN = 72
+_MOST_OTHER_CHARTS = 4
+_RECENT_ROUNDS = 30
+
+
+def charts_of(frame: Frame, first_hour: int = 0) -> list[Chart]:
+    """A game without charts of its own gets its figures plotted, above those of the game before."""
+    hours = slice(first_hour, first_hour + HOURS_SHOWN)
+    charts: list[Chart] = []
+    for episode in list(reversed(list(frame.episodes.values()))) or [Episode(frame.post.game)]:
+        if episode.game in _BY_GAME:
+            return [*charts, *_BY_GAME[episode.game](episode, hours)]
+        charts += _any_figures(episode)
+    return charts
+
+
+def days_to_show(alone_plans: Sequence[Mail]) -> tuple[int, int]:
+    """First days for the hourly charts: that with the most to trade, and the last possible."""
+    net_kw = np.array(list(_field(alone_plans, "net_kw").values()), ndmin=2)
+    if net_kw.shape[1] <= HOURS_SHOWN:
+        return 1, 1
+    tradable_kw = np.minimum(net_kw.clip(min=0).sum(axis=0), -net_kw.clip(max=0).sum(axis=0))
+    starts = range(0, len(tradable_kw) - HOURS_SHOWN + 24, 24)
+    tradable_kwh = [tradable_kw[start : start + HOURS_SHOWN].sum() for start in starts]
+    return int(np.argmax(tradable_kwh)) + 1, len(starts)
+
+
+def _bargaining(episode: Episode, hours: slice) -> Iterator[Chart]:
+    def hourly(
+        name: str, rows: Mapping[str, Any], combine: Callable[..., Any], colour: str
+    ) -> Line:
+        shown = [row[hours] if len(row) > hours.start else row for row in rows.values()]
+        return _hourly(name, shown, combine, colour)
+
+    first, latest = episode.first, episode.latest
+    since = f"hours from the start of day {hours.start // 24 + 1}"
+    gaps = [_by_round(episode, "gap", RED), _by_round(episode, "allowed_gap", GREY, "aim")]
+    yield Lines("Gap to the cheapest schedule", gaps, logarithmic=True)
+    prices = [
+        hourly(name, _field(mail.get(PriceSignal, ()), "price", "receiver"), np.mean, colour)
+        for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
+    ]
+    yield Lines("Community price per kWh", prices, hours=since)
+    alone = _field(first.get(Plan, ()), "net_kw")
+    # Sites without a battery send no further plans.
+    planned = alone | _field(latest.get(Plan, ()), "net_kw")
+    positions = [hourly("alone", alone, np.sum, GREY), hourly("latest", planned, np.sum, BLUE)]
+    yield Lines("Net load of all sites, kW", positions, hours=since)
+    costs = [_by_round(episode, "joint_cost", BLUE), _by_round(episode, "lower_bound", GREEN)]
+    yield Lines("Best schedule and its lower bound", costs)
+    yield Bars("Gain of each site", _gains(episode), "Offers begin once the schedule is agreed.")
+
+
+def _gains(episode: Episode) -> dict[str, float]:
+    """The first offer is of no gain, so the first bids are what going alone is worth."""
+    most, latest = _field(episode.first.get(Bid, ()), "payment"), episode.latest
+    bills = _field(latest.get(PricedBill) or latest.get(Bill, ()), "payment", "receiver")
+    paid = bills or _field(latest.get(Bid, ()), "payment")
+    return {name: most[name] - payment for name, payment in paid.items() if name in most}
+
+
+def _pricing(episode: Episode, _: slice) -> Iterator[Chart]:
+    first, latest, day = episode.first, episode.latest, "hour of the day"
+    prices = [
+        _hourly(
+            name, list(_field(mail.get(Quote, ()), "price", "receiver").values()), np.mean, colour
+        )
+        for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
+    ]
+    yield Lines("Quoted price per kWh", prices, hours=day)
+    loads = [
+        _hourly(name, list(_field(latest.get(kind, ()), "load_kw").values()), np.sum, colour)
+        for name, kind, colour in (("preferred", PreferredLoad, GREY), ("planned", LoadPlan, BLUE))
+    ]
+    yield Lines("Load of all users, kW", loads, hours=day)
+    # Each price that the operator tries has an equilibrium of its own, reached in a few rounds.
+    recent = replace(episode, rows=episode.rows[-_RECENT_ROUNDS:])
+    mismatch = _by_round(recent, "mismatch_kw", RED, "planned less announced load")
+    yield Lines("Gap to the users' equilibrium, kW", [mismatch], logarithmic=True)
+    profit = _by_round(episode, "best_profit", GREEN, "best so far with the battery being tried")
+    yield Lines("Operator's profit for the day", [profit])
+    yield Lines("Users' bills for the day", [_by_round(episode, "user_bills", BLUE, "all users")])
+
+
+def _sizing(episode: Episode, _: slice) -> Iterator[Chart]:
+    batteries = _field(episode.first.get(StorageProfile, ()), "min_soc")
+    rounds = np.array([number for number, _ in episode.capacities], dtype=float)
+    latest = episode.capacities[-1][1] if episode.capacities else {}
+    labels = {name: f"{name} ({'kWh' if name in batteries else 'kW'})" for name in latest}
+    paths = [
+        Line(
+            labels[name],
+            rounds,
+            np.array([announced.get(name, np.nan) for _, announced in episode.capacities]),
+            PALETTE[place % len(PALETTE)],
+        )
+        for place, name in enumerate(latest)
+    ]
+    yield Lines("Capacities, from each start in turn", paths)
+    gains = [
+        _by_round(episode, "largest_gain", RED, "gain from the best move"),
+        _by_round(episode, "regret", BLUE, "checked regret"),
+    ]
+    yield Lines("Regret a year", gains, logarithmic=True)
+    yield Lines("Profit a year", [_by_round(episode, "total_profit", GREEN, "all units")])
+    yield Bars("Announced capacities", {labels[name]: size for name, size in latest.items()})
+
+
+def _any_figures(episode: Episode) -> list[Chart]:
+    row = episode.rows[-1] if episode.rows else {}
+    keys = [key for key in row if isinstance(row[key], float)]
+    return [
+        Lines(key.replace("_", " ").capitalize(), [_by_round(episode, key, BLUE, episode.game)])
+        for key in keys[:_MOST_OTHER_CHARTS]
+    ]
+
+
+_BY_GAME = {"bargaining": _bargaining, "pricing": _pricing, "sizing": _sizing}
+
+
+def _field(mail: Sequence[Mail], name: str, by: str = "sender") -> dict[str, Any]:
+    """One field of some messages, by sender or by receiver."""
+    values: dict[str, Any] = {}
+    for item in mail:
+        party = getattr(item, by)
+        if isinstance(item, Message):
+            values[party] = getattr(item, name)
+        else:
+            parties = [party] * len(item) if isinstance(party, str) else party
+            rows = item.each[name] if name in item.each else [item.shared[name]] * len(item)
+            values.update(zip(parties, rows, strict=True))
+    return values
+
+
+def _hourly(name: str, rows: Sequence[Floats], combine: Callable[..., Any], colour: str) -> Line:
+    """Each value holds for its whole hour."""
+    values = combine(rows, axis=0) if rows else np.empty(0)
+    return Line(name, (np.arange(2.0 * len(values)) + 1) // 2, np.repeat(values, 2), colour)
+
+
+def _by_round(episode: Episode, key: str, colour: str, name: str | None = None) -> Line:
+    points = [(row["round"], row[key]) for row in episode.rows if key in row]
+    rounds, values = np.array(points, dtype=float).reshape(-1, 2).T
+    return Line(name or key.replace("_", " "), rounds, values, colour)

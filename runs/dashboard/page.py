@@ -1,0 +1,181 @@
+"""The page that Solara serves: Mesa's SolaraViz, with Gridpact's sliders and panels around it.
+
+Text reaches the browser as a widget's child, which Vue does not interpret, or as escaped HTML.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import solara
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import force_update, update_counter
+from solara.components.applayout import sidebar_portal
+
+from ...agents.bargaining_messages import Plan
+from ...agents.operator import OPERATOR
+from ...environment.errors import InputError
+from ..cases import DEFAULT_CASE
+from ..scenario import load_scenario
+from . import panels
+from .charts import days_to_show
+from .live import Episode, LiveModel, Setup, watchable_cases
+from .server import SCENARIO_VARIABLE
+from .sliders import Slider, Sliders, command_line
+
+component: Callable[[Callable[..., None]], Any] = solara.component
+
+_PLAY_INTERVAL_MS = 151  # A position that SolaraViz's slider has.
+_SECONDS_BETWEEN_FRAMES = 0.4
+_STAGE, _END = "Skip ahead", "Run to the end"
+
+
+@component
+def Page() -> None:
+    first = os.environ.get(SCENARIO_VARIABLE, DEFAULT_CASE)
+    sources = solara.use_memo(lambda: list(dict.fromkeys([first, *watchable_cases()])), [])
+    source, choose = solara.use_state(first)
+    solara.Title("Gridpact")
+    solara.Style(Path(__file__).with_suffix(".css").read_text(encoding="utf-8"))
+    _Case(source, sources, choose).key(source)
+
+
+@component
+def _Case(source: str, sources: list[str], choose: Callable[[str], None]) -> None:
+    """Moving a slider starts the run afresh."""
+    sliders = solara.use_memo(lambda: _sliders_of(source), [])
+    positions, set_positions = solara.use_state({})
+    changes = sliders.changes(positions) if sliders else {}
+    setup = solara.use_memo(lambda: Setup(source, changes), [changes])
+    model = solara.use_memo(lambda: solara.Reactive(LiveModel(setup)), [setup])
+    current = model.value  # SolaraViz replaces it on a reset.
+    solara.use_effect(lambda: current.stop, [current])
+    command = command_line(source, changes)
+
+    with solara.Sidebar(), solara.Column(gap="8px", classes=["gridpact"], style="width: 376px"):
+        solara.Select("Case", sources, source, choose, dense=True, style="margin-top: 12px")
+        _MesaControls(model, setup).key(command)
+        _Skips(current)
+        for slider in sliders.shown if sliders else ():
+
+            def move(position: float, label: str = slider.label) -> None:
+                set_positions(lambda before: before | {label: position})
+
+            _ScenarioSlider(slider, positions.get(slider.label, slider.start), move)
+        solara.Button("Undo sliders", lambda: set_positions({}), text=True, disabled=not changes)
+        solara.Text("The same run, with a report:", classes=["aside"])
+        solara.Text(command, classes=["command"])
+    _Panels(current)
+
+
+def _sliders_of(source: str) -> Sliders | None:
+    try:
+        return Sliders(load_scenario(source))
+    except InputError:  # The file has been edited since the start. The model says what is wrong.
+        return None
+
+
+@component
+def _MesaControls(model: Any, setup: Setup) -> None:
+    """SolaraViz's sidebar is held here, so that a new key makes it forget that a run had ended."""
+    sidebar = sidebar_portal.use_portal()
+    with solara.Div(classes=["mesa-controls"]):
+        SolaraViz(
+            model, model_params={"setup": setup}, name="Gridpact", play_interval=_PLAY_INTERVAL_MS
+        )
+        solara.Div(children=sidebar)
+
+
+@component
+def _Skips(model: LiveModel) -> None:
+    """Plays many rounds to a frame, until the next stage or the end."""
+    update_counter.get()
+    asked = solara.use_reactive(None)
+    goal = asked.value[1] if asked.value and asked.value[0] is model else None
+
+    def hurry() -> None:
+        if goal is None:
+            return
+        if not model.frame.post.round:
+            model.step()
+        stage, shown = model.frame.stage, time.monotonic()
+        while model.running and task.is_current() and (goal == _END or model.frame.stage == stage):
+            model.step()
+            if time.monotonic() - shown > _SECONDS_BETWEEN_FRAMES:
+                force_update()
+                shown = time.monotonic()
+        if task.is_current():
+            asked.set(None)
+        force_update()
+
+    task = solara.lab.use_task(hurry, dependencies=[model, goal])
+    with solara.Row(classes=["skips"], style="margin-bottom: 8px"):
+        for label in (_STAGE, _END):
+            solara.Button(
+                "Stop" if goal == label else label,
+                lambda label=label: asked.set(None if goal == label else (model, label)),
+                color="primary",
+                outlined=True,
+                disabled=not model.running,
+            )
+
+
+@component
+def _ScenarioSlider(slider: Slider, position: float | None, move: Callable[[float], None]) -> None:
+    """Acts when it is let go. Vuetify also reports its own rounding, which must change nothing."""
+    words = "all" if position is None else f"{'× ' if slider.scales else ''}{position:g}"  # noqa: RUF001
+    with solara.Div(classes=["slider"]):
+        with solara.Div(classes=["slider-label"]):
+            solara.Text(slider.label)
+            solara.Text(words, classes=[] if position == slider.start else ["moved"])
+        track = solara.v.Slider(
+            value=slider.high if position is None else position,
+            min=slider.low,
+            max=slider.high,
+            step=slider.step,
+            thumb_label=True,
+            hide_details=True,
+            dense=True,
+        )
+    solara.v.use_event(track, "change", lambda _widget, _event, value: move(value))
+
+
+@component
+def _Panels(model: LiveModel) -> None:
+    update_counter.get()
+    frame = model.frame
+    names = list(frame.roles)
+    picked, pick = solara.use_state(None)
+    asked_day, set_first_day = solara.use_state(None)
+    chosen = picked if picked in names else next((n for n in names if n != OPERATOR), None)
+    alone = frame.episodes.get("bargaining", Episode("")).first.get(Plan, ())
+    busiest_day, last_day = solara.use_memo(lambda: days_to_show(alone), [alone])
+    first_day = min(asked_day or busiest_day, last_day)
+    with solara.Column(gap="12px", classes=["gridpact"]):
+        solara.HTML(unsafe_innerHTML=panels.status_html(frame))
+        if chosen is not None and not frame.error:
+            charts = panels.charts_html(frame, chosen, 24 * (first_day - 1))
+            solara.HTML(unsafe_innerHTML=charts, classes=["charts"])
+            with solara.Div(classes=["panel"]):
+                with solara.Row(gap="32px", style="flex-wrap: wrap"):
+                    _AgentChooser(names, chosen, pick)
+                    if last_day > 1:
+                        solara.SliderInt(
+                            "Hourly charts from day", first_day, 1, last_day, on_value=set_first_day
+                        )
+                solara.HTML(unsafe_innerHTML=panels.inbox_html(frame, chosen), classes=["inbox"])
+        if frame.result:
+            solara.HTML(unsafe_innerHTML=frame.result._repr_html_(), classes=["panel", "answer"])
+
+
+@component
+def _AgentChooser(names: list[str], chosen: str, pick: Callable[[str], None]) -> None:
+    solara.v.Autocomplete(
+        label="Inbox of",
+        items=names,
+        v_model=chosen,
+        on_v_model=lambda name: name and pick(name),
+        style_="max-width: 280px",
+    )
