@@ -152,6 +152,13 @@ class Bill(Message):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class PricedBill(Bill):
+    """A bill for the site's own use of the grid, and its trade at a price for each other site."""
+
+    prices: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Verdict(Message):
     """Whether a site prefers its bill to going alone."""
 

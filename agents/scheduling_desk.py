@@ -166,10 +166,10 @@ class SchedulingDesk:
             self.best = self.latest
 
     def close(self) -> Bundle[JointSchedule]:
-        """Choose the schedule, and set `net_kw`, `diesel_kw`, `exchange` and the `grid_bill`."""
+        """Choose the schedule, and set `net_kw`, `diesel_kw`, `exchange`, and their costs."""
         # Where plans were made on a capped export price, the first may be the better one.
         drafts = [self.best, self._first] if self._grid.capped_hours else [self.best]
-        _, self.grid_bill, self.net_kw, self.diesel_kw, self.exchange = min(
+        self.joint_cost, self.grid_bill, self.net_kw, self.diesel_kw, self.exchange = min(
             (self._settled(draft) for draft in drafts), key=lambda settled: settled[0]
         )
         unserved_kwh = np.einsum("it,t->i", self.exchange.unserved_kw, self._clock.weights)
@@ -180,8 +180,19 @@ class SchedulingDesk:
             each={"net_kw": self.net_kw, "unserved_kwh": unserved_kwh},
         )
 
+    @property
+    def own_grid_bills(self) -> Floats:
+        """After `close`: what each site's own imports and exports come to."""
+        flows = self.exchange
+        return self._grid.bill(flows.import_kw, flows.export_kw) @ self._clock.weights
+
+    @property
+    def transfers_kwh(self) -> Floats:
+        """After `close`: the energy from each site (row) to each other (column)."""
+        return self.exchange.transfers_kwh(self._clock.weights)
+
     def diesel_orders(self) -> Bundle[DieselOrder]:
-        """For the schedule that `close` chose."""
+        """After `close`: what each unit delivers."""
         each = {"output_kw": self.diesel_kw[self._owners]}
         return Bundle(DieselOrder, sender=self._name, receiver=self._unit_names, each=each)
 

@@ -7,6 +7,7 @@ know neither the powers nor the costs alone.
 
 import numpy as np
 
+from ..solvers.nash_product import bisected_level
 from .bargaining_messages import Bid, Bill, Offer
 from .messages import EVERYONE, Bundle
 
@@ -20,6 +21,8 @@ class SettlementDesk:
         self._level = 0.0
         self.surplus = np.inf
         """What the latest bids would leave over after the grid is paid."""
+        self.bisecting = False
+        """Whether to use lambda iteration in place of the secant method."""
         self.cleared = False
         self.hopeless = False
         """Whether no offer can make the bids cover the bill."""
@@ -56,6 +59,8 @@ class SettlementDesk:
         (earlier, earlier_surplus), (level, surplus) = self._tried[-2:]
         too_low = max(tried for tried, left in self._tried if left > 0)
         too_high = min((tried for tried, left in self._tried if left < 0), default=np.inf)
+        if self.bisecting:
+            return bisected_level(too_low, too_high)
         if surplus != earlier_surplus:
             secant = level - surplus * (level - earlier) / (surplus - earlier_surplus)
             if too_low < secant < too_high:

@@ -68,13 +68,14 @@ class Site(Participant):
         self.pv_kw = environment.hourly_kw(data.pv_kw, f"the PV of site '{self.name}'")
         self.idle_kw = self.load_kw - self.pv_kw
         self.fleet = self.battery.as_fleet(environment.clock, self.pv_kw)
-        self.diesel = data.diesel and DieselUnit(model, self.name, data.diesel, environment)
+        self.diesel = (
+            DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
+        )
         self.units = Units.joined([data.diesel.as_units()] if self._could_pay(data.diesel) else [])
         """The diesel, if there is an hour in which it could be worth running."""
         self.connection_share = 1.0
         self.alone_battery_kw = np.zeros(environment.clock.hours)
         self.alone_diesel_kw = np.zeros(environment.clock.hours)
-        self.alone_running = np.zeros((len(self.units.min_kw), environment.clock.hours), dtype=bool)
         self.alone_cost = 0.0
         self.alone_gap = 0.0
         """The most by which the plan for going alone can exceed the cheapest."""
@@ -227,7 +228,7 @@ class Site(Participant):
         curve, net_kw, fuel_cost = plant.curve, self.idle_kw + battery_kw, 0.0
         size_kw = 1 + np.abs(net_kw).max() + self.battery.useful_power_kw
         if self.diesel and len(self.units.min_kw):
-            self.alone_running = running = plant.cheapest_running(battery_kw)
+            running = plant.cheapest_running(battery_kw)
             (self.alone_diesel_kw,) = unit_outputs_kw(self.units, running, curve, net_kw, net_kw)
             net_kw = net_kw - self.alone_diesel_kw
             fuel_cost = self.diesel.fuel_cost(self.alone_diesel_kw)

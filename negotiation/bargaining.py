@@ -1,6 +1,6 @@
 """Sites agree on a joint schedule, and on who gets how much of the saving."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from ..agents import Operator, Site, SiteData
@@ -11,7 +11,7 @@ from ..solvers.commitment import CommitmentLimits
 from .bargaining_outcome import BargainingOutcome, play_out
 from .model import AgentClasses, NegotiationModel, Rounds, check_members, class_for
 from .scheduling import Scheduling, offered_units
-from .settlement import USUAL_OFFERS, Settlement
+from .settlement import TRANSFER_PRICES, SearchName, Settlement, SettlementKind, SettlementRules
 from .trace import TraceLevel
 
 TOLERANCE = 1e-3
@@ -32,6 +32,9 @@ class BargainingModel(NegotiationModel):
         *,
         tolerance: float = TOLERANCE,
         max_rounds: int = MAX_ROUNDS,
+        settlement: SettlementKind = "payments",
+        transfer_prices: Sequence[float] = TRANSFER_PRICES,
+        search: SearchName = "exact",
         commitment_tolerance: float = CommitmentLimits.tolerance,
         time_limit_seconds: float = CommitmentLimits.seconds,
         agent_classes: AgentClasses | None = None,
@@ -56,7 +59,9 @@ class BargainingModel(NegotiationModel):
         self.scheduling = Scheduling(
             self.post, environment, self.operator, self.sites, tolerance, self.limits
         )
-        self.settlement = Settlement(self.post, self.operator, self.sites)
+        rules = SettlementRules(settlement, transfer_prices, search, time_limit_seconds, seed or 0)
+        self.settlement = Settlement(self.post, self.operator, self.sites, rules)
+        self._site_data, self._classes = sites, classes
         self.outcome: BargainingOutcome | None = None
         """Set by the last round."""
 
@@ -70,6 +75,21 @@ class BargainingModel(NegotiationModel):
         gap, allowed = self.scheduling.gap, self.scheduling.allowed_gap
         return f"round {self.round}: gap {gap:,.2f}, aiming for {allowed:,.2f}"
 
+    def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
+        """A new game of some of these sites, settled by payments and without a trace."""
+        sites = [self._site_data[row] for row in rows]
+        names = {OPERATOR, *(data.name for data in sites)}
+        return BargainingModel(
+            environment,
+            sites,
+            tolerance=self.tolerance,
+            max_rounds=self.max_rounds,
+            commitment_tolerance=self.limits.tolerance,
+            time_limit_seconds=self.limits.seconds,
+            agent_classes={name: chosen for name, chosen in self._classes.items() if name in names},
+            trace="off",
+        )
+
     def play(self) -> Rounds:
         for figures in self._all_rounds():
             if self.settlement.finished or self.round + 1 == self.max_rounds:
@@ -78,7 +98,7 @@ class BargainingModel(NegotiationModel):
 
     def _all_rounds(self) -> Rounds:
         # Where there is room, leave enough rounds to share out an unfinished schedule's saving.
-        room = self.max_rounds - USUAL_OFFERS
+        room = self.max_rounds - self.settlement.rules.usual_rounds
         yield from islice(self.scheduling.play(), room if room > 0 else None)
         yield from self.settlement.play()
 
@@ -89,8 +109,18 @@ class BargainingModel(NegotiationModel):
         self.converged = self.scheduling.converged and self.outcome.agreed
         if not self.scheduling.converged:
             self._note_open_gap()
+        if self.outcome.agreed and self.settlement.gap > self.tolerance:
+            self.converged = False
+            self.notes.append(
+                f"Not converged: the split may fall {self.settlement.gap:.2%} short of the Nash "
+                'solution. Use bargaining.search = "exact", or raise bargaining.time_limit_seconds.'
+            )
         if not self.outcome.agreed:
             self.notes.append(f"No agreement: {self.settlement.failure}. Every site goes alone.")
+        self._note_limits_of_proof()
+        self._note_diesel()
+
+    def _note_limits_of_proof(self) -> None:
         if hours := self.environment.grid.capped_hours:
             self.notes.append(
                 f"In {hours:,} hours the export price is above the import price. Plans use the "
@@ -103,7 +133,6 @@ class BargainingModel(NegotiationModel):
                 f"Own rules are followed by {', '.join(trusted)}. The lower bound holds if such a "
                 "site's answer to plain prices is the cheapest that its rule allows."
             )
-        self._note_diesel()
 
     def _note_open_gap(self) -> None:
         scheduling, cure = self.scheduling, None

@@ -20,7 +20,7 @@ class BargainingOutcome:
     alone_cost: Floats
     cost: Floats
     payment: Floats
-    """The part of the cost that is money; the rest is battery wear, fuel and lost load."""
+    """The part of the cost paid to the operator; the rest is battery wear, fuel and lost load."""
     battery_kw: Floats
     diesel_kw: Floats
     exchange: Exchange
@@ -67,7 +67,9 @@ def play_out(
         lost_load_cost = grid.lost_load_price * clock.total(exchange.unserved_kw[row])
         own_cost[row] = site.wear_cost(battery_kw[row]) + lost_load_cost
         if site.diesel:
-            own_cost[row] += site.diesel.fuel_cost(diesel_kw[row])
+            fuel_cost = site.diesel.fuel_cost(diesel_kw[row])
+            ledger.record(last_day, site.name, GRID, "fuel", fuel_cost)
+            own_cost[row] += fuel_cost
         payment[row] = site.alone_cost - own_cost[row] if payments is None else payments[site.name]
         ledger.record(last_day, site.name, operator.name, "energy", payment[row])
     return BargainingOutcome(

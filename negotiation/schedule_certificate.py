@@ -57,10 +57,10 @@ class ScheduleCertificate:
 
         def price_sites(first: int, stop: int) -> None:
             for row in range(first, stop):
-                costs[row] = self.battery_cost_at(self._standard[row], price)
+                costs[row] = self._battery_cost_at(self._standard[row], price)
 
         in_threads(price_sites, len(costs), self._clock.hours // 4)
-        bound = float(costs.sum()) + sum(self.battery_cost_at(s, price) for s in self._custom)
+        bound = float(costs.sum()) + sum(self._battery_cost_at(s, price) for s in self._custom)
         bound += self._clock.total(
             price * self._idle_kw + self._curve.least_cost_less_revenue(price)
         )
@@ -72,6 +72,13 @@ class ScheduleCertificate:
 
     def accept_bound(self, bound: float) -> None:
         self.lower_bound = max(self.lower_bound, bound)
+
+    def site_cost(self, site: Site) -> float:
+        """The least that a site without diesel pays at `price`: its part of the prices' bound."""
+        curve = self._grid.supply_curve(site.pv_kw, site.load_kw, site.connection_share)
+        hourly = self.price * site.idle_kw + curve.least_cost_less_revenue(self.price)
+        battery = self._battery_cost_at(site, self.price) if site.battery.useful_power_kw else 0.0
+        return self._clock.total(hourly) + battery
 
     def pooled_bound(self) -> float:
         """The least cost with all batteries merged into one that is as good as the best of them.
@@ -105,7 +112,7 @@ class ScheduleCertificate:
             bound += -np.inf if solved is None else solved.bound
         return bound
 
-    def battery_cost_at(self, site: Site, price: Floats) -> float:
+    def _battery_cost_at(self, site: Site, price: Floats) -> float:
         check = PriceCheck(sender="certificate", receiver=site.name, price=price)
         battery_kw = site.checked_response(check)
         if not site.battery.grid_charging:

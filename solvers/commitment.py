@@ -58,10 +58,12 @@ class Commitment:
         self.cost = self._follow(battery_kw)
         if len(fleet.low_kwh) > 1 and self.cost > self.bound + 1e-6 * abs(self.bound):
             self.cost = self._follow(self._plant.cheapest_battery(fleet.pooled())[0])
+        if not np.isfinite(self.cost):
+            self.cost = self._follow(0 * battery_kw)
         self.bound = min(self.bound, self.cost)
 
     def _follow(self, battery_kw: Floats) -> float:
-        """Run the units around the power of alike batteries. Returns the cost."""
+        """Run the units around alike batteries. Returns the cost, infinite if none fit."""
         plant, fleet, wear = self._plant, self._fleet, 0.0
         if fleet is not None:
             wear = fleet.wear_cost_per_kwh[0]

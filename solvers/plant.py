@@ -86,11 +86,10 @@ class Plant:
         change_kwh, money = np.empty(len(hours)), np.zeros(2)
         for first, stop in zip(battery.period_bounds[:-1], battery.period_bounds[1:], strict=True):
             levels, *found = cheapest_levels(units, grid[first:stop], hours[first:stop], traits)
-            stored_kwh = np.clip(levels * size_kw, *levels_kwh[:2])
-            change_kwh[first:stop] = np.diff(stored_kwh, prepend=levels_kwh[2])
+            change_kwh[first:stop] = np.diff(levels, prepend=traits[2]) * size_kw
             money += np.array(found) * self.weights[first] * size_kw * self._top_price
         battery_kw = np.where(change_kwh > 0, change_kwh / into, change_kwh * out)
-        return np.clip(battery_kw, -limits_kw[1], limits_kw[0]), float(money[0]), float(money[1])
+        return battery_kw, float(money[0]), float(money[1])
 
     @property
     def _top_price(self) -> float:

@@ -71,7 +71,21 @@ def cheapest_levels(
     for hour in range(len(hours) - 1, -1, -1):
         levels[hour] = stored
         stored = _best_part(values[hour], steps[hour + 1], stored, POINT)
+    _keep_to_limits(levels, hours, battery)
     return levels, least, error
+
+
+@kernel
+def _keep_to_limits(levels: Floats, hours: Floats, battery: Floats) -> None:
+    """Take back the slack that `POINT` gave, so that the battery can follow the levels exactly."""
+    needed = battery[3]
+    for hour in range(len(hours) - 1, -1, -1):
+        levels[hour] = min(max(levels[hour], needed), battery[1])
+        needed = max(needed - hours[hour, 2] * battery[4], battery[0])
+    stored = battery[2]
+    for hour in range(len(hours)):
+        lowest, highest = stored - hours[hour, 3] / battery[5], stored + hours[hour, 2] * battery[4]
+        stored = levels[hour] = min(max(levels[hour], lowest), highest)
 
 
 @kernel

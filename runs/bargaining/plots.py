@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...environment import InputError
 from ..reporting import style
 from ..result import Result
+from .titles import gain_columns, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_SITES = 24
 _WEEK_HOURS = 168
+_LEAST_SHORTFALL = 1e-12
 
 
 def bills(result: Result, ax: Axes | None = None) -> Axes:
@@ -101,6 +104,12 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The proven distance from the cheapest schedule, round by round."""
     ax = style.styled(ax)
     rounds = result.rounds.dropna(subset="gap")
+    # Until all diesel units are committed, the only bound is far too low to be of interest.
+    rounds = (
+        rounds.loc[rounds.index[rounds["phase"] == "commitment"].max() :]
+        if (rounds["phase"] == "commitment").any()
+        else rounds
+    )
     least_shown = rounds["allowed_gap"].min() / 10
     gap = rounds["gap"].clip(lower=least_shown)
     ax.plot(rounds["round"], gap, ".-", c=style.BLUE, label="The most that could still be saved")
@@ -112,3 +121,70 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_minor_formatter("")
     style.legend_above(ax)
     return ax
+
+
+def splits(result: Result, ax: Axes | None = None) -> Axes:
+    """Each site's gain under each compared split; in a large group, for those that differ most."""
+    _table(result, "splits", 'a split, such as "shapley", in bargaining.compare')
+    ax = style.styled(ax)
+    gains = result.players.set_index("name")[list(columns := gain_columns(result))]
+    gains = gains[gains.index.isin(gains.std(axis=1, ddof=0).nlargest(MOST_SITES).index)]
+    places = np.arange(len(gains))
+    for number, (column, title) in enumerate(columns.items()):
+        shift = 0.6 * ((number + 0.5) / len(columns) - 0.5)
+        marker, colour = "osD^vPX"[number], style.PALETTE[number]
+        ax.plot(gains[column], places + shift, marker, color=colour, label=title)
+    for place in places[::2]:
+        ax.axhspan(place - 0.5, place + 0.5, color="#f3f5f7", zorder=0)
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    ax.set_yticks(places, [style.label(name) for name in gains.index])
+    ax.set(ylim=(len(gains) - 0.5, -0.5), xlabel="Gain over going alone")
+    style.thousands(ax, "x")
+    style.legend_above(ax)
+    return ax
+
+
+def searches(result: Result, ax: Axes | None = None) -> Axes:
+    """How near each search has come to the exact split, in the median over its trials."""
+    progress = _table(result, "search_progress", '"searches" in bargaining.compare')
+    ax = style.styled(ax)
+    for colour, (name, steps) in zip(
+        style.PALETTE, progress.groupby("search", sort=False), strict=False
+    ):
+        shortfall = steps["shortfall"].clip(lower=_LEAST_SHORTFALL)
+        ax.plot(steps["evaluations"], shortfall, color=colour, label=title_of(str(name)))
+    ax.set(xscale="log", yscale="log", xlabel="Splits tried", ylabel="Shortfall")
+    style.thousands(ax, "x")
+    ax.yaxis.set_major_formatter("{x:.0e}")
+    ax.yaxis.set_minor_formatter("")
+    style.legend_above(ax)
+    return ax
+
+
+def uncertainty(result: Result, ax: Axes | None = None) -> Axes:
+    """The range of each site's gain under errors; in a large group, for those most at risk."""
+    table = _table(result, "uncertainty", "a [bargaining.uncertainty] table")
+    ax = style.styled(ax)
+    table = table.nsmallest(MOST_SITES, "gain_p05").sort_index()
+    places, width = np.arange(len(table)), table["gain_p95"] - table["gain_p05"]
+    ax.barh(places, width, 0.5, left=table["gain_p05"], color=style.SKY, label="Nine times in ten")
+    ax.plot(table["planned_gain"], places, "|", color=style.INK, markersize=14, label="Planned")
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.set_yticks(places, [style.label(name) for name in table["name"]])
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="Gain over going alone")
+    style.thousands(ax, "x")
+    style.legend_above(ax)
+    return ax
+
+
+def _table(result: Result, name: str, needs: str) -> pd.DataFrame:
+    if f"{name}.csv" not in result.tables:
+        raise InputError(f"this result has no table '{name}'. It needs {needs}.")
+    return result.tables[f"{name}.csv"]
+
+
+BY_NAME = {
+    plot.__name__: plot
+    for plot in (bills, transfers, week, convergence, splits, searches, uncertainty)
+}

@@ -6,14 +6,18 @@ from typing import cast
 from ..reporting.page import Answer, Page, Plot, Section, Table
 from ..reporting.words import counted, money, number, percent, period
 from ..result import Result
-from . import plots
+from . import comparison_report, plots
 from .schema import BargainingScenario
 
 _HALF_A_CENT = 0.005
 
 
 def answer(result: Result) -> Answer:
-    return Answer(_sentence(result), [_bills_table(result)], _accuracy(result))
+    return Answer(
+        _sentence(result),
+        [_bills_table(result), *comparison_report.short_tables(result)],
+        _accuracy(result),
+    )
 
 
 def page(result: Result) -> Page:
@@ -24,7 +28,13 @@ def page(result: Result) -> Page:
         (money(summary["saving"]), "saved"),
         (f"{number(summary['transfer_kwh'])} kWh", "traded between sites"),
     ]
-    sections = [_bills(result), _trade(result), _flows(result), _certificate(result)]
+    sections = [
+        _bills(result),
+        _trade(result),
+        _flows(result),
+        *comparison_report.sections(result),
+        _certificate(result),
+    ]
     return Page(_sentence(result), headlines, sections, _assumptions(result))
 
 
@@ -71,10 +81,16 @@ def _bills(result: Result) -> Section:
     players, summary = result.players, result.summary
     if not summary["agreed"]:
         rule = "Without an agreement, every site pays what it would pay alone."
+    elif "price" in result.transfers:
+        rule = (
+            "Together, each site pays for its own use of the grid, and each pair of sites trades "
+            "at one price from a list. The prices are chosen to share the saving as nearly in "
+            "proportion to bargaining power as they can (the Nash bargaining solution)."
+        )
     else:
         equal = players["bargaining_power"].nunique() == 1
         rule = (
-            "The group pays one grid bill and shares it out so that nobody pays more than alone. "
+            "Together, the sites share out the group's costs so that nobody pays more than alone. "
             + (
                 "The deal needs everyone's consent, so the rule gives each site an equal part of "
                 "the saving, whatever its size. "
@@ -88,10 +104,18 @@ def _bills(result: Result) -> Section:
     if shown < len(players):
         caption = f"Cost alone and together, for the {shown} sites with the largest bills."
     blocks: list[str | Table | Plot] = [
-        f"Alone, each site runs its own equipment as cheaply as it can against the grid. {rule}",
+        f"Alone, each site runs its own equipment as cheaply as it can. {rule}",
         Plot(partial(plots.bills, result), caption, 1.2 + 0.3 * shown),
         _bills_table(result),
     ]
+    if summary["fuel_litres"] or summary["alone_unserved_kwh"] >= 0.5:
+        price = cast(BargainingScenario, result.scenario).grid.lost_load_price
+        blocks.append(
+            f"Costs include any diesel fuel, and {price:g} for each kWh of load not served. "
+            f"Alone the sites leave {number(summary['alone_unserved_kwh'])} kWh unserved, which "
+            f"makes up {money(price * summary['alone_unserved_kwh'])} of their cost; together, "
+            f"{number(summary['unserved_kwh'])} kWh."
+        )
     if summary["fixed_cost"]:
         blocks.append(
             f"The equipment costs a further {money(summary['fixed_cost'])} over the period in "
@@ -105,20 +129,26 @@ def _trade(result: Result) -> Section:
     transfers, title = result.transfers, "Who supplies whom"
     if transfers.empty:
         return Section(title, ["No energy moves between the sites."])
-    seller, buyer, energy_kwh = transfers.iloc[int(transfers["energy_kwh"].argmax())]
+    seller, buyer, energy_kwh, *_ = transfers.iloc[int(transfers["energy_kwh"].argmax())]
     shown = min(len(result.players), plots.MOST_SITES)
     caption = "Energy from each seller (row) to each buyer (column), in kWh."
     if shown < len(result.players):
         caption += f" The {shown} sites that trade most are shown."
-    return Section(
-        title,
-        [
-            "In each hour, sites with energy to spare supply those that are short, and only the "
-            f"rest goes through the grid. The largest flow is {number(energy_kwh)} kWh, from "
-            f"{seller} to {buyer}.",
-            Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
-        ],
-    )
+    blocks: list[str | Table | Plot] = [
+        "In each hour, sites with energy to spare supply those that are short. The largest flow "
+        f"is {number(energy_kwh)} kWh, from {seller} to {buyer}.",
+        Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
+    ]
+    if "price" in transfers:
+        rows = [
+            [one, other, number(kwh), f"{price:g}"]
+            for one, other, kwh, price in transfers.sort_values(
+                "energy_kwh", ascending=False
+            ).to_numpy()
+        ]
+        caption = "The agreed prices. A pair has the same price both ways."
+        blocks.append(Table(["Seller", "Buyer", "kWh", "Price per kWh"], rows, (), caption, 2))
+    return Section(title, blocks)
 
 
 def _flows(result: Result) -> Section:
@@ -128,10 +158,14 @@ def _flows(result: Result) -> Section:
         "pv_kwh": "PV used",
         "bought_kwh": "From sites",
         "sold_kwh": "To sites",
-        "import_kwh": "From grid",
-        "export_kwh": "To grid",
     }
-    for column, heading in (("curtailed_kwh", "PV unused"), ("unserved_kwh", "Not served")):
+    for column, heading in (
+        ("import_kwh", "From grid"),
+        ("export_kwh", "To grid"),
+        ("diesel_kwh", "Diesel"),
+        ("curtailed_kwh", "PV unused"),
+        ("unserved_kwh", "Not served"),
+    ):
         if players[column].sum() >= 0.5:
             columns[column] = heading
     table = Table(
@@ -152,18 +186,31 @@ def _flows(result: Result) -> Section:
 
 def _certificate(result: Result) -> Section:
     summary = result.summary
-    blocks: list[str | Table | Plot] = [
+    how = (
         "Nobody plans for the whole group. In each round the operator announces hourly prices, and "
         "each site answers with what it would buy or sell. The prices also prove a cost that no "
-        "schedule can beat, so we know how far the plans can be from the best.",
-        _accuracy(result),
-    ]
+        "schedule can beat, so we know how far the plans can be from the best."
+    )
+    if "commitment_gap" in summary:
+        how = (
+            "The operator first decides which diesel generators run in which hour, and for that it "
+            "is told each site's load, PV and battery. Its decision is proven to cost at most "
+            f"{money(summary['commitment_gap'])} more than the best. It then announces hourly "
+            "prices, round by round, and each site answers with its own plan for its battery."
+        )
+    blocks: list[str | Table | Plot] = [how, _accuracy(result)]
+    if summary["agreed"] and (result.rounds["phase"] == "proposals").any():
+        blocks.append(
+            "No split that the rules allow has a typical gain (the weighted geometric mean) more "
+            f"than {summary['settlement_gap']:.4%} above that of this one."
+        )
     if result.rounds["gap"].count() > 1:
         caption = "The rounds go on until the blue line is under the green one. Logarithmic scale."
         blocks.append(Plot(partial(plots.convergence, result), caption, 3.0))
     blocks.append(
         f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
-        f"and the sites' payments match the grid's bill (difference {summary['money_error']:.0e})."
+        "and the operator pays out all that it takes in "
+        f"(difference {summary['money_error']:.0e})."
     )
     return Section("How sure this is", blocks)
 
@@ -179,13 +226,19 @@ def _assumptions(result: Result) -> list[str]:
     ]
     if grid.mode == "import-only":
         assumptions.append("Nothing can be exported; PV that nobody can use is curtailed.")
-    if grid.limit_kw is not None:
+    if grid.mode == "islanded":
+        assumptions.append("There is no grid; PV that nobody can use is curtailed.")
+    elif grid.limit_kw is not None:
         assumptions.append(
             f"The connection carries {grid.limit_kw:,g} kW either way. Alone, a site has a share "
             "of it in proportion to its peak load."
         )
-    if grid.limit_kw is not None or result.summary["unserved_kwh"]:
+    if grid.limit_kw is not None or grid.mode == "islanded" or result.summary["unserved_kwh"]:
         assumptions.append(f"Load not served counts as a cost of {grid.lost_load_price:g} per kWh.")
+    if any(site.diesel for site in scenario.sites):
+        assumptions.append(
+            "A diesel generator starts and stops at no cost, and its output cannot be thrown away."
+        )
     if scenario.time.day_weights:
         weights = ", ".join(f"{weight:g}" for weight in scenario.time.day_weights)
         assumptions.append(f"Each simulated day is a typical one, counted this often: {weights}.")

@@ -1,15 +1,22 @@
 """The scenario of a bargaining study."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, Strict, model_validator
 
 from ...environment import Battery
 from ...environment.diesel import Diesel
 from ...environment.finance import Finance
 from ...environment.settings import Count, Number, Positive, Settings
 from ...negotiation.bargaining import MAX_ROUNDS, TOLERANCE
+from ...negotiation.search_trials import TRIALS
+from ...negotiation.settlement import TRANSFER_PRICES, SearchName, SettlementKind, SettlementRules
+from ...negotiation.splits import SplitName
+from ...negotiation.uncertainty import Uncertainty
+from ...solvers.commitment import CommitmentLimits
 from ..schema import GridTable, MemberEntry, Pv, Scenario
+
+Compared = Literal[SplitName, "uniform-prices", "grid-modes", "searches"]
 
 
 class SiteEntry(MemberEntry):
@@ -26,12 +33,35 @@ class SiteEntry(MemberEntry):
 class BargainingTable(Settings):
     """How the sites negotiate."""
 
-    settlement: Literal["payments"] = "payments"
-    """How money may move between the sites."""
+    settlement: SettlementKind = "payments"
+    """How money may move between the sites: freely, or as energy times a price for each pair."""
+    transfer_prices: Annotated[tuple[Number, ...], Field(min_length=1)] = TRANSFER_PRICES
+    """The prices per kWh from which each pair takes one. Default: those of Oladejo's thesis."""
+    search: SearchName = "exact"
+    """How the operator looks for the split."""
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = TOLERANCE
     """The proven distance from the cheapest schedule at which to stop, as a part of the saving."""
     max_rounds: Count = MAX_ROUNDS
     """The most rounds to play, offers included."""
+    commitment_tolerance: Annotated[Number, Field(gt=0, lt=1)] = CommitmentLimits.tolerance
+    """With diesel: the proven gap to accept in the on/off decisions, as a part of the cost."""
+    time_limit_seconds: Positive = CommitmentLimits.seconds
+    """For each MILP, whether it commits diesel units or chooses transfer prices."""
+    compare: tuple[Compared, ...] = ()
+    """Other splits and experiments to set beside the deal."""
+    exact_up_to_sites: Annotated[int, Strict(), Field(ge=1, le=20)] | None = None
+    """Beyond this many sites, coalitions are sampled. Default: 8 to 20, by the effort of each."""
+    sampled_orders: Annotated[int, Strict(), Field(ge=4, le=100_000)] | None = None
+    """The orders of joining to sample. Default: 20 to 1,000, by the effort of each."""
+    search_trials: Count = TRIALS
+    """How often each search is tried when searches are compared."""
+    uncertainty: Uncertainty | None = None
+    """If given, even empty, the deal is also played under errors in sun, temperature and load."""
+
+    @model_validator(mode="after")
+    def _search_suits_settlement(self) -> Self:
+        SettlementRules(self.settlement, self.transfer_prices, self.search)
+        return self
 
 
 class BargainingScenario(Scenario):
@@ -39,3 +69,11 @@ class BargainingScenario(Scenario):
     finance: Finance = Finance()
     bargaining: BargainingTable = BargainingTable()
     sites: Annotated[tuple[SiteEntry, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _priced_for_all_modes(self) -> Self:
+        if "grid-modes" in self.bargaining.compare and self.grid.import_price is None:
+            raise ValueError(
+                'bargaining.compare: "grid-modes" needs a tariff. Give grid.import_price.'
+            )
+        return self

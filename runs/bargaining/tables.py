@@ -1,26 +1,27 @@
 """The figures and tables of a finished bargaining model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ...environment.finance import Finance
 from ...environment.pv import PvArray
 from ...negotiation import BargainingModel
-from ...negotiation.bargaining_outcome import BargainingOutcome
+from ...negotiation.bargaining_outcome import BargainingOutcome, play_out
 from ...solvers.arrays import Floats
 from ..hour_tables import hours_table
 from ..study import Findings
 from .schema import BargainingScenario, SiteEntry
 
-_ENERGIES = ("load", "pv", "curtailed", "import", "export", "bought", "sold", "unserved")
+_ENERGIES = ("load", "pv", "curtailed", "diesel", "import", "export", "bought", "sold", "unserved")
 
 
-def collect(scenario: BargainingScenario, model: BargainingModel) -> Findings:
+def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findings:
     outcome, clock = model.outcome, model.environment.clock
     assert outcome is not None
     names = [site.name for site in model.sites]
     hourly = _hourly(model, outcome)
-    discharged_kwh = hourly["discharge_kw"] @ clock.weights
     players = pd.DataFrame(
         {
             "name": names,
@@ -29,12 +30,10 @@ def collect(scenario: BargainingScenario, model: BargainingModel) -> Findings:
             "gain": outcome.alone_cost - outcome.cost,
             "bargaining_power": [site.bargaining_power for site in model.sites],
             "payment": outcome.payment,
-            "fixed_cost": [clock.years * _yearly_cost(s, scenario.finance) for s in scenario.sites],
+            "fixed_cost": fixed_costs(scenario, model),
             **{f"{energy}_kwh": hourly[f"{energy}_kw"] @ clock.weights for energy in _ENERGIES},
-            "battery_health": [
-                site.battery.state_of_health(kwh) if site.battery.capacity_kwh else np.nan
-                for site, kwh in zip(model.sites, discharged_kwh, strict=True)
-            ],
+            "battery_health": _battery_health(model, outcome),
+            "fuel_litres": _fuel_litres(model, outcome),
         }
     )
     total = {column: float(players[column].sum()) for column in players.columns[1:]}
@@ -50,7 +49,11 @@ def collect(scenario: BargainingScenario, model: BargainingModel) -> Findings:
         "export_kwh": total["export_kwh"],
         "transfer_kwh": total["bought_kwh"],
         "unserved_kwh": total["unserved_kwh"],
+        "alone_unserved_kwh": _alone_unserved_kwh(model),
         "curtailed_kwh": total["curtailed_kwh"],
+        "diesel_kwh": total["diesel_kwh"],
+        "fuel_litres": total["fuel_litres"],
+        **_solver_gaps(model, outcome),
         "energy_error_kw": outcome.energy_error_kw,
         "money_error": outcome.money_error,
     }
@@ -61,6 +64,8 @@ def collect(scenario: BargainingScenario, model: BargainingModel) -> Findings:
         "buyer": players["name"].array[buyers],
         "energy_kwh": transfers_kwh[sellers, buyers],
     }
+    if model.settlement.prices is not None:
+        transfers["price"] = model.settlement.prices[sellers, buyers]
     tables = {
         "players.csv": players,
         "transfers.csv": pd.DataFrame(transfers),
@@ -68,6 +73,67 @@ def collect(scenario: BargainingScenario, model: BargainingModel) -> Findings:
         "ledger.csv": outcome.ledger.to_frame(),
     }
     return Findings(figures, tables)
+
+
+def fixed_costs(scenario: BargainingScenario, model: BargainingModel) -> Floats:
+    yearly = np.array([_yearly_cost(site, scenario.finance) for site in scenario.sites])
+    return model.environment.clock.years * yearly
+
+
+def mode_rows(model: BargainingModel, fixed_cost: float) -> list[dict[str, Any]]:
+    """A finished model's totals, with each site alone and with all together."""
+    assert model.outcome is not None
+    environment, rows = model.environment, []
+    alone = play_out(environment, model.operator, model.sites, None)
+    for outcome, gap in (
+        (alone, sum(site.alone_gap for site in model.sites)),
+        (model.outcome, max(model.outcome.cost.sum() - model.lower_bound, 0.0)),
+    ):
+        hourly, health = _hourly(model, outcome), _battery_health(model, outcome)
+        energies = ("import", "export", "diesel", "unserved", "curtailed")
+        rows.append(
+            {
+                "case": 0,
+                "mode": environment.grid.mode,
+                "strategy": "alone" if outcome is alone else "together",
+                "cost": outcome.cost.sum(),
+                "fixed_cost": fixed_cost,
+                "total_cost": outcome.cost.sum() + fixed_cost,
+                **{f"{one}_kwh": environment.clock.total(hourly[f"{one}_kw"]) for one in energies},
+                "battery_health": pd.Series(health).mean(),
+                "gap": gap,
+                "converged": outcome is alone or bool(model.converged),
+            }
+        )
+    return rows
+
+
+def _solver_gaps(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, float]:
+    gaps = {"settlement_gap": model.settlement.gap} if outcome.agreed else {}
+    if commitment := model.scheduling.commitment:
+        gaps["commitment_gap"] = float(commitment.cost - commitment.bound)
+    return gaps
+
+
+def _alone_unserved_kwh(model: BargainingModel) -> float:
+    environment = model.environment
+    sites = model.sites if environment.grid.may_shed.any() else []
+    return float(sum(environment.clock.total(site.alone_exchange().unserved_kw) for site in sites))
+
+
+def _battery_health(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
+    discharged_kwh = np.maximum(-outcome.battery_kw, 0.0) @ model.environment.clock.weights
+    return [
+        site.battery.state_of_health(kwh) if site.battery.capacity_kwh else np.nan
+        for site, kwh in zip(model.sites, discharged_kwh, strict=True)
+    ]
+
+
+def _fuel_litres(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
+    return [
+        model.environment.clock.total(site.diesel.diesel.litres(output_kw)) if site.diesel else 0.0
+        for site, output_kw in zip(model.sites, outcome.diesel_kw, strict=True)
+    ]
 
 
 def _hourly(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Floats]:
@@ -94,4 +160,4 @@ def _hourly(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Flo
 
 def _yearly_cost(site: SiteEntry, finance: Finance) -> float:
     pv_cost = site.pv.yearly_cost(finance) if isinstance(site.pv, PvArray) else 0.0
-    return pv_cost + (site.battery.yearly_cost(finance) if site.battery else 0.0)
+    return pv_cost + sum(one.yearly_cost(finance) for one in (site.battery, site.diesel) if one)

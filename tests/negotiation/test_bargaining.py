@@ -56,6 +56,13 @@ def test_random_communities_against_a_central_optimiser(seed, negative_prices):
     assert flows.export_kw.sum(axis=0).max() <= grid.export_limit_kw + 1e-6
 
 
+def test_a_milp_proves_what_negative_prices_cannot():
+    environment, sites = random_community(69, negative_prices=True)
+    model = bargain(environment, sites)
+    assert model.converged and model.round > 200
+    assert model.lower_bound == pytest.approx(central_optimum(environment, sites)[0], rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_order_of_the_sites_changes_nothing(seed):
     environment, sites = random_community(seed)

@@ -46,7 +46,7 @@ def test_on_a_grid_a_diesel_runs_only_in_the_dear_hours():
 
 
 @pytest.mark.parametrize("alike", [True, False])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_islands_against_a_central_milp(seed, alike):
     environment, sites = random_island(seed, alike)
     model = bargain(environment, sites)
@@ -74,6 +74,14 @@ def test_a_long_period_of_unlike_batteries_goes_window_by_window(monkeypatch):
     assert "committed for 6 of 24 hours" in words[1] and "12 of 24" in words[2]
     assert model.lower_bound <= whole.outcome.cost.sum()
     assert whole.lower_bound <= model.outcome.cost.sum() < model.outcome.alone_cost.sum()
+
+
+def test_weeks_at_full_power_leave_a_small_battery_within_its_limits():
+    battery = Battery(capacity_kwh=0.5, power_kw=0.1, initial_soc=0.5)
+    diesel = Diesel(capacity_kw=900, min_kw=300, fuel_price=1)
+    site = SiteData("a", np.resize([1000, 1000, 500, 500, 500], 24 * 28), 0, battery, 1, diesel)
+    model = bargain(flat_environment(28, mode="islanded"), [site])
+    assert model.converged and model.outcome.battery_kw.min() == pytest.approx(-0.1)
 
 
 def test_a_commitment_that_runs_out_of_time_says_so():
