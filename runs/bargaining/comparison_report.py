@@ -113,10 +113,10 @@ def _how_valued(result: Result) -> str:
     accuracy = accuracy or f"each to within {money(summary['coalition_error'])}"
     if kind == "sampled":
         return (
-            f"There are too many groups to try them all, so a sample of {count} was valued, "
+            f"Not all groups were tried: a sample of {count} was valued, "
             f"{accuracy}. A group outside the sample may gain more by leaving."
         )
-    slack = max(summary["gap"], summary["coalition_error"])
+    slack = max(result.rounds["gap"].dropna().iloc[-1], summary["coalition_error"])
     return (
         f"All {count} groups were valued, {accuracy}. A gain from leaving counts only if it is "
         f"more than the solvers' gaps could explain ({money(slack)} at most). "

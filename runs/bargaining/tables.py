@@ -1,5 +1,6 @@
 """The figures and tables of a finished bargaining model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -58,25 +59,34 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "money_error": outcome.money_error,
     }
     transfers_kwh = outcome.exchange.transfers_kwh(clock.weights)
-    sellers, buyers = np.nonzero(transfers_kwh > 1e-12 * total["load_kwh"])
-    transfers = {
-        "seller": players["name"].array[sellers],
-        "buyer": players["name"].array[buyers],
-        "energy_kwh": transfers_kwh[sellers, buyers],
-    }
-    if model.settlement.prices is not None:
-        transfers["price"] = model.settlement.prices[sellers, buyers]
+    transfers = transfers_table(names, transfers_kwh, total["load_kwh"], model.settlement.prices)
     tables = {
         "players.csv": players,
-        "transfers.csv": pd.DataFrame(transfers),
+        "transfers.csv": transfers,
         "hours.parquet": hours_table(clock, names, hourly),
         "ledger.csv": outcome.ledger.to_frame(),
     }
     return Findings(figures, tables)
 
 
+def transfers_table(
+    names: Sequence[str], transfers_kwh: Floats, load_kwh: float, prices: Floats | None = None
+) -> pd.DataFrame:
+    """A row for each seller and buyer whose trade is more than rounding beside the load."""
+    sellers, buyers = np.nonzero(transfers_kwh > 1e-12 * load_kwh)
+    members = pd.Series(names).array
+    table = pd.DataFrame(
+        {
+            "seller": members[sellers],
+            "buyer": members[buyers],
+            "energy_kwh": transfers_kwh[sellers, buyers],
+        }
+    )
+    return table if prices is None else table.assign(price=prices[sellers, buyers])
+
+
 def fixed_costs(scenario: BargainingScenario, model: BargainingModel) -> Floats:
-    yearly = np.array([_yearly_cost(site, scenario.finance) for site in scenario.sites])
+    yearly = np.array([yearly_cost(site, scenario.finance) for site in scenario.sites])
     return model.environment.clock.years * yearly
 
 
@@ -158,6 +168,6 @@ def _hourly(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Flo
     }
 
 
-def _yearly_cost(site: SiteEntry, finance: Finance) -> float:
+def yearly_cost(site: SiteEntry, finance: Finance) -> float:
     pv_cost = site.pv.yearly_cost(finance) if isinstance(site.pv, PvArray) else 0.0
     return pv_cost + sum(one.yearly_cost(finance) for one in (site.battery, site.diesel) if one)
