@@ -6,7 +6,7 @@ FOLDERS := solvers environment forecasting agents negotiation runs
 .PHONY: demo test lint types bench clean
 
 demo: $(VENV)/.installed
-	$(BIN)/gridpact run six-sites
+	$(BIN)/gridpact run
 
 test: lint types
 	$(BIN)/pytest -q -n 2

@@ -1,4 +1,4 @@
-"""The members of a community, and the messages that they exchange."""
+"""The members of a community, and the messages that they answer."""
 
 from .bargaining_messages import (
     Allotment,
@@ -11,7 +11,13 @@ from .bargaining_messages import (
 )
 from .messages import Message
 from .operator import Operator
+from .pricing_messages import Quote
+from .pricing_operator import OperatorData
 from .site import Site, SiteData
+from .sizing_market import SizingMarket
+from .tariff import Tariff
+from .unit import Unit, UnitData
+from .user import User, UserData
 
 __all__ = [
     "Allotment",
@@ -20,9 +26,17 @@ __all__ = [
     "Message",
     "Offer",
     "Operator",
+    "OperatorData",
     "PriceCheck",
     "PriceSignal",
+    "Quote",
     "ScheduleRequest",
     "Site",
     "SiteData",
+    "SizingMarket",
+    "Tariff",
+    "Unit",
+    "UnitData",
+    "User",
+    "UserData",
 ]

@@ -21,7 +21,11 @@ class DieselUnit(Participant):
         self, model: mesa.Model, owner: str, diesel: Diesel, environment: Environment
     ) -> None:
         super().__init__(model, diesel_name(owner))
-        self.owner, self.diesel, self._clock = owner, diesel, environment.clock
+        self.owner, self.diesel = owner, diesel
+        self.look_ahead(environment)
+
+    def look_ahead(self, environment: Environment) -> None:
+        self._clock = environment.clock
         self.output_kw = np.zeros(self._clock.hours)
         """Under the joint schedule."""
 

@@ -25,7 +25,7 @@ class SettlementDesk:
         """Whether to use lambda iteration in place of the secant method."""
         self.cleared = False
         self.hopeless = False
-        """Whether no offer can make the bids cover the bill."""
+        """Whether the bids cover the bill only if the sites end worse off than alone."""
 
     def offer(self) -> Offer:
         return Offer(sender=self._name, receiver=EVERYONE, gain_per_power=self._level)
@@ -57,7 +57,7 @@ class SettlementDesk:
 
     def _next_level(self) -> float:
         (earlier, earlier_surplus), (level, surplus) = self._tried[-2:]
-        too_low = max(tried for tried, left in self._tried if left > 0)
+        too_low = max((tried for tried, left in self._tried if left > 0), default=-np.inf)
         too_high = min((tried for tried, left in self._tried if left < 0), default=np.inf)
         if self.bisecting:
             return bisected_level(too_low, too_high)
@@ -65,4 +65,6 @@ class SettlementDesk:
             secant = level - surplus * (level - earlier) / (surplus - earlier_surplus)
             if too_low < secant < too_high:
                 return secant
+        if np.isinf(too_low):  # A loss is being shared.
+            return 10 * too_high
         return (too_low + too_high) / 2 if np.isfinite(too_high) else 10 * too_low

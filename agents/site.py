@@ -61,17 +61,27 @@ class Site(Participant):
         super().__init__(model, data.name)
         if not 0 < data.bargaining_power < np.inf:
             raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
-        self.environment = environment
         self.bargaining_power = data.bargaining_power
         self.battery = data.battery or _NO_BATTERY
-        self.load_kw = environment.hourly_kw(data.load_kw, f"the load of site '{self.name}'")
-        self.pv_kw = environment.hourly_kw(data.pv_kw, f"the PV of site '{self.name}'")
-        self.idle_kw = self.load_kw - self.pv_kw
-        self.fleet = self.battery.as_fleet(environment.clock, self.pv_kw)
         self.diesel = (
             DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
         )
-        self.units = Units.joined([data.diesel.as_units()] if self._could_pay(data.diesel) else [])
+        self.look_ahead(environment, data.load_kw, data.pv_kw, self.battery.initial_kwh)
+
+    def look_ahead(
+        self, environment: Environment, load_kw: ArrayLike, pv_kw: ArrayLike, stored_kwh: float
+    ) -> None:
+        """Turn to the hours that are to be planned, with the load and PV expected in them."""
+        self.environment = environment
+        self.load_kw = environment.hourly_kw(load_kw, f"the load of site '{self.name}'")
+        self.pv_kw = environment.hourly_kw(pv_kw, f"the PV of site '{self.name}'")
+        self.idle_kw = self.load_kw - self.pv_kw
+        self.fleet = self.battery.as_fleet(environment.clock, self.pv_kw)
+        self.start_from(stored_kwh)
+        diesel = self.diesel.diesel if self.diesel else None
+        if self.diesel:
+            self.diesel.look_ahead(environment)
+        self.units = Units.joined([diesel.as_units()] if self._could_pay(diesel) else [])
         """The diesel, if there is an hour in which it could be worth running."""
         self.connection_share = 1.0
         self.alone_battery_kw = np.zeros(environment.clock.hours)
@@ -81,6 +91,18 @@ class Site(Participant):
         """The most by which the plan for going alone can exceed the cheapest."""
         self.own_cost = 0.0
         """The battery wear, fuel and lost load that the site bears under the joint schedule."""
+
+    def start_from(self, stored_kwh: float) -> None:
+        """Plan from so much stored, and end at `initial_soc` if the site can reach that alone."""
+        charge_kw = self.fleet.charge_limit_kw[0]
+        if np.isfinite(self.environment.grid.import_limit_kw):
+            charge_kw = np.minimum(charge_kw, self.pv_kw)
+        # Just short of the very most, so that rounding cannot put the end out of reach.
+        in_reach_kwh = stored_kwh + (1 - 1e-9) * self.battery.charge_efficiency * charge_kw.sum()
+        end_kwh = min(self.battery.initial_kwh, in_reach_kwh)
+        self.fleet = self.fleet._replace(
+            start_kwh=np.array([stored_kwh], float), end_kwh=np.array([end_kwh], float)
+        )
 
     def respond(self, request: ScheduleRequest) -> Floats:
         """The battery's power in each hour, in kW and positive when charging."""

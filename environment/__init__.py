@@ -2,8 +2,9 @@
 
 from .battery import Battery
 from .clock import Clock
+from .diesel import Diesel
 from .environment import Environment
 from .errors import InputError
 from .grid import Grid
 
-__all__ = ["Battery", "Clock", "Environment", "Grid", "InputError"]
+__all__ = ["Battery", "Clock", "Diesel", "Environment", "Grid", "InputError"]

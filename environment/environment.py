@@ -1,6 +1,6 @@
 """What every agent may know."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,15 @@ class Environment:
             prices = getattr(self.grid, name)
             if np.shape(prices) != (self.clock.hours,) or not np.isfinite(prices).all():
                 raise InputError(f"the grid's {name} needs {self.clock.hours} finite values.")
+
+    def during(self, hours: slice) -> "Environment":
+        """The clock and the grid for some of the hours, each counted once."""
+        clock, grid = self.clock, self.grid
+        first, stop, _ = hours.indices(clock.hours)
+        grid = replace(
+            grid, import_price=grid.import_price[hours], export_price=grid.export_price[hours]
+        )
+        return Environment(Clock(clock.times[first], stop - first, clock.zone), grid)
 
     def hourly_kw(self, values: ArrayLike, label: str) -> Floats:
         """A number or one value per hour, checked to be a possible load or output."""

@@ -29,32 +29,33 @@ class Ledger:
     """Payments between members, and with the outside."""
 
     def __init__(self) -> None:
-        self._entries: list[Entry] = []
+        self.entries: list[Entry] = []
 
     def record(self, day: dt.date, payer: str, payee: str, item: str, amount: float) -> None:
         """Book a payment. A negative amount is booked the other way round, and zero not at all."""
         if amount < 0:
             payer, payee = payee, payer
         if amount != 0:
-            self._entries.append(Entry(day, payer, payee, item, abs(float(amount))))
+            self.entries.append(Entry(day, payer, payee, item, abs(float(amount))))
 
-    def net_payments(self) -> dict[str, float]:
-        """What each party paid, less what it received."""
+    def net_payments(self, to: str | None = None) -> dict[str, float]:
+        """What each party paid, less what it received: in all, or in dealings with one other."""
         paid: defaultdict[str, float] = defaultdict(float)
-        for entry in self._entries:
-            paid[entry.payer] += entry.amount
-            paid[entry.payee] -= entry.amount
+        for entry in self.entries:
+            if to in (None, entry.payer, entry.payee):
+                paid[entry.payer] += entry.amount
+                paid[entry.payee] -= entry.amount
         return paid
 
     def check_breaks_even(self, party: str) -> float:
         """Check that a go-between passed on all it took in. Returns what was left over."""
         left_over = abs(self.net_payments()[party])
-        if not left_over <= 1e-9 * (1 + sum(entry.amount for entry in self._entries)):
+        if not left_over <= 1e-9 * (1 + sum(entry.amount for entry in self.entries)):
             raise BalanceError(f"money does not balance: {party} is out by {left_over:.6g}.")
         return left_over
 
     def to_frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self._entries, columns=list(Entry._fields))
+        frame = pd.DataFrame(self.entries, columns=list(Entry._fields))
         return frame.astype({"day": "datetime64[ms]", "amount": "float64"})
 
 

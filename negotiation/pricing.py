@@ -1,7 +1,6 @@
 """The operator sets prices and picks a battery; the users respond to the prices and each other."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import get_args
 
@@ -16,7 +15,7 @@ from ..agents.supply_desk import DaySupply
 from ..agents.tariff import Tariff
 from ..agents.user import User, UserData
 from ..agents.user_crowd import UserCrowd
-from ..environment import Battery, Clock, Environment, InputError
+from ..environment import Battery, Environment, InputError
 from ..environment.errors import suggest
 from ..solvers.arrays import Floats
 from .model import AgentClasses, NegotiationModel, RoundFigures, Rounds, check_members, class_for
@@ -139,7 +138,7 @@ class PricingModel(NegotiationModel):
         self.crowd.start_day(hours)
         self._day = PricingDay(
             self.post,
-            environment_during(self.environment, hours),
+            self.environment.during(hours),
             self.tariff.during(hours),
             self.operator,
             self.crowd,
@@ -207,12 +206,3 @@ class PricingModel(NegotiationModel):
                 f"In {hours:,} hours the export price is above the import price. The battery is "
                 "planned with the import price for both there, and profits use the true prices."
             )
-
-
-def environment_during(environment: Environment, hours: slice) -> Environment:
-    """The clock and the grid for some of the hours, each counted once."""
-    clock, grid = environment.clock, environment.grid
-    return Environment(
-        Clock(clock.times[hours.start], hours.stop - hours.start, clock.zone),
-        replace(grid, import_price=grid.import_price[hours], export_price=grid.export_price[hours]),
-    )

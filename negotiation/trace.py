@@ -100,7 +100,8 @@ class Trace:
         self.complete = True
         """False once even a row per bundle no longer fits, and later messages are left out."""
         self._records: list[_Record] = []
-        self._numbers = self._rows = 0
+        self._sealed: list[pd.DataFrame] = []
+        self._numbers = self._rows = self._deliveries = 0
 
     def record(
         self, mail: Message | Bundle[Message], round_number: int, game: str, day: dt.date | None
@@ -128,9 +129,30 @@ class Trace:
 
     def to_frame(self) -> pd.DataFrame:
         """A row per message. The payload is JSON, in which `null` stands for "no limit"."""
-        rows = [row for record in self._records for row in record.rows()]
-        frame = pd.DataFrame(rows, columns=_COLUMNS).astype({"round": "int64"})
-        return frame.assign(day=pd.to_datetime(frame["day"]).astype("datetime64[ms]"))
+        frames = [*self._sealed, _as_frame(self._open_rows())]
+        return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+
+    def seal(self) -> dict[str, Any]:
+        """Fix the messages so far at their present detail, and return what `restore` takes."""
+        counts = [self._numbers, self._rows, self._deliveries]
+        sealed: dict[str, Any] = {
+            "rows": self._open_rows(),
+            "detail": self.detail,
+            "counts": counts,
+        }
+        sealed["complete"] = self.complete
+        self.restore(sealed)
+        return sealed
+
+    def restore(self, sealed: dict[str, Any]) -> None:
+        self._records = []
+        if sealed["rows"]:
+            self._sealed.append(_as_frame(sealed["rows"]))
+        self.detail, self.complete = sealed["detail"], sealed["complete"]
+        self._numbers, self._rows, self._deliveries = sealed["counts"]
+
+    def _open_rows(self) -> list[tuple[Any, ...]]:
+        return [row for record in self._records for row in record.rows()]
 
     def _keep_within_size(self, newest: _Record) -> None:
         before = self.detail
@@ -144,7 +166,13 @@ class Trace:
         if self.detail != before:
             for record in self._records:
                 record.reduce(self.detail)
-        self.complete = len(self._records) < MOST_ROWS
+        self._deliveries += 1
+        self.complete = self._deliveries < MOST_ROWS
+
+
+def _as_frame(rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=_COLUMNS).astype({"round": "int64"})
+    return frame.assign(day=pd.to_datetime(frame["day"]).astype("datetime64[ms]"))
 
 
 def _is_numeric(value: Any) -> bool:

@@ -1,5 +1,7 @@
 """From a scenario's series to arrays over one clock."""
 
+import datetime as dt
+import zlib
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..environment import Environment, Grid
+from ..environment.clock import local_midnight
 from ..environment.errors import InputError, suggest
 from ..environment.pv import PvArray
 from ..environment.readers import HourlySeries, SeriesReader, shared_clock
 from ..environment.weather import Location, Weather
-from ..solvers.arrays import Floats
+from ..solvers.arrays import Bools, Floats
 from .documents import checked, merged, to_document
 from .scenario import errors_within
 from .schema import GridTable, MemberEntry, Scenario, check_name
@@ -38,6 +41,7 @@ class Inputs:
         self._by_calendar = scenario.time.align == "calendar"
         self._read: dict[tuple[Any, ...], HourlySeries] = {}
         self._pv_kw: dict[PvArray, Floats] = {}
+        self._filled: dict[str, Bools] = {}
         self._notes: dict[str, None] = {}
         members = {
             key: self._members(entries, key)
@@ -49,11 +53,17 @@ class Inputs:
         time = scenario.time
         with errors_within("weather"):
             series += self._weather_file.values()
+        history = scenario.history_days
+        start = time.start and time.start - dt.timedelta(
+            days=min(history, time.start.toordinal() - 1)
+        )
+        if history and start and not self._by_calendar:
+            _check_reaches_back(series, local_midnight(start, time.zone), history, time.zone)
         self.clock, notes = shared_clock(
             series,
             zone=time.zone,
-            start=time.start,
-            days=time.days,
+            start=start,
+            days=time.days and time.days + history,
             day_weights=time.day_weights,
             by_calendar=self._by_calendar,
         )
@@ -93,6 +103,7 @@ class Inputs:
                     self.clock, gaps=series.gaps, by_calendar=self._by_calendar
                 )
             self.note(*found.notes, *notes)
+            self._note_filled(found, key)
             return values * series.scale
         if isinstance(series, tuple):
             return self.clock.daily_profile(series)
@@ -103,6 +114,22 @@ class Inputs:
         cure = "Give what a site generates as its pv, or use scale = -1 if the signs are reversed."
         self._refuse_below(0.0, values, key, cure)
         return values
+
+    def member_load_kw(self, entry: MemberEntry, key: str) -> Floats:
+        """With any `load_noise`, which keeps the mean and is the same in a longer run."""
+        load_kw = self.load_kw(entry.load, f"{key}.load")
+        if not entry.load_noise:
+            return load_kw
+        seed, clock = [self.scenario.seed, zlib.crc32(key.encode())], self.clock
+        by_day, by_hour = np.random.default_rng(seed).spawn(2)
+        days = np.repeat(by_day.standard_normal(len(clock.days)), np.diff(clock.day_bounds))
+        noise = entry.load_noise * (days + by_hour.standard_normal(clock.hours)) / np.sqrt(2)
+        return load_kw * np.exp(noise - entry.load_noise**2 / 2)
+
+    def filled_hours(self, key: str) -> Bools | None:
+        """The hours in which a series below that key, or the weather, was filled in."""
+        masks = [self._filled[owner] for owner in (key, "weather") if owner in self._filled]
+        return np.logical_or.reduce(masks) if masks else None
 
     def output_kw(self, output: Series | PvArray, key: str) -> Floats:
         """What a generator could deliver: a given series, or panels under the weather."""
@@ -131,6 +158,7 @@ class Inputs:
                 with errors_within("weather.file"):
                     hourly[name], notes = found.on(self.clock, by_calendar=self._by_calendar)
                 self.note(*found.notes, *notes)
+                self._note_filled(found, f"weather.{name}")
         for name, series in given.items():
             if series is not None:
                 hourly[name] = self.hourly(series, f"weather.{name}")
@@ -170,6 +198,12 @@ class Inputs:
             self._read[identity] = found
         return self._read[identity]
 
+    def _note_filled(self, found: HourlySeries, key: str) -> None:
+        if self.scenario.history_days and (found.filled.any() or np.isnan(found.values).any()):
+            filled = np.isnan(found.measured_on(self.clock, by_calendar=self._by_calendar))
+            owner = key.rpartition(".")[0]
+            self._filled[owner] = filled | self._filled.get(owner, False)
+
     @cached_property
     def _weather_file(self) -> dict[str, HourlySeries]:
         table = self.scenario.weather
@@ -180,8 +214,10 @@ class Inputs:
     def _members(self, entries: Sequence[Entry], key: str) -> tuple[Entry, ...]:
         members: list[Entry] = []
         for position, entry in enumerate(entries, start=1):
+            if len(members) + (entry.copies or 0) > MAX_MEMBERS:
+                raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
             if not entry.each_column:
-                members.append(entry)
+                members += _copies(entry)
                 continue
             with errors_within(f"{key}.{position}.load"):
                 columns = self._columns(cast(Source, entry.load))
@@ -228,6 +264,24 @@ class Inputs:
             hour = int(np.argmax(values < lowest))
             when = self.clock.local_times[hour].strftime("%Y-%m-%d %H:%M")
             raise InputError(f"{key}: is {values[hour]:g} kW at {when}. {cure}")
+
+
+def _copies(entry: Entry) -> list[Entry]:
+    if entry.copies is None:
+        return [entry]
+    names = (f"{entry.name}_{number}" for number in range(1, entry.copies + 1))
+    return [entry.model_copy(update={"name": name, "copies": None}) for name in names]
+
+
+def _check_reaches_back(
+    series: Sequence[HourlySeries], first: pd.Timestamp, history_days: int, zone: str
+) -> None:
+    for one in series:
+        if one.start is not None and not one.typical_year and one.start > first:
+            raise InputError(
+                f"{one.label} runs {one.span(zone)}, but {history_days:,} days of history are "
+                "needed before time.start. Start later, or lower operation.history_days."
+            )
 
 
 def _pandas_column(source: Source) -> "pd.Series[Any]":

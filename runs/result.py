@@ -12,10 +12,11 @@ import pandas as pd
 from ..environment.errors import InputError, suggest
 from ..negotiation.views import MessageViews
 from .folders import SUMMARY, replacing
+from .reporting.page import Answer
 from .saved_scenario import write_scenario
 from .scenario import load_scenario
 from .schema import FORMAT, Scenario
-from .study import study_named
+from .study import Study, study_named
 from .table_files import column_types, read_table, write_table
 
 if TYPE_CHECKING:
@@ -41,6 +42,15 @@ class Result(MessageViews):
     def converged(self) -> bool:
         return bool(self.summary["converged"])
 
+    @property
+    def answer(self) -> Answer:
+        """What the terminal shows; `answer.sentence` is the result in a sentence."""
+        return self._study.answer(self)
+
+    @property
+    def _study(self) -> Study[Any, Any]:
+        return study_named(self.scenario.played_as)
+
     def __getattr__(self, name: str) -> pd.DataFrame:
         for file, table in self.__dict__.get("tables", {}).items():
             if Path(file).stem == name:
@@ -52,13 +62,12 @@ class Result(MessageViews):
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
-        answer = study_named(self.summary["study"]).answer(self)
-        return f"<Result of {self.summary['study']}{state}: {answer.sentence}>"
+        return f"<Result of {self.summary['study']}{state}: {self.answer.sentence}>"
 
     def _repr_html_(self) -> str:
         from .reporting.html import render_answer
 
-        return render_answer(self, study_named(self.summary["study"]).answer(self))
+        return render_answer(self, self.answer)
 
     def _all_messages(self) -> pd.DataFrame:
         if "messages.parquet" not in self.tables:
@@ -67,13 +76,13 @@ class Result(MessageViews):
 
     @property
     def plot_names(self) -> list[str]:
-        return list(study_named(self.summary["study"]).plots)
+        return list(self._study.plots)
 
     def plot(self, name: str, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw one of the report's plots, on new matplotlib axes or on those given."""
         if name not in self.plot_names:
             raise InputError(f"there is no plot '{name}'. {suggest(name, self.plot_names)}")
-        return study_named(self.summary["study"]).plots[name](self, ax, **options)
+        return self._study.plots[name](self, ax, **options)
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write the results folder, whole or not at all. Only earlier results are replaced."""
@@ -85,7 +94,7 @@ class Result(MessageViews):
             if report:
                 from .reporting.html import render
 
-                page = study_named(self.summary["study"]).page(self)
+                page = self._study.page(self)
                 (draft / REPORT).write_text(render(self, page), encoding="utf-8")
             written = [path.relative_to(draft).as_posix() for path in draft.rglob("*")]
             contents = {

@@ -14,6 +14,7 @@ from ..negotiation.model import AgentClasses, NegotiationModel
 from ..negotiation.trace import TraceLevel
 from .folders import check_replaceable
 from .inputs import Inputs
+from .journal_folder import JournalFolder
 from .result import Result
 from .scenario import ScenarioLike, errors_within, load_scenario
 from .schema import FORMAT, Scenario
@@ -35,20 +36,29 @@ def run(
 
     `agent_classes` maps a member's name to your subclass of its agent. `progress` is called with a
     few words after each round. Check `converged` on the result; bad input raises `InputError`.
+    A day-by-day run with `out` that was interrupted continues from its last finished day.
     """
     tell = progress or (lambda _: None)
     scenario = load_scenario(scenario)
-    if out is not None:
-        check_replaceable(Path(out).expanduser().resolve())
+    target = None if out is None else Path(out).expanduser().resolve()
+    if target is not None:
+        check_replaceable(target)
     tell("reading the inputs")
     under_way = Run(scenario, trace, agent_classes)
-    while under_way.model.running:
-        tell(under_way.model.progress)
+    model, journal = under_way.model, None
+    # What a user's own agents remember cannot be saved, so such a run starts afresh.
+    if target is not None and hasattr(model, "journal") and not agent_classes:
+        model.journal = journal = JournalFolder(target, scenario, trace)
+    while model.running:
+        tell(model.progress)
         under_way.step()
+    tell("collecting the results")
     result = under_way.result()
-    if out is not None:
+    if target is not None:
         tell("writing the results")
-        result.save(out, report=report)
+        result.save(target, report=report)
+    if journal is not None:
+        journal.remove()
     return result
 
 
@@ -71,7 +81,7 @@ class Run:
         self._scenario, self._seconds = scenario, 0.0
         with errors_within(scenario.origin):
             self._inputs = Inputs(scenario)
-            self.model: Steppable = study_named(scenario.study).build(
+            self.model: Steppable = study_named(scenario.played_as).build(
                 self._inputs.scenario, self._inputs, ModelOptions(trace, agent_classes)
             )
 
@@ -91,8 +101,8 @@ class Run:
 
 
 def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float) -> Result:
-    findings = study_named(scenario.study).collect(inputs.scenario, model)
-    clock, tables = inputs.clock, findings.tables
+    findings = study_named(scenario.played_as).collect(inputs.scenario, model)
+    clock, tables = findings.clock or inputs.clock, findings.tables
     summary = {
         "format": FORMAT,
         "study": scenario.study,

@@ -33,7 +33,7 @@ def write_scenario(scenario: Scenario, draft: Path, target: Path) -> None:
                 _as_table(source.data).to_parquet(draft / kept[identity], index=False)
         if source.file is not None:
             return {"file": kept[identity]}
-        unit = source.unit or CANONICAL[source.quantity].name or None
+        unit = source.unit or (source.quantity and CANONICAL[source.quantity].name) or None
         column = "value" if isinstance(source.data, pd.Series) else source.column
         return {"file": kept[identity], "data": None, "unit": unit, "column": column}
 

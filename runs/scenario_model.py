@@ -7,7 +7,6 @@ import mesa
 from ..negotiation.collector import FigureCollector
 from ..negotiation.model import AgentClasses
 from ..negotiation.trace import TraceLevel
-from .cases import DEFAULT_CASE
 from .result import Result
 from .runner import Run
 from .scenario import ScenarioLike, load_scenario
@@ -22,7 +21,7 @@ class ScenarioModel(mesa.Model):  # type: ignore[misc]
 
     def __init__(
         self,
-        scenario: ScenarioLike = DEFAULT_CASE,
+        scenario: ScenarioLike,
         seed: int | None = None,
         trace: TraceLevel | None = "off",
         agent_classes: AgentClasses | None = None,

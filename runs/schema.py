@@ -19,7 +19,7 @@ from pydantic import (
 
 from ..environment.grid import LOST_LOAD_PRICE, GridMode
 from ..environment.pv import PvArray
-from ..environment.settings import Count, Flag, NotNegative, Positive, Settings
+from ..environment.settings import Count, Flag, Fraction, NotNegative, Positive, Settings
 from ..environment.weather import Location
 from .series import (
     FileName,
@@ -154,6 +154,10 @@ class MemberEntry(Settings):
     """With `each_column`: the keys that differ for single members, by name."""
     load: PowerSeries
     """The demand."""
+    copies: Count | None = None
+    """Stand for this many members, named NAME_1, NAME_2 and so on."""
+    load_noise: Fraction = 0.0
+    """Vary the load at random by about this part, from day to day and hour to hour."""
 
     @model_validator(mode="after")
     def _named_once(self) -> Self:
@@ -162,8 +166,10 @@ class MemberEntry(Settings):
                 raise ValueError("needs a name, or each_column = true.")
             if self.per_column:
                 raise ValueError("per_column needs each_column = true.")
-        elif self.name is not None:
-            raise ValueError("each_column names members after the columns. Leave out `name`.")
+        elif self.name is not None or self.copies is not None:
+            raise ValueError(
+                "each_column makes a member of each column. Leave out name and copies."
+            )
         elif isinstance(self.load, float | tuple) or self.load.column is not None:
             raise ValueError("each_column needs a load given as { file, unit }, with no column.")
         return self
@@ -188,6 +194,16 @@ class Scenario(Settings):
     _origin: str = "the scenario"
     _folder: Path = Path()
     _reading_notes: tuple[str, ...] = ()
+
+    @property
+    def history_days(self) -> int:
+        """The days that are read before those that are played."""
+        return 0
+
+    @property
+    def played_as(self) -> str:
+        """The study whose model plays it, and whose report tells of it."""
+        return self.study
 
     @property
     def reading_notes(self) -> tuple[str, ...]:

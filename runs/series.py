@@ -93,11 +93,11 @@ class Source(Settings):
     dates: Literal["day-first", "month-first"] | None = None
     """The order of day and month, where the file leaves it open."""
 
-    _quantity: Quantity = "number"
+    _quantity: Quantity | None = "number"
 
     @property
-    def quantity(self) -> Quantity:
-        """What the series measures, which follows from the key that holds it."""
+    def quantity(self) -> Quantity | None:
+        """What the series measures, which follows from its key; None if its unit decides."""
         return self._quantity
 
     @model_validator(mode="after")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
+from ..environment.clock import Clock
 from ..environment.errors import InputError, suggest
 from .schema import Scenario
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from .reporting.page import Answer, Page
     from .result import Result
 
-STUDIES = ("bargaining", "pricing", "sizing", "forecast")
+STUDIES = ("bargaining", "pricing", "sizing", "forecast", "community")
 """Each is a package beside this module, whose `study` module defines `STUDY`."""
 
 
@@ -55,6 +56,8 @@ class Findings:
 
     figures: dict[str, Any]
     tables: dict[str, pd.DataFrame]
+    clock: Clock | None = None
+    """The hours that the figures cover, if not all that were read."""
 
 
 ScenarioType = TypeVar("ScenarioType", bound=Scenario)

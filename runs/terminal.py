@@ -17,7 +17,6 @@ from rich.text import Text
 from .reporting.page import Table as PageTable
 from .reporting.words import counted
 from .result import REPORT, Result
-from .study import study_named
 
 _MOST_ROWS = 20
 _MOST_NOTES = 8
@@ -78,7 +77,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
 def show_result(result: Result, folder: Path, has_report: bool) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    answer = study_named(result.summary["study"]).answer(result)
+    answer = result.answer
     if not result.converged:
         console.print("NOT CONVERGED: these figures are not a settled outcome.", style="bold red")
     console.print(answer.sentence, style="bold")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...environment import InputError
 from ..reporting import style
+from ..reporting.flows import stacked_flows
 from ..result import Result
 from .titles import gain_columns, title_of
 
@@ -69,33 +70,12 @@ def week(result: Result, ax: Axes | None = None) -> Axes:
     starts = np.flatnonzero(times.hour[: max(len(times) - _WEEK_HOURS + 1, 0)] == 0)
     traded = np.concatenate([[0], group["bought_kw"].cumsum()])
     first = starts[np.argmax(traded[starts + _WEEK_HOURS] - traded[starts])] if len(starts) else 0
-    # Each value holds for an hour, so the last one needs an end.
     group = group.iloc[first : first + _WEEK_HOURS]
-    group = pd.concat([group, group.tail(1)])
-    edges = pd.date_range(times[first], periods=len(group), freq="h")
-    supplies = [
-        ("pv_kw", "PV", style.YELLOW),
-        ("discharge_kw", "From batteries", style.GREEN),
-        ("diesel_kw", "Diesel", style.ORANGE),
-        ("import_kw", "From the grid", style.GREY),
-        ("unserved_kw", "Not served", style.RED),
-    ]
-    uses = [("charge_kw", "Into batteries", style.SKY), ("export_kw", "To the grid", style.PURPLE)]
-    for sign, flows in ((1, supplies), (-1, uses)):
-        level = np.zeros(len(group))
-        for column, name, colour in flows:
-            if group[column].max() > 1e-9:
-                top = level + sign * group[column].to_numpy()
-                ax.fill_between(edges, level, top, step="post", color=colour, lw=0, label=name)
-                level = top
-    ax.step(edges, group["load_kw"], where="post", color=style.INK, lw=1.2, label="Load")
+    edges = pd.date_range(times[first], periods=len(group) + 1, freq="h")
+    stacked_flows(ax, group, edges)
     if group["bought_kw"].max() > 1e-9:
-        ax.step(
-            edges, group["bought_kw"], where="post", c=style.BLUE, lw=1.2, label="Between sites"
-        )
+        ax.stairs(group["bought_kw"], edges, baseline=None, color=style.BLUE, label="Between sites")
     ax.set_ylabel("kW")
-    style.thousands(ax)
-    style.local_time_axis(ax)
     style.legend_above(ax)
     return ax
 

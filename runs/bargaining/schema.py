@@ -14,7 +14,8 @@ from ...negotiation.settlement import TRANSFER_PRICES, SearchName, SettlementKin
 from ...negotiation.splits import SplitName
 from ...negotiation.uncertainty import Uncertainty
 from ...solvers.commitment import CommitmentLimits
-from ..schema import GridTable, MemberEntry, Pv, Scenario
+from ..operation import OperatedScenario
+from ..schema import GridTable, MemberEntry, Pv
 
 Compared = Literal[SplitName, "uniform-prices", "grid-modes", "searches"]
 
@@ -63,15 +64,25 @@ class BargainingTable(Settings):
         SettlementRules(self.settlement, self.transfer_prices, self.search)
         return self
 
+    def check_suits_daily_play(self) -> None:
+        for key in ("settlement", "search", "compare", "uncertainty"):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(
+                    f"bargaining.{key}: is for one deal over the whole period, not for days that "
+                    "are played on forecasts. Leave it out."
+                )
 
-class BargainingScenario(Scenario):
+
+class BargainingScenario(OperatedScenario):
     grid: GridTable
     finance: Finance = Finance()
     bargaining: BargainingTable = BargainingTable()
     sites: Annotated[tuple[SiteEntry, ...], Field(min_length=1)]
 
     @model_validator(mode="after")
-    def _priced_for_all_modes(self) -> Self:
+    def _keys_agree(self) -> Self:
+        if self.operation is not None:
+            self.bargaining.check_suits_daily_play()
         if "grid-modes" in self.bargaining.compare and self.grid.import_price is None:
             raise ValueError(
                 'bargaining.compare: "grid-modes" needs a tariff. Give grid.import_price.'

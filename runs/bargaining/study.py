@@ -15,7 +15,7 @@ def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
     key = f"sites.{entry.name}"
     return SiteData(
         name=str(entry.name),
-        load_kw=inputs.load_kw(entry.load, f"{key}.load"),
+        load_kw=inputs.member_load_kw(entry, key),
         pv_kw=0.0 if entry.pv is None else inputs.output_kw(entry.pv, f"{key}.pv"),
         battery=entry.battery,
         bargaining_power=entry.bargaining_power,

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-DEFAULT_CASE = "six-sites"
+DEFAULT_CASE = "village"
+DEFAULT_DAYS = 7
+"""How much of the default case `gridpact run` plays."""
 
 
 def case_names() -> list[str]:

@@ -20,7 +20,7 @@ def _in_its_own_unit(source: Source, otherwise: Any) -> None:
     """Let the unit say what a series measures, where the key that holds it does not."""
     unit = find_unit(source.unit or "")
     # Without a quantity, the reader goes by what the file states.
-    source._quantity = unit.quantity if unit else otherwise if source.file is None else None  # type: ignore[assignment]
+    source._quantity = unit.quantity if unit else otherwise if source.file is None else None
 
 
 def _predictor(value: Any, info: ValidationInfo) -> Series:

@@ -13,7 +13,8 @@ from ...environment import Battery
 from ...environment.pv import PvArray
 from ...environment.settings import Count, Fraction, NotNegative, Settings
 from ...negotiation.pricing_day import MAX_ROUNDS, Protocol
-from ..schema import GridTable, MemberEntry, Pv, Scenario
+from ..operation import OperatedScenario
+from ..schema import GridTable, MemberEntry, Pv
 from ..series import NumberSeries, PowerSeries, PriceSeries
 
 Size = Annotated[NotNegative, Field(allow_inf_nan=False)]
@@ -71,6 +72,10 @@ class OperatorTable(Settings):
     penalty: NotNegative = 0.0
     """The cost of each kWh by which the PV differs from its forecast."""
 
+    @property
+    def chooses_battery(self) -> bool:
+        return self.battery is not None and len(self.battery.choices()) > 1
+
     @model_validator(mode="after")
     def _pv_costed_by_its_output(self) -> Self:
         if isinstance(self.pv, PvArray):
@@ -119,9 +124,13 @@ class PricingTable(Settings):
     """The most rounds for each equilibrium of the users."""
 
 
-class PricingScenario(Scenario):
+class PricingScenario(OperatedScenario):
     grid: GridTable
     tariff: TariffTable
     operator: OperatorTable = OperatorTable()
     pricing: PricingTable = PricingTable()
     users: Annotated[tuple[UserEntry, ...], Field(min_length=1)]
+
+    @property
+    def chooses_sizes(self) -> bool:
+        return self.operator.chooses_battery

@@ -16,7 +16,7 @@ from .tables import collect
 
 def user_data(entry: UserEntry, inputs: Inputs) -> UserData:
     key = f"users.{entry.name}"
-    fixed_kw = inputs.load_kw(entry.load, f"{key}.load")
+    fixed_kw = inputs.member_load_kw(entry, key)
     if entry.shiftable is None:
         shiftable_kw = (entry.shiftable_share or 0.0) * fixed_kw
         fixed_kw = fixed_kw - shiftable_kw
@@ -50,7 +50,10 @@ def build(scenario: PricingScenario, inputs: Inputs, options: ModelOptions) -> P
     if not any(np.any(user.shiftable_kw) for user in users):
         inputs.note("No user has load to shift. Give the users a shiftable_share or a shiftable.")
     if scenario.operator.penalty:
-        inputs.note("The PV is known ahead in this run, so operator.penalty costs nothing.")
+        inputs.note(
+            "The PV is known ahead in this run, so operator.penalty costs nothing. "
+            "Add [operation] to plan on forecasts."
+        )
     return PricingModel(
         inputs.environment(scenario.grid),
         users,

@@ -71,14 +71,14 @@ def player_rows(game: SizingGame, operation: Operation) -> list[Row]:
     ]
 
 
-def _operation(game: SizingGame) -> Operation:
+def operation_of(game: SizingGame) -> Operation:
     return operate(game.certificate.incomes, game.units, game.outcome.capacities)
 
 
 def _rows(network: Network) -> Iterator[tuple[str, Row]]:
     """Each row of a network, with the name of its table."""
     for structure, game in network.games.items():
-        operation, compared = _operation(game), structure in network.compared
+        operation, compared = operation_of(game), structure in network.compared
         if compared:
             yield from (("players", row) for row in player_rows(game, operation))
         row = _structure_row(game, operation, network.regret_scale)

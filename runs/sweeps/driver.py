@@ -14,12 +14,13 @@ from ...environment.errors import InputError
 from ...negotiation.model import AgentClasses
 from ...solvers.compiled import thread_count
 from ..documents import to_document
+from ..fingerprints import file_checksum, fingerprint
 from ..result import REPORT, Result
 from ..runner import build_model
 from ..scenario import ScenarioLike, load_scenario
 from ..schema import Scenario
 from .folder import SweepFolder, figures_of
-from .jobs import Job, file_checksum, fingerprint, reason
+from .jobs import Job, reason
 from .plan import PlannedRun, as_cell, planned_runs
 from .workers import connect, on_cluster, on_processes
 

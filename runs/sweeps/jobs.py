@@ -1,8 +1,7 @@
 """One run of a sweep, in a form that can travel to another process or machine."""
 
-import hashlib
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from ...environment.errors import InputError
-from ...environment.settings import Settings
 from ...negotiation.model import AgentClasses
 from ..documents import Document
 from ..runner import run
@@ -64,37 +62,6 @@ def reason(error: BaseException) -> str:
     if isinstance(error, InputError):
         return words.removeprefix("the scenario: ")
     return f"{type(error).__name__}: {words}"
-
-
-def fingerprint(settings: Settings | Document, checksum: Callable[[str], str]) -> str:
-    """Changes with any setting or any byte of data.
-
-    It does not when files are moved, or when a later version adds keys with defaults.
-    """
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Settings):
-            fields = type(value).model_fields
-            value = {k: v for k, v in value if k == "data" or v != fields[k].default}
-        if isinstance(value, pd.Series | pd.DataFrame):
-            rows = pd.util.hash_pandas_object(value).to_numpy().tobytes()
-            return hashlib.sha256(rows).hexdigest(), list(getattr(value, "columns", []))
-        if isinstance(value, dict):
-            return sorted(
-                (key, checksum(str(item)) if key == "file" else plain(item))
-                for key, item in value.items()
-            )
-        return [plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-    return hashlib.sha256(repr(plain(settings)).encode()).hexdigest()
-
-
-def file_checksum(file: str) -> str:
-    try:
-        with path_of(file).open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return "unreadable"  # The run that needs it says why.
 
 
 def _unpacked(contents: Mapping[str, bytes], scratch: Path) -> dict[str, str]:

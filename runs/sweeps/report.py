@@ -92,7 +92,7 @@ def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario)
 def _results_shown(table: pd.DataFrame, scenario: Scenario) -> list[str]:
     """The study's key figures, filled up with others that the sweep moved."""
     numbers = table[_result_columns(table)].select_dtypes("number")
-    key_figures = [name for name in study_named(scenario.study).key_figures if name in numbers]
+    key_figures = [name for name in study_named(scenario.played_as).key_figures if name in numbers]
     moved = [name for name in numbers if numbers[name].nunique() > 1]
     return [str(name) for name in key_figures or moved][:_MOST_FIGURES]
 

@@ -1,0 +1,38 @@
+"""A group's energy flows as stacked steps: supplies above zero, and other uses below."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from . import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SUPPLIES = (
+    ("pv_kw", "PV", style.YELLOW),
+    ("wind_kw", "Wind", style.TEAL),
+    ("discharge_kw", "From batteries", style.GREEN),
+    ("diesel_kw", "Diesel", style.ORANGE),
+    ("import_kw", "From the grid", style.GREY),
+    ("unserved_kw", "Not served", style.RED),
+)
+_USES = (("charge_kw", "Into batteries", style.SKY), ("export_kw", "To the grid", style.PURPLE))
+
+
+def stacked_flows(ax: Axes, flows: pd.DataFrame, edges: pd.Index[Any]) -> None:
+    """Draw whichever flows the table has, and the load. A row holds from one edge to the next."""
+    for sign, layers in ((1, _SUPPLIES), (-1, _USES)):
+        level = np.zeros(len(flows))
+        for column, name, colour in layers:
+            if column in flows and flows[column].max() > 1e-9:
+                top = level + sign * flows[column].to_numpy()
+                ax.stairs(top, edges, baseline=level, fill=True, color=colour, lw=0, label=name)
+                level = top
+    ax.stairs(flows["load_kw"], edges, baseline=None, color=style.INK, lw=1.2, label="Load")
+    ax.use_sticky_edges = False
+    style.thousands(ax)
+    style.local_time_axis(ax)
