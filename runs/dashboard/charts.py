@@ -17,18 +17,17 @@ from .live import Episode, Frame, Mail
 
 Chart = Lines | Bars
 HOURS_SHOWN = 72
-_MOST_OTHER_CHARTS = 4
 _RECENT_ROUNDS = 30
 
 
 def charts_of(frame: Frame, first_hour: int = 0) -> list[Chart]:
-    """A game without charts of its own gets its figures plotted, above those of the game before."""
-    hours = slice(first_hour, first_hour + HOURS_SHOWN)
+    """Those of the latest game that was negotiated, then those of the days that are settled."""
+    episodes = [Episode(frame.post.game), *frame.episodes.values()]
     charts: list[Chart] = []
-    for episode in list(reversed(list(frame.episodes.values()))) or [Episode(frame.post.game)]:
-        if episode.game in _BY_GAME:
-            return [*charts, *_BY_GAME[episode.game](episode, hours)]
-        charts += _any_figures(episode)
+    for episode in [one for one in episodes if one.game in _BY_GAME][-1:]:
+        charts += _BY_GAME[episode.game](episode, slice(first_hour, first_hour + HOURS_SHOWN))
+    if "operation" in frame.episodes:
+        charts += _operation(frame.episodes["operation"])
     return charts
 
 
@@ -124,13 +123,15 @@ def _sizing(episode: Episode, _: slice) -> Iterator[Chart]:
     yield Bars("Announced capacities", {labels[name]: size for name, size in latest.items()})
 
 
-def _any_figures(episode: Episode) -> list[Chart]:
-    row = episode.rows[-1] if episode.rows else {}
-    keys = [key for key in row if isinstance(row[key], float)]
-    return [
-        Lines(key.replace("_", " ").capitalize(), [_by_round(episode, key, BLUE, episode.game)])
-        for key in keys[:_MOST_OTHER_CHARTS]
-    ]
+def _operation(episode: Episode) -> Iterator[Chart]:
+    def by_day(key: str, colour: str, name: str) -> Line:
+        line = _by_round(episode, key, colour, name)
+        return replace(line, x=np.arange(1.0, len(line.x) + 1))
+
+    costs = [by_day("day_alone_cost", GREY, "alone"), by_day("day_cost", BLUE, "together")]
+    yield Lines("Cost of each day", costs, counting="day")
+    errors = [by_day("error_kwh", RED, "between the plans and the meters")]
+    yield Lines("Imbalance of each day, kWh", errors, counting="day")
 
 
 _BY_GAME = {"bargaining": _bargaining, "pricing": _pricing, "sizing": _sizing}

@@ -44,11 +44,12 @@ class Drawn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Values by round or, where `hours` labels the axis, by hour."""
+    """Values by hour where `hours` labels the axis, and otherwise by what it is `counting`."""
 
     title: str
     lines: Sequence[Line]
     hours: str = ""
+    counting: str = "round"
     logarithmic: bool = False
     """Zeros are drawn on the floor of such a chart."""
 

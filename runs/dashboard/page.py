@@ -176,6 +176,6 @@ def _AgentChooser(names: list[str], chosen: str, pick: Callable[[str], None]) ->
         label="Inbox of",
         items=names,
         v_model=chosen,
-        on_v_model=lambda name: name and pick(name),
+        on_v_model=lambda name: pick(name or chosen),
         style_="max-width: 280px",
     )
