@@ -37,8 +37,13 @@ class Message:
 M = TypeVar("M", bound=Message, covariant=True)
 
 
+_PAYLOAD_FIELDS: dict[type[Message], tuple[str, ...]] = {}
+
+
 def payload_fields(message_type: type[Message]) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(message_type))[2:]
+    if message_type not in _PAYLOAD_FIELDS:
+        _PAYLOAD_FIELDS[message_type] = tuple(field.name for field in fields(message_type))[2:]
+    return _PAYLOAD_FIELDS[message_type]
 
 
 class Bundle(Generic[M]):

@@ -11,7 +11,7 @@ from ..forecasting import Forecaster, make_forecaster
 from ..forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster
 from ..forecasting.daily import DailyForecasts
 from .community_data import PERFECT, Community
-from .community_days import Days
+from .community_days import ALL_SETTLED, Days
 from .community_members import Members
 from .community_outlook import Forecasting
 from .community_sizing import HistorySizing
@@ -58,6 +58,10 @@ class CommunityModel(NegotiationModel):
         self._classes, self._fixed_tariff = classes, fixed_tariff
         self.members = Members(self, community, classes)
         self.sizing = HistorySizing(self.post, self.members, seed)
+        self.post.audiences = {
+            "sizing": {unit.name for unit in self.members.units},
+            "pricing": {user.name for user in self.members.users},
+        }
         self.runs: dict[str, Days] = {}
         """By forecaster, the chosen one first. Filled once the sizes are settled."""
         self.journal: Journal | None = None
@@ -112,6 +116,7 @@ class CommunityModel(NegotiationModel):
             members.build(self.sizing.capacities, self.sizing.battery)
             post = self.post if main else Post("off")
             members.operator.model.post = post
+            post.audiences["bargaining"] = {party.name for party in members.parties}
             forecasts = DailyForecasts(
                 self._forecasters[forecaster],
                 community.environment.clock,
@@ -174,7 +179,7 @@ class CommunityModel(NegotiationModel):
             failed = [
                 f"{day} ({record.figures['unsettled']})"
                 for day, record in zip(days, run.records, strict=True)
-                if record.figures["unsettled"]
+                if record.figures["unsettled"] != ALL_SETTLED
             ]
             if failed and run is self.days:
                 self.converged = False

@@ -17,6 +17,8 @@ from .community_outlook import Forecasting
 from .community_planning import After, DayPlan, Stored
 from .post import Post
 
+ALL_SETTLED = "none"
+
 
 @dataclass(frozen=True)
 class DayRecord:
@@ -107,6 +109,6 @@ class Days:
             "max_regret": plan.max_regret,
             "energy_error_kw": day.played.energy_error_kw,
             "money_error": accounts.money_error,
-            "unsettled": ", ".join(plan.unsettled),
+            "unsettled": ", ".join(plan.unsettled) or ALL_SETTLED,
         }
         return DayRecord(arrays, figures, accounts.ledger.entries if self._detailed else [])

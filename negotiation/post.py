@@ -18,6 +18,8 @@ class Post:
         self.game = ""
         self.day: dt.date | None = None
         """The day being negotiated, where games are played day by day."""
+        self.audiences: dict[str, set[str]] = {}
+        """By game, who hears its announcements. Default: everyone."""
         self.delivered: list[Message | Bundle[Message]] = []
         """The mail of the latest round, in order."""
 
@@ -38,4 +40,5 @@ class Post:
                 received += mail.addressed_to(name)
             elif mail.receiver in (name, EVERYONE):
                 received.append(mail)
-        return [message for message in received if message.sender != name]
+        listens = self.game not in self.audiences or name in self.audiences[self.game]
+        return [m for m in received if m.sender != name and (listens or m.receiver == name)]

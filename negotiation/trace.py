@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -16,9 +17,10 @@ from ..environment.errors import InputError, suggest
 TraceLevel = Literal["off", "summary", "full"]
 
 # By default the trace is full up to this many numbers, a summary up to this many messages, then a
-# digest of each bundle of messages, and it stops after as many bundles.
+# digest of each bundle of messages, and it stops after so many deliveries.
 MOST_NUMBERS = 1_000_000
 MOST_ROWS = 200_000
+MOST_DELIVERIES = 300_000
 
 _COLUMNS = ["round", "game", "day", "sender", "receiver", "kind", "payload"]
 _Detail = Literal["off", "bundles", "summary", "full"]
@@ -74,18 +76,18 @@ class _Record:
                 self.each[name] = _Digest.of(rows)
         for name, value in self.shared.items():
             if _is_numeric(value):
-                self.shared[name] = _Digest.of(value[None])[0]
+                self.shared[name] = _digest(value)
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
-        shared = {name: _plain(value) for name, value in self.shared.items()}
-        for row in range(self.count):
-            payload = {
-                name: shared[name] if name in shared else _plain(self.each[name][row])
-                for name in self.order
-            }
-            sender = self.sender if isinstance(self.sender, str) else self.sender[row]
-            receiver = self.receiver if isinstance(self.receiver, str) else self.receiver[row]
-            yield *self.stamp, sender, receiver, self.kind, json.dumps(payload, allow_nan=False)
+        texts = {name: repeat(_as_json(value)) for name, value in self.shared.items()}
+        fields = [texts.get(name) or _each_as_json(self.each[name]) for name in self.order]
+        payload = "{" + ", ".join(f'"{name}": %s' for name in self.order) + "}"
+        senders, receivers = (
+            repeat(names, self.count) if isinstance(names, str) else names
+            for names in (self.sender, self.receiver)
+        )
+        for sender, receiver, *values in zip(senders, receivers, *fields, strict=False):
+            yield *self.stamp, sender, receiver, self.kind, payload % tuple(values)
 
 
 class Trace:
@@ -167,7 +169,7 @@ class Trace:
             for record in self._records:
                 record.reduce(self.detail)
         self._deliveries += 1
-        self.complete = self._deliveries < MOST_ROWS
+        self.complete = self._deliveries < MOST_DELIVERIES
 
 
 def _as_frame(rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
@@ -186,7 +188,15 @@ def _overall(rows: Any) -> Any:
         with np.errstate(invalid="ignore"):
             figures = np.array([[least.min(), mean.mean(), greatest.max()]])
         return _Digest(rows.size * len(least), figures)[0]
-    return _Digest.of(rows[None])[0] if _is_numeric(rows) else {"size": rows.size}
+    return _digest(rows) if _is_numeric(rows) else {"size": rows.size}
+
+
+def _digest(values: np.ndarray) -> dict[str, float]:
+    if not values.size:
+        return {"size": 0, "min": math.nan, "mean": math.nan, "max": math.nan}
+    least, greatest = float(values.min()), float(values.max())
+    mean = float(values.sum()) / values.size if math.isfinite(greatest - least) else math.nan
+    return {"size": values.size, "min": least, "mean": mean, "max": greatest}
 
 
 def _as_group(names: str | Sequence[str]) -> str:
@@ -195,11 +205,28 @@ def _as_group(names: str | Sequence[str]) -> str:
     return names[0] if names[0] == names[-1] else f"{len(names)} agents"
 
 
+_encode = json.JSONEncoder(allow_nan=False, default=lambda value: value.tolist()).encode
+
+
+def _as_json(value: Any) -> str:
+    try:
+        return _encode(value)
+    except ValueError:  # It holds an infinite limit, which is too rare to look for first.
+        return _encode(_plain(value))
+
+
+def _each_as_json(rows: Any) -> Iterator[str]:
+    if not isinstance(rows, _Digest):
+        return map(_as_json, rows.tolist())
+    if not np.isfinite(rows.figures).all():
+        return (_as_json(rows[row]) for row in range(len(rows.figures)))
+    text = f'{{"size": {rows.size}, "min": %r, "mean": %r, "max": %r}}'
+    return (text % tuple(figures) for figures in rows.figures.tolist())
+
+
 def _plain(value: Any) -> Any:
     """A value as JSON can hold it."""
     if isinstance(value, np.ndarray | np.generic):
-        if _is_numeric(value) and np.isfinite(value).all():
-            return value.tolist()
         value = value.tolist()
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

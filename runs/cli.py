@@ -59,7 +59,12 @@ def run(
         scenario = DEFAULT_CASE if scenario is None else scenario
         loaded = load_scenario(scenario, shortened | _overrides(changes))
         folder = out or _default_folder(scenario)
-        result = runner.run(loaded, folder, trace=level, report=report, progress=progress)
+        try:
+            result = runner.run(loaded, folder, trace=level, report=report, progress=progress)
+        except KeyboardInterrupt:
+            if loaded.played_as == "community":
+                typer.echo("Stopped. The same command continues from the last day.", err=True)
+            raise
     terminal.show_result(result, folder, report)
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

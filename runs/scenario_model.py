@@ -21,13 +21,13 @@ class ScenarioModel(mesa.Model):  # type: ignore[misc]
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        source: ScenarioLike,  # Not `scenario`, for which Mesa 3.5 has a use of its own.
         seed: int | None = None,
         trace: TraceLevel | None = "off",
         agent_classes: AgentClasses | None = None,
         **kwargs: Any,  # SolaraViz knows open keywords by this name only.
     ) -> None:
-        loaded = load_scenario(scenario, kwargs if seed is None else kwargs | {"seed": int(seed)})
+        loaded = load_scenario(source, kwargs if seed is None else kwargs | {"seed": int(seed)})
         super().__init__(rng=loaded.seed)
         self._run = Run(loaded, trace, agent_classes)
         self.running: bool = True

@@ -47,8 +47,8 @@ def in_threads(work: Callable[[int, int], None], rows: int, steps_per_row: int) 
     Plain threads rather than numba's `parallel`, whose default pool aborts when two models run
     at once and does not survive a fork.
     """
-    slices = min(thread_count(), rows, rows * steps_per_row // _WORK_WORTH_A_THREAD)
-    if slices <= 1:
+    slices = min(rows, rows * steps_per_row // _WORK_WORTH_A_THREAD)
+    if slices <= 1 or (slices := min(slices, thread_count())) == 1:
         work(0, rows)
         return
     bounds = [rows * part // slices for part in range(slices + 1)]

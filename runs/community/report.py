@@ -2,7 +2,6 @@
 
 from functools import partial
 
-
 from ..reporting.page import Answer, Page, Plot, Section, Table
 from ..reporting.words import counted, money, number, percent, period
 from ..result import Result
@@ -118,10 +117,10 @@ def _gains(result: Result) -> Section:
     caption = (
         "Each member's gain." if shown == len(players) else f"The {shown} largest gains and losses."
     )
-    columns = _COSTS | {"imbalance_cost": "Of which imbalances"}
+    columns = _COSTS | {"imbalance_cost": "Of which imbalance"}
     columns = {key: columns[key] for key in ("alone_cost", "cost", "imbalance_cost", "gain")}
     if result.summary["fixed_cost"]:
-        columns["fixed_cost"] = "Equipment, either way"
+        columns["fixed_cost"] = "Equipment"
     members = Table(
         ["Member", *columns.values()],
         [[name, *map(money, costs)] for name, *costs in players[["name", *columns]].to_numpy()],
@@ -148,7 +147,9 @@ def _built(result: Result) -> list[Section]:
             money(expected[name]),
             money(earned[name] * 8760 / summary["hours"]),
         ]
-        for name, kind, capacity, bound in result.units[["name", "kind", "capacity", "bound"]].values
+        for name, kind, capacity, bound in result.units[
+            ["name", "kind", "capacity", "bound"]
+        ].values
     ]
     caption = (
         "Profits are after the cost of the equipment. In the sizing game the units also share the "
@@ -161,7 +162,9 @@ def _built(result: Result) -> list[Section]:
         "history. The operator takes their output at the sizing price, and hires the batteries."
     )
     headings = ["Unit", "Size", "", "Profit a year, expected", "Earned"]
-    return [Section("What was built", [words, Table(headings, rows, caption=caption, text_columns=3)])]
+    return [
+        Section("What was built", [words, Table(headings, rows, caption=caption, text_columns=3)])
+    ]
 
 
 def _tariffs(result: Result) -> list[Section]:
@@ -201,7 +204,8 @@ def _forecasts(result: Result) -> Section:
     if summary.get("whole_period_saving"):
         blocks.append(
             "Bargaining once over the whole period, with everything known ahead, would save "
-            f"{money(summary['whole_period_saving'])}."
+            f"{money(summary['whole_period_saving'])}. On forecasts the saving can be larger, "
+            "because errors cost more alone than in a group, where they partly cancel."
         )
     return Section("What forecast errors cost", blocks)
 
@@ -212,7 +216,7 @@ def _one_day(result: Result) -> Section:
     return Section(
         "One day in detail",
         [
-            f"{plots.typical_day(result):%d %B %Y}, a day with a middling forecast error.",
+            f"{plots.typical_day(result):%d %B %Y}: a day with a middling forecast error.",
             Plot(partial(plots.day_flows, result), flows, 3.9),
             Plot(partial(plots.day_prices, result), prices, 2.7),
         ],
@@ -239,6 +243,8 @@ def _assumptions(result: Result) -> list[str]:
     return [
         f"Each plan is made at midnight for {counted(operation['plan_days'], 'day')}, and is not "
         "changed during the day. Stored energy carries over.",
+        "Batteries keep to their plans, also for a member that is alone. One that reacted within "
+        "the hour would do better in both cases, and would leave a smaller saving.",
         "A day's grid prices are known when it begins.",
         "Members have signed up for the whole period, so a single day may leave one worse off.",
         "Energy moves between the members without losses or network charges.",

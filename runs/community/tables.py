@@ -65,7 +65,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     tables = {
         "players.csv": players,
         "hours.parquet": hours_table(clock, members.names, flows),
-        "days.csv": by_day.replace({"unsettled": {"": "none"}}),
+        "days.csv": by_day,
         "ledger.csv": ledger.to_frame(),
         "statements.csv": _statements(ledger.to_frame(), members.names),
         "months.csv": _months(days, clock),

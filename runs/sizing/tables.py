@@ -179,7 +179,7 @@ def _network_figures(network: Network, tolerance: float) -> Row:
 def _hourly_tables(model: SizingModel) -> dict[str, pd.DataFrame]:
     """Under the grand coalition only, since there may be hundreds of structures."""
     clock, networks = model.market.clock, model.networks
-    operations = [_operation(network.games[network.grand]) for network in networks]
+    operations = [operation_of(network.games[network.grand]) for network in networks]
     by_unit = {c: np.vstack([one.by_unit[c] for one in operations]) for c in operations[0].by_unit}
     whole = {c: np.vstack([one.network[c] for one in operations]) for c in operations[0].network}
     balance = hours_table(clock, [network.name for network in networks], whole)

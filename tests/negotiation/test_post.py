@@ -52,6 +52,7 @@ def test_the_default_trace_gives_up_detail_to_stay_small(monkeypatch):
     assert len(shorter.post.trace.to_frame()) == len(whole.to_frame())
     assert isinstance(payloads(shorter, "plan")[0]["net_kw"], dict)
     monkeypatch.setattr(trace, "MOST_ROWS", 30)
+    monkeypatch.setattr(trace, "MOST_DELIVERIES", 30)
     shortest = bargain(ENVIRONMENT, SITES).post.trace
     assert (shortest.detail, shortest.complete, len(shortest.to_frame())) == ("bundles", False, 30)
 

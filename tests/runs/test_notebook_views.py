@@ -48,7 +48,7 @@ def test_mesa_collects_each_round(two_sites):
 
 
 def test_batch_run_reports_the_final_figures(two_sites):
-    parameters = {"scenario": str(two_sites), "grid.export_price": [0.0, 0.2]}
+    parameters = {"source": str(two_sites), "grid.export_price": [0.0, 0.2]}
     rows = mesa.batch_run(ScenarioModel, parameters, max_steps=5000, display_progress=False)
     for row in rows:
         changes = {"grid.export_price": row["grid.export_price"]}

@@ -24,5 +24,5 @@ def show(what, value, unit="", at_most=None, at_least=None):
         verdict = f"target at most {at_most:,g}: {'met' if value <= at_most else 'MISSED'}"
     if at_least is not None:
         verdict = f"target at least {at_least:,g}: {'met' if value >= at_least else 'MISSED'}"
-    figure = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    figure = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     print(f"{what:<62}{figure:>10} {unit:<7}{verdict}", flush=True)

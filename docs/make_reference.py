@@ -1,0 +1,113 @@
+"""Writes reference.md from the scenario schema. Run `make reference` after changing a key."""
+
+import datetime as dt
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from gridpact.environment.settings import Settings
+from gridpact.runs.schema import Scenario
+from gridpact.runs.series import Source
+from gridpact.runs.study import STUDIES, study_named
+
+PAGE = Path(__file__).with_name("reference.md")
+_INTRODUCTION = """# Scenario reference
+
+Every key, generated from the schema by `make reference`. [Scenarios](scenarios.md) explains the
+file as a whole. A **series** is a number, 24 numbers by local hour, or a [source](#source).
+"""
+_PLAIN = {bool: "true or false", int: "whole number", float: "number", str: "text", dt.date: "date"}
+_LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def reference() -> str:
+    studies = {name: study_named(name).schema for name in STUDIES}
+    parts = [_INTRODUCTION, "## Every study\n", _keys(Scenario.model_fields)]
+    tables = dict.fromkeys(_tables_below(Scenario))
+    for name, schema in studies.items():
+        own = {
+            key: field
+            for key, field in schema.model_fields.items()
+            if repr(field) != repr(Scenario.model_fields.get(key))
+        }
+        parts += [f'## `study = "{name}"`\n', _keys(own)]
+        tables |= dict.fromkeys(_tables_below(schema))
+    parts.append("## Tables\n")
+    for table in sorted(tables, key=_title):
+        purpose = (table.__doc__ or "").strip().split("\n\n")[0]
+        parts += [f"### {_title(table)}\n", " ".join(purpose.split()) + "\n"]
+        parts.append(_keys(table.model_fields))
+    return "\n".join(parts)
+
+
+def _title(table: type[Settings]) -> str:
+    words = re.sub(r"(?<!^)(?=[A-Z])", " ", re.sub("(Table|Entry)$", "", table.__name__))
+    return words.capitalize().replace("Pv", "PV")
+
+
+def _tables_below(annotation: Any) -> Iterator[type[Settings]]:
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        if not issubclass(annotation, Scenario):
+            yield annotation
+        inner = [field.annotation for field in annotation.model_fields.values()]
+    else:
+        inner = list(get_args(annotation))
+    for part in inner:
+        yield from _tables_below(part)
+
+
+def _keys(fields: dict[str, FieldInfo]) -> str:
+    rows = ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
+    for key, field in fields.items():
+        value = _kind(field.annotation) + _limits(field.metadata)
+        meaning = " ".join((field.description or "").split())
+        cells = [f"`{key}`", value, _default(field), meaning]
+        rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
+    return "\n".join(rows) + "\n"
+
+
+def _kind(annotation: Any) -> str:
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if hasattr(annotation, "__metadata__"):
+        return _kind(parts[0]) + _limits(parts[1:])
+    if origin is Literal:
+        return ", ".join(f"`{json.dumps(choice)}`" for choice in parts)
+    if origin in (tuple, list):
+        return f"list of {_kind(parts[0])}"
+    if origin is dict:
+        return "table"
+    if Source in parts:
+        others = [p for p in parts if isinstance(p, type) and p not in (float, Source, type(None))]
+        return " or ".join(["series", *map(_kind, others)])
+    if parts:
+        return " or ".join(dict.fromkeys(_kind(p) for p in parts if p is not type(None)))
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        title = _title(annotation)
+        return f"[{title}](#{title.lower().replace(' ', '-')})"
+    return _PLAIN.get(annotation, "any")
+
+
+def _limits(metadata: Any) -> str:
+    rules = [rule for item in metadata for rule in getattr(item, "metadata", [item])]
+    return "".join(
+        f" {sign} {getattr(rule, name):,.10g}"
+        for rule in rules
+        for name, sign in _LIMITS.items()
+        if getattr(rule, name, None) is not None
+    )
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    if field.default is None or isinstance(field.default, Settings) or field.default == ():
+        return ""
+    return f"`{json.dumps(field.default)}`"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8")

@@ -1,0 +1,127 @@
+"""The agents beside central solvers, on the same input: one battery, then 17, 100 and 1,000 sites.
+
+Give the numbers of sites as arguments to run fewer. PyPSA gets 15 minutes for each, and is not
+tried on more sites once it has run out of time.
+"""
+
+import sys
+import time
+
+import numpy as np
+
+from support.measuring import in_fresh_process, show
+from support.public_data import SCENARIOS
+
+PEER_SECONDS = 15 * 60
+
+
+def community(count):
+    """The 17 homes; beyond them, the same homes on other days, each with a different battery."""
+    from gridpact.agents import SiteData
+    from gridpact.environment import Battery
+    from gridpact.runs import build_model
+
+    model = build_model(SCENARIOS / "homes17.toml")
+    sites = [SiteData(site.name, site.load_kw, site.pv_kw, site.battery) for site in model.sites]
+    rng = np.random.default_rng(0)
+    for number in range(len(sites), count):
+        home, efficiency = sites[number % 17], rng.uniform(0.92, 0.97)
+        battery = Battery(
+            capacity_kwh=rng.uniform(5, 13.5),
+            power_kw=rng.uniform(2.5, 5),
+            charge_efficiency=efficiency,
+            discharge_efficiency=efficiency,
+        )
+        load_kw = np.roll(home.load_kw, 24 * rng.integers(-30, 31)) * rng.uniform(0.7, 1.3)
+        pv_kw = home.pv_kw * rng.uniform(0.7, 1.3)
+        sites.append(SiteData(f"home_{number + 1}", load_kw, pv_kw, battery))
+    return model.environment, sites[:count]
+
+
+def by_agents(count):
+    from gridpact.negotiation import BargainingModel
+
+    environment, sites = community(count)
+    BargainingModel(environment, sites[:2], max_rounds=40).run_model()  # Loads the kernels.
+    started = time.perf_counter()
+    model = BargainingModel(environment, sites)
+    model.run_model()
+    seconds = time.perf_counter() - started
+    assert model.converged
+    return model.lower_bound, model.outcome.cost.sum(), model.round, seconds
+
+
+def by_pypsa(count):
+    from support.pypsa_peer import pypsa_joint_cost
+
+    return pypsa_joint_cost(*community(count), PEER_SECONDS)
+
+
+def one_battery():
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    from gridpact.solvers.storage import cheapest_schedule
+
+    environment, (site,) = community(1)
+    hours, prices, battery = environment.clock.hours, environment.grid.import_price, site.battery
+    fleet = battery.as_fleet(environment.clock, site.pv_kw)
+    eye = sparse.eye(hours)
+    problem = {
+        "c": np.concatenate([prices, -prices, np.zeros(hours)]),
+        "A_eq": sparse.hstack(
+            [
+                -battery.charge_efficiency * eye,
+                eye / battery.discharge_efficiency,
+                eye - sparse.eye(hours, k=-1),
+            ]
+        ).tocsc(),
+        "b_eq": np.zeros(hours),
+        "bounds": [(0, battery.power_kw)] * 2 * hours + [(0, battery.capacity_kwh)] * hours,
+    }
+    ours, cost = best_of(200, lambda: prices @ cheapest_schedule(fleet, 0, prices))
+    theirs, exact = best_of(3, lambda: linprog(**problem).fun)
+    assert abs(cost - exact) < 1e-6 * abs(exact)
+    show("One battery, a year", 1000 * ours, "ms")
+    show("  HiGHS", 1000 * theirs, "ms")
+    show("  times faster", theirs / ours, at_least=2000)
+
+
+def best_of(repeats, work):
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        value = work()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds), value
+
+
+def sites_beside_pypsa(count, with_peer):
+    """Returns whether PyPSA finished."""
+    (bound, cost, rounds, seconds), megabytes = in_fresh_process(by_agents, count)
+    show(f"{count:,} sites, a year: rounds", rounds)
+    show("  time", seconds, "s", at_most=120 if count == 1000 else None)
+    show("  time per site", 1000 * seconds / count, "ms")
+    show("  peak memory", megabytes, "MB", at_most=3000 if count == 1000 else None)
+    if not with_peer:
+        return False
+    (exact, peer_seconds), peer_megabytes = in_fresh_process(by_pypsa, count)
+    show("  PyPSA: time" if exact else "  PyPSA: stopped unfinished after", peer_seconds, "s")
+    show("  PyPSA: peak memory", peer_megabytes, "MB")
+    if exact is not None:
+        assert bound - 1e-4 <= exact <= cost + 1e-4, (bound, exact, cost)
+        show("  times faster", peer_seconds / seconds, at_least=15 if count == 17 else None)
+        show("  times less memory", peer_megabytes / megabytes, at_least=3 if count == 17 else None)
+    # Time grows faster than the sites, so six times as many would not finish after this.
+    return exact is not None and peer_seconds < PEER_SECONDS / 6
+
+
+if __name__ == "__main__":
+    if not SCENARIOS.is_dir():
+        print("Central solvers: skipped, because the public data sets are absent")
+        sys.exit()
+    one_battery()
+    in_fresh_process(by_agents, 2)  # Compiling takes memory that a later run does not.
+    peer_keeps_up = True
+    for sites in [int(count) for count in sys.argv[1:]] or (17, 100, 1000):
+        peer_keeps_up = sites_beside_pypsa(sites, peer_keeps_up)

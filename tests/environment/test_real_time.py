@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from gridpact.environment import Battery, Diesel
+from gridpact.environment.imbalance import settle_imbalance
+from gridpact.environment.real_time import Equipment, play_hours
+from support.communities import flat_environment
+
+NONE = Equipment(Battery(capacity_kwh=0, power_kw=0), 0.0)
+
+
+def battery(stored_kwh, **options):
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
+    return Equipment(Battery(capacity_kwh=10, power_kw=5, **lossless, **options), stored_kwh)
+
+
+def one_hour(equipment, load, output, plan, **grid):
+    columns = (np.array(kw, float)[:, None] for kw in (load, output, plan))
+    return play_hours(flat_environment(**grid).during(slice(1)), equipment, *columns)
+
+
+@pytest.mark.parametrize(
+    ("equipment", "load", "output", "plan", "mode", "followed"),
+    [
+        (battery(0), 1, 0, 4, "connected", 4),  # The grid makes up for the missing sun.
+        (battery(0, grid_charging=False), 1, 3, 4, "connected", 3),
+        (battery(9), 1, 9, 4, "connected", 1),
+        (battery(2), 5, 0, -4, "connected", -2),
+        (battery(9), 1, 0, -4, "import-only", -1),
+        (battery(0), 1, 3, 4, "islanded", 2),  # Load comes before charging.
+    ],
+)
+def test_a_battery_follows_its_plan_as_far_as_it_can(equipment, load, output, plan, mode, followed):
+    played = one_hour([equipment], [load], [output], [plan], mode=mode)
+    assert played.battery_kw[0, 0] == pytest.approx(followed)
+    assert played.stored_kwh[0, 0] == pytest.approx(equipment.stored_kwh + followed)
+    assert not played.exchange.unserved_kw.any()
+
+
+def test_those_who_err_with_the_whole_pay_the_imbalance():
+    # Planned: 6 kW of sun meets 6 kW of load, at a community price of 0.2. Then a needs 3 kW more,
+    # b 1 more and c 2 less: 2 kW is imported at 0.3, which is 0.2 beyond the community's price.
+    planned = one_hour([NONE] * 3, [2, 2, 2], [6, 0, 0], [0] * 3)
+    actual = one_hour([NONE] * 3, [5, 3, 0], [6, 0, 0], [0] * 3)
+    found = settle_imbalance(planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw)
+    assert found.unplanned_energy == pytest.approx([0.6, 0.2, -0.4])
+    assert found.charges == pytest.approx([0.15, 0.05, 0])
+
+
+def test_on_an_island_the_diesel_takes_up_the_error_and_its_owner_is_paid():
+    owner = Equipment(NONE.battery, 0.0, Diesel(capacity_kw=10, min_kw=3, fuel_price=1))
+    planned = one_hour([owner, NONE], [0, 2], [0, 2], [0, 0], mode="islanded")
+    actual = one_hour([owner, NONE], [0, 4], [0, 2], [0, 0], mode="islanded")
+    assert actual.diesel_kw[:, 0] == pytest.approx([3, 0])
+    assert actual.exchange.curtailed_kw[:, 0] == pytest.approx([0, 1])
+    found = settle_imbalance(planned, actual, np.zeros(1), actual.load_kw - planned.load_kw)
+    fuel = 0.246 * 3 + 0.08415 * 10
+    assert (*found.backup, *found.charges) == pytest.approx([fuel, 0, 0, fuel])
