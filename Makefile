@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+BENCH_VENV ?= build/bench
 BIN := $(VENV)/bin
 FOLDERS := solvers environment forecasting agents negotiation runs
 
-.PHONY: demo test lint types bench clean
+.PHONY: demo test test-wheel lint types reference bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/gridpact run
@@ -19,8 +20,29 @@ lint: $(VENV)/.installed-dev build/types
 types: $(VENV)/.installed-dev build/types
 	$(BIN)/mypy $(addprefix -p gridpact.,$(FOLDERS))
 
-bench: $(VENV)/.installed-dev
-	for script in tests/benchmarks/bench_*.py; do PYTHONPATH=tests $(BIN)/python $$script || exit 1; done
+# The tests once more, on the installed wheel: make test-wheel PYTHON=python3.12
+test-wheel:
+	rm -rf build/wheel build/lib
+	$(PYTHON) -m venv build/wheel
+	build/wheel/bin/python -m pip wheel --quiet --no-deps --wheel-dir build/wheel .
+	build/wheel/bin/python -m pip install --quiet "$$(ls build/wheel/gridpact-*.whl)[dev]"
+	build/wheel/bin/pytest -q -n 2
+
+reference: $(VENV)/.installed
+	$(BIN)/python docs/make_reference.py
+
+# One alone: make bench BENCH=pricing
+BENCH ?= *
+bench: $(BENCH_VENV)/.installed
+	for script in tests/benchmarks/bench_$(BENCH).py; do \
+		PYTHONPATH=tests $(BENCH_VENV)/bin/python $$script || exit 1; \
+	done
+
+# Apart, because the peers hold some libraries back.
+$(BENCH_VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(BENCH_VENV)
+	$(BENCH_VENV)/bin/python -m pip install --quiet -e ".[bench]"
+	touch $@
 
 clean:
 	rm -rf build $(VENV) *.egg-info .mypy_cache .pytest_cache .ruff_cache

@@ -38,15 +38,21 @@ def reference() -> str:
         tables |= dict.fromkeys(_tables_below(schema))
     parts.append("## Tables\n")
     for table in sorted(tables, key=_title):
-        purpose = (table.__doc__ or "").strip().split("\n\n")[0]
-        parts += [f"### {_title(table)}\n", " ".join(purpose.split()) + "\n"]
+        parts += [f"### {_title(table)}\n", f"{_purpose(table)}\n"]
         parts.append(_keys(table.model_fields))
     return "\n".join(parts)
 
 
 def _title(table: type[Settings]) -> str:
-    words = re.sub(r"(?<!^)(?=[A-Z])", " ", re.sub("(Table|Entry)$", "", table.__name__))
+    name = re.sub("(Wind|Solar|Battery)Entry", r"\1Unit", table.__name__)
+    words = re.sub(r"(?<!^)(?=[A-Z])", " ", re.sub("(Table|Entry)$", "", name))
     return words.capitalize().replace("Pv", "PV")
+
+
+def _purpose(annotation: Any) -> str:
+    """The first paragraph of the docstring of the table that a key holds."""
+    table = next(_tables_below(annotation), None)
+    return " ".join((table.__doc__ or "").strip().split("\n\n")[0].split()) if table else ""
 
 
 def _tables_below(annotation: Any) -> Iterator[type[Settings]]:
@@ -64,7 +70,7 @@ def _keys(fields: dict[str, FieldInfo]) -> str:
     rows = ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
     for key, field in fields.items():
         value = _kind(field.annotation) + _limits(field.metadata)
-        meaning = " ".join((field.description or "").split())
+        meaning = " ".join((field.description or _purpose(field.annotation)).split())
         cells = [f"`{key}`", value, _default(field), meaning]
         rows.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
     return "\n".join(rows) + "\n"
@@ -93,12 +99,13 @@ def _kind(annotation: Any) -> str:
 
 def _limits(metadata: Any) -> str:
     rules = [rule for item in metadata for rule in getattr(item, "metadata", [item])]
-    return "".join(
-        f" {sign} {getattr(rule, name):,.10g}"
+    limits = ", ".join(
+        f"{sign} {getattr(rule, name):,.10g}"
         for rule in rules
         for name, sign in _LIMITS.items()
         if getattr(rule, name, None) is not None
     )
+    return f" ({limits})" if limits else ""
 
 
 def _default(field: FieldInfo) -> str:

@@ -16,8 +16,9 @@ LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
 
 
 class Battery(Settings):
-    """`stored' = stored + charge_efficiency * charge - discharge / discharge_efficiency`.
+    """A battery.
 
+    `stored' = stored + charge_efficiency * charge - discharge / discharge_efficiency`.
     Charge and discharge are measured at the terminals, and never happen in the same hour.
     """
 

@@ -1,6 +1,6 @@
 """The error that bad input raises, and the wording shared by its messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -18,5 +18,10 @@ def suggest(word: str, choices: Iterable[str], most_listed: int = 20) -> str:
         nearest = get_close_matches(folded, by_folded, n=1, cutoff=0.7)
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
-    more = f" and {len(known) - most_listed} more" if len(known) > most_listed else ""
-    return f"Choose from: {', '.join(known[:most_listed])}{more}."
+    return f"Choose from: {some_of(known, most_listed)}."
+
+
+def some_of(names: Sequence[str], most_named: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most_named:,} more" if len(names) > most_named else ""
+    return ", ".join(names[:most_named]) + more

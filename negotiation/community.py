@@ -7,6 +7,7 @@ from functools import partial
 import mesa
 
 from ..environment import InputError
+from ..environment.errors import some_of
 from ..forecasting import Forecaster, make_forecaster
 from ..forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster
 from ..forecasting.daily import DailyForecasts
@@ -130,7 +131,9 @@ class CommunityModel(NegotiationModel):
                 if main and count % _MEMBERS_FITTED_IN_A_ROUND == 0:
                     yield {"phase": "fitting"}
             if main:
-                self.notes += [f"{_some(who)}: {note}" for note, who in forecasts.notes.items()]
+                self.notes += [
+                    f"{some_of(sorted(set(who)))}: {note}" for note, who in forecasts.notes.items()
+                ]
         yield {"phase": "fitting"}
 
     def _play_day(self) -> Rounds:
@@ -183,11 +186,13 @@ class CommunityModel(NegotiationModel):
             ]
             if failed and run is self.days:
                 self.converged = False
-                words = f"Not converged on {_some(failed)}. The best plans found were carried out."
+                words = (
+                    f"Not converged on {some_of(failed)}. The best plans found were carried out."
+                )
                 self.notes.insert(0, words)
             elif failed:
                 self.notes.append(
-                    f"The comparison with {name} did not converge on {_some(failed)}."
+                    f"The comparison with {name} did not converge on {some_of(failed)}."
                 )
 
     def _maker(self, name: str, own: AgentClasses) -> Callable[[], Forecaster]:
@@ -219,8 +224,3 @@ class CommunityModel(NegotiationModel):
             else:
                 self.notes.append(f"No comparison with {name}: history_days is under {needed}.")
         return usable
-
-
-def _some(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")

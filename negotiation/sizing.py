@@ -6,6 +6,7 @@ from typing import Literal
 from ..agents.sizing_market import SizingMarket
 from ..agents.unit import Unit, UnitData
 from ..environment import InputError
+from ..environment.errors import some_of
 from .model import AgentClasses, NegotiationModel, Rounds, check_members, class_for
 from .sizing_game import SizingGame, SizingRules
 from .sizing_network import MOST_UNITS_FOR_SHAPLEY, Network, Variation
@@ -179,16 +180,11 @@ def _cautions(network: Network) -> Iterator[str]:
         )
     if several := [game.label for game in games if len(game.equilibria) > 1 < len(game.structure)]:
         yield (
-            f"More than one equilibrium was found for {_some(several)}. The one with the highest "
+            f"More than one equilibrium was found for {some_of(several)}. The one with the highest "
             "total profit is shown; starts.csv has the others."
         )
     if empty := [game.label for game in games if not game.outcome.capacities.any()]:
         yield (
-            f"Nothing is built under {_some(empty)}. Units share the cost of the shortfall by "
+            f"Nothing is built under {some_of(empty)}. Units share the cost of the shortfall by "
             "capacity, so none of them pays it there."
         )
-
-
-def _some(labels: Sequence[str]) -> str:
-    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
-    return ", ".join(labels[:_MOST_NAMED]) + more

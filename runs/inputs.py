@@ -4,8 +4,7 @@ import datetime as dt
 import zlib
 from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,11 @@ from ..environment.pv import PvArray
 from ..environment.readers import HourlySeries, SeriesReader, shared_clock
 from ..environment.weather import Location, Weather
 from ..solvers.arrays import Bools, Floats
-from .documents import checked, merged, to_document
+from .members import members_of
 from .scenario import errors_within
-from .schema import GridTable, MemberEntry, Scenario, check_name
+from .schema import GridTable, MemberEntry, Scenario
 from .series import Series, Source, path_of, sources_in
 
-Entry = TypeVar("Entry", bound=MemberEntry)
-
-MAX_MEMBERS = 1_000_000
 MAX_MEMBER_HOURS = 200_000_000
 # Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
 _STANDBY_PART = 0.05
@@ -44,7 +40,7 @@ class Inputs:
         self._filled: dict[str, Bools] = {}
         self._notes: dict[str, None] = {}
         members = {
-            key: self._members(entries, key)
+            key: members_of(entries, key, self._reader)
             for key, entries in scenario
             if isinstance(entries, tuple) and entries and isinstance(entries[0], MemberEntry)
         }
@@ -211,66 +207,11 @@ class Inputs:
             return {}
         return self._reader.weather(path_of(table.file), zone=table.zone)
 
-    def _members(self, entries: Sequence[Entry], key: str) -> tuple[Entry, ...]:
-        members: list[Entry] = []
-        for position, entry in enumerate(entries, start=1):
-            if len(members) + (entry.copies or 0) > MAX_MEMBERS:
-                raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
-            if not entry.each_column:
-                members += _copies(entry)
-                continue
-            with errors_within(f"{key}.{position}.load"):
-                columns = self._columns(cast(Source, entry.load))
-            if len(members) + len(columns) > MAX_MEMBERS:
-                raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
-            for unknown in set(entry.per_column or {}) - set(columns):
-                raise InputError(f"{key}: nobody is named '{unknown}'. {suggest(unknown, columns)}")
-            members += self._members_by_column(entry, columns, key)
-        return tuple(members)
-
-    def _members_by_column(self, entry: Entry, columns: list[str], key: str) -> list[Entry]:
-        matched = {
-            field: source
-            for field, source in entry
-            if isinstance(source, Source)
-            and source.column is None
-            and not isinstance(source.data, pd.Series)
-        }
-        members = []
-        for column in columns:
-            try:
-                name = check_name(column)
-            except ValueError as error:
-                raise InputError(f"{key}: each_column needs named columns, and {error}") from None
-            own = {f: source.model_copy(update={"column": column}) for f, source in matched.items()}
-            member = entry.model_copy(
-                update={"name": name, "each_column": False, "per_column": None, **own}
-            )
-            if changes := (entry.per_column or {}).get(column):
-                document = merged(to_document(member), changes)
-                member = checked(type(entry), document, Path(), f"{key}.{name}")
-            members.append(member)
-        return members
-
-    def _columns(self, source: Source) -> list[str]:
-        if source.file is not None:
-            return self._reader.columns(path_of(source.file))
-        if not isinstance(source.data, pd.DataFrame):
-            raise InputError("each_column needs a DataFrame, not a Series.")
-        return [str(column) for column in source.data.columns]
-
     def _refuse_below(self, lowest: float, values: Floats, key: str, cure: str) -> None:
         if values.min() < lowest:
             hour = int(np.argmax(values < lowest))
             when = self.clock.local_times[hour].strftime("%Y-%m-%d %H:%M")
             raise InputError(f"{key}: is {values[hour]:g} kW at {when}. {cure}")
-
-
-def _copies(entry: Entry) -> list[Entry]:
-    if entry.copies is None:
-        return [entry]
-    names = (f"{entry.name}_{number}" for number in range(1, entry.copies + 1))
-    return [entry.model_copy(update={"name": name, "copies": None}) for name in names]
 
 
 def _check_reaches_back(

@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 REPORT = "report.html"
 
 
+class _NoSuchTable(AttributeError):
+    pass
+
+
 @dataclass(repr=False, eq=False)
 class Result(MessageViews):
     """A run's summary and tables. Each table is also an attribute: `result.players`."""
@@ -55,7 +59,7 @@ class Result(MessageViews):
         for file, table in self.__dict__.get("tables", {}).items():
             if Path(file).stem == name:
                 return table
-        raise AttributeError(f"this result has no table '{name}'")
+        raise _NoSuchTable(f"this result has no {name}")
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *(Path(file).stem for file in self.tables)]
@@ -76,13 +80,18 @@ class Result(MessageViews):
 
     @property
     def plot_names(self) -> list[str]:
-        return list(self._study.plots)
+        return [plot.__name__ for plot in self._study.plots]
 
     def plot(self, name: str, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw one of the report's plots, on new matplotlib axes or on those given."""
         if name not in self.plot_names:
             raise InputError(f"there is no plot '{name}'. {suggest(name, self.plot_names)}")
-        return self._study.plots[name](self, ax, **options)
+        try:
+            return self._study.plots[self.plot_names.index(name)](self, ax, **options)
+        except _NoSuchTable as error:
+            raise InputError(
+                f"'{name}' cannot be drawn: {error}. It was not part of the run."
+            ) from None
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
         """Write the results folder, whole or not at all. Only earlier results are replaced."""

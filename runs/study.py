@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
@@ -73,9 +73,9 @@ class Study(Generic[ScenarioType, ModelType]):
     collect: Callable[[ScenarioType, ModelType], Findings]
     answer: Callable[[Result], Answer]
     page: Callable[[Result], Page]
-    plots: Mapping[str, Callable[..., Axes]] = field(default_factory=dict)
-    """Each takes a result and, optionally, axes."""
-    key_figures: tuple[str, ...] = ()
+    plots: tuple[Callable[..., Axes], ...]
+    """Each takes a result and, optionally, axes. Users call them by name."""
+    key_figures: tuple[str, ...]
     """The figures of the summary that a sweep's report shows, the main one first."""
 
 

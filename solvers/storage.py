@@ -25,9 +25,11 @@ def cheapest_schedule(
     battery power between `kinks_kw[j - 1]` and `kinks_kw[j]`. `reluctance` is a tiny extra
     cost per kWh discharged, which makes the battery rest where using it gains nothing.
     """
+    # With None, numba compiles both kernels apart for one price an hour, with their loops unrolled.
+    pieces = None if kinks_kw is None else len(prices)
     slopes, lengths, concave = _hourly_segments(
         read_only(np.atleast_2d(prices)),
-        read_only(np.empty((0, 0)) if kinks_kw is None else kinks_kw),
+        None if kinks_kw is None else read_only(kinks_kw),
         fleet.charge_limit_kw[row],
         fleet.discharge_limit_kw[row],
         fleet.charge_efficiency[row],
@@ -42,13 +44,13 @@ def cheapest_schedule(
         lengths[concave & charging, :half] = 0.0
         lengths[concave & ~charging, half:] = 0.0
     efficiencies = fleet.charge_efficiency[row], fleet.discharge_efficiency[row]
-    return _cheapest_power(slopes, lengths, fleet.period_bounds, *levels, *efficiencies)
+    return _cheapest_power(slopes, lengths, pieces, fleet.period_bounds, *levels, *efficiencies)
 
 
 @kernel
 def _hourly_segments(
     prices: Floats,
-    kinks_kw: Floats,
+    kinks_kw: Floats | None,
     charge_limit_kw: Floats,
     discharge_limit_kw: Floats,
     charge_efficiency: float,
@@ -60,7 +62,7 @@ def _hourly_segments(
 
     An hour is concave where a negative price would pay the battery to do both at once.
     """
-    pieces, hours = prices.shape
+    pieces, hours = 1 if kinks_kw is None else len(prices), prices.shape[1]
     slopes = np.empty((hours, 2 * pieces))
     lengths = np.empty((hours, 2 * pieces))
     concave = np.empty(hours, np.bool_)
@@ -69,7 +71,10 @@ def _hourly_segments(
         last_discharging, first_charging = -np.inf, np.inf
         left = -np.inf
         for piece in range(pieces):
-            right = kinks_kw[piece, hour] if piece < pieces - 1 else np.inf
+            right = np.inf
+            if kinks_kw is not None:  # noqa: SIM102 (numba drops only a plain test for None)
+                if piece < pieces - 1:
+                    right = kinks_kw[piece, hour]
             price = prices[piece, hour]
             discharge_kw = max(min(right, 0.0) - max(left, -discharge_limit_kw[hour]), 0.0)
             charge_kw = max(min(right, charge_limit_kw[hour]) - max(left, 0.0), 0.0)
@@ -92,6 +97,7 @@ def _hourly_segments(
 def _cheapest_power(
     slopes: Floats,
     lengths: Floats,
+    pieces: int | None,
     period_bounds: Ints,
     low: float,
     high: float,
@@ -101,8 +107,8 @@ def _cheapest_power(
     discharge_efficiency: float,
 ) -> Floats:
     """The battery power in each hour, for convex hourly segments."""
-    hours, count = slopes.shape
-    half = count // 2
+    hours, half = len(slopes), 1 if pieces is None else pieces
+    count = 2 * half
     kept_slope = np.empty(hours * count + 1)
     kept_length = np.empty(hours * count + 1)
     # The state of charge at which each of an hour's segments starts to be used.

@@ -25,7 +25,7 @@ def test_every_package_is_listed():
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
-def test_six_sites_runs_from_a_wheel_built_from_a_git_url(tmp_path):
+def test_six_sites_runs_from_a_wheel_built_from_a_git_url_and_installed_read_only(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in FOLDERS:
         shutil.copytree(
@@ -42,10 +42,16 @@ def test_six_sites_runs_from_a_wheel_built_from_a_git_url(tmp_path):
     wheel = next(tmp_path.glob("*.whl"))
     subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
 
+    # Nothing can be cached beside the code, as in a read-only install. This also stops root.
+    for package in list((site / "gridpact").rglob("__pycache__")):
+        shutil.rmtree(package)
+        package.touch()
+    caches = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+
     done = subprocess.run(
         [sys.executable, site / "bin/gridpact", "run", "six-sites"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(site)},
+        env=os.environ | caches | {"PYTHONPATH": str(site)},
         capture_output=True,
         text=True,
     )

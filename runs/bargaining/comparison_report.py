@@ -1,11 +1,11 @@
 """The report's sections on whatever the scenario asked to compare."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import cast
 
 import pandas as pd
 
+from ...environment.errors import some_of
 from ..reporting.page import Plot, Section, Table
 from ..reporting.words import money, number, percent
 from ..result import Result
@@ -14,7 +14,6 @@ from .comparisons import NEAR_ENOUGH
 from .schema import BargainingScenario
 from .titles import gain_columns, title_of
 
-_MOST_NAMED = 6
 _RULES = {
     "gain_kalai_smorodinsky": "Kalai-Smorodinsky gives each site the same part of the most that it "
     "could hope for; when money moves freely, that is an equal split.",
@@ -101,7 +100,7 @@ def _stability_table(result: Result) -> Table:
     rows = []
     for split, stable, gain in result.splits.to_numpy():
         leavers = list(result.leavers["name"][result.leavers["split"] == split])
-        tempted = [_some_of(leavers), money(gain)] if stable == "no" else ["-", "-"]
+        tempted = [some_of(leavers), money(gain)] if stable == "no" else ["-", "-"]
         rows.append([title_of(split), stable, *tempted])
     return Table(["Split", "Stable", "Who gains most by leaving", "Gain"], rows, text_columns=3)
 
@@ -250,8 +249,3 @@ def _searches_table(result: Result) -> Table:
     headings = ["Search", "Shortfall", "At worst", "Arrived", "Splits tried", "Seconds"]
     caption = f"Medians. A trial has arrived once its shortfall is at most {NEAR_ENOUGH:g}."
     return Table(headings, rows, (), caption)
-
-
-def _some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

@@ -16,13 +16,13 @@ from ...negotiation.search_trials import Trial, search_trials
 from ...negotiation.splits import SplitName, Splits
 from ...negotiation.uncertainty import Replay, Uncertainty
 from ...solvers.arrays import Floats
+from ..reporting.words import HALF_A_CENT
 from .schema import BargainingScenario
 from .tables import fixed_costs, mode_rows
 
 NEAR_ENOUGH = 1e-6
 """The shortfall at which a search counts as having arrived."""
 _MODES: tuple[GridMode, ...] = ("islanded", "connected", "import-only")
-_HALF_A_CENT = 0.005
 _NEED_COALITIONS = {*get_args(SplitName), "uniform-prices"}
 _MOST_SITES = 1000
 
@@ -70,7 +70,7 @@ class Comparisons:
                 "name": self._names * len(levels),
                 "cost": alone - gains,
                 "gain": gains,
-                "loses": gains < -_HALF_A_CENT,
+                "loses": gains < -HALF_A_CENT,
             }
         )
 
@@ -144,7 +144,7 @@ class Comparisons:
     def _searches(self, splits: Splits) -> Iterator[str]:
         model, asked = self._model, self._asked
         assert model.outcome is not None
-        if (model.outcome.alone_cost - model.outcome.cost).sum() < _HALF_A_CENT:
+        if (model.outcome.alone_cost - model.outcome.cost).sum() < HALF_A_CENT:
             model.notes.append("The searches are not compared, because no saving is shared.")
             return
         trials: list[Trial] = []
@@ -174,7 +174,7 @@ class Comparisons:
             samples.append(sample)
             yield f"playing errors: sample {len(samples):,} of {errors.samples:,}"
         gains = np.array(samples)
-        losses = (gains < -_HALF_A_CENT).sum(axis=0)
+        losses = (gains < -HALF_A_CENT).sum(axis=0)
         intervals = [binomtest(int(count), len(gains)).proportion_ci() for count in losses]
         self.tables["uncertainty.csv"] = pd.DataFrame(
             {

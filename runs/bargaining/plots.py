@@ -164,7 +164,4 @@ def _table(result: Result, name: str, needs: str) -> pd.DataFrame:
     return result.tables[f"{name}.csv"]
 
 
-BY_NAME = {
-    plot.__name__: plot
-    for plot in (bills, transfers, week, convergence, splits, searches, uncertainty)
-}
+ALL = (bills, transfers, week, convergence, splits, searches, uncertainty)

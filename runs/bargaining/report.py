@@ -4,12 +4,10 @@ from functools import partial
 from typing import cast
 
 from ..reporting.page import Answer, Page, Plot, Section, Table
-from ..reporting.words import counted, money, number, percent, period
+from ..reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ..result import Result
 from . import comparison_report, plots
 from .schema import BargainingScenario
-
-_HALF_A_CENT = 0.005
 
 
 def answer(result: Result) -> Answer:
@@ -45,7 +43,7 @@ def _sentence(result: Result) -> str:
         return f"A single site has nobody to trade with. It pays {alone} over {span}."
     if not summary["agreed"]:
         return f"The {count:,} sites reached no agreement. Alone they pay {alone} over {span}."
-    if summary["saving"] < _HALF_A_CENT:
+    if summary["saving"] < HALF_A_CENT:
         return (
             f"Trading saves the {count:,} sites nothing. They pay {alone} over {span} either way."
         )
@@ -58,11 +56,11 @@ def _sentence(result: Result) -> str:
 def _accuracy(result: Result) -> str:
     summary = result.summary
     played = f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s."
-    if summary["gap"] < _HALF_A_CENT:
+    if summary["gap"] < HALF_A_CENT:
         return f"{played} No schedule is cheaper, to the cent."
     words = f"{played} No schedule costs less than {money(summary['lower_bound'])}, so at most "
     words += f"{money(summary['gap'])} more could be saved"
-    if summary["saving"] < _HALF_A_CENT:
+    if summary["saving"] < HALF_A_CENT:
         return f"{words}."
     return f"{words} ({percent(summary['gap'], summary['saving'], 3)} of the saving)."
 

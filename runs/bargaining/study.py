@@ -72,6 +72,6 @@ STUDY = Study(
     collect,
     answer,
     page,
-    plots=plots.BY_NAME,
+    plots=plots.ALL,
     key_figures=("saving", "joint_cost", "alone_cost", "transfer_kwh"),
 )

@@ -146,4 +146,4 @@ def _one_day(
     return hours, pd.date_range(hours.index[0], periods=len(hours) + 1, freq="h")
 
 
-BY_NAME = {plot.__name__: plot for plot in (year, gains, grid_use, day_flows, day_prices)}
+ALL = (year, gains, grid_use, day_flows, day_prices)

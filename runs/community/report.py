@@ -3,12 +3,11 @@
 from functools import partial
 
 from ..reporting.page import Answer, Page, Plot, Section, Table
-from ..reporting.words import counted, money, number, percent, period
+from ..reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ..result import Result
 from . import plots
 
 Blocks = list[str | Table | Plot]
-_HALF_A_CENT = 0.005
 _COSTS = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
 
 
@@ -32,8 +31,8 @@ def page(result: Result) -> Page:
 
 def _sentence(result: Result) -> str:
     summary, players = result.summary, result.players
-    saving, losers = summary["saving"], int((players["gain"] < -_HALF_A_CENT).sum())
-    change = f"save {money(saving)}" if saving > -_HALF_A_CENT else f"lose {money(-saving)}"
+    saving, losers = summary["saving"], int((players["gain"] < -HALF_A_CENT).sum())
+    change = f"save {money(saving)}" if saving > -HALF_A_CENT else f"lose {money(-saving)}"
     if summary["alone_cost"] > abs(saving):
         change += f" ({percent(abs(saving), summary['alone_cost'])})"
     worse = f"{losers:,} of them {'is' if losers == 1 else 'are'}" if losers else "Nobody is"

@@ -80,6 +80,6 @@ STUDY = Study(
     collect,
     answer,
     page,
-    plots=plots.BY_NAME,
+    plots=plots.ALL,
     key_figures=("saving", "outside_cost", "forecast_error_cost", "self_sufficiency"),
 )

@@ -17,12 +17,11 @@ from solara.components.applayout import sidebar_portal
 from ...agents.bargaining_messages import Plan
 from ...agents.operator import OPERATOR
 from ...environment.errors import InputError
-from ..cases import DEFAULT_CASE
 from ..scenario import load_scenario
 from . import panels
 from .charts import days_to_show
 from .live import Episode, LiveModel, Setup, watchable_cases
-from .server import SCENARIO_VARIABLE
+from .server import FIRST_CASE, SCENARIO_VARIABLE
 from .sliders import Slider, Sliders, command_line
 
 component: Callable[[Callable[..., None]], Any] = solara.component
@@ -34,7 +33,7 @@ _STAGE, _END = "Skip ahead", "Run to the end"
 
 @component
 def Page() -> None:
-    first = os.environ.get(SCENARIO_VARIABLE, DEFAULT_CASE)
+    first = os.environ.get(SCENARIO_VARIABLE, FIRST_CASE)
     sources = solara.use_memo(lambda: list(dict.fromkeys([first, *watchable_cases()])), [])
     source, choose = solara.use_state(first)
     solara.Title("Gridpact")

@@ -5,13 +5,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from ...agents.messages import Message
+from ..reporting.html import templates_in
 from ..reporting.words import counted, figure
-from ..study import study_named
 from . import drawing
 from .charts import charts_of
 from .live import Frame
@@ -35,7 +34,7 @@ def status_html(frame: Frame) -> str:
     row = {"game": frame.post.game} | frame.row
     facts = [_item(key, row[key]) for key in _STATUS_KEYS.split() if pd.notna(row.get(key))]
     result = frame.result
-    sentence = study_named(result.summary["study"]).answer(result).sentence if result else ""
+    sentence = result.answer.sentence if result else ""
     return str(_macros().status(frame, facts, sentence))
 
 
@@ -64,13 +63,7 @@ def _item(name: str, value: Any) -> Item:
 
 @cache
 def _macros() -> Any:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = templates_in(Path(__file__).parent)
     templates.globals.update(area=drawing, counted=counted)
     templates.tests["bars"] = lambda chart: isinstance(chart, drawing.Bars)
     return templates.get_template("panels.html").module

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from ...environment.errors import InputError
 
 HOST = "127.0.0.1"
+FIRST_CASE = "six-sites"
 SCENARIO_VARIABLE = "GRIDPACT_DASHBOARD_SCENARIO"
 """How the page, which Solara imports by name, learns what to start from."""
 
@@ -38,11 +39,10 @@ def serve_dashboard(scenario: str | None, port: int) -> None:
             'the dashboard needs the viz extra. In Gridpact\'s folder, run: pip install ".[viz]"'
         )
     with _listening(port) as listener:
-        from ..cases import DEFAULT_CASE
         from ..runner import build_model
         from .live import load_watchable
 
-        source = DEFAULT_CASE if scenario is None else scenario
+        source = FIRST_CASE if scenario is None else scenario
         build_model(load_watchable(source), trace="off")  # Faults in data files show only here.
         os.environ.update(_SETTINGS | {SCENARIO_VARIABLE: source})
         _serve(listener)

@@ -116,3 +116,6 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     style.thousands(ax)
     style.legend_above(ax)
     return ax
+
+
+ALL = (week, error_by_lead, acf, pacf, convergence)

@@ -6,6 +6,7 @@ from ...forecasting.anomaly_forecaster import AnomalyForecaster, check_history
 from ..inputs import Inputs
 from ..scenario import errors_within
 from ..study import ModelOptions, Study
+from . import plots
 from .model import ForecastModel
 from .reading import backtest_of, unit_of
 from .report import answer, page
@@ -39,4 +40,12 @@ def _own_forecaster(name: str, chosen: type) -> Forecaster:
     return chosen()
 
 
-STUDY = Study(ForecastScenario, build, collect, answer, page)
+STUDY = Study(
+    ForecastScenario,
+    build,
+    collect,
+    answer,
+    page,
+    plots=plots.ALL,
+    key_figures=("rmse", "skill", "coverage"),
+)

@@ -129,3 +129,6 @@ def _draw_mean_days(result: Result, ax: Axes, values: pd.Series[float]) -> None:
     ax.set_xticks(range(0, 25, 3), [f"{hour:02}:00" for hour in range(0, 25, 3)])
     ax.set_xlim(0, 24)
     style.thousands(ax)
+
+
+ALL = (prices, loads, bills, pv_use, battery_sizes, search)

@@ -68,14 +68,13 @@ def build(scenario: PricingScenario, inputs: Inputs, options: ModelOptions) -> P
     )
 
 
-PLOTS = (plots.prices, plots.loads, plots.bills, plots.pv_use, plots.battery_sizes, plots.search)
 STUDY = Study(
     PricingScenario,
     build,
     collect,
     answer,
     page,
-    plots={plot.__name__: plot for plot in PLOTS},
+    plots=plots.ALL,
     key_figures=(
         "outcomes.stackelberg.operator_profit",
         "outcomes.stackelberg.user_bills",

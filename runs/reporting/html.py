@@ -48,14 +48,19 @@ def render_answer(result: Result, answer: Answer) -> str:
     return _template("answer.html").render(answer=answer, notes=notes, settled=result.converged)
 
 
-def _template(name: str) -> jinja2.Template:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+def templates_in(folder: Path) -> jinja2.Environment:
+    """All that is filled in is escaped, so that names stay text."""
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(folder),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def _template(name: str) -> jinja2.Template:
+    templates = templates_in(Path(__file__).parent)
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.filters["picture"] = _picture
     return templates.get_template(name)

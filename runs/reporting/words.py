@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+HALF_A_CENT = 0.005
+"""Less money than this shows as none."""
+
 
 def number(value: float, decimals: int = 0) -> str:
     """With thousands separators, and never a minus sign on zero."""

@@ -143,3 +143,6 @@ def _by_structure(ax: Axes, structures: pd.DataFrame, measure: str) -> Axes:
     ax.locator_params(axis="x", nbins=6)
     style.legend_above(ax)
     return ax
+
+
+ALL = (profits, energy, paths, sensitivity)

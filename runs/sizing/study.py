@@ -3,6 +3,7 @@
 from ...negotiation.sizing import SizingModel
 from ..inputs import Inputs
 from ..study import ModelOptions, Study
+from . import plots
 from .report import answer, page
 from .schema import SizingScenario
 from .tables import collect
@@ -39,4 +40,12 @@ def _rounded(*values: float) -> tuple[float, ...]:
     return tuple(float(f"{value:.12g}") for value in values)
 
 
-STUDY = Study(SizingScenario, build, collect, answer, page)
+STUDY = Study(
+    SizingScenario,
+    build,
+    collect,
+    answer,
+    page,
+    plots=plots.ALL,
+    key_figures=("grand_profit", "max_regret"),
+)

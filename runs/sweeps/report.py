@@ -19,8 +19,6 @@ from ..study import study_named
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_FIGURES = 5
-
 
 def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes | None = None) -> Axes:
     """One column of a sweep against a varied key, with a line for each setting of the others.
@@ -90,11 +88,9 @@ def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario)
 
 
 def _results_shown(table: pd.DataFrame, scenario: Scenario) -> list[str]:
-    """The study's key figures, filled up with others that the sweep moved."""
     numbers = table[_result_columns(table)].select_dtypes("number")
-    key_figures = [name for name in study_named(scenario.played_as).key_figures if name in numbers]
-    moved = [name for name in numbers if numbers[name].nunique() > 1]
-    return [str(name) for name in key_figures or moved][:_MOST_FIGURES]
+    key_figures = study_named(scenario.played_as).key_figures
+    return [name for name in key_figures if name in numbers and numbers[name].notna().any()]
 
 
 def _sentence(table: pd.DataFrame, results: Sequence[str]) -> str:
