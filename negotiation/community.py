@@ -195,6 +195,12 @@ class CommunityModel(NegotiationModel):
                     f"The comparison with {name} did not converge on {some_of(failed)}."
                 )
 
+        if hours := self.community.environment.during(self.played_hours).grid.capped_hours:
+            self.notes.append(
+                f"In {hours:,} hours the export price is above the import price. Plans use the "
+                "import price for both there, and bills use the true prices."
+            )
+
     def _maker(self, name: str, own: AgentClasses) -> Callable[[], Forecaster]:
         if name not in own:
             effort = self.community.operation.effort

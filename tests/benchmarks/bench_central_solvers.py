@@ -1,11 +1,12 @@
-"""The agents beside central solvers, on the same input: one battery, then 17, 100 and 1,000 sites.
+"""Beside central solvers on the same input: one battery, all coalitions, and 17 to 1,000 sites.
 
 Give the numbers of sites as arguments to run fewer. PyPSA gets 15 minutes for each, and is not
-tried on more sites once it has run out of time.
+tried on more sites once it has needed over a sixth of that.
 """
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -87,6 +88,43 @@ def one_battery():
     show("  times faster", theirs / ours, at_least=2000)
 
 
+def all_coalitions():
+    """HiGHS gets each sampled coalition as one site with one merged battery, its smallest form."""
+    from gridpact.agents import SiteData
+    from gridpact.negotiation.coalition_values import CoalitionValues
+    from gridpact.runs import build_model, load_scenario
+    from gridpact.solvers.shapley import shapley_values
+    from support.central import central_optimum
+
+    scenario = load_scenario(SCENARIOS / "homes17-same-battery.toml", {"bargaining.compare": []})
+    model = build_model(scenario, trace="off")
+    model.run_model()
+
+    def by_kernel():
+        values = CoalitionValues(model)
+        list(values.work_out())
+        shapley_values(values.worth)
+        return values
+
+    ours, values = best_of(2, by_kernel)
+    sample, theirs = np.random.default_rng(0).integers(1, len(values.worth), 10), 0.0
+    for mask in sample:
+        sites = [
+            site for site, inside in zip(model.sites, values.members[mask], strict=True) if inside
+        ]
+        sizes = {
+            key: len(sites) * getattr(sites[0].battery, key) for key in ("capacity_kwh", "power_kw")
+        }
+        load_kw, pv_kw = np.sum([(site.load_kw, site.pv_kw) for site in sites], axis=0)
+        merged = SiteData("all", load_kw, pv_kw, sites[0].battery.model_copy(update=sizes))
+        seconds, (cost, _) = best_of(1, partial(central_optimum, model.environment, [merged]))
+        assert abs(sum(site.alone_cost for site in sites) - cost - values.worth[mask]) < 1e-3
+        theirs += seconds / len(sample) * (len(values.worth) - 1)
+    show("Exact Shapley values of 17 homes, a year", ours, "s", at_most=30)
+    show(f"  HiGHS, extrapolated from {len(sample)} coalitions", theirs / 3600, "h")
+    show("  times faster", theirs / ours)
+
+
 def best_of(repeats, work):
     seconds = []
     for _ in range(repeats):
@@ -121,6 +159,7 @@ if __name__ == "__main__":
         print("Central solvers: skipped, because the public data sets are absent")
         sys.exit()
     one_battery()
+    all_coalitions()
     in_fresh_process(by_agents, 2)  # Compiling takes memory that a later run does not.
     peer_keeps_up = True
     for sites in [int(count) for count in sys.argv[1:]] or (17, 100, 1000):
