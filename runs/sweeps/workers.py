@@ -1,6 +1,9 @@
 """Where a sweep's jobs run. Few are in flight at a time, so memory stays flat."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any
@@ -16,8 +19,18 @@ _KILLED = "its worker was killed, perhaps for lack of memory"
 _ONE_THREAD = dict.fromkeys(
     ["GRIDPACT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
 )
-# So that workers do not outlive a sweep that was itself killed.
-_IDLE_SECONDS = 30
+
+
+def _end_with(parent: int) -> None:
+    """Otherwise the workers of a sweep that was itself killed would wait for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getppid() == parent:  # On Windows a launcher may stand between the two.
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def on_processes(jobs: Iterator[Job], workers: int) -> Outcomes:
@@ -28,7 +41,9 @@ def on_processes(jobs: Iterator[Job], workers: int) -> Outcomes:
 
     def start_next(pool: Any = None) -> None:
         if (job := next(jobs, None)) is not None:
-            pool = pool or ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+            pool = pool or ProcessPoolExecutor(
+                1, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
             running[pool.submit(perform, job)] = job.number, pool
         elif pool is not None:
             pool.shutdown(kill_workers=True)
@@ -72,36 +87,46 @@ def on_cluster(jobs: Iterator[Job], client: Any, tell: Callable[[str], None]) ->
     from distributed import KilledWorker, as_completed
 
     sent: dict[str, Any] = {}
-    numbers: dict[Any, int] = {}
+    in_flight: dict[Any, Job] = {}
+    suspects: list[Job] = []
     finished: Any = as_completed(loop=client.loop)
 
-    def contents(files: Iterable[str]) -> dict[str, Any]:
-        for file in set(files) - set(sent):
+    def submit(job: Job) -> Any:
+        for file in set(job.files) - set(sent):
             with suppress(OSError):  # The run reports a missing file in its own words.
                 # As a task rather than scattered, so that it survives the loss of a worker.
                 sent[file] = client.submit(bytes, path_of(file).read_bytes(), pure=False)
-        return {file: sent[file] for file in files if file in sent}
+        contents = {file: sent[file] for file in job.files if file in sent}
+        return client.submit(perform, job, contents, pure=False)
+
+    def outcome_of(job: Job, future: Any) -> Outcome:
+        try:
+            return future.result()
+        except KilledWorker:
+            return Outcome(job.number, failure=_KILLED)
+        except Exception as error:
+            if client.status != "running":
+                raise InputError("the Dask scheduler went away. Run the sweep again.") from None
+            return Outcome(job.number, failure=reason(error))
+        finally:
+            future.release()
 
     def fill() -> None:
         threads = sum(client.nthreads().values())
         if not threads:
             tell("waiting for a worker to join the cluster")
-        while len(numbers) < 2 * max(threads, 1) and (job := next(jobs, None)) is not None:
-            future = client.submit(perform, job, contents(job.files), pure=False)
-            numbers[future] = job.number
+        while len(in_flight) < 2 * max(threads, 1) and (job := next(jobs, None)) is not None:
+            in_flight[future := submit(job)] = job
             finished.add(future)
 
     fill()
     for future in finished:
-        number = numbers.pop(future)
-        try:
-            outcome = future.result()
-        except KilledWorker:
-            outcome = Outcome(number, failure=_KILLED)
-        except Exception as error:
-            outcome = Outcome(number, failure=reason(error))
-        future.release()
-        yield outcome
-        if client.status != "running":
-            raise InputError("the Dask scheduler went away. Run the sweep again to continue it.")
+        job = in_flight.pop(future)
+        if (outcome := outcome_of(job, future)).failure == _KILLED:
+            suspects.append(job)
+        else:
+            yield outcome
         fill()
+    # Dask also blames the runs that were only queued on a killed worker. Alone, those succeed.
+    for job in suspects:
+        yield outcome_of(job, submit(job))

@@ -1,13 +1,13 @@
 import csv
 import json
-from pathlib import Path
 
 import pytest
 
 from gridpact.environment.errors import InputError
 from gridpact.runs.inspect import show_file
+from support.public_data import DATA
 
-DOWNLOADS = Path(__file__).resolve().parents[3] / "shared" / "data" / "downloads"
+DOWNLOADS = DATA / "downloads"
 needs_downloads = pytest.mark.skipif(not DOWNLOADS.is_dir(), reason="the public files are absent")
 
 

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +13,7 @@ from gridpact.runs import load_scenario, open_run, open_sweep, run, sweep
 from gridpact.runs.sweeps.plan import parse_values
 from support.command_line import gridpact
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 VARY = {"grid.export_price": [0.0, 0.2], "sites.roof.battery.capacity_kwh": [2, 8]}
 
 
@@ -55,8 +58,7 @@ def test_results_are_the_same_wherever_they_run(two_sites):
         if done == 1:
             Path("meters.csv").rename("hidden.csv")
 
-    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **on_loopback) as cluster:
+    with distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster:
         address = cluster.scheduler_address
         sweep(two_sites, VARY, "dask", seeds=2, scheduler=address, progress=hide_the_data)
     assert len({Path(name, "sweep.csv").read_bytes() for name in ("one", "two", "dask")}) == 1
@@ -69,6 +71,21 @@ def test_a_failed_run_or_killed_worker_costs_only_that_run(two_sites):
     for row, words in ((1, "killed"), (2, "ZeroDivisionError: my own fault"), (3, "not -1")):
         assert words in table["reason"][row]
         assert words in Path("out/report.html").read_text()
+
+
+def test_on_dask_a_killed_worker_costs_only_that_run(two_sites):
+    distributed = pytest.importorskip("distributed")
+    from dask import config
+
+    # With one worker and no second tries, Dask itself gives up on the queued run as well.
+    vary = {"sites.roof.battery.capacity_kwh": [8, 2]}
+    with (
+        config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster,
+    ):
+        options = {"scheduler": cluster.scheduler_address, "agent_classes": dying_site()}
+        table = sweep(two_sites, vary, "out", report=False, **options)
+    assert table["status"].tolist() == ["failed", "ok"] and "killed" in table["reason"][0]
 
 
 def test_an_interrupted_sweep_continues_unless_it_has_changed(two_sites):
@@ -97,6 +114,20 @@ def test_an_interrupted_sweep_continues_unless_it_has_changed(two_sites):
     )
     assert done.exit_code == 0 and "4 runs: 4 ok" in done.stdout
     assert Path("out/runs/000001/summary.json").read_bytes() == first  # Its seconds would differ.
+
+
+def test_workers_end_when_their_sweep_is_killed(two_sites):
+    script = """
+import os, signal
+from gridpact.runs import sweep
+def die(done, *_):
+    if done:
+        os.kill(os.getpid(), signal.SIGKILL)
+sweep("two.toml", {}, "out", seeds=9, workers=1, progress=die)
+"""
+    # The workers share its output, so this returns only once they have all ended.
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert done.returncode == -signal.SIGKILL and open_run("out/runs/000001").converged
 
 
 def test_a_sweep_with_an_unsettled_run_exits_with_3(two_sites):
