@@ -9,9 +9,9 @@ from ..solvers.arrays import Floats
 from ..solvers.fleet import Fleet
 from .clock import Clock
 from .finance import Finance
-from .settings import Flag, Fraction, NotNegative, Number, Positive, Settings
+from .settings import Flag, Fraction, NotNegative, Number, Settings, Years
 
-Efficiency = Annotated[Number, Field(gt=0, le=1)]
+Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
 LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
 
 
@@ -48,7 +48,7 @@ class Battery(Settings):
     """The state of health lost per full discharge. The default, 20% in 4,000 cycles, is assumed."""
     capital_cost: NotNegative = 0.0
     """The price per kWh of capacity."""
-    life_years: Positive = 10
+    life_years: Years = 10
     """The years until it is replaced. The default is assumed."""
     reliability: Fraction = 1.0
     """Sets the upkeep: `capital * (1 - reliability)`, spread over the project's years."""

@@ -2,7 +2,7 @@
 
 import math
 
-from .settings import NotNegative, Positive, Settings
+from .settings import Fraction, Settings, Years
 
 
 def sinking_fund_factor(rate: float, years: float) -> float:
@@ -18,9 +18,9 @@ def capital_recovery_factor(rate: float, years: float) -> float:
 class Finance(Settings):
     """The terms on which equipment is paid for."""
 
-    discount_rate: NotNegative = 0.12
+    discount_rate: Fraction = 0.12
     """Real interest a year; 0.12 is 12%."""
-    project_years: Positive = 20
+    project_years: Years = 20
     """The years over which capital is repaid."""
 
     def yearly_cost(

@@ -14,6 +14,7 @@ from .weather import Weather
 
 # Assumed: cells run at 45 C in air of 20 C under 800 W/m2, a common datasheet figure.
 _CELL_HEATING_PER_W_M2 = (45 - 20) / 800
+_MOST_W_M2 = 3000
 
 
 def pv_output_kw(
@@ -37,6 +38,10 @@ def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: floa
     """The irradiance on a plane, in W/m2: isotropic sky, and the sun at the middle of each hour."""
     if weather.irradiance is None:
         raise InputError("PV from weather needs sunshine. Give [weather] a file or an irradiance.")
+    if (brightest := weather.irradiance.max()) > _MOST_W_M2:
+        raise InputError(
+            f"the irradiance reaches {brightest:g} W/m2, beyond any sun. Check its unit."
+        )
     if tilt == 0:
         return weather.irradiance
     if weather.location is None:

@@ -1,16 +1,21 @@
 """The base of every group of settings that a scenario file can hold."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, Strict, model_validator
 
 from .errors import suggest
 
+LARGEST = 1e12
+"""Beyond any real figure, and small enough that no product of inputs overflows in a kernel."""
+
 # Strict, so that `true` or "5" is refused rather than read as a number. Whole numbers pass.
 Number = Annotated[float, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
+Years = Annotated[Number, Field(ge=0.1, le=200)]
 Flag = Annotated[bool, Strict()]
 Count = Annotated[int, Strict(), Field(ge=1)]
 
@@ -24,9 +29,15 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_and_sane(cls, given: Any) -> Any:
         if isinstance(given, dict):
-            for key in given:
+            for key, value in given.items():
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+                if (
+                    isinstance(value, int | float)
+                    and key != "seed"
+                    and LARGEST < abs(value) < math.inf
+                ):
+                    raise ValueError(f"{key} is too large. Give at most {LARGEST:g}.")
         return given

@@ -14,6 +14,7 @@ from ..environment.clock import local_midnight
 from ..environment.errors import InputError, suggest
 from ..environment.pv import PvArray
 from ..environment.readers import HourlySeries, SeriesReader, shared_clock
+from ..environment.settings import LARGEST
 from ..environment.weather import Location, Weather
 from ..solvers.arrays import Bools, Floats
 from .members import members_of
@@ -92,6 +93,14 @@ class Inputs:
 
     def hourly(self, series: Series, key: str) -> Floats:
         """A value for each hour of the clock."""
+        values = self._on_clock(series, key)
+        if (largest := np.abs(values).max()) > LARGEST:
+            raise InputError(
+                f"{key}: reaches {largest:g}, which is too large. Check it and its unit."
+            )
+        return values
+
+    def _on_clock(self, series: Series, key: str) -> Floats:
         if isinstance(series, Source):
             found = self.read(series, key)
             with errors_within(key):

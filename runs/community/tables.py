@@ -57,7 +57,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "plan_gap": float(by_day["plan_gap"].sum()),
         "max_regret": float(by_day["max_regret"].max()),
         "energy_error_kw": float(by_day["energy_error_kw"].max()),
-        "money_error": _money_error(outside_cost, total["payment"], by_day),
+        "money_error": _money_error(ledger, total["payment"], by_day),
         "history_days": model.community.history_days,
     }
     if scenario.study == "bargaining":
@@ -118,9 +118,10 @@ def _energy_figures(flows: dict[str, Floats]) -> dict[str, float]:
     }
 
 
-def _money_error(outside_cost: float, members_paid: float, by_day: pd.DataFrame) -> float:
+def _money_error(ledger: Ledger, members_paid: float, by_day: pd.DataFrame) -> float:
+    outside_cost = -ledger.net_payments()[GRID]
     error = abs(outside_cost - members_paid)
-    if not error <= 1e-9 * (1 + by_day["day_cost"].abs().sum()):
+    if not error <= 1e-11 * (1 + sum(entry.amount for entry in ledger.entries)):
         raise BalanceError(f"the members paid {members_paid}, but {outside_cost} went outside.")
     return float(error + by_day["money_error"].sum())
 

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 from ...agents.unit import MICROGRID, Storage, UnitData
 from ...environment.errors import InputError, suggest
 from ...environment.pv import PvArray
-from ...environment.settings import NotNegative, Number, Settings
+from ...environment.settings import LARGEST, NotNegative, Number, Settings, Years
 from ...environment.wind import WindTurbine
 from ...solvers.arrays import Floats
 from ..inputs import Inputs
@@ -15,11 +15,10 @@ from ..scenario import errors_within
 from ..schema import Name
 from ..series import PowerSeries
 
-_MOST_CAPACITY = 1e12
 # Cold panels in bright sun exceed their rating, but not by this much.
 _MOST_OUTPUT_PER_KW = 1.5
 _CAPACITY: TypeAdapter[float] = TypeAdapter(
-    Annotated[NotNegative, Field(le=_MOST_CAPACITY, allow_inf_nan=False)]
+    Annotated[NotNegative, Field(le=LARGEST, allow_inf_nan=False)]
 )
 
 
@@ -49,7 +48,7 @@ class UnitEntry(Settings):
     """The cost a year per kW or kWh of capacity."""
     salvage: NotNegative = 0.0
     """What a kW or kWh of capacity fetches at the end of its life."""
-    life_years: Annotated[Number, Field(ge=0.1, le=200)] = 20
+    life_years: Years = 20
     """The years over which its capital is repaid."""
 
 
@@ -82,7 +81,7 @@ class BatteryEntry(Storage, UnitEntry):
 
     kind: Literal["battery"]
     """What it builds."""
-    life_years: Annotated[Number, Field(ge=0.1, le=200)] = 10
+    life_years: Years = 10
     """The years over which its capital is repaid."""
 
 
