@@ -31,7 +31,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
-    text = [name for name, kind in types.items() if kind == "text"]
+    # Floats too, because before pandas 3 its own parser can miss the last digit.
+    text = [name for name, kind in types.items() if kind in ("text", "float64")]
     table = pd.read_csv(
         path,
         dtype=dict.fromkeys(text, str),
