@@ -62,6 +62,13 @@ class Grid:
         """The hours in which leaving load unserved could be needed or could pay."""
         return (self.import_price > self.lost_load_price) | math.isfinite(self.import_limit_kw)
 
+    def limits_kw(self, connection_share: float) -> tuple[float, ...]:
+        """The import and export limits of a share. Without a limit, even a share of 0 has none."""
+        return tuple(
+            limit_kw * connection_share if math.isfinite(limit_kw) else limit_kw
+            for limit_kw in (self.import_limit_kw, self.export_limit_kw)
+        )
+
     def supply_curve(
         self, curtailable_kw: Floats, sheddable_kw: Floats, connection_share: float = 1.0
     ) -> SupplyCurve:
@@ -70,8 +77,7 @@ class Grid:
         prices[CURTAIL], prices[EXPORT] = 0.0, self.planning_export_price
         prices[IMPORT], prices[SHED] = self.import_price, self.lost_load_price
         limits_kw[CURTAIL], limits_kw[SHED] = curtailable_kw, sheddable_kw
-        for way, limit_kw in ((EXPORT, self.export_limit_kw), (IMPORT, self.import_limit_kw)):
-            limits_kw[way] = limit_kw * connection_share if math.isfinite(limit_kw) else limit_kw
+        limits_kw[IMPORT], limits_kw[EXPORT] = self.limits_kw(connection_share)
         return SupplyCurve(prices, limits_kw)
 
     def bill(self, import_kw: Floats, export_kw: Floats) -> Floats:

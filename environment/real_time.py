@@ -1,6 +1,5 @@
 """Playing hours as they come: batteries follow their plans, and the rest takes up the errors."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -75,10 +74,7 @@ def play_hours(
     )._replace(start_kwh=np.array([own.stored_kwh for own in equipment], dtype=float))
     owners = [row for row, own in enumerate(equipment) if own.diesel]
     units = Units.joined([own.diesel.as_units() for own in equipment if own.diesel])
-    import_kw, export_kw = (
-        limit_kw * connection_share if math.isfinite(limit_kw) else limit_kw
-        for limit_kw in (grid.import_limit_kw, grid.export_limit_kw)
-    )
+    import_kw, export_kw = grid.limits_kw(connection_share)
     all_load_kw = load_kw.sum(axis=0)
     spare_kw = output_kw.sum(axis=0) + import_kw + units.capacity_kw.sum() - all_load_kw
     battery_kw, stored_kwh = follow_plans(

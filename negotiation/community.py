@@ -77,8 +77,7 @@ class CommunityModel(NegotiationModel):
     @property
     def played_hours(self) -> slice:
         """The hours of the clock that follow the history."""
-        clock = self.community.environment.clock
-        return slice(int(clock.day_bounds[self.community.history_days]), clock.hours)
+        return slice(self.community.history.stop, self.community.environment.clock.hours)
 
     @property
     def progress(self) -> str:

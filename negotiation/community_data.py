@@ -76,5 +76,10 @@ class Community:
     """By member: the hours whose values were filled in rather than measured."""
 
     @property
+    def history(self) -> slice:
+        """The hours before the first day that is played."""
+        return slice(0, int(self.environment.clock.day_bounds[self.history_days]))
+
+    @property
     def unit_data(self) -> Sequence[UnitData]:
         return self.sizing.units if self.sizing else ()

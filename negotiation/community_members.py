@@ -53,7 +53,7 @@ class Members:
         self.operator = class_for(OPERATOR, PricingOperator, classes)(model, operator, environment)
         self.sites = [class_for(d.name, Site, classes)(model, d, environment) for d in sites]
         self.users = [class_for(d.name, User, classes)(model, d) for d in users]
-        history = slice(int(environment.clock.day_bounds[community.history_days]))
+        history = community.history
         self.units = [class_for(d.name, Unit, classes)(model, _cut(d, history)) for d in units]
         self.generators = [unit for unit in self.units if unit.data.kind != "battery"]
         self.stores = [unit for unit in self.units if unit.data.kind == "battery"]

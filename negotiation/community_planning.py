@@ -20,13 +20,13 @@ from .model import RoundFigures
 from .post import Post
 from .pricing_day import STACKELBERG, PricingDay
 from .scheduling import Scheduling
+from .settlement import MOST_OFFERS
 
 Value = TypeVar("Value")
 After = Generator[RoundFigures, None, Value]
 
 # A day with next to no saving is not refined beyond this many times the certificate's own floor.
 _DAILY_FLOOR_FACTOR = 300
-_MOST_OFFERS = 100
 
 
 @dataclass
@@ -183,7 +183,7 @@ class DayPlan:
         for row, party in enumerate(members.parties):
             party.alone_cost, party.own_cost = self._fallback_cost(row), float(own_costs[row])
         desk = SettlementDesk(members.operator.name, float(planned.grid_bill.sum()))
-        for _ in range(_MOST_OFFERS):
+        for _ in range(MOST_OFFERS):
             offer = deliver(desk.offer())
             desk.hear_bids(deliver(Bundle.of([one.answer_offer(offer) for one in members.parties])))
             yield {

@@ -23,9 +23,6 @@ class HistorySizing:
     def __init__(self, post: Post, members: Members, seed: int) -> None:
         self._post, self._members, self._seed = post, members, seed
         self._community = community = members.community
-        self._history = slice(
-            0, int(community.environment.clock.day_bounds[community.history_days])
-        )
         self.capacities = {unit.name: unit.capacity_range()[0] for unit in members.units}
         self.battery: Battery = members.operator.batteries[0]
         self.network: Network | None = None
@@ -54,7 +51,7 @@ class HistorySizing:
             yield from self._choose_battery()
 
     def _size_units(self, network: Network) -> After[None]:
-        setup, history = self._community.sizing, self._history
+        setup, history = self._community.sizing, self._community.history
         assert setup is not None
         self._post.game = "sizing"
         clock = self._community.environment.during(history).clock

@@ -25,7 +25,7 @@ SettlementKind = Literal["payments", "transfer-prices"]
 SearchName = Literal["exact", "tlbo", "pso", "ga", "lambda"]
 TRANSFER_PRICES = (0.039, 0.049, 0.059, 0.069, 0.079, 0.089, 0.099, 0.109)
 USUAL_OFFERS = 3
-_MOST_OFFERS = 100
+MOST_OFFERS = 100
 _MOST_NAMED = 10
 
 
@@ -100,9 +100,9 @@ class Settlement:
     def _clear_bids(self) -> Rounds:
         desk = self._operator.open_settlement()
         desk.bisecting = self.rules.search == "lambda"
-        for offers in range(1, _MOST_OFFERS + 1):
+        for offers in range(1, MOST_OFFERS + 1):
             figures = self._collect_bids(desk)
-            self.finished = desk.cleared or desk.hopeless or offers == _MOST_OFFERS
+            self.finished = desk.cleared or desk.hopeless or offers == MOST_OFFERS
             if desk.cleared:
                 self._ask_to_accept(desk.bills())
             elif self.finished:
