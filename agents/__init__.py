@@ -1,6 +1,7 @@
 """The members of a community, and the messages that they answer."""
 
-from .bargaining_messages import (
+from ..environment.tariffs.retail import Tariff
+from .bargaining.messages import (
     Allotment,
     Bill,
     GoAlone,
@@ -9,15 +10,14 @@ from .bargaining_messages import (
     PriceSignal,
     ScheduleRequest,
 )
+from .bargaining.operator import Operator
+from .bargaining.site import Site, SiteData
 from .messages import Message
-from .operator import Operator
-from .pricing_messages import Quote
-from .pricing_operator import OperatorData
-from .site import Site, SiteData
-from .sizing_market import SizingMarket
-from .tariff import Tariff
-from .unit import Unit, UnitData
-from .user import User, UserData
+from .pricing.messages import Quote
+from .pricing.operator import OperatorData
+from .pricing.user import User, UserData
+from .sizing.market import SizingMarket
+from .sizing.unit import Unit, UnitData
 
 __all__ = [
     "Allotment",

@@ -10,9 +10,9 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from gridpact.environment.settings import Settings
-from gridpact.runs.schema import Scenario
-from gridpact.runs.series import Source
-from gridpact.runs.study import STUDIES, study_named
+from gridpact.runs.catalogue import STUDIES, study_named
+from gridpact.runs.scenario.schema import Scenario
+from gridpact.runs.scenario.series import Source
 
 PAGE = Path(__file__).with_name("reference.md")
 _INTRODUCTION = """# Scenario reference

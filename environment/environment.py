@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..solvers.arrays import Floats, read_only
 from .clock import Clock
 from .errors import InputError
-from .grid import Grid
+from .tariffs.grid import Grid
 from .weather import Weather
 
 

@@ -1,11 +1,21 @@
 """The error that bad input raises, and the wording shared by its messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the cure."""
+
+
+@contextmanager
+def errors_within(place: str) -> Iterator[None]:
+    """Put a file's name or a key in front of the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str], most_listed: int = 20) -> str:

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..environment.errors import InputError
 from ..solvers.arrays import Floats
-from ..solvers.genetic import Genetic
-from ..solvers.smoothing import smoothed_ratio
+from ..solvers.search.genetic import Genetic
+from ..solvers.timeseries.smoothing import smoothed_ratio
 from .anomaly_forecaster import AnomalyForecaster, Situation
 from .forecaster import Effort
 from .series import hours_of_day, last_alike, read_at, target_hours

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..solvers.arrays import Floats, Ints
-from ..solvers.smoothing import smoothed_ratio
+from ..solvers.timeseries.smoothing import smoothed_ratio
 from .daylight import clear_sky, night
 from .series import (
     Kind,

@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..solvers.arima import Arimas, multiplied, stable_polynomials
 from ..solvers.arrays import Floats, Ints
-from ..solvers.cuckoo import Cuckoo
-from ..solvers.grey_wolf import GreyWolf
-from ..solvers.search import Found, Search
+from ..solvers.search.base import Found, Search
+from ..solvers.search.cuckoo import Cuckoo
+from ..solvers.search.grey_wolf import GreyWolf
+from ..solvers.timeseries.arima import Arimas, multiplied, stable_polynomials
 from .anomaly_forecaster import AnomalyForecaster, Situation
 
 # A point of the search is the orders p, q, P, Q and d, then a coordinate for each coefficient.

@@ -1,8 +1,8 @@
 """The Mesa models. One `step()` is one round of messages."""
 
-from .bargaining import BargainingModel
-from .community import CommunityModel
-from .pricing import PricingModel
-from .sizing import SizingModel
+from .bargaining.model import BargainingModel
+from .community.model import CommunityModel
+from .pricing.model import PricingModel
+from .sizing.model import SizingModel
 
 __all__ = ["BargainingModel", "CommunityModel", "PricingModel", "SizingModel"]

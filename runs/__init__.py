@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .result import Result, open_run
+    from .results.result import Result, open_run
     from .runner import build_model, run
-    from .scenario import load_scenario
+    from .scenario.loading import load_scenario
     from .scenario_model import ScenarioModel
     from .sweeps.driver import open_sweep, sweep
 
@@ -22,11 +22,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Result": "result",
+    "Result": "results.result",
     "ScenarioModel": "scenario_model",
     "build_model": "runner",
-    "load_scenario": "scenario",
-    "open_run": "result",
+    "load_scenario": "scenario.loading",
+    "open_run": "results.result",
     "open_sweep": "sweeps.driver",
     "run": "runner",
     "sweep": "sweeps.driver",

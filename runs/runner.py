@@ -10,15 +10,17 @@ from typing import Any
 import pandas as pd
 from numba.core import event
 
-from ..negotiation.model import AgentClasses, NegotiationModel
-from ..negotiation.trace import TraceLevel
-from .folders import check_replaceable
-from .inputs import Inputs
-from .journal_folder import JournalFolder
-from .result import Result
-from .scenario import ScenarioLike, errors_within, load_scenario
-from .schema import FORMAT, Scenario
-from .study import ModelOptions, Steppable, study_named
+from ..environment.errors import errors_within
+from ..negotiation.core.model import AgentClasses, NegotiationModel
+from ..negotiation.core.trace import TraceLevel
+from .catalogue import study_named
+from .results.folders import check_replaceable
+from .results.journal_folder import JournalFolder
+from .results.result import Result
+from .scenario.inputs import Inputs
+from .scenario.loading import ScenarioLike, load_scenario
+from .scenario.schema import FORMAT, Scenario
+from .studies.study import ModelOptions, Steppable
 
 _LIBRARIES = ("gridpact", "mesa", "numba", "numpy", "pandas", "scipy")
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import mesa
 
-from ..negotiation.collector import FigureCollector
-from ..negotiation.model import AgentClasses
-from ..negotiation.trace import TraceLevel
-from .result import Result
+from ..negotiation.core.collector import FigureCollector
+from ..negotiation.core.model import AgentClasses
+from ..negotiation.core.trace import TraceLevel
+from .results.result import Result
 from .runner import Run
-from .scenario import ScenarioLike, load_scenario
+from .scenario.loading import ScenarioLike, load_scenario
 from .sweeps.folder import figures_of
 
 

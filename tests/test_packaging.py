@@ -5,23 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 
 import pytest
 
 from support.public_data import ROOT
 
 FOLDERS = ("solvers", "environment", "forecasting", "agents", "negotiation", "runs")
-
-
-def test_every_package_is_listed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join(["gridpact", *module.parent.relative_to(ROOT).parts])
-        for folder in FOLDERS
-        for module in (ROOT / folder).rglob("*.py")
-    }
-    assert set(listed) == found
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
@@ -41,6 +30,11 @@ def test_six_sites_runs_from_a_wheel_built_from_a_git_url_and_installed_read_onl
     subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, url], check=True)
     wheel = next(tmp_path.glob("*.whl"))
     subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+
+    def modules(root):
+        return {file.relative_to(root) for one in FOLDERS for file in (root / one).rglob("*.py")}
+
+    assert modules(site / "gridpact") == modules(source)
 
     # Nothing can be cached beside the code, as in a read-only install. This also stops root.
     for package in list((site / "gridpact").rglob("__pycache__")):

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.bargaining_messages import Bid, Bill, Plan, PricedBill, PriceSignal
+from ...agents.bargaining.messages import Bid, Bill, Plan, PricedBill, PriceSignal
 from ...agents.messages import Message
-from ...agents.pricing_messages import LoadPlan, PreferredLoad, Quote
-from ...agents.sizing_messages import StorageProfile
+from ...agents.pricing.messages import LoadPlan, PreferredLoad, Quote
+from ...agents.sizing.messages import StorageProfile
 from ...solvers.arrays import Floats
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED
 from .drawing import Bars, Line, Lines

@@ -9,16 +9,16 @@ from typing import Any
 import mesa
 
 from ...agents.messages import Bundle, Message
-from ...agents.sizing_messages import CapacityAnnouncement
+from ...agents.sizing.messages import CapacityAnnouncement
 from ...environment.errors import InputError
-from ...negotiation.model import RoundFigures
-from ...negotiation.post import Post
+from ...negotiation.core.model import RoundFigures
+from ...negotiation.core.post import Post
 from ..cases import case_names, case_path
-from ..documents import read_document
-from ..result import Result
-from ..scenario import load_scenario
+from ..results.result import Result
+from ..scenario.documents import read_document
+from ..scenario.loading import load_scenario
+from ..scenario.schema import Scenario
 from ..scenario_model import ScenarioModel
-from ..schema import Scenario
 
 Mail = Message | Bundle[Message]
 

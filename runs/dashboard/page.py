@@ -14,10 +14,10 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 from solara.components.applayout import sidebar_portal
 
-from ...agents.bargaining_messages import Plan
-from ...agents.operator import OPERATOR
+from ...agents.bargaining.messages import Plan
+from ...agents.bargaining.operator import OPERATOR
 from ...environment.errors import InputError
-from ..scenario import load_scenario
+from ..scenario.loading import load_scenario
 from . import panels
 from .charts import days_to_show
 from .live import Episode, LiveModel, Setup, watchable_cases

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..documents import Document, to_document
-from ..schema import Scenario
+from ..scenario.documents import Document, to_document
+from ..scenario.schema import Scenario
 
 _MOST_DAYS = 365
 

@@ -3,14 +3,15 @@
 import base64
 import io
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..result import Result
 from .page import Answer, Page, Plot, Table
 
 _MOST_ROWS = 100
@@ -18,16 +19,15 @@ _MOST_NOTES = 30
 _WIDTH_INCHES = 9.0
 
 
-def render(result: Result, page: Page) -> str:
-    summary = result.summary
+def render(summary: Mapping[str, Any], title: str | None, page: Page) -> str:
     start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
     particulars = (
         f"{summary['hours']:,} simulated hours from {start:%d %B %Y, %H:%M} ({summary['zone']}). "
         f"Gridpact {summary['versions']['gridpact']}, seed {summary['seed']}. "
         "Money is in the scenario's currency."
     )
-    title = result.scenario.title or f"{summary['study'].capitalize()} study"
-    return render_page(title, page, summary["notes"], particulars, settled=result.converged)
+    title = title or f"{summary['study'].capitalize()} study"
+    return render_page(title, page, summary["notes"], particulars, settled=summary["converged"])
 
 
 def render_page(title: str, page: Page, notes: list[str], particulars: str, settled: bool) -> str:
@@ -42,10 +42,10 @@ def render_page(title: str, page: Page, notes: list[str], particulars: str, sett
     )
 
 
-def render_answer(result: Result, answer: Answer) -> str:
+def render_answer(summary: Mapping[str, Any], answer: Answer) -> str:
     """A fragment for a notebook."""
-    notes = result.summary["notes"][:_MOST_NOTES]
-    return _template("answer.html").render(answer=answer, notes=notes, settled=result.converged)
+    notes = summary["notes"][:_MOST_NOTES]
+    return _template("answer.html").render(answer=answer, notes=notes, settled=summary["converged"])
 
 
 def templates_in(folder: Path) -> jinja2.Environment:

@@ -11,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from ...environment.errors import InputError
-from ...negotiation.model import AgentClasses
+from ...negotiation.core.model import AgentClasses
 from ...solvers.compiled import thread_count
-from ..documents import to_document
-from ..fingerprints import file_checksum, fingerprint
-from ..result import REPORT, Result
+from ..results.result import REPORT, Result
 from ..runner import build_model
-from ..scenario import ScenarioLike, load_scenario
-from ..schema import Scenario
+from ..scenario.documents import to_document
+from ..scenario.fingerprints import file_checksum, fingerprint
+from ..scenario.loading import ScenarioLike, load_scenario
+from ..scenario.schema import Scenario
 from .folder import SweepFolder, figures_of
 from .jobs import Job, reason
 from .plan import PlannedRun, as_cell, planned_runs

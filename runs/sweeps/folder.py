@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from ...environment.errors import InputError
-from ..folders import SUMMARY, check_replaceable, replacing
-from ..saved_scenario import write_scenario
-from ..schema import FORMAT, Scenario
-from ..table_files import column_types, read_table, write_table
+from ..results.folders import SUMMARY, check_replaceable, replacing
+from ..results.table_files import column_types, read_table, write_table
+from ..scenario.saving import write_scenario
+from ..scenario.schema import FORMAT, Scenario
 
 MANIFEST, TABLE = "sweep.json", "sweep.csv"
 # The same for every run, or (the seconds) different every time. Each run's summary has them.

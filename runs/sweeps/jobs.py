@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from ...environment.errors import InputError
-from ...negotiation.model import AgentClasses
-from ..documents import Document
+from ...negotiation.core.model import AgentClasses
 from ..runner import run
-from ..series import path_of, with_files
+from ..scenario.documents import Document
+from ..scenario.series import path_of, with_files
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...environment.errors import InputError
-from ..documents import parse_value
+from ..scenario.documents import parse_value
 
 MAX_RUNS = 100_000
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..catalogue import study_named
 from ..reporting import style
 from ..reporting.html import render_page
 from ..reporting.page import Page, Plot, Section, Table
 from ..reporting.words import counted, figure
-from ..schema import Scenario
-from ..study import study_named
+from ..scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...environment.errors import InputError
-from ..series import path_of
+from ..scenario.series import path_of
 from .jobs import Job, Outcome, perform, reason
 
 Outcomes = Generator[Outcome, None, None]

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from gridpact.agents.bargaining_messages import Plan
+from gridpact.agents.bargaining.messages import Plan
 from gridpact.agents.messages import Bundle
 
 

@@ -5,9 +5,9 @@ import mesa
 import numpy as np
 import pytest
 
-from gridpact.agents.unit import Storage, Unit, UnitData
-from gridpact.negotiation.sizing_certificate import SizingCertificate
-from gridpact.negotiation.sizing_outcome import COSTS, INCOMES, accounts, operate
+from gridpact.agents.sizing.unit import Storage, Unit, UnitData
+from gridpact.negotiation.sizing.certificate import SizingCertificate
+from gridpact.negotiation.sizing.outcome import COSTS, INCOMES, accounts, operate
 from support.sizing_cases import market_of, plain_profits, random_game
 
 

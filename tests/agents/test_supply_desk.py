@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridpact.agents.supply_desk import DaySupply, SupplyDesk
+from gridpact.agents.pricing.dispatch import DaySupply, SupplyDesk
 from gridpact.environment import Battery, InputError
 from support.pricing_cases import SUN, cheapest_supply, one_day
 

@@ -62,7 +62,7 @@ def one_battery():
     from scipy import sparse
     from scipy.optimize import linprog
 
-    from gridpact.solvers.storage import cheapest_schedule
+    from gridpact.solvers.storage.cheapest import cheapest_schedule
 
     environment, (site,) = community(1)
     hours, prices, battery = environment.clock.hours, environment.grid.import_price, site.battery
@@ -91,9 +91,9 @@ def one_battery():
 def all_coalitions():
     """HiGHS gets each sampled coalition as one site with one merged battery, its smallest form."""
     from gridpact.agents import SiteData
-    from gridpact.negotiation.coalition_values import CoalitionValues
+    from gridpact.negotiation.bargaining.coalition_values import CoalitionValues
     from gridpact.runs import build_model, load_scenario
-    from gridpact.solvers.shapley import shapley_values
+    from gridpact.solvers.cooperative.shapley import shapley_values
     from support.central import central_optimum
 
     scenario = load_scenario(SCENARIOS / "homes17-same-battery.toml", {"bargaining.compare": []})

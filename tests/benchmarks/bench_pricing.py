@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gridpact.agents.pricing_operator import OperatorData
-from gridpact.agents.tariff import Tariff
+from gridpact.agents.pricing.operator import OperatorData
 from gridpact.environment import Battery
-from gridpact.negotiation.pricing import PricingModel
+from gridpact.environment.tariffs.retail import Tariff
+from gridpact.negotiation.pricing.model import PricingModel
 from support import pricing_cases as cases
 from support.measuring import in_fresh_process, show
 from support.public_data import SCENARIOS

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 
-from gridpact.negotiation.sizing import SizingModel
+from gridpact.negotiation.sizing.model import SizingModel
 from gridpact.runs import load_scenario, run
 from support.measuring import show
 from support.public_data import SCENARIOS

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Grid
-from gridpact.environment.exchange import pool
-from gridpact.environment.ledger import BalanceError, Ledger, check_energy
+from gridpact.environment.accounting.exchange import pool
+from gridpact.environment.accounting.ledger import BalanceError, Ledger, check_energy
 
 
 def one_hour(load, pv, import_price=0.3, export_price=0.1, **grid):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Battery, Clock, InputError
+from gridpact.environment.devices.pv import PvArray, pv_output_kw
 from gridpact.environment.finance import Finance, capital_recovery_factor, sinking_fund_factor
-from gridpact.environment.pv import PvArray, pv_output_kw
 from gridpact.environment.weather import Location, Weather
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Battery, Diesel
-from gridpact.environment.imbalance import settle_imbalance
-from gridpact.environment.real_time import Equipment, play_hours
+from gridpact.environment.accounting.imbalance import settle_imbalance
+from gridpact.environment.accounting.real_time import Equipment, play_hours
 from support.communities import flat_environment
 
 NONE = Equipment(Battery(capacity_kwh=0, power_kw=0), 0.0)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from gridpact.environment.devices.wind import WindTurbine
 from gridpact.environment.weather import Weather
-from gridpact.environment.wind import WindTurbine
 
 
 def test_the_power_curve_at_its_corners():

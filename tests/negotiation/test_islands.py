@@ -5,9 +5,9 @@ import pytest
 
 from gridpact.agents import Site, SiteData
 from gridpact.environment import Battery, InputError
-from gridpact.environment.diesel import Diesel
+from gridpact.environment.devices.diesel import Diesel
 from gridpact.negotiation import BargainingModel
-from gridpact.solvers import commitment
+from gridpact.solvers.commitment import solve as commitment
 from support.central import central_alone_costs, central_optimum
 from support.communities import bargain, flat_environment, random_island
 

@@ -5,7 +5,8 @@ import weakref
 import numpy as np
 import pytest
 
-from gridpact.negotiation import BargainingModel, trace
+from gridpact.negotiation import BargainingModel
+from gridpact.negotiation.core import trace
 from support.communities import bargain, random_community
 
 ENVIRONMENT, SITES = random_community(7)

@@ -5,15 +5,15 @@ from itertools import product
 import numpy as np
 import pytest
 
-from gridpact.agents.pricing_operator import OperatorData, PvCost
-from gridpact.agents.supply_desk import DaySupply
-from gridpact.agents.tariff import Tariff
-from gridpact.agents.user import User, UserData
+from gridpact.agents.pricing.dispatch import DaySupply
+from gridpact.agents.pricing.operator import OperatorData, PvCost
+from gridpact.agents.pricing.user import User, UserData
 from gridpact.environment import Battery, Clock, Environment, Grid, InputError
-from gridpact.negotiation.pricing import PricingModel
-from gridpact.negotiation.pricing_day import PricingDay, Rules
-from gridpact.negotiation.pricing_outcome import planner_cost
-from gridpact.solvers.user_regret import regrets
+from gridpact.environment.tariffs.retail import Tariff
+from gridpact.negotiation.pricing.day import PricingDay, Rules
+from gridpact.negotiation.pricing.model import PricingModel
+from gridpact.negotiation.pricing.outcome import planner_cost
+from gridpact.solvers.demand.regret import regrets
 from support import pricing_cases as cases
 from support.pricing_cases import BASE, SLOPE, SUN, one_day, played
 

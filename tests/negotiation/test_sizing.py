@@ -4,15 +4,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridpact.agents.unit import Unit, UnitData
+from gridpact.agents.sizing.unit import Unit, UnitData
 from gridpact.environment import InputError
-from gridpact.negotiation.model import NegotiationModel
-from gridpact.negotiation.sizing import SizingModel
-from gridpact.negotiation.sizing_game import SizingGame, SizingRules
-from gridpact.negotiation.structures import label, parse, partition_count, structures_within
-from gridpact.solvers.ica import ImperialistCompetition
-from gridpact.solvers.scan_search import ScanSearch
-from gridpact.solvers.search import Search
+from gridpact.negotiation.core.model import NegotiationModel
+from gridpact.negotiation.sizing.game import SizingGame, SizingRules
+from gridpact.negotiation.sizing.model import SizingModel
+from gridpact.negotiation.sizing.structures import label, parse, partition_count, structures_within
+from gridpact.solvers.search.base import Search
+from gridpact.solvers.search.ica import ImperialistCompetition
+from gridpact.solvers.search.scan import ScanSearch
 from support.sizing_cases import grid_regret, market_of, played, random_game
 
 

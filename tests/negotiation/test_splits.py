@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.negotiation.coalition_values import CoalitionValues
-from gridpact.negotiation.splits import Splits
-from gridpact.solvers.shapley import shapley_values
+from gridpact.negotiation.bargaining.coalition_values import CoalitionValues
+from gridpact.negotiation.bargaining.splits import Splits
+from gridpact.solvers.cooperative.shapley import shapley_values
 from support.central import central_optimum
 from support.communities import (
     bargain,

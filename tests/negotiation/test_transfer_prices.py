@@ -6,8 +6,8 @@ from scipy.stats import gmean
 
 from gridpact.agents import SiteData
 from gridpact.environment import InputError
-from gridpact.negotiation.settlement import TRANSFER_PRICES
-from gridpact.solvers.settlement_searches import SEARCHES, ParticleSwarm
+from gridpact.negotiation.bargaining.settlement import TRANSFER_PRICES
+from gridpact.solvers.search.population import SEARCHES, ParticleSwarm
 from support.communities import bargain, flat_environment
 
 ENVIRONMENT = flat_environment(import_price=0.17, export_price=0.0131)

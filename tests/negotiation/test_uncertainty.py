@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.negotiation.uncertainty import Replay, Uncertainty
+from gridpact.negotiation.bargaining.uncertainty import Replay, Uncertainty
 from support.communities import bargain, flat_environment, random_island
 
 SITES = [SiteData("roof", 0, 2), SiteData("shop", 10)]

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from gridpact.agents.bargaining_messages import Plan
+from gridpact.agents.bargaining.messages import Plan
 from gridpact.runs import load_scenario, open_run, run
 from gridpact.runs.dashboard import drawing, panels, server
 from gridpact.runs.dashboard.charts import charts_of, days_to_show

@@ -32,7 +32,7 @@ def guard(event, arguments):
         print("outside request:", arguments, file=sys.stderr)
         raise OSError("refused by the test")
 sys.addaudithook(guard)
-from gridpact.runs.cli import main
+from gridpact.runs.cli.commands import main
 main()
 """
 

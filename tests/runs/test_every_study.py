@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gridpact.environment import InputError
 from gridpact.runs import load_scenario, open_run, open_sweep, run
 from gridpact.runs.cases import case_names
-from gridpact.runs.study import study_named
+from gridpact.runs.catalogue import study_named
 from gridpact.runs.sweeps.folder import figures_of
 
 SAVED = Path(__file__).with_name("saved")

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from gridpact.environment.errors import InputError
-from gridpact.runs.inspect import show_file
+from gridpact.runs.cli.inspect import show_file
 from support.public_data import DATA
 
 DOWNLOADS = DATA / "downloads"

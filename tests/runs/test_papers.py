@@ -6,9 +6,9 @@ from scipy.special import erf
 from scipy.stats import rayleigh
 
 from gridpact.agents import SiteData
+from gridpact.environment.devices.wind import WindTurbine
 from gridpact.environment.finance import capital_recovery_factor, sinking_fund_factor
 from gridpact.environment.weather import Weather
-from gridpact.environment.wind import WindTurbine
 from gridpact.runs import load_scenario, run
 from support.communities import bargain, flat_environment
 

@@ -9,7 +9,7 @@ import pytest
 
 from gridpact.environment import InputError
 from gridpact.runs import load_scenario, open_run, run
-from gridpact.runs import result as result_module
+from gridpact.runs.results import result as result_module
 
 
 def in_memory(names=("a", "b"), zone="Europe/Brussels"):

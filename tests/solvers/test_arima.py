@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from gridpact.solvers.arima import Arimas, multiplied, stable_polynomials
-from gridpact.solvers.smoothing import smoothed_ratio
+from gridpact.solvers.timeseries.arima import Arimas, multiplied, stable_polynomials
+from gridpact.solvers.timeseries.smoothing import smoothed_ratio
 
 
 def reference(values, order, seasonal_order, coefficients):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from gridpact.solvers.cuckoo import Cuckoo, levy_steps
-from gridpact.solvers.genetic import Genetic
-from gridpact.solvers.grey_wolf import GreyWolf
+from gridpact.solvers.search.cuckoo import Cuckoo, levy_steps
+from gridpact.solvers.search.genetic import Genetic
+from gridpact.solvers.search.grey_wolf import GreyWolf
 
 CENTRE = np.array([1.3, -2.1])
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from gridpact.solvers.nucleolus import members_of, nucleolus
-from gridpact.solvers.shapley import shapley_values
+from gridpact.solvers.cooperative.nucleolus import members_of, nucleolus
+from gridpact.solvers.cooperative.shapley import shapley_values
 
 
 def game(count, worth_of):

@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from gridpact.solvers.shapley import largest_excess, shapley_values
+from gridpact.solvers.cooperative.shapley import largest_excess, shapley_values
 
 # Member 0 has a left glove, 1 and 2 a right one each, and a pair is worth 1.
 GLOVES = np.array([0, 0, 0, 1, 0, 1, 0, 1.0])

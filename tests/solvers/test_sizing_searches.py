@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridpact.solvers.ica import ImperialistCompetition
-from gridpact.solvers.scan_search import AuditSearch, ScanSearch
+from gridpact.solvers.search.ica import ImperialistCompetition
+from gridpact.solvers.search.scan import AuditSearch, ScanSearch
 
 SEARCHES = [ImperialistCompetition(), ScanSearch(), AuditSearch()]
 every_search = pytest.mark.parametrize("search", SEARCHES, ids=lambda one: type(one).__name__)

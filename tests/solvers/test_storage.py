@@ -4,8 +4,8 @@ from scipy.optimize import minimize
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Environment, Grid
-from gridpact.solvers.storage import cheapest_schedule
-from gridpact.solvers.storage_steps import nearby_positions
+from gridpact.solvers.storage.cheapest import cheapest_schedule
+from gridpact.solvers.storage.proximal import nearby_positions
 from support.central import central_optimum
 from support.communities import flat_environment, random_battery
 

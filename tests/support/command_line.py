@@ -2,7 +2,7 @@
 
 from typer.testing import CliRunner
 
-from gridpact.runs.cli import app
+from gridpact.runs.cli.commands import app
 
 
 def gridpact(*arguments):

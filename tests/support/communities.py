@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Environment, Grid
-from gridpact.environment.diesel import Diesel
+from gridpact.environment.devices.diesel import Diesel
 from gridpact.negotiation import BargainingModel
 
 

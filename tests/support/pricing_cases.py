@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gridpact.agents.price_search import PriceSearch, Trial
-from gridpact.agents.pricing_operator import OperatorData
-from gridpact.agents.supply_desk import DaySupply, SupplyDesk
-from gridpact.agents.tariff import Tariff
-from gridpact.agents.user import UserData
+from gridpact.agents.pricing.dispatch import DaySupply, SupplyDesk
+from gridpact.agents.pricing.operator import OperatorData
+from gridpact.agents.pricing.price_search import PriceSearch, Trial
+from gridpact.agents.pricing.user import UserData
 from gridpact.environment import Battery, Clock, Environment, Grid
-from gridpact.negotiation.pricing import PricingModel
+from gridpact.environment.tariffs.retail import Tariff
+from gridpact.negotiation.pricing.model import PricingModel
 
 HOURS = np.arange(24)
 SLOPE, BASE, IMPORT_PRICE = np.repeat(

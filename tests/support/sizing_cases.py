@@ -4,8 +4,8 @@ import datetime as dt
 
 import numpy as np
 
-from gridpact.agents.sizing_market import SizingMarket
-from gridpact.agents.unit import UnitData
+from gridpact.agents.sizing.market import SizingMarket
+from gridpact.agents.sizing.unit import UnitData
 from gridpact.environment import Clock
 
 

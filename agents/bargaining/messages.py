@@ -1,0 +1,165 @@
+"""The messages of the bargaining game, in the order in which they first appear.
+
+A net position is load less PV plus battery power, in kW for each hour: positive when the site
+needs energy, and before any diesel, curtailing or shedding.
+"""
+
+from dataclasses import dataclass
+
+from ...solvers.arrays import Bools, Floats
+from ..messages import Message
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Introduction(Message):
+    """What the operator has to know about a site."""
+
+    peak_load_kw: float
+    battery_kw: float
+    grid_charging: bool
+    idle_kw: Floats
+    """The net position with the battery at rest."""
+    curtailable_kw: Floats
+    """The PV output, in those hours only in which curtailing could matter."""
+    sheddable_kw: Floats
+    """The load, in those hours only in which shedding could matter."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DieselOffer(Message):
+    """A diesel unit's range and fuel curve, and the site at which it stands."""
+
+    site: str
+    min_kw: float
+    capacity_kw: float
+    cost_per_kwh: float
+    cost_per_hour: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StorageOffer(Message):
+    """What a site's battery can do. Sent only where there are diesel units to commit."""
+
+    low_kwh: float
+    high_kwh: float
+    start_kwh: float
+    end_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear_cost_per_kwh: float
+    pv_only: bool
+    charge_limit_kw: Floats
+    discharge_limit_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunningHours(Message):
+    """Whether a diesel unit is to run, in each hour from `first_hour`."""
+
+    first_hour: int
+    running: Bools
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScheduleRequest(Message):
+    """Any message that a site answers with a `Plan`."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GoAlone(ScheduleRequest):
+    """Plan against the grid's tariff, without neighbours."""
+
+    connection_share: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PriceSignal(ScheduleRequest):
+    """Plan at the community's prices, staying near a target.
+
+    A net position `x` costs `price * x + fee * |x| + stiffness / (2 * share) * (x - target_kw)^2`.
+    """
+
+    price: Floats
+    fee: Floats
+    stiffness: Floats
+    share: float
+    target_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Allotment(ScheduleRequest):
+    """Plan against a slice of the community's supply curve, so that all plans fit together.
+
+    `prices[j]` applies to a net position between `kinks_kw[j - 1]` and `kinks_kw[j]`, where
+    `kinks_kw = anchor_kw + share * headroom_kw`.
+    """
+
+    prices: Floats
+    headroom_kw: Floats
+    anchor_kw: Floats
+    share: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PriceCheck(ScheduleRequest):
+    """Plan at these prices alone. The certificate asks this, outside the rounds."""
+
+    price: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan(Message):
+    """The net position that a site intends, and the battery wear that it would bear."""
+
+    net_kw: Floats
+    wear_cost: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class JointSchedule(Message):
+    """The site's plan that the operator has chosen, and the load that it would leave unserved."""
+
+    net_kw: Floats
+    unserved_kwh: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DieselOrder(Message):
+    """What a diesel unit delivers under the joint schedule."""
+
+    output_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Offer(Message):
+    """A proposed gain for each unit of bargaining power."""
+
+    gain_per_power: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bid(Message):
+    """What a site would pay towards the community's grid bill under an offer."""
+
+    payment: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bill(Message):
+    """What a site is asked to pay, once the bids cover the grid bill."""
+
+    payment: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PricedBill(Bill):
+    """A bill for the site's own use of the grid, and its trade at a price for each other site."""
+
+    prices: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Verdict(Message):
+    """Whether a site prefers its bill to going alone."""
+
+    accepted: bool

@@ -1,0 +1,1 @@
+"""Users who shift load, and the operator who sets their prices."""

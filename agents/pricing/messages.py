@@ -1,0 +1,42 @@
+"""The messages of the pricing game, in the order in which they first appear."""
+
+from dataclasses import dataclass
+
+from ...solvers.arrays import Floats
+from ..messages import Message
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PreferredLoad(Message):
+    """What a user would use in each hour of the day if it shifted nothing."""
+
+    load_kw: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Quote(Message):
+    """Plan the day as if a load `x` cost `price * x + own_slope / 2 * x^2`, plus its discomfort.
+
+    `own_slope` is how users allow for their own effect on the price.
+    """
+
+    price: Floats
+    own_slope: Floats
+    inertia: float
+    """To be added to the discomfort. It calms early rounds, and is zero in any that counts."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LoadPlan(Message):
+    """A user's answer to a `Quote`."""
+
+    load_kw: Floats
+    flexibility: Floats
+    """The kW by which each hour would give way per unit of price; zero where it cannot."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TariffNotice(Message):
+    """The base prices that the operator has settled on."""
+
+    base: Floats

@@ -1,0 +1,1 @@
+"""Owners of wind, solar and battery units, who choose their capacities."""

@@ -1,0 +1,1 @@
+"""Where energy and money go, and the checks that none is lost."""

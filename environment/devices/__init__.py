@@ -1,0 +1,1 @@
+"""What each kind of equipment can do."""

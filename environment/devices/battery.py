@@ -1,0 +1,110 @@
+"""A battery's limits and losses."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, Strict, model_validator
+
+from ...solvers.arrays import Floats
+from ...solvers.storage.fleet import Fleet
+from ..clock import Clock
+from ..finance import Finance
+from ..settings import Flag, Fraction, NotNegative, Number, Settings, Years
+
+Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
+LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
+
+
+class Battery(Settings):
+    """A battery.
+
+    `stored' = stored + charge_efficiency * charge - discharge / discharge_efficiency`.
+    Charge and discharge are measured at the terminals, and never happen in the same hour.
+    """
+
+    capacity_kwh: NotNegative
+    """The energy it holds when full."""
+    power_kw: NotNegative
+    """The most it charges or discharges."""
+    charge_efficiency: Efficiency = 0.95
+    """The part of the energy taken in that is stored. The default is assumed."""
+    discharge_efficiency: Efficiency = 0.95
+    """The part of the energy drawn down that is delivered. The default is assumed."""
+    min_soc: Fraction = 0.0
+    """The lowest state of charge."""
+    max_soc: Fraction = 1.0
+    """The highest state of charge."""
+    initial_soc: Fraction | None = None
+    """The state of charge at the start, and the least at the end. Default: `min_soc`."""
+    charge_hours: tuple[LocalHour, ...] | None = None
+    """Every local hour in which it may charge, such as [6, 7, 8]. Default: all."""
+    discharge_hours: tuple[LocalHour, ...] | None = None
+    """Every local hour in which it may discharge. Default: all."""
+    grid_charging: Flag = True
+    """If false, it charges from its owner's PV only."""
+    wear_cost_per_kwh: NotNegative = 0.0
+    """A cost on each kWh discharged."""
+    fade_per_cycle: Fraction = 5e-5
+    """The state of health lost per full discharge. The default, 20% in 4,000 cycles, is assumed."""
+    capital_cost: NotNegative = 0.0
+    """The price per kWh of capacity."""
+    life_years: Years = 10
+    """The years until it is replaced. The default is assumed."""
+    reliability: Fraction = 1.0
+    """Sets the upkeep: `capital * (1 - reliability)`, spread over the project's years."""
+
+    @model_validator(mode="after")
+    def _levels_in_order(self) -> Self:
+        if self.min_soc > self.max_soc:
+            raise ValueError(f"min_soc ({self.min_soc}) is above max_soc ({self.max_soc}).")
+        if self.initial_soc is not None and not self.min_soc <= self.initial_soc <= self.max_soc:
+            raise ValueError(
+                f"initial_soc ({self.initial_soc}) must lie between min_soc ({self.min_soc}) "
+                f"and max_soc ({self.max_soc})."
+            )
+        return self
+
+    @property
+    def initial_kwh(self) -> float:
+        return self.capacity_kwh * (self.min_soc if self.initial_soc is None else self.initial_soc)
+
+    @property
+    def useful_power_kw(self) -> float:
+        """The power rating, or less if that would fill the battery within the hour."""
+        room_kwh = self.capacity_kwh * (self.max_soc - self.min_soc)
+        return min(self.power_kw, room_kwh / self.charge_efficiency)
+
+    def as_fleet(self, clock: Clock, pv_kw: Floats) -> Fleet:
+        """The battery over the clock's hours, beside PV that yields `pv_kw`, for the kernels."""
+        charge_limit_kw = self._limit_kw(clock, self.charge_hours)
+        if not self.grid_charging:
+            charge_limit_kw = np.minimum(charge_limit_kw, pv_kw)
+        return Fleet(
+            low_kwh=np.array([self.min_soc * self.capacity_kwh]),
+            high_kwh=np.array([self.max_soc * self.capacity_kwh]),
+            start_kwh=np.array([self.initial_kwh]),
+            end_kwh=np.array([self.initial_kwh]),
+            charge_efficiency=np.array([self.charge_efficiency]),
+            discharge_efficiency=np.array([self.discharge_efficiency]),
+            wear_cost_per_kwh=np.array([self.wear_cost_per_kwh]),
+            pv_only=np.array([not self.grid_charging]),
+            charge_limit_kw=charge_limit_kw[None],
+            discharge_limit_kw=self._limit_kw(clock, self.discharge_hours)[None],
+            period_bounds=clock.period_bounds,
+        )
+
+    def state_of_health(self, discharged_kwh: float) -> float:
+        """What is left of the capacity after delivering so much (Oladejo's thesis, eq. 3.15)."""
+        if self.capacity_kwh == 0:
+            return 1.0
+        cycles = discharged_kwh / self.discharge_efficiency / self.capacity_kwh
+        return max(1 - self.fade_per_cycle * cycles, 0.0)
+
+    def yearly_cost(self, finance: Finance) -> float:
+        capital = self.capital_cost * self.capacity_kwh
+        return finance.yearly_cost(capital, self.reliability, self.life_years)
+
+    def _limit_kw(self, clock: Clock, allowed_hours: tuple[int, ...] | None) -> Floats:
+        if allowed_hours is None:
+            return np.full(clock.hours, self.useful_power_kw)
+        return np.where(np.isin(clock.local_hours, allowed_hours), self.useful_power_kw, 0.0)

@@ -1,0 +1,1 @@
+"""What a meter's flows cost."""

@@ -1,0 +1,85 @@
+"""The connection to the public grid, and its tariff."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ...solvers.arrays import Bools, Floats
+from ...solvers.supply_curve import CURTAIL, EXPORT, IMPORT, SHED, SupplyCurve
+
+GridMode = Literal["connected", "import-only", "islanded"]
+LOST_LOAD_PRICE = 5.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Prices per kWh for each hour. `limit_kw` bounds the whole group, in either direction.
+
+    An islanded grid carries nothing, whatever its prices.
+    """
+
+    import_price: Floats
+    export_price: Floats
+    mode: GridMode = "connected"
+    limit_kw: float | None = None
+    lost_load_price: float = LOST_LOAD_PRICE
+
+    @property
+    def import_limit_kw(self) -> float:
+        if self.mode == "islanded":
+            return 0.0
+        return math.inf if self.limit_kw is None else self.limit_kw
+
+    @property
+    def export_limit_kw(self) -> float:
+        return self.import_limit_kw if self.mode == "connected" else 0.0
+
+    @cached_property
+    def planning_export_price(self) -> Floats:
+        """The export price capped at the import price, which keeps planning convex."""
+        return np.minimum(self.export_price, self.import_price)
+
+    @property
+    def capped_hours(self) -> int:
+        """The number of hours in which plans are made on a lower export price than is paid."""
+        return int((self.export_price > self.import_price).sum()) if self.export_limit_kw else 0
+
+    @property
+    def pays_for_waste(self) -> bool:
+        """Whether importing is ever rewarded, so that a battery's losses can earn money."""
+        return bool(self.import_limit_kw > 0 and (self.import_price < 0).any())
+
+    @cached_property
+    def may_curtail(self) -> Bools:
+        """The hours in which curtailing PV could be needed or could pay."""
+        return (self.planning_export_price < 0) | math.isfinite(self.export_limit_kw)
+
+    @cached_property
+    def may_shed(self) -> Bools:
+        """The hours in which leaving load unserved could be needed or could pay."""
+        return (self.import_price > self.lost_load_price) | math.isfinite(self.import_limit_kw)
+
+    def limits_kw(self, connection_share: float) -> tuple[float, ...]:
+        """The import and export limits of a share. Without a limit, even a share of 0 has none."""
+        return tuple(
+            limit_kw * connection_share if math.isfinite(limit_kw) else limit_kw
+            for limit_kw in (self.import_limit_kw, self.export_limit_kw)
+        )
+
+    def supply_curve(
+        self, curtailable_kw: Floats, sheddable_kw: Floats, connection_share: float = 1.0
+    ) -> SupplyCurve:
+        """The cost of a net demand to a site or group with that share of the connection."""
+        prices, limits_kw = np.empty((2, 4, len(self.import_price)))
+        prices[CURTAIL], prices[EXPORT] = 0.0, self.planning_export_price
+        prices[IMPORT], prices[SHED] = self.import_price, self.lost_load_price
+        limits_kw[CURTAIL], limits_kw[SHED] = curtailable_kw, sheddable_kw
+        limits_kw[IMPORT], limits_kw[EXPORT] = self.limits_kw(connection_share)
+        return SupplyCurve(prices, limits_kw)
+
+    def bill(self, import_kw: Floats, export_kw: Floats) -> Floats:
+        """What the grid charges for each hour, at the true prices."""
+        return self.import_price * import_kw - self.export_price * export_kw

@@ -1,0 +1,1 @@
+"""Sites agree on a joint schedule and share the saving."""

@@ -1,0 +1,1 @@
+"""The three games in one run, day by day on forecasts."""

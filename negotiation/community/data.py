@@ -1,0 +1,85 @@
+"""What a community is made of, and the rules by which it lives from day to day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field, Strict
+
+from ...agents.bargaining.site import SiteData
+from ...agents.pricing.operator import OperatorData
+from ...agents.pricing.user import UserData
+from ...agents.sizing.market import SizingMarket
+from ...agents.sizing.unit import UnitData
+from ...environment import Environment
+from ...environment.settings import Count, Positive, Settings
+from ...environment.tariffs.retail import Tariff
+from ...forecasting.forecaster import Effort
+from ...solvers.arrays import Bools
+from ...solvers.commitment.solve import CommitmentLimits
+from ..bargaining.model import MAX_ROUNDS, TOLERANCE
+from ..pricing.day import Rules
+from ..sizing.game import SizingRules
+
+PERFECT = "perfect"
+HISTORY_DAYS = 28
+
+
+class Operation(Settings):
+    """Living day by day: plans are made on forecasts, and bills on what really happens."""
+
+    forecaster: str = "garima"
+    """Any of garima, carima, persistence, arima, bp, svm, gsae and perfect."""
+    effort: Effort = "light"
+    """How long each forecaster searches."""
+    history_days: Annotated[int, Strict(), Field(ge=0)] | None = None
+    """The days before `time.start`, or else the data's first, to learn and size on. Default: 28,
+    or none if the forecaster is perfect and no size has to be chosen."""
+    plan_days: Annotated[Count, Field(le=7)] = 2
+    """How many days each plan covers. Only the first is carried out."""
+    compare: tuple[str, ...] = ("persistence", PERFECT)
+    """Other forecasters with which the same days are played, to price the forecast errors."""
+    operator_bargaining_power: Positive = 1.0
+    """The operator's weight beside the sites', when the day's saving is shared."""
+
+
+@dataclass(frozen=True)
+class SizingSetup:
+    """The units, and their market over the history and the days after it."""
+
+    units: Sequence[UnitData]
+    market: SizingMarket
+    rules: SizingRules
+    structure: str | None = None
+    """The coalitions in which they build, such as `wind+solar|battery`. Default: all together."""
+    shapley: bool = True
+
+
+@dataclass(frozen=True)
+class Community:
+    """Every series covers the environment's clock, whose first `history_days` are not played."""
+
+    environment: Environment
+    operation: Operation
+    history_days: int
+    sites: Sequence[SiteData] = ()
+    users: Sequence[UserData] = ()
+    tariff: Tariff | None = None
+    operator: OperatorData = field(default_factory=OperatorData)
+    sizing: SizingSetup | None = None
+    pricing_rules: Rules = field(default_factory=Rules)
+    tolerance: float = TOLERANCE
+    max_rounds: int = MAX_ROUNDS
+    """For each day's bargaining."""
+    limits: CommitmentLimits = field(default_factory=CommitmentLimits)
+    unmeasured: Mapping[str, Bools] = field(default_factory=dict)
+    """By member: the hours whose values were filled in rather than measured."""
+
+    @property
+    def history(self) -> slice:
+        """The hours before the first day that is played."""
+        return slice(0, int(self.environment.clock.day_bounds[self.history_days]))
+
+    @property
+    def unit_data(self) -> Sequence[UnitData]:
+        return self.sizing.units if self.sizing else ()

@@ -1,0 +1,232 @@
+"""The operator, users, sites and units live through many days together."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import mesa
+
+from ...environment import InputError
+from ...environment.errors import some_of
+from ...forecasting import Forecaster, make_forecaster
+from ...forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster
+from ...forecasting.daily import DailyForecasts
+from ..core.journal import Journal
+from ..core.model import AgentClasses, NegotiationModel, RoundFigures, Rounds
+from ..core.post import Post
+from ..core.trace import TraceLevel
+from ..pricing.day import FIXED_TARIFF
+from .data import PERFECT, Community
+from .days import ALL_SETTLED, Days
+from .forecasts import Forecasting
+from .members import Members
+from .records import SavedDay
+from .sizing import HistorySizing
+
+_MEMBERS_FITTED_IN_A_ROUND = 50
+
+
+class CommunityModel(NegotiationModel):
+    """Size once on the history; then each day forecast, price, bargain, play the hours, settle.
+
+    The same days are also played, off the record, with each forecaster that is compared.
+    `agent_classes` maps a member's name to a subclass of its agent, or a forecaster's to its class.
+    With `fixed_tariff`, they are played once more with the operator held to the reference tariff.
+    """
+
+    def __init__(
+        self,
+        community: Community,
+        *,
+        fixed_tariff: bool = False,
+        agent_classes: AgentClasses | None = None,
+        seed: int = 0,
+        trace: TraceLevel | None = None,
+    ) -> None:
+        super().__init__(seed=seed, trace=trace)
+        self.community, self._seed = community, seed
+        operation, clock = community.operation, community.environment.clock
+        if clock.day_weights is not None:
+            raise InputError("time.day_weights: typical days cannot be played one after another.")
+        self.day_count = len(clock.days) - community.history_days
+        if self.day_count < 1:
+            raise InputError(
+                f"operation.history_days: {community.history_days:,} days of history leave none of "
+                f"the {len(clock.days):,} to play. Give fewer, or more data."
+            )
+        names, classes = [operation.forecaster, *operation.compare], dict(agent_classes or {})
+        own = {name: classes.pop(name) for name in dict.fromkeys(names) if name in classes}
+        self._forecasters = self._usable({name: self._maker(name, own) for name in names})
+        self._classes, self._fixed_tariff = classes, fixed_tariff
+        self.members = Members(self, community, classes)
+        self.sizing = HistorySizing(self.post, self.members, seed)
+        self.post.audiences = {
+            "sizing": {unit.name for unit in self.members.units},
+            "pricing": {user.name for user in self.members.users},
+        }
+        self.runs: dict[str, Days] = {}
+        """By forecaster, the chosen one first. Filled once the sizes are settled."""
+        self.journal: Journal | None = None
+        """Where finished days are kept and looked up, if anywhere."""
+        self.post.game = "sizing" if self.sizing.network else "forecasting"
+
+    @property
+    def days(self) -> Days:
+        """The days as played with the chosen forecaster."""
+        return self.runs[self.community.operation.forecaster]
+
+    @property
+    def played_hours(self) -> slice:
+        """The hours of the clock that follow the history."""
+        return slice(self.community.history.stop, self.community.environment.clock.hours)
+
+    @property
+    def progress(self) -> str:
+        if not self.runs or self.post.game == "forecasting":
+            return f"{self.post.game} on the history, round {self.round:,}"
+        day = min(len(self.days.records) + 1, self.day_count)
+        return f"day {day:,} of {self.day_count:,}, round {self.round:,}"
+
+    def play(self) -> Rounds:
+        for figures in self._all_rounds():
+            yield self._stamped(figures)
+
+    def _stamped(self, figures: RoundFigures) -> RoundFigures:
+        day = self.post.day
+        return {"game": self.post.game, "day": day.isoformat() if day else None} | figures
+
+    def _all_rounds(self) -> Rounds:
+        yield from self.sizing.play()
+        yield from self._forecast()
+        self._recall_days()
+        while len(self.days.records) < self.day_count:
+            yield from self._play_day()
+        self._conclude()
+        yield {"phase": "closing"}
+
+    def _forecast(self) -> Rounds:
+        community, chosen = self.community, self.community.operation.forecaster
+        self.post.game, self.post.day = "forecasting", None
+        variants = {name: (name, community) for name in self._forecasters}
+        if self._fixed_tariff and community.tariff:
+            held = replace(community, tariff=replace(community.tariff, band=0.0))
+            variants[FIXED_TARIFF] = chosen, held
+        for name, (forecaster, variant) in variants.items():
+            main = name == chosen
+            members = self.members if main else Members(mesa.Model(rng=0), variant, self._classes)
+            members.build(self.sizing.capacities, self.sizing.battery)
+            post = self.post if main else Post("off")
+            members.operator.model.post = post
+            post.audiences["bargaining"] = {party.name for party in members.parties}
+            forecasts = DailyForecasts(
+                self._forecasters[forecaster],
+                community.environment.clock,
+                community.history_days,
+                community.operation.plan_days,
+                community.environment.weather.location,
+            )
+            forecasting = Forecasting(members, forecasts)
+            self.runs[name] = Days(post, members, forecasting, detailed=main)
+            for count, _ in enumerate(forecasting.fit(), start=1):
+                if main and count % _MEMBERS_FITTED_IN_A_ROUND == 0:
+                    yield {"phase": "fitting"}
+            if main:
+                self.notes += [
+                    f"{some_of(sorted(set(who)))}: {note}" for note, who in forecasts.notes.items()
+                ]
+        yield {"phase": "fitting"}
+
+    def _play_day(self) -> Rounds:
+        first_round = self.round
+        self.post.trace.seal()
+        record = yield from self.days.play_day()
+        for other in list(self.runs.values())[1:]:
+            for _ in other.play_day():
+                other.post.start_round()
+        closing = {"phase": "settlement", **record.figures}
+        trace = self.post.trace.seal()
+        if self.journal is not None:
+            rounds = [
+                *self.history[first_round:],
+                {"round": self.post.round} | self._stamped(closing),
+            ]
+            saved = SavedDay([run.records[-1] for run in self.runs.values()], rounds, trace)
+            self.journal.write(len(self.days.records), saved.as_page())
+        yield closing
+
+    def _recall_days(self) -> None:
+        """Sizing and fitting repeat exactly, so only the days have to be looked up."""
+        self.post.trace.seal()
+        while self.journal is not None and len(self.days.records) < self.day_count:
+            if (page := self.journal.read(len(self.days.records) + 1)) is None:
+                return
+            saved = SavedDay.from_page(page)
+            for run, record in zip(self.runs.values(), saved.records, strict=True):
+                run.records.append(record)
+            self.history += saved.rounds
+            self.post.round += len(saved.rounds)
+            self.post.trace.restore(saved.trace)
+
+    def _conclude(self) -> None:
+        self.post.game, self.post.day = "operation", None
+        self.running, self.converged = False, True
+        game, days = self.sizing.game, self.community.environment.clock.days[-self.day_count :]
+        if game and not game.converged:
+            self.converged = False
+            self.notes.insert(
+                0,
+                f"Not converged: no sizing equilibrium was found for {game.label}. At the "
+                f"capacities built, a coalition could gain {game.outcome.regret:,.2f} a year.",
+            )
+        for name, run in self.runs.items():
+            failed = [
+                f"{day} ({record.figures['unsettled']})"
+                for day, record in zip(days, run.records, strict=True)
+                if record.figures["unsettled"] != ALL_SETTLED
+            ]
+            if failed and run is self.days:
+                self.converged = False
+                words = (
+                    f"Not converged on {some_of(failed)}. The best plans found were carried out."
+                )
+                self.notes.insert(0, words)
+            elif failed:
+                self.notes.append(
+                    f"The comparison with {name} did not converge on {some_of(failed)}."
+                )
+
+        if hours := self.community.environment.during(self.played_hours).grid.capped_hours:
+            self.notes.append(
+                f"In {hours:,} hours the export price is above the import price. Plans use the "
+                "import price for both there, and bills use the true prices."
+            )
+
+    def _maker(self, name: str, own: AgentClasses) -> Callable[[], Forecaster]:
+        if name not in own:
+            effort = self.community.operation.effort
+            return partial(make_forecaster, name, seed=self._seed, effort=effort)
+        if not (isinstance(own[name], type) and issubclass(own[name], Forecaster)):
+            raise InputError(f"agent_classes: '{name}' needs the methods fit and predict.")
+        return own[name]
+
+    def _usable(
+        self, makers: dict[str, Callable[[], Forecaster]]
+    ) -> dict[str, Callable[[], Forecaster]]:
+        """Without the compared forecasters for which there is too little history."""
+        usable, history_days = {}, self.community.history_days
+        for name, make in makers.items():
+            key = "forecaster" if name == self.community.operation.forecaster else "compare"
+            try:
+                fitted = isinstance(make(), AnomalyForecaster)
+            except InputError as error:
+                raise InputError(f"operation.{key}: {error}") from None
+            needed = LEAST_HISTORY_DAYS if fitted else int(name != PERFECT)
+            if history_days >= needed:
+                usable[name] = make
+            elif key == "forecaster":
+                raise InputError(
+                    f"operation.history_days: is {history_days}, and {name} needs {needed} or more."
+                )
+            else:
+                self.notes.append(f"No comparison with {name}: history_days is under {needed}.")
+        return usable

@@ -1,0 +1,96 @@
+"""The Mesa model that all negotiations build on."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import mesa
+import pandas as pd
+
+from ...agents.bargaining.operator import OPERATOR
+from ...agents.messages import EVERYONE
+from ...environment.accounting.ledger import GRID
+from ...environment.errors import InputError, suggest
+from .collector import FigureCollector
+from .post import Post
+from .trace import TraceLevel
+from .views import MessageViews
+
+RoundFigures = dict[str, Any]
+Rounds = Iterator[RoundFigures]
+"""A game is a generator: it plays one round, yields that round's figures, and waits."""
+
+AgentClasses = Mapping[str, type]
+AgentType = TypeVar("AgentType")
+
+
+class NegotiationModel(mesa.Model, MessageViews):  # type: ignore[misc]
+    """One `step()` is one round of messages. A subclass gives the rounds in `play`.
+
+    `play` sets `running` to False before it yields its last round.
+    """
+
+    def __init__(self, *, seed: int | None = 0, trace: TraceLevel | None = None) -> None:
+        super().__init__(rng=int(seed or 0))
+        self.post = Post(trace)
+        self.running = True
+        self.converged = False
+        self.history: list[RoundFigures] = []
+        self.datacollector = FigureCollector()
+        self.notes: list[str] = []
+        """What a reader of the results should know, as sentences."""
+        self._rounds: Rounds | None = None
+
+    @property
+    def round(self) -> int:
+        """The number of rounds played."""
+        return len(self.history)
+
+    @property
+    def progress(self) -> str:
+        """A few words on how far the negotiation has come."""
+        return f"round {self.round}"
+
+    def play(self) -> Rounds:
+        raise NotImplementedError
+
+    def step(self) -> None:
+        if not self.running:
+            return
+        if self._rounds is None:
+            self._rounds = self.play()
+        self.post.start_round()
+        try:
+            figures = next(self._rounds)
+        except BaseException:
+            self.running = False  # A generator cannot go on after an error.
+            raise
+        self.history.append({"round": self.post.round, **figures})
+        self.datacollector.record(self, self.history[-1])
+
+    @property
+    def messages(self) -> pd.DataFrame:
+        """The trace so far, as `messages.parquet` would hold it."""
+        return self.post.trace.to_frame()
+
+    def _all_messages(self) -> pd.DataFrame:
+        return self.messages
+
+
+def check_members(names: Sequence[str], agent_classes: AgentClasses) -> None:
+    """Names address messages and ledger entries, so they must be unique."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"the name '{name}' is used {count} times. Give each its own name.")
+        if name in (OPERATOR, GRID, EVERYONE) or not name.strip():
+            raise InputError(f"the name '{name}' is reserved. Choose another.")
+    for name in set(agent_classes) - {*names, OPERATOR}:
+        raise InputError(f"agent_classes: no agent is named '{name}'. {suggest(name, names)}")
+
+
+def class_for(name: str, base: type[AgentType], agent_classes: AgentClasses) -> type[AgentType]:
+    """The class that the user chose for an agent, or else `base`."""
+    chosen = agent_classes.get(name, base)
+    if not (isinstance(chosen, type) and issubclass(chosen, base)):
+        raise InputError(f"agent_classes: '{name}' needs a subclass of {base.__name__}.")
+    return chosen

@@ -1,0 +1,1 @@
+"""The operator leads with prices, and the users follow."""

@@ -1,0 +1,1 @@
+"""Coalitions of units answer each other's capacities."""

@@ -1,0 +1,85 @@
+"""A year at given capacities: where the energy goes, and each unit's accounts item by item."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...agents.sizing.market import UNSERVED_PRICE_FACTOR, Incomes
+from ...agents.sizing.unit import Unit
+from ...solvers.arrays import Floats, shares_of
+
+INCOMES = ("sales", "subsidy", "reserve", "salvage")
+COSTS = ("charging_cost", "import_cost", "unserved_cost", "capital_cost", "upkeep")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Hourly flows by column name: a row per unit, and one series for the whole network."""
+
+    by_unit: dict[str, Floats]
+    network: dict[str, Floats]
+
+    @property
+    def energy_error_kw(self) -> float:
+        units, network = self.by_unit, self.network
+        given = (units["output_kw"] + units["discharge_kw"] - units["charge_kw"]).sum(axis=0)
+        taken = network["load_kw"] - network["unserved_kw"] + network["export_kw"]
+        return float(np.abs(given + network["import_kw"] - taken).max())
+
+
+def operate(incomes: Incomes, units: Sequence[Unit], capacities: Floats) -> Operation:
+    market, batteries = incomes.market, incomes.batteries
+    possible_kw, flow_kw, stored_kwh = np.zeros((3, len(units), market.clock.hours))
+    generators = incomes.generators
+    possible_kw[generators] = capacities[generators, None] * incomes.hours.output_per_kw
+    flow_kw[batteries], stored_kwh[batteries] = incomes.battery_hours(capacities)
+    stored_kwh += _floor_kwh(units, capacities)
+    left_kw = (possible_kw - flow_kw).sum(axis=0) - market.load_kw
+    surplus_kw, short_kw = np.maximum(left_kw, 0.0), np.maximum(-left_kw, 0.0)
+    export_kw, import_kw = np.minimum([surplus_kw, short_kw], market.tie_line_kw)
+    curtailed_kw = shares_of(possible_kw) * (surplus_kw - export_kw)
+    by_unit = {
+        "output_kw": possible_kw - curtailed_kw,
+        "curtailed_kw": curtailed_kw,
+        "charge_kw": np.maximum(flow_kw, 0.0),
+        "discharge_kw": np.maximum(-flow_kw, 0.0),
+        "stored_kwh": stored_kwh,
+    }
+    network = {
+        "load_kw": market.load_kw,
+        "import_kw": import_kw,
+        "export_kw": export_kw,
+        "unserved_kw": short_kw - import_kw,
+    }
+    return Operation(by_unit, network)
+
+
+def accounts(
+    incomes: Incomes, units: Sequence[Unit], capacities: Floats, operation: Operation
+) -> dict[str, Floats]:
+    """Each of `INCOMES` and `COSTS` for each unit, a year. Worked out from the hourly flows."""
+    market, flows, network = incomes.market, operation.by_unit, operation.network
+    price, shares = market.yearly_weights * market.price, shares_of(capacities)
+    before_kwh = np.roll(flows["stored_kwh"] - _floor_kwh(units, capacities), 1, axis=1)
+    before_kwh[:, incomes.hours.starts_empty] = 0.0
+    reserve_kwh = (before_kwh - flows["discharge_kw"]) @ market.yearly_weights
+    sales = (flows["output_kw"] + flows["discharge_kw"]) @ price
+    per_capacity = np.array([unit.yearly_costs(market.discount_rate) for unit in units])
+    capital, upkeep, salvage = capacities * per_capacity.T
+    return {
+        "sales": sales,
+        "subsidy": market.subsidy * sales,
+        "reserve": market.reserve_price * reserve_kwh,
+        "salvage": salvage,
+        "charging_cost": incomes.hours.charge_price_factor * (flows["charge_kw"] @ price),
+        "import_cost": shares * (network["import_kw"] @ price),
+        "unserved_cost": shares * UNSERVED_PRICE_FACTOR * (network["unserved_kw"] @ price),
+        "capital_cost": capital,
+        "upkeep": upkeep,
+    }
+
+
+def _floor_kwh(units: Sequence[Unit], capacities: Floats) -> Floats:
+    floors = [unit.data.storage.min_soc * (unit.data.kind == "battery") for unit in units]
+    return (capacities * floors)[:, None]

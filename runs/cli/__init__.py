@@ -1,0 +1,5 @@
+"""The `gridpact` command."""
+
+from .commands import app, main
+
+__all__ = ["app", "main"]

@@ -1,0 +1,143 @@
+"""The result of a run, in memory and on disk."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...environment.errors import InputError, suggest
+from ...negotiation.core.views import MessageViews
+from ..catalogue import study_named
+from ..reporting.page import Answer
+from ..scenario.loading import load_scenario
+from ..scenario.saving import write_scenario
+from ..scenario.schema import FORMAT, Scenario
+from .folders import SUMMARY, replacing
+from .table_files import column_types, read_table, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+REPORT = "report.html"
+
+
+class _NoSuchTable(AttributeError):
+    pass
+
+
+@dataclass(repr=False, eq=False)
+class Result(MessageViews):
+    """A run's summary and tables. Each table is also an attribute: `result.players`."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    """By file name, such as `players.csv`."""
+    folder: Path | None = None
+    """Where it is saved, if it is."""
+    model: Any = field(default=None)
+    """The finished model; None for a result opened from disk."""
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @property
+    def answer(self) -> Answer:
+        """What the terminal shows; `answer.sentence` is the result in a sentence."""
+        return self._study.answer(self)
+
+    @property
+    def _study(self) -> Any:
+        return study_named(self.scenario.played_as)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        for file, table in self.__dict__.get("tables", {}).items():
+            if Path(file).stem == name:
+                return table
+        raise _NoSuchTable(f"this result has no {name}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(Path(file).stem for file in self.tables)]
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"<Result of {self.summary['study']}{state}: {self.answer.sentence}>"
+
+    def _repr_html_(self) -> str:
+        from ..reporting.html import render_answer
+
+        return render_answer(self.summary, self.answer)
+
+    def _all_messages(self) -> pd.DataFrame:
+        if "messages.parquet" not in self.tables:
+            raise InputError("this result holds no messages.")
+        return self.tables["messages.parquet"]
+
+    @property
+    def plot_names(self) -> list[str]:
+        return [plot.__name__ for plot in self._study.plots]
+
+    def plot(self, name: str, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw one of the report's plots, on new matplotlib axes or on those given."""
+        if name not in self.plot_names:
+            raise InputError(f"there is no plot '{name}'. {suggest(name, self.plot_names)}")
+        try:
+            return self._study.plots[self.plot_names.index(name)](self, ax, **options)
+        except _NoSuchTable as error:
+            raise InputError(
+                f"'{name}' cannot be drawn: {error}. It was not part of the run."
+            ) from None
+
+    def save(self, folder: str | Path, *, report: bool = True) -> Path:
+        """Write the results folder, whole or not at all. Only earlier results are replaced."""
+        target = Path(folder).expanduser().resolve()
+        with replacing(target) as draft:
+            for file, table in self.tables.items():
+                write_table(table, draft / file)
+            write_scenario(self.scenario, draft, target)
+            if report:
+                from ..reporting.html import render
+
+                page = self._study.page(self)
+                (draft / REPORT).write_text(
+                    render(self.summary, self.scenario.title, page), encoding="utf-8"
+                )
+            written = [path.relative_to(draft).as_posix() for path in draft.rglob("*")]
+            contents = {
+                "files": sorted([*written, SUMMARY]),
+                "tables": {file: column_types(table) for file, table in self.tables.items()},
+            }
+            text = json.dumps(self.summary | contents, indent=2, allow_nan=False)
+            (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        self.folder = target
+        return target
+
+
+def open_run(folder: str | Path) -> Result:
+    """Open a results folder. The scenario's data files are not needed."""
+    folder = Path(folder).expanduser().resolve()
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        if summary["format"] != FORMAT:
+            raise InputError(
+                f"{folder} is in format {summary['format']}, but this Gridpact reads {FORMAT}. "
+                "Upgrade it."
+            )
+        del summary["files"]
+        tables = {
+            file: read_table(folder / Path(file).name, types)
+            for file, types in summary.pop("tables").items()
+        }
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{folder} is not a whole folder of Gridpact results ({error}). "
+            "Name the folder that `gridpact run` wrote."
+        ) from None
+    return Result(load_scenario(folder / "scenario.toml"), summary, tables, folder)

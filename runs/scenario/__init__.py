@@ -1,0 +1,1 @@
+"""Scenario files: their keys, loading and saving, and the series that they name."""

@@ -1,0 +1,42 @@
+"""Telling whether a scenario is still the same."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from ...environment.settings import Settings
+from .documents import Document
+from .series import path_of
+
+
+def fingerprint(settings: Settings | Document, checksum: Callable[[str], str]) -> str:
+    """Changes with any setting or any byte of data.
+
+    It does not when files are moved, or when a later version adds keys with defaults.
+    """
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Settings):
+            fields = type(value).model_fields
+            value = {k: v for k, v in value if k == "data" or v != fields[k].default}
+        if isinstance(value, pd.Series | pd.DataFrame):
+            rows = pd.util.hash_pandas_object(value).to_numpy().tobytes()
+            return hashlib.sha256(rows).hexdigest(), list(getattr(value, "columns", []))
+        if isinstance(value, dict):
+            return sorted(
+                (key, checksum(str(item)) if key == "file" else plain(item))
+                for key, item in value.items()
+            )
+        return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+    return hashlib.sha256(repr(plain(settings)).encode()).hexdigest()
+
+
+def file_checksum(file: str) -> str:
+    try:
+        with path_of(file).open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"  # The run that needs it says why.

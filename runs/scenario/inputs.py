@@ -1,0 +1,248 @@
+"""From a scenario's series to arrays over one clock."""
+
+import datetime as dt
+import zlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...environment import Environment, Grid
+from ...environment.clock import local_midnight
+from ...environment.devices.pv import PvArray
+from ...environment.errors import InputError, errors_within, suggest
+from ...environment.readers import HourlySeries, SeriesReader, shared_clock
+from ...environment.settings import LARGEST
+from ...environment.weather import Location, Weather
+from ...solvers.arrays import Bools, Floats
+from .members import members_of
+from .schema import GridTable, MemberEntry, Scenario
+from .series import Series, Source, path_of, sources_in
+
+MAX_MEMBER_HOURS = 200_000_000
+# Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
+_STANDBY_PART = 0.05
+
+
+class Inputs:
+    """Reads everything that a scenario names, once, and settles the run's clock.
+
+    `scenario` is the one given, with an entry of its own for each member of an `each_column` entry.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._reader = SeriesReader(scenario.time.zone)
+        self._by_calendar = scenario.time.align == "calendar"
+        self._read: dict[tuple[Any, ...], HourlySeries] = {}
+        self._pv_kw: dict[PvArray, Floats] = {}
+        self._filled: dict[str, Bools] = {}
+        self._notes: dict[str, None] = {}
+        members = {
+            key: members_of(entries, key, self._reader)
+            for key, entries in scenario
+            if isinstance(entries, tuple) and entries and isinstance(entries[0], MemberEntry)
+        }
+        self.scenario = scenario.model_copy(update=members)
+        series = [self.read(source, key) for key, source in sources_in(self.scenario)]
+        time = scenario.time
+        with errors_within("weather"):
+            series += self._weather_file.values()
+        history = scenario.history_days
+        start = time.start and time.start - dt.timedelta(
+            days=min(history, time.start.toordinal() - 1)
+        )
+        if history and start and not self._by_calendar:
+            _check_reaches_back(series, local_midnight(start, time.zone), history, time.zone)
+        self.clock, notes = shared_clock(
+            series,
+            zone=time.zone,
+            start=start,
+            days=time.days and time.days + history,
+            day_weights=time.day_weights,
+            by_calendar=self._by_calendar,
+        )
+        self.note(*notes)
+        count = sum(len(entries) for entries in members.values())
+        if count * self.clock.hours > MAX_MEMBER_HOURS:
+            raise InputError(
+                f"{count:,} members over {self.clock.hours:,} hours is above the limit of "
+                f"{MAX_MEMBER_HOURS:,} member-hours. Run fewer days at a time."
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        """Those that say the same of many columns are given once."""
+        places: dict[str, list[str]] = {}
+        for note in self._notes:
+            place, _, words = note.partition(": ")
+            places.setdefault(words or place, []).append(place if words else "")
+        return [
+            f"{first}{f' and {len(others):,} more' * bool(others)}: {words}" if first else words
+            for words, (first, *others) in places.items()
+        ]
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        return self._reader.checksums
+
+    def note(self, *notes: str) -> None:
+        self._notes |= dict.fromkeys(notes)
+
+    def hourly(self, series: Series, key: str) -> Floats:
+        """A value for each hour of the clock."""
+        values = self._on_clock(series, key)
+        if (largest := np.abs(values).max()) > LARGEST:
+            raise InputError(
+                f"{key}: reaches {largest:g}, which is too large. Check it and its unit."
+            )
+        return values
+
+    def _on_clock(self, series: Series, key: str) -> Floats:
+        if isinstance(series, Source):
+            found = self.read(series, key)
+            with errors_within(key):
+                values, notes = found.on(
+                    self.clock, gaps=series.gaps, by_calendar=self._by_calendar
+                )
+            self.note(*found.notes, *notes)
+            self._note_filled(found, key)
+            return values * series.scale
+        if isinstance(series, tuple):
+            return self.clock.daily_profile(series)
+        return np.full(self.clock.hours, series)
+
+    def load_kw(self, series: Series, key: str) -> Floats:
+        values = self.hourly(series, key)
+        cure = "Give what a site generates as its pv, or use scale = -1 if the signs are reversed."
+        self._refuse_below(0.0, values, key, cure)
+        return values
+
+    def member_load_kw(self, entry: MemberEntry, key: str) -> Floats:
+        """With any `load_noise`, which keeps the mean and is the same in a longer run."""
+        load_kw = self.load_kw(entry.load, f"{key}.load")
+        if not entry.load_noise:
+            return load_kw
+        seed, clock = [self.scenario.seed, zlib.crc32(key.encode())], self.clock
+        by_day, by_hour = np.random.default_rng(seed).spawn(2)
+        days = np.repeat(by_day.standard_normal(len(clock.days)), np.diff(clock.day_bounds))
+        noise = entry.load_noise * (days + by_hour.standard_normal(clock.hours)) / np.sqrt(2)
+        return load_kw * np.exp(noise - entry.load_noise**2 / 2)
+
+    def filled_hours(self, key: str) -> Bools | None:
+        """The hours in which a series below that key, or the weather, was filled in."""
+        masks = [self._filled[owner] for owner in (key, "weather") if owner in self._filled]
+        return np.logical_or.reduce(masks) if masks else None
+
+    def output_kw(self, output: Series | PvArray, key: str) -> Floats:
+        """What a generator could deliver: a given series, or panels under the weather."""
+        if isinstance(output, PvArray):
+            if output not in self._pv_kw:
+                weather = self.weather
+                with errors_within(key):
+                    self._pv_kw[output] = output.output_kw(weather, self.clock)
+            return self._pv_kw[output]
+        values = self.hourly(output, key)
+        cure = "Output is positive. Use scale = -1 if the signs are reversed."
+        self._refuse_below(-_STANDBY_PART * max(values.max(), 0.0), values, key, cure)
+        if hours := int((values < 0).sum()):
+            self.note(f"{key}: slightly negative output in {hours:,} hours is taken as zero.")
+        return np.maximum(values, 0.0)
+
+    @cached_property
+    def weather(self) -> Weather:
+        table, hourly = self.scenario.weather, {}
+        given = {} if table is None else {k: v for k, v in table if k not in ("file", "zone")}
+        replaced = {name for name, series in given.items() if series is not None}
+        if "irradiance" in replaced:
+            replaced |= {"direct_irradiance", "diffuse_irradiance"}
+        for name, found in self._weather_file.items():
+            if name not in replaced:
+                with errors_within("weather.file"):
+                    hourly[name], notes = found.on(self.clock, by_calendar=self._by_calendar)
+                self.note(*found.notes, *notes)
+                self._note_filled(found, f"weather.{name}")
+        for name, series in given.items():
+            if series is not None:
+                hourly[name] = self.hourly(series, f"weather.{name}")
+        stated = [found.location for found in self._weather_file.values()]
+        stated += [self.read(source, key).location for key, source in sources_in(table, "weather")]
+        places = (Location(latitude=at[0], longitude=at[1]) for at in stated if at is not None)
+        return Weather(**hourly, location=self.scenario.location or next(places, None))
+
+    def environment(self, table: GridTable) -> Environment:
+        grid = Grid(
+            self.hourly(table.import_price or 0.0, "grid.import_price"),
+            self.hourly(table.export_price, "grid.export_price"),
+            table.mode,
+            table.limit_kw,
+            table.lost_load_price,
+        )
+        hours = int((grid.import_price > grid.lost_load_price).sum())
+        if hours and grid.mode != "islanded":
+            self.note(
+                f"In {hours:,} hours importing costs more than lost_load_price "
+                f"({grid.lost_load_price:g}), so load is shed rather than bought. If that is not "
+                "meant, raise grid.lost_load_price to suit the currency."
+            )
+        return Environment(self.clock, grid, self.weather)
+
+    def read(self, source: Source, key: str) -> HourlySeries:
+        """A source on its own hours, unscaled."""
+        how = {name: getattr(source, name) for name in ("quantity", "unit", "zone", "stamps")}
+        spelling = {name: getattr(source, name) for name in ("column", "decimal", "dates")}
+        identity = (source.file, id(source.data), *how.values(), *spelling.values())
+        if identity not in self._read:
+            with errors_within(key):
+                if source.file is not None:
+                    found = self._reader.read(path_of(source.file), **how, **spelling)
+                else:
+                    found = self._reader.from_pandas(_pandas_column(source), label=key, **how)
+            self._read[identity] = found
+        return self._read[identity]
+
+    def _note_filled(self, found: HourlySeries, key: str) -> None:
+        if self.scenario.history_days and (found.filled.any() or np.isnan(found.values).any()):
+            filled = np.isnan(found.measured_on(self.clock, by_calendar=self._by_calendar))
+            owner = key.rpartition(".")[0]
+            self._filled[owner] = filled | self._filled.get(owner, False)
+
+    @cached_property
+    def _weather_file(self) -> dict[str, HourlySeries]:
+        table = self.scenario.weather
+        if table is None or table.file is None:
+            return {}
+        return self._reader.weather(path_of(table.file), zone=table.zone)
+
+    def _refuse_below(self, lowest: float, values: Floats, key: str, cure: str) -> None:
+        if values.min() < lowest:
+            hour = int(np.argmax(values < lowest))
+            when = self.clock.local_times[hour].strftime("%Y-%m-%d %H:%M")
+            raise InputError(f"{key}: is {values[hour]:g} kW at {when}. {cure}")
+
+
+def _check_reaches_back(
+    series: Sequence[HourlySeries], first: pd.Timestamp, history_days: int, zone: str
+) -> None:
+    for one in series:
+        if one.start is not None and not one.typical_year and one.start > first:
+            raise InputError(
+                f"{one.label} runs {one.span(zone)}, but {history_days:,} days of history are "
+                "needed before time.start. Start later, or lower operation.history_days."
+            )
+
+
+def _pandas_column(source: Source) -> "pd.Series[Any]":
+    if isinstance(source.data, pd.Series):
+        return source.data
+    names = source.data.columns
+    if source.column is None and len(names) == 1:
+        return source.data.iloc[:, 0]
+    if source.column not in names or not names.is_unique:
+        names = names.map(str)
+    if not names.is_unique:
+        raise InputError(f"the column '{names[names.duplicated()][0]}' comes twice. Rename one.")
+    if source.column not in names:
+        raise InputError(f"needs a column of its DataFrame. {suggest(source.column or '', names)}")
+    return source.data.iloc[:, names.get_loc(source.column)]

@@ -1,0 +1,63 @@
+"""Loading a scenario from a file, a built-in case or a dictionary."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...environment.errors import InputError, errors_within, suggest
+from ..cases import case_names, case_path
+from ..catalogue import study_named
+from .documents import checked, read_document, to_document, with_value
+from .schema import FORMAT, Scenario
+
+ScenarioLike = Scenario | str | Path | Mapping[str, Any]
+
+
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario. Its data files are read when it is run.
+
+    `source` is a TOML file, the name of a built-in case, another scenario, or a dictionary with the
+    keys of a scenario file, in which any series may be a pandas object. `overrides` maps dotted
+    keys to new values, such as `{"sites.school.bargaining_power": 2}`.
+    """
+    notes: tuple[str, ...] = ()
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        origin, document, folder = source.origin, to_document(source), source._folder
+        notes = source.reading_notes
+    elif isinstance(source, Mapping):
+        origin, document, folder = "the scenario", dict(source), Path.cwd()
+    else:
+        path = _scenario_file(source)
+        origin, folder = str(source), path.parent.resolve()
+        document, notes = read_document(path)
+        if folder == case_path("").parent.resolve():  # A built-in case has no folder of its own.
+            folder = Path.cwd()
+    with errors_within(origin):
+        for key, value in (overrides or {}).items():
+            document = with_value(document, key, value)
+        if (version := document.get("format", FORMAT)) != FORMAT:
+            raise InputError(
+                f"format is {version!r}, but this Gridpact reads {FORMAT}. Upgrade it."
+            )
+        scenario: Scenario = checked(study_named(document.get("study")).schema, document, folder)
+    scenario._origin, scenario._folder, scenario._reading_notes = origin, folder, notes
+    return scenario
+
+
+def _scenario_file(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if path.is_file():
+        return path
+    if source in case_names():
+        return case_path(str(source))
+    if (path / "scenario.toml").is_file():
+        return path / "scenario.toml"
+    if path.is_dir():
+        raise InputError(f"{source} is a folder without a scenario.toml. Name the scenario file.")
+    nearby = [str(Path(source).with_name(other.name)) for other in path.parent.glob("*.toml")]
+    raise InputError(
+        f"'{source}' is neither a file nor a built-in case. "
+        + suggest(str(source), [*case_names(), *sorted(nearby)])
+    )

@@ -1,0 +1,76 @@
+"""Entries of a scenario that stand for several members."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeVar, cast
+
+import pandas as pd
+
+from ...environment.errors import InputError, errors_within, suggest
+from ...environment.readers import SeriesReader
+from .documents import checked, merged, to_document
+from .schema import MemberEntry, check_name
+from .series import Source, path_of
+
+Entry = TypeVar("Entry", bound=MemberEntry)
+
+MAX_MEMBERS = 1_000_000
+
+
+def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tuple[Entry, ...]:
+    """An entry of its own for each copy, and for each column of an `each_column` entry."""
+    members: list[Entry] = []
+    for position, entry in enumerate(entries, start=1):
+        if len(members) + (entry.copies or 0) > MAX_MEMBERS:
+            raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
+        if not entry.each_column:
+            members += _copies(entry)
+            continue
+        with errors_within(f"{key}.{position}.load"):
+            columns = _columns(cast(Source, entry.load), reader)
+        if len(members) + len(columns) > MAX_MEMBERS:
+            raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
+        for unknown in set(entry.per_column or {}) - set(columns):
+            raise InputError(f"{key}: nobody is named '{unknown}'. {suggest(unknown, columns)}")
+        members += _members_by_column(entry, columns, key)
+    return tuple(members)
+
+
+def _members_by_column(entry: Entry, columns: list[str], key: str) -> list[Entry]:
+    matched = {
+        field: source
+        for field, source in entry
+        if isinstance(source, Source)
+        and source.column is None
+        and not isinstance(source.data, pd.Series)
+    }
+    members = []
+    for column in columns:
+        try:
+            name = check_name(column)
+        except ValueError as error:
+            raise InputError(f"{key}: each_column needs named columns, and {error}") from None
+        own = {f: source.model_copy(update={"column": column}) for f, source in matched.items()}
+        member = entry.model_copy(
+            update={"name": name, "each_column": False, "per_column": None, **own}
+        )
+        if changes := (entry.per_column or {}).get(column):
+            document = merged(to_document(member), changes)
+            member = checked(type(entry), document, Path(), f"{key}.{name}")
+        members.append(member)
+    return members
+
+
+def _columns(source: Source, reader: SeriesReader) -> list[str]:
+    if source.file is not None:
+        return reader.columns(path_of(source.file))
+    if not isinstance(source.data, pd.DataFrame):
+        raise InputError("each_column needs a DataFrame, not a Series.")
+    return [str(column) for column in source.data.columns]
+
+
+def _copies(entry: Entry) -> list[Entry]:
+    if entry.copies is None:
+        return [entry]
+    names = (f"{entry.name}_{number}" for number in range(1, entry.copies + 1))
+    return [entry.model_copy(update={"name": name, "copies": None}) for name in names]

@@ -1,0 +1,50 @@
+"""The scenario as resolved, written so that running it gives the same numbers."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from ...environment.readers.units import CANONICAL
+from .documents import Document, to_document
+from .schema import Scenario
+from .series import Source
+
+
+def write_scenario(scenario: Scenario, draft: Path, target: Path) -> None:
+    """Write `scenario.toml` in `draft`, the folder that is about to replace `target`.
+
+    Files are named by their full paths. Data that would be lost otherwise, because it is in memory
+    or in the folder being replaced, is kept in `inputs`.
+    """
+    kept: dict[int | str, str] = {}
+
+    def place(source: Source) -> Document:
+        if source.file is not None and not Path(source.file).is_relative_to(target):
+            return {}
+        identity = source.file or id(source.data)
+        if identity not in kept:
+            (draft / "inputs").mkdir(exist_ok=True)
+            kept[identity] = f"inputs/{len(kept) + 1}.parquet"
+            if source.file is not None:
+                shutil.copyfile(source.file, draft / kept[identity])
+            else:
+                _as_table(source.data).to_parquet(draft / kept[identity], index=False)
+        if source.file is not None:
+            return {"file": kept[identity]}
+        unit = source.unit or (source.quantity and CANONICAL[source.quantity].name) or None
+        column = "value" if isinstance(source.data, pd.Series) else source.column
+        return {"file": kept[identity], "data": None, "unit": unit, "column": column}
+
+    text = tomli_w.dumps(to_document(scenario, place))
+    (draft / "scenario.toml").write_text(text, encoding="utf-8")
+
+
+def _as_table(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    table = data.to_frame("value") if isinstance(data, pd.Series) else data.rename(columns=str)
+    times = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
+    table = table.reset_index(drop=True)
+    if times.inferred_type in ("datetime", "datetime64"):
+        table.insert(0, "time", pd.to_datetime(times, utc=times[0].tzinfo is not None))
+    return table

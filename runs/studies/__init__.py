@@ -1,0 +1,1 @@
+"""A package for each question: its keys, its tables and its report."""

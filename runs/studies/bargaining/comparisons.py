@@ -1,0 +1,203 @@
+"""What a scenario asks for beyond the deal itself: other splits, modes, searches and errors."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, cast, get_args
+
+import numpy as np
+import pandas as pd
+
+from ....environment import InputError
+from ....environment.devices.pv import PvArray
+from ....environment.tariffs.grid import GridMode
+from ....negotiation import BargainingModel
+from ....negotiation.bargaining.coalition_values import CoalitionValues
+from ....negotiation.bargaining.search_trials import Trial, search_trials
+from ....negotiation.bargaining.splits import SplitName, Splits
+from ....negotiation.bargaining.uncertainty import Replay, Uncertainty
+from ....solvers.arrays import Floats
+from ...reporting.words import HALF_A_CENT
+from .schema import BargainingScenario
+from .tables import fixed_costs, mode_rows
+
+NEAR_ENOUGH = 1e-6
+"""The shortfall at which a search counts as having arrived."""
+_MODES: tuple[GridMode, ...] = ("islanded", "connected", "import-only")
+_NEED_COALITIONS = {*get_args(SplitName), "uniform-prices"}
+_MOST_SITES = 1000
+
+
+class Comparisons:
+    """Iterate over `work_out()` once the model has finished. It yields words on its progress."""
+
+    def __init__(self, scenario: BargainingScenario, model: BargainingModel) -> None:
+        self._scenario, self._asked, self._model = scenario, scenario.bargaining, model
+        self._names = [site.name for site in model.sites]
+        if set(self._asked.compare) & _NEED_COALITIONS and len(self._names) > _MOST_SITES:
+            raise InputError(
+                f"bargaining.compare: splits are compared for at most {_MOST_SITES:,} "
+                f"sites, not {len(self._names):,}. Leave them out, or merge some sites."
+            )
+        self.figures: dict[str, Any] = {}
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.player_columns: dict[str, Floats] = {}
+
+    def work_out(self) -> Iterator[str]:
+        asked, model = self._asked, self._model
+        if not model.settlement.started:
+            if asked.compare or asked.uncertainty:
+                model.notes.append("Nothing is compared, because the rounds ran out too soon.")
+            return
+        splits = Splits(model)
+        if "uniform-prices" in asked.compare or asked.settlement == "transfer-prices":
+            self._uniform_prices(splits)
+        if set(asked.compare) & _NEED_COALITIONS:
+            yield from self._splits(splits)
+        if "grid-modes" in asked.compare:
+            yield from self._modes()
+        if "searches" in asked.compare:
+            yield from self._searches(splits)
+        if asked.uncertainty:
+            yield from self._uncertainty(asked.uncertainty)
+
+    def _uniform_prices(self, splits: Splits) -> None:
+        levels = np.unique(self._asked.transfer_prices)
+        gains = np.hstack([splits.at_price(level) for level in levels])
+        alone = np.tile([site.alone_cost for site in self._model.sites], len(levels))
+        self.tables["uniform_prices.csv"] = pd.DataFrame(
+            {
+                "price": np.repeat(levels, len(self._names)),
+                "name": self._names * len(levels),
+                "cost": alone - gains,
+                "gain": gains,
+                "loses": gains < -HALF_A_CENT,
+            }
+        )
+
+    def _splits(self, splits: Splits) -> Iterator[str]:
+        asked, outcome = self._asked, self._model.outcome
+        assert outcome is not None
+        values = CoalitionValues(self._model, asked.exact_up_to_sites, asked.sampled_orders)
+        yield from values.work_out()
+        gains = {"nash": outcome.alone_cost - outcome.cost} if outcome.agreed else {}
+        for name in dict.fromkeys(asked.compare):
+            if name in get_args(SplitName):
+                yield f"working out the {name} split"
+                if (found := splits.gains(cast(SplitName, name), values)) is not None:
+                    gains[name] = self.player_columns[f"gain_{name.replace('-', '_')}"] = found
+        if "uniform-prices" in asked.compare:
+            gains |= {f"uniform {p:g}": splits.at_price(p) for p in sorted(asked.transfer_prices)}
+        self._describe(values)
+        verdicts = [splits.stability(name, split, values) for name, split in gains.items()]
+        self.tables["splits.csv"] = pd.DataFrame(
+            {
+                "split": pd.Series(list(gains), dtype=str),
+                "stable": pd.Series([verdict.stable for verdict in verdicts], dtype=str),
+                "gain_by_leaving": [verdict.gain for verdict in verdicts],
+            }
+        )
+        leavers = [
+            (split, self._names[row])
+            for split, verdict in zip(gains, verdicts, strict=True)
+            for row in np.flatnonzero(verdict.leavers)
+        ]
+        self.tables["leavers.csv"] = pd.DataFrame(leavers, columns=["split", "name"], dtype=str)
+
+    def _describe(self, values: CoalitionValues) -> None:
+        exact = values.error <= self._model.scheduling.certificate.floor
+        self.figures |= {
+            "coalition_values": "sampled" if values.sampled else "exact" if exact else "bounded",
+            "coalitions_valued": len(values.members) - 1,
+            "coalition_error": float(values.error),
+        }
+        if not values.sampled:
+            return
+        if "shapley" in self._asked.compare:
+            shapley, margin = values.sampled_shapley()
+            self.player_columns |= {
+                "shapley_low": shapley - margin,
+                "shapley_high": shapley + margin,
+            }
+        left_out = " The nucleolus needs them all, and is left out."
+        self._model.notes.append(
+            f"With more than {values.most_sites} sites, coalitions are sampled."
+            f"{left_out * ('nucleolus' in self._asked.compare)} Raise bargaining.exact_up_to_sites "
+            "to value them all; each further site doubles the time."
+        )
+
+    def _modes(self) -> Iterator[str]:
+        model, rows = self._model, []
+        grid, fixed_cost = model.environment.grid, fixed_costs(self._scenario, model).sum()
+        for mode in _MODES:
+            other = model
+            if mode != grid.mode or not (model.outcome and model.outcome.agreed):
+                environment = replace(model.environment, grid=replace(grid, mode=mode))
+                other = model.among(range(len(self._names)), environment)
+            while other.outcome is None:
+                yield f"{mode}, {other.progress}"
+                other.step()
+            rows += mode_rows(other, fixed_cost)
+            if other is not model and not other.converged:
+                model.notes.append(f"The compared mode {mode}: {other.notes[0]}")
+        self.tables["modes.csv"] = pd.DataFrame(rows).assign(case=range(1, len(rows) + 1))
+
+    def _searches(self, splits: Splits) -> Iterator[str]:
+        model, asked = self._model, self._asked
+        assert model.outcome is not None
+        if (model.outcome.alone_cost - model.outcome.cost).sum() < HALF_A_CENT:
+            model.notes.append("The searches are not compared, because no saving is shared.")
+            return
+        trials: list[Trial] = []
+        seed, seconds = self._scenario.seed, asked.time_limit_seconds
+        for trial in search_trials(splits.space, asked.search_trials, seed, seconds):
+            trials.append(trial)
+            yield f"comparing searches: {trial.search}, trial {trial.number}"
+        self.tables["searches.csv"] = pd.DataFrame(map(_trial_row, trials))
+        steps = pd.concat(
+            pd.DataFrame({"evaluations": one.evaluations, "shortfall": one.shortfalls}).assign(
+                search=one.search
+            )
+            for one in trials[1:]
+        )
+        medians = steps.groupby(["search", "evaluations"], sort=False).median()
+        self.tables["search_progress.csv"] = medians.reset_index()
+
+    def _uncertainty(self, errors: Uncertainty) -> Iterator[str]:
+        from scipy.stats import binomtest
+
+        model, samples = self._model, []
+        if not (model.outcome and model.outcome.agreed):
+            model.notes.append("Without an agreement there are no gains to try under errors.")
+            return
+        panels = {str(s.name): s.pv for s in self._scenario.sites if isinstance(s.pv, PvArray)}
+        for sample in Replay(model, panels).sampled_gains(errors, self._scenario.seed):
+            samples.append(sample)
+            yield f"playing errors: sample {len(samples):,} of {errors.samples:,}"
+        gains = np.array(samples)
+        losses = (gains < -HALF_A_CENT).sum(axis=0)
+        intervals = [binomtest(int(count), len(gains)).proportion_ci() for count in losses]
+        self.tables["uncertainty.csv"] = pd.DataFrame(
+            {
+                "name": self._names,
+                "planned_gain": model.outcome.alone_cost - model.outcome.cost,
+                "mean_gain": gains.mean(axis=0),
+                "gain_sd": gains.std(axis=0, ddof=1),
+                "gain_p05": np.percentile(gains, 5, axis=0),
+                "gain_p95": np.percentile(gains, 95, axis=0),
+                "loss_chance": losses / len(gains),
+                "loss_chance_low": [interval.low for interval in intervals],
+                "loss_chance_high": [interval.high for interval in intervals],
+            }
+        )
+
+
+def _trial_row(trial: Trial) -> dict[str, Any]:
+    arrived = trial.evaluations[trial.shortfalls <= NEAR_ENOUGH]
+    return {
+        "search": trial.search,
+        "trial": trial.number,
+        "shortfall": trial.shortfalls[-1],
+        "gain_error": trial.gain_error,
+        "evaluations_needed": arrived[0] if len(arrived) and trial.search != "exact" else np.nan,
+        "seconds": trial.seconds,
+    }

@@ -1,0 +1,244 @@
+"""A bargaining result in words, for a reader who knows no game theory."""
+
+from functools import partial
+from typing import cast
+
+from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
+from ...results.result import Result
+from . import comparison_report, plots
+from .schema import BargainingScenario
+
+
+def answer(result: Result) -> Answer:
+    return Answer(
+        _sentence(result),
+        [_bills_table(result), *comparison_report.short_tables(result)],
+        _accuracy(result),
+    )
+
+
+def page(result: Result) -> Page:
+    summary = result.summary
+    headlines = [
+        (money(summary["alone_cost"]), "cost, each alone"),
+        (money(summary["joint_cost"]), "cost together"),
+        (money(summary["saving"]), "saved"),
+        (f"{number(summary['transfer_kwh'])} kWh", "traded between sites"),
+    ]
+    sections = [
+        _bills(result),
+        _trade(result),
+        _flows(result),
+        *comparison_report.sections(result),
+        _certificate(result),
+    ]
+    return Page(_sentence(result), headlines, sections, _assumptions(result))
+
+
+def _sentence(result: Result) -> str:
+    summary, count = result.summary, len(result.players)
+    alone, span = money(summary["alone_cost"]), period(summary)
+    if count == 1:
+        return f"A single site has nobody to trade with. It pays {alone} over {span}."
+    if not summary["agreed"]:
+        return f"The {count:,} sites reached no agreement. Alone they pay {alone} over {span}."
+    if summary["saving"] < HALF_A_CENT:
+        return (
+            f"Trading saves the {count:,} sites nothing. They pay {alone} over {span} either way."
+        )
+    sentence = f"By trading, the {count:,} sites save {money(summary['saving'])} over {span}"
+    if summary["saving"] > summary["alone_cost"]:
+        return f"{sentence}."
+    return f"{sentence}, {percent(summary['saving'], summary['alone_cost'])} of their cost alone."
+
+
+def _accuracy(result: Result) -> str:
+    summary = result.summary
+    played = f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s."
+    if summary["gap"] < HALF_A_CENT:
+        return f"{played} No schedule is cheaper, to the cent."
+    words = f"{played} No schedule costs less than {money(summary['lower_bound'])}, so at most "
+    words += f"{money(summary['gap'])} more could be saved"
+    if summary["saving"] < HALF_A_CENT:
+        return f"{words}."
+    return f"{words} ({percent(summary['gap'], summary['saving'], 3)} of the saving)."
+
+
+def _bills_table(result: Result) -> Table:
+    players = result.players
+    columns = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
+    return Table(
+        ["Site", *columns.values()],
+        [[name, *map(money, costs)] for name, *costs in players[["name", *columns]].to_numpy()],
+        ["All", *(money(players[column].sum()) for column in columns)],
+    )
+
+
+def _bills(result: Result) -> Section:
+    players, summary = result.players, result.summary
+    if not summary["agreed"]:
+        rule = "Without an agreement, every site pays what it would pay alone."
+    elif "price" in result.transfers:
+        rule = (
+            "Together, each site pays for its own use of the grid, and each pair of sites trades "
+            "at one price from a list. The prices are chosen to share the saving as nearly in "
+            "proportion to bargaining power as they can (the Nash bargaining solution)."
+        )
+    else:
+        equal = players["bargaining_power"].nunique() == 1
+        rule = (
+            "Together, the sites share out the group's costs so that nobody pays more than alone. "
+            + (
+                "The deal needs everyone's consent, so the rule gives each site an equal part of "
+                "the saving, whatever its size. "
+                if equal
+                else "The rule shares the saving in proportion to the sites' bargaining powers. "
+            )
+            + "This is known as the Nash bargaining solution."
+        )
+    shown = min(len(players), plots.MOST_SITES)
+    caption = "Each site's cost alone and together."
+    if shown < len(players):
+        caption = f"Cost alone and together, for the {shown} sites with the largest bills."
+    blocks: list[str | Table | Plot] = [
+        f"Alone, each site runs its own equipment as cheaply as it can. {rule}",
+        Plot(partial(plots.bills, result), caption, 1.2 + 0.3 * shown),
+        _bills_table(result),
+    ]
+    if summary["fuel_litres"] or summary["alone_unserved_kwh"] >= 0.5:
+        price = cast(BargainingScenario, result.scenario).grid.lost_load_price
+        blocks.append(
+            f"Costs include any diesel fuel, and {price:g} for each kWh of load not served. "
+            f"Alone the sites leave {number(summary['alone_unserved_kwh'])} kWh unserved, which "
+            f"makes up {money(price * summary['alone_unserved_kwh'])} of their cost; together, "
+            f"{number(summary['unserved_kwh'])} kWh."
+        )
+    if summary["fixed_cost"]:
+        blocks.append(
+            f"The equipment costs a further {money(summary['fixed_cost'])} over the period in "
+            "capital, upkeep and replacement. That is the same alone and together, so it is left "
+            "out of these figures."
+        )
+    return Section("Who pays what", blocks)
+
+
+def _trade(result: Result) -> Section:
+    transfers, title = result.transfers, "Who supplies whom"
+    if transfers.empty:
+        return Section(title, ["No energy moves between the sites."])
+    seller, buyer, energy_kwh, *_ = transfers.iloc[int(transfers["energy_kwh"].argmax())]
+    shown = min(len(result.players), plots.MOST_SITES)
+    caption = "Energy from each seller (row) to each buyer (column), in kWh."
+    if shown < len(result.players):
+        caption += f" The {shown} sites that trade most are shown."
+    blocks: list[str | Table | Plot] = [
+        "In each hour, sites with energy to spare supply those that are short. The largest flow "
+        f"is {number(energy_kwh)} kWh, from {seller} to {buyer}.",
+        Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
+    ]
+    if "price" in transfers:
+        rows = [
+            [one, other, number(kwh), f"{price:g}"]
+            for one, other, kwh, price in transfers.sort_values(
+                "energy_kwh", ascending=False
+            ).to_numpy()
+        ]
+        caption = "The agreed prices. A pair has the same price both ways."
+        blocks.append(Table(["Seller", "Buyer", "kWh", "Price per kWh"], rows, (), caption, 2))
+    return Section(title, blocks)
+
+
+def _flows(result: Result) -> Section:
+    players = result.players
+    columns = {
+        "load_kwh": "Load",
+        "pv_kwh": "PV used",
+        "bought_kwh": "From sites",
+        "sold_kwh": "To sites",
+    }
+    for column, heading in (
+        ("import_kwh", "From grid"),
+        ("export_kwh", "To grid"),
+        ("diesel_kwh", "Diesel"),
+        ("curtailed_kwh", "PV unused"),
+        ("unserved_kwh", "Not served"),
+    ):
+        if players[column].sum() >= 0.5:
+            columns[column] = heading
+    table = Table(
+        ["Site", *columns.values()],
+        [[name, *map(number, kwh)] for name, *kwh in players[["name", *columns]].to_numpy()],
+        ["All", *(number(players[column].sum()) for column in columns)],
+        f"Energy in kWh over {period(result.summary)}.",
+    )
+    when = " in the week with the most trade" if result.summary["hours"] > 168 else ""
+    caption = (
+        f"The whole group{when}. Above zero is where the energy comes from; "
+        "below zero is where it goes, besides the load."
+    )
+    return Section(
+        "Where the energy goes", [Plot(partial(plots.week, result), caption, 3.8), table]
+    )
+
+
+def _certificate(result: Result) -> Section:
+    summary = result.summary
+    how = (
+        "Nobody plans for the whole group. In each round the operator announces hourly prices, and "
+        "each site answers with what it would buy or sell. The prices also prove a cost that no "
+        "schedule can beat, so we know how far the plans can be from the best."
+    )
+    if "commitment_gap" in summary:
+        how = (
+            "The operator first decides which diesel generators run in which hour, and for that it "
+            "is told each site's load, PV and battery. Its decision is proven to cost at most "
+            f"{money(summary['commitment_gap'])} more than the best. It then announces hourly "
+            "prices, round by round, and each site answers with its own plan for its battery."
+        )
+    blocks: list[str | Table | Plot] = [how, _accuracy(result)]
+    if summary["agreed"] and (result.rounds["phase"] == "proposals").any():
+        blocks.append(
+            "No split that the rules allow has a typical gain (the weighted geometric mean) more "
+            f"than {summary['settlement_gap']:.4%} above that of this one."
+        )
+    if result.rounds["gap"].count() > 1:
+        caption = "The rounds go on until the blue line is under the green one. Logarithmic scale."
+        blocks.append(Plot(partial(plots.convergence, result), caption, 3.0))
+    blocks.append(
+        f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
+        "and the operator pays out all that it takes in "
+        f"(difference {summary['money_error']:.0e})."
+    )
+    return Section("How sure this is", blocks)
+
+
+def _assumptions(result: Result) -> list[str]:
+    scenario = cast(BargainingScenario, result.scenario)
+    grid = scenario.grid
+    assumptions = [
+        "Loads, PV and prices are known ahead for the whole period, both alone and together.",
+        "Energy moves between the sites without losses or network charges.",
+        "The step is one hour, so peaks and trade within an hour are not seen.",
+        "Batteries end no emptier than they began.",
+    ]
+    if grid.mode == "import-only":
+        assumptions.append("Nothing can be exported; PV that nobody can use is curtailed.")
+    if grid.mode == "islanded":
+        assumptions.append("There is no grid; PV that nobody can use is curtailed.")
+    elif grid.limit_kw is not None:
+        assumptions.append(
+            f"The connection carries {grid.limit_kw:,g} kW either way. Alone, a site has a share "
+            "of it in proportion to its peak load."
+        )
+    if grid.limit_kw is not None or grid.mode == "islanded" or result.summary["unserved_kwh"]:
+        assumptions.append(f"Load not served counts as a cost of {grid.lost_load_price:g} per kWh.")
+    if any(site.diesel for site in scenario.sites):
+        assumptions.append(
+            "A diesel generator starts and stops at no cost, and its output cannot be thrown away."
+        )
+    if scenario.time.day_weights:
+        weights = ", ".join(f"{weight:g}" for weight in scenario.time.day_weights)
+        assumptions.append(f"Each simulated day is a typical one, counted this often: {weights}.")
+    assumptions.append("Every setting, defaults included, is in scenario.toml beside this report.")
+    return assumptions

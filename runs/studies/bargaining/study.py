@@ -1,0 +1,77 @@
+"""From a bargaining scenario to its model, and from that to its findings."""
+
+from ....agents import SiteData
+from ....negotiation import BargainingModel
+from ...scenario.inputs import Inputs
+from ..study import Findings, ModelOptions, Study
+from . import plots
+from .comparisons import Comparisons
+from .report import answer, page
+from .schema import BargainingScenario, SiteEntry
+from .tables import deal_findings
+
+
+def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
+    key = f"sites.{entry.name}"
+    return SiteData(
+        name=str(entry.name),
+        load_kw=inputs.member_load_kw(entry, key),
+        pv_kw=0.0 if entry.pv is None else inputs.output_kw(entry.pv, f"{key}.pv"),
+        battery=entry.battery,
+        bargaining_power=entry.bargaining_power,
+        diesel=entry.diesel,
+    )
+
+
+class BargainingStudy(BargainingModel):
+    """The game, and then any comparisons, in further steps that are no rounds."""
+
+    def __init__(self, scenario: BargainingScenario, inputs: Inputs, options: ModelOptions) -> None:
+        asked = scenario.bargaining
+        super().__init__(
+            inputs.environment(scenario.grid),
+            [site_data(entry, inputs) for entry in scenario.sites],
+            tolerance=asked.tolerance,
+            max_rounds=asked.max_rounds,
+            settlement=asked.settlement,
+            transfer_prices=asked.transfer_prices,
+            search=asked.search,
+            commitment_tolerance=asked.commitment_tolerance,
+            time_limit_seconds=asked.time_limit_seconds,
+            agent_classes=options.agent_classes,
+            seed=scenario.seed,
+            trace=options.trace,
+        )
+        self.comparisons = Comparisons(scenario, self)
+        self._work = self.comparisons.work_out()
+        self._words: str | None = None
+
+    @property
+    def progress(self) -> str:
+        return self._words or super().progress
+
+    def step(self) -> None:
+        if self.outcome is None:
+            super().step()
+        if self.outcome is not None:
+            self._words = next(self._work, None)
+            self.running = self._words is not None
+
+
+def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:
+    deal, compared = deal_findings(scenario, model), model.comparisons
+    players = deal.tables["players.csv"].assign(**compared.player_columns)
+    return Findings(
+        deal.figures | compared.figures, deal.tables | compared.tables | {"players.csv": players}
+    )
+
+
+STUDY = Study(
+    BargainingScenario,
+    BargainingStudy,
+    collect,
+    answer,
+    page,
+    plots=plots.ALL,
+    key_figures=("saving", "joint_cost", "alone_cost", "transfer_kwh"),
+)

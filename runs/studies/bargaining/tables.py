@@ -1,0 +1,173 @@
+"""The figures and tables of a finished bargaining model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....environment.devices.pv import PvArray
+from ....environment.finance import Finance
+from ....negotiation import BargainingModel
+from ....negotiation.bargaining.outcome import BargainingOutcome, play_out
+from ....solvers.arrays import Floats
+from ...results.hour_tables import hours_table
+from ..study import Findings
+from .schema import BargainingScenario, SiteEntry
+
+_ENERGIES = ("load", "pv", "curtailed", "diesel", "import", "export", "bought", "sold", "unserved")
+
+
+def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findings:
+    outcome, clock = model.outcome, model.environment.clock
+    assert outcome is not None
+    names = [site.name for site in model.sites]
+    hourly = _hourly(model, outcome)
+    players = pd.DataFrame(
+        {
+            "name": names,
+            "alone_cost": outcome.alone_cost,
+            "cost": outcome.cost,
+            "gain": outcome.alone_cost - outcome.cost,
+            "bargaining_power": [site.bargaining_power for site in model.sites],
+            "payment": outcome.payment,
+            "fixed_cost": fixed_costs(scenario, model),
+            **{f"{energy}_kwh": hourly[f"{energy}_kw"] @ clock.weights for energy in _ENERGIES},
+            "battery_health": _battery_health(model, outcome),
+            "fuel_litres": _fuel_litres(model, outcome),
+        }
+    )
+    total = {column: float(players[column].sum()) for column in players.columns[1:]}
+    figures = {
+        "agreed": outcome.agreed,
+        "alone_cost": total["alone_cost"],
+        "joint_cost": total["cost"],
+        "lower_bound": model.lower_bound,
+        "saving": total["gain"],
+        "gap": max(total["cost"] - model.lower_bound, 0.0),
+        "fixed_cost": total["fixed_cost"],
+        "import_kwh": total["import_kwh"],
+        "export_kwh": total["export_kwh"],
+        "transfer_kwh": total["bought_kwh"],
+        "unserved_kwh": total["unserved_kwh"],
+        "alone_unserved_kwh": _alone_unserved_kwh(model),
+        "curtailed_kwh": total["curtailed_kwh"],
+        "diesel_kwh": total["diesel_kwh"],
+        "fuel_litres": total["fuel_litres"],
+        **_solver_gaps(model, outcome),
+        "energy_error_kw": outcome.energy_error_kw,
+        "money_error": outcome.money_error,
+    }
+    transfers_kwh = outcome.exchange.transfers_kwh(clock.weights)
+    transfers = transfers_table(names, transfers_kwh, total["load_kwh"], model.settlement.prices)
+    tables = {
+        "players.csv": players,
+        "transfers.csv": transfers,
+        "hours.parquet": hours_table(clock, names, hourly),
+        "ledger.csv": outcome.ledger.to_frame(),
+    }
+    return Findings(figures, tables)
+
+
+def transfers_table(
+    names: Sequence[str], transfers_kwh: Floats, load_kwh: float, prices: Floats | None = None
+) -> pd.DataFrame:
+    """A row for each seller and buyer whose trade is more than rounding beside the load."""
+    sellers, buyers = np.nonzero(transfers_kwh > 1e-12 * load_kwh)
+    members = pd.Series(names).array
+    table = pd.DataFrame(
+        {
+            "seller": members[sellers],
+            "buyer": members[buyers],
+            "energy_kwh": transfers_kwh[sellers, buyers],
+        }
+    )
+    return table if prices is None else table.assign(price=prices[sellers, buyers])
+
+
+def fixed_costs(scenario: BargainingScenario, model: BargainingModel) -> Floats:
+    yearly = np.array([yearly_cost(site, scenario.finance) for site in scenario.sites])
+    return model.environment.clock.years * yearly
+
+
+def mode_rows(model: BargainingModel, fixed_cost: float) -> list[dict[str, Any]]:
+    """A finished model's totals, with each site alone and with all together."""
+    assert model.outcome is not None
+    environment, rows = model.environment, []
+    alone = play_out(environment, model.operator, model.sites, None)
+    for outcome, gap in (
+        (alone, sum(site.alone_gap for site in model.sites)),
+        (model.outcome, max(model.outcome.cost.sum() - model.lower_bound, 0.0)),
+    ):
+        hourly, health = _hourly(model, outcome), _battery_health(model, outcome)
+        energies = ("import", "export", "diesel", "unserved", "curtailed")
+        rows.append(
+            {
+                "case": 0,
+                "mode": environment.grid.mode,
+                "strategy": "alone" if outcome is alone else "together",
+                "cost": outcome.cost.sum(),
+                "fixed_cost": fixed_cost,
+                "total_cost": outcome.cost.sum() + fixed_cost,
+                **{f"{one}_kwh": environment.clock.total(hourly[f"{one}_kw"]) for one in energies},
+                "battery_health": pd.Series(health).mean(),
+                "gap": gap,
+                "converged": outcome is alone or bool(model.converged),
+            }
+        )
+    return rows
+
+
+def _solver_gaps(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, float]:
+    gaps = {"settlement_gap": model.settlement.gap} if outcome.agreed else {}
+    if commitment := model.scheduling.commitment:
+        gaps["commitment_gap"] = float(commitment.cost - commitment.bound)
+    return gaps
+
+
+def _alone_unserved_kwh(model: BargainingModel) -> float:
+    environment = model.environment
+    sites = model.sites if environment.grid.may_shed.any() else []
+    return float(sum(environment.clock.total(site.alone_exchange().unserved_kw) for site in sites))
+
+
+def _battery_health(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
+    discharged_kwh = np.maximum(-outcome.battery_kw, 0.0) @ model.environment.clock.weights
+    return [
+        site.battery.state_of_health(kwh) if site.battery.capacity_kwh else np.nan
+        for site, kwh in zip(model.sites, discharged_kwh, strict=True)
+    ]
+
+
+def _fuel_litres(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
+    return [
+        model.environment.clock.total(site.diesel.diesel.litres(output_kw)) if site.diesel else 0.0
+        for site, output_kw in zip(model.sites, outcome.diesel_kw, strict=True)
+    ]
+
+
+def _hourly(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Floats]:
+    sites, exchange, battery_kw = model.sites, outcome.exchange, outcome.battery_kw
+    stored_kwh = [
+        np.clip(site.fleet.stored_kwh(0, power_kw), site.fleet.low_kwh, site.fleet.high_kwh)
+        for site, power_kw in zip(sites, battery_kw, strict=True)
+    ]
+    return {
+        "load_kw": np.array([site.load_kw for site in sites]),
+        "pv_kw": np.array([site.pv_kw for site in sites]) - exchange.curtailed_kw,
+        "curtailed_kw": exchange.curtailed_kw,
+        "charge_kw": np.maximum(battery_kw, 0.0),
+        "discharge_kw": np.maximum(-battery_kw, 0.0),
+        "stored_kwh": np.array(stored_kwh),
+        "diesel_kw": outcome.diesel_kw,
+        "import_kw": exchange.import_kw,
+        "export_kw": exchange.export_kw,
+        "bought_kw": exchange.bought_kw,
+        "sold_kw": exchange.sold_kw,
+        "unserved_kw": exchange.unserved_kw,
+    }
+
+
+def yearly_cost(site: SiteEntry, finance: Finance) -> float:
+    pv_cost = site.pv.yearly_cost(finance) if isinstance(site.pv, PvArray) else 0.0
+    return pv_cost + sum(one.yearly_cost(finance) for one in (site.battery, site.diesel) if one)

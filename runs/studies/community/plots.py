@@ -1,0 +1,149 @@
+"""The plots of a community's result. Each takes and returns matplotlib axes."""
+
+from __future__ import annotations
+
+import datetime as dt
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ....environment.errors import InputError
+from ...reporting import style
+from ...reporting.flows import stacked_flows
+from ...results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_MEMBERS = 45
+KINDS = {
+    "site": ("Sites", style.BLUE),
+    "user": ("Users", style.ORANGE),
+    "operator": ("Operator", style.PURPLE),
+    "wind": ("Units", style.GREEN),
+    "solar": ("Units", style.GREEN),
+    "battery": ("Units", style.GREEN),
+}
+_LONG_RUN_DAYS = 90
+
+
+def local_hours(result: Result) -> pd.DataFrame:
+    """The whole community's hours, by the wall clock."""
+    times = pd.DatetimeIndex(result.community["time"]).tz_convert(result.summary["zone"])
+    return result.community.drop(columns="time").set_axis(times.tz_localize(None))
+
+
+def typical_day(result: Result) -> dt.date:
+    """The whole day whose forecast error is the median one."""
+    days = result.days.iloc[1:-1] if len(result.days) > 2 else result.days
+    return days.sort_values("error_kwh")["day"].iloc[len(days) // 2].date()
+
+
+def days_per_step(result: Result) -> int:
+    return 7 if len(result.days) > _LONG_RUN_DAYS else 1
+
+
+def year(result: Result, ax: Axes | None = None) -> Axes:
+    """Where the energy came from and went, in kWh a day; over a long run, by the week."""
+    ax = style.styled(ax)
+    by_day = local_hours(result).resample("D").sum()
+    step = days_per_step(result)
+    means = by_day.resample(f"{step}D").mean().drop(columns=["charge_kw", "discharge_kw"])
+    stacked_flows(
+        ax, means, pd.DatetimeIndex([*means.index, by_day.index[-1] + pd.Timedelta(days=1)])
+    )
+    ax.set_ylabel("kWh a day")
+    style.legend_above(ax, 7)
+    return ax
+
+
+def gains(result: Result, ax: Axes | None = None) -> Axes:
+    """What each member gained against going alone; in a large group, the largest either way."""
+    ax = style.styled(ax)
+    players = result.players
+    players = players.loc[players["gain"].abs().nlargest(MOST_MEMBERS).index].sort_index()
+    places, groups = np.arange(len(players)), players["kind"].map(KINDS)
+    for group in dict.fromkeys(groups):
+        own = np.array([one == group for one in groups])
+        ax.barh(places[own], players["gain"][own], 0.7, color=group[1], label=group[0])
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    ax.set_yticks(places, [style.label(name) for name in players["name"]], fontsize=9)
+    ax.set(ylim=(len(players) - 0.4, -0.6), xlabel="Gain against going alone")
+    style.thousands(ax, "x")
+    style.legend_above(ax)
+    return ax
+
+
+def grid_use(result: Result, ax: Axes | None = None) -> Axes:
+    """The load and the import, each sorted from its highest hour to its lowest."""
+    ax = style.styled(ax)
+    hours = result.community
+    percent = 100 * (np.arange(len(hours)) + 0.5) / len(hours)
+    net_kw = np.sort(hours["import_kw"] - hours["export_kw"])[::-1]
+    ax.plot(percent, np.sort(hours["load_kw"])[::-1], c=style.INK, label="Load")
+    ax.fill_between(percent, net_kw.clip(min=0), color=style.GREY, lw=0, label="From the grid")
+    ax.fill_between(percent, net_kw.clip(max=0), color=style.PURPLE, lw=0, label="To the grid")
+    ax.set(xlim=(0, 100), xlabel="Share of the hours, %", ylabel="kW")
+    style.thousands(ax)
+    style.legend_above(ax)
+    return ax
+
+
+def day_flows(result: Result, ax: Axes | None = None, day: dt.date | str | None = None) -> Axes:
+    """One day's energy flows, beside the net demand that was planned."""
+    ax = style.styled(ax)
+    hours, edges = _one_day(result, day)
+    stacked_flows(ax, hours, edges)
+    actual_kw = hours["load_kw"] + hours["charge_kw"]
+    actual_kw -= hours[["discharge_kw", "pv_kw", "wind_kw", "curtailed_kw"]].sum(axis=1)
+    for net_kw, name, line in ((hours["planned_kw"], "planned", "--"), (actual_kw, "actual", "-")):
+        ax.stairs(
+            net_kw,
+            edges,
+            baseline=None,
+            color=style.RED,
+            ls=line,
+            lw=1.3,
+            label=f"Net need, {name}",
+        )
+    ax.set_ylabel("kW")
+    style.legend_above(ax, 5)
+    return ax
+
+
+def day_prices(result: Result, ax: Axes | None = None, day: dt.date | str | None = None) -> Axes:
+    """One day's prices: the grid's, the one that bargaining found, and the users'."""
+    ax = style.styled(ax)
+    if "prices.csv" in result.tables:
+        users = result.prices.loc[result.prices["outcome"] == "stackelberg", "price"].to_numpy()
+    else:
+        users = np.full(len(result.community), np.nan)
+    hours, edges = _one_day(result, day, user_price=users)
+    for column, name, colour, width in (
+        ("import_price", "Import", style.GREY, 3.5),
+        ("export_price", "Export", style.PURPLE, 3.5),
+        ("community_price", "Within the community", style.BLUE, 1.5),
+        ("user_price", "The users' tariff", style.ORANGE, 1.5),
+    ):
+        if hours[column].fillna(0).any():
+            ax.stairs(hours[column], edges, baseline=None, color=colour, lw=width, label=name)
+    ax.set_ylabel("Price per kWh")
+    style.thousands(ax)
+    style.local_time_axis(ax)
+    if ax.get_legend_handles_labels()[0]:
+        style.legend_above(ax)
+    return ax
+
+
+def _one_day(
+    result: Result, day: dt.date | str | None, **more: np.ndarray
+) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+    hours, wanted = local_hours(result).assign(**more), pd.Timestamp(day or typical_day(result))
+    hours = hours[pd.DatetimeIndex(hours.index).normalize() == wanted]
+    if hours.empty:
+        raise InputError(f"{wanted:%Y-%m-%d} is not one of the days that were played.")
+    return hours, pd.date_range(hours.index[0], periods=len(hours) + 1, freq="h")
+
+
+ALL = (year, gains, grid_use, day_flows, day_prices)

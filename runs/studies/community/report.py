@@ -1,0 +1,251 @@
+"""A community's result in words, for a reader who knows no game theory."""
+
+from functools import partial
+
+from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
+from ...results.result import Result
+from . import plots
+
+Blocks = list[str | Table | Plot]
+_COSTS = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
+
+
+def answer(result: Result) -> Answer:
+    return Answer(_sentence(result), [_by_kind(result), _forecasters(result)], _accuracy(result))
+
+
+def page(result: Result) -> Page:
+    summary = result.summary
+    headlines = [
+        (money(summary["outside_cost"]), "paid outside"),
+        (percent(summary["self_sufficiency"], 1, 0), "of the load met from within"),
+        (f"{number(summary['peak_import_kw'], 1)} kW", "peak import"),
+    ]
+    if summary["forecast_error_cost"] is not None:
+        headlines.append((money(summary["forecast_error_cost"]), "lost to forecast error"))
+    sections = [_glance(result), _gains(result), *_built(result), *_tariffs(result)]
+    sections += [_forecasts(result), _one_day(result), _certificate(result)]
+    return Page(_sentence(result), headlines, sections, _assumptions(result))
+
+
+def _sentence(result: Result) -> str:
+    summary, players = result.summary, result.players
+    saving, losers = summary["saving"], int((players["gain"] < -HALF_A_CENT).sum())
+    change = f"save {money(saving)}" if saving > -HALF_A_CENT else f"lose {money(-saving)}"
+    if summary["alone_cost"] > abs(saving):
+        change += f" ({percent(abs(saving), summary['alone_cost'])})"
+    worse = f"{losers:,} of them {'is' if losers == 1 else 'are'}" if losers else "Nobody is"
+    if len(players) == 1:
+        cost = money(summary["joint_cost"])
+        return f"Day by day over {period(summary)}, the one member pays {cost}."
+    return (
+        f"Day by day over {period(summary)}, the {len(players):,} members {change} against going "
+        f"alone. {worse} worse off."
+    )
+
+
+def _accuracy(result: Result) -> str:
+    summary = result.summary
+    words = f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s."
+    kinds = set(result.players["kind"])
+    if kinds & {"site", "battery"}:
+        words += (
+            " On their forecasts, the days' joint plans are together proven to be within "
+            f"{money(summary['plan_gap'])} of the cheapest."
+        )
+    if "user" in kinds:
+        regret = max(summary["max_regret"], 1e-12)
+        words += f" No user could have saved more than {regret:.0e} of a day's planned cost."
+    return words
+
+
+def _by_kind(result: Result) -> Table:
+    players = result.players
+    groups = players.groupby(players["kind"].map(lambda kind: plots.KINDS[kind][0]), sort=False)
+    rows = [
+        [str(name), f"{len(group):,}", *(money(group[column].sum()) for column in _COSTS)]
+        for name, group in groups
+    ]
+    footer = ["All", f"{len(players):,}", *(money(players[column].sum()) for column in _COSTS)]
+    return Table(
+        ["Members", "Number", *_COSTS.values()], rows, footer, "A cost below zero is an income."
+    )
+
+
+def _forecasters(result: Result) -> Table:
+    known = result.summary["forecast_error_cost"] is not None
+    rows = [
+        [name, number(error_kwh), money(imbalance), money(cost), money(extra) if known else "-"]
+        for name, cost, extra, imbalance, error_kwh in result.forecasters.to_numpy()
+    ]
+    return Table(["Forecaster", "Error, kWh", "Imbalances", "Whole cost", "Above perfect"], rows)
+
+
+def _glance(result: Result) -> Section:
+    summary = result.summary
+    step = "as weekly means" if plots.days_per_step(result) > 1 else "day by day"
+    words = (
+        f"The members used {number(summary['load_kwh'])} kWh. They imported "
+        f"{number(summary['import_kwh'])} kWh and exported {number(summary['export_kwh'])} kWh."
+    )
+    if summary["unserved_kwh"] >= 0.5:
+        words += f" {number(summary['unserved_kwh'])} kWh of load could not be served."
+    blocks: Blocks = [
+        words,
+        Plot(partial(plots.year, result), f"Where the energy came from, {step}."),
+    ]
+    if summary["import_kwh"] or summary["export_kwh"]:
+        caption = "All hours, sorted from the highest to the lowest. The peak is on the left."
+        blocks.append(Plot(partial(plots.grid_use, result), caption, 2.8))
+    return Section(f"The {'year' if period(summary) == 'a year' else 'period'} at a glance", blocks)
+
+
+def _gains(result: Result) -> Section:
+    players, kinds = result.players, set(result.players["kind"])
+    meanings = {
+        "site": "a site runs its own equipment on the same forecasts",
+        "user": "a user pays the reference tariff and shifts nothing",
+        "operator": "the operator serves its users without units or sites",
+        "wind": "a generator can only export",
+        "solar": "a generator can only export",
+        "battery": "a battery unit stands idle",
+    }
+    alone = "; ".join(dict.fromkeys(words for kind, words in meanings.items() if kind in kinds))
+    shown = min(len(players), plots.MOST_MEMBERS)
+    caption = (
+        "Each member's gain." if shown == len(players) else f"The {shown} largest gains and losses."
+    )
+    columns = _COSTS | {"imbalance_cost": "Of which imbalance"}
+    columns = {key: columns[key] for key in ("alone_cost", "cost", "imbalance_cost", "gain")}
+    if result.summary["fixed_cost"]:
+        columns["fixed_cost"] = "Equipment"
+    members = Table(
+        ["Member", *columns.values()],
+        [[name, *map(money, costs)] for name, *costs in players[["name", *columns]].to_numpy()],
+        ["All", *(money(players[column].sum()) for column in columns)],
+        "statements.csv has what each paid each month, to whom and for what.",
+    )
+    words = f"Going alone means this: {alone}. The cost of the equipment is left out of both sides."
+    plot = Plot(partial(plots.gains, result), caption, 1.3 + 0.17 * shown)
+    return Section("Who gained", [words, _by_kind(result), plot, members])
+
+
+def _built(result: Result) -> list[Section]:
+    summary = result.summary
+    if "units.csv" not in result.tables or not summary["history_days"]:
+        return []
+    units = result.units.set_index("name")
+    expected = units[["profit", "import_cost", "unserved_cost"]].sum(axis=1)
+    earned = -result.players.set_index("name")[["cost", "fixed_cost"]].sum(axis=1)
+    rows = [
+        [
+            name,
+            f"{number(capacity, 1)} {'kWh' if kind == 'battery' else 'kW'}",
+            {"lower": "the least allowed", "upper": "the most allowed"}.get(bound, ""),
+            money(expected[name]),
+            money(earned[name] * 8760 / summary["hours"]),
+        ]
+        for name, kind, capacity, bound in result.units[
+            ["name", "kind", "capacity", "bound"]
+        ].values
+    ]
+    caption = (
+        "Profits are after the cost of the equipment. In the sizing game the units also share the "
+        "cost of the load that they leave uncovered; that is left out here, as they do not pay it."
+    )
+    if period(summary) != "a year":
+        caption += f" What was earned is scaled to a year from {period(summary)}."
+    words = (
+        f"The units chose their sizes once, on {counted(summary['history_days'], 'day')} of "
+        "history. The operator takes their output at the sizing price, and hires the batteries."
+    )
+    headings = ["Unit", "Size", "", "Profit a year, expected", "Earned"]
+    return [
+        Section("What was built", [words, Table(headings, rows, caption=caption, text_columns=3)])
+    ]
+
+
+def _tariffs(result: Result) -> list[Section]:
+    if "outcomes" not in result.summary:
+        return []
+    titles = {
+        "no-game": "Reference tariff, nobody shifts",
+        "fixed-tariff": "Reference tariff, users shift",
+        "stackelberg": "The operator's prices",
+    }
+    rows = [
+        [
+            titles[name],
+            money(own["operator_profit"]),
+            money(own["user_bills"]),
+            number(own["par"], 2),
+        ]
+        for name, own in result.summary["outcomes"].items()
+    ]
+    words = "Each day the operator sets hourly prices within the regulation, and users shift load."
+    if capacity_kwh := result.summary["battery_kwh"]:
+        words += f" The operator's battery holds {capacity_kwh:g} kWh."
+    table = Table(["", "Operator's profit", "Users' bills", "Peak to average"], rows)
+    return [Section("The users' tariff", [words, table])]
+
+
+def _forecasts(result: Result) -> Section:
+    summary = result.summary
+    words = (
+        f"Plans were made on {summary['forecaster']} forecasts. When the hours go otherwise, the "
+        "batteries keep to their plans and the grid or the diesel takes up the difference. Those "
+        "who erred in the same direction as the whole pay the extra cost, the imbalance."
+    )
+    blocks: Blocks = [words, _forecasters(result)]
+    if len(result.forecasters) > 1:
+        blocks.append("Each row is the same days played again in full, with that forecaster.")
+    if summary.get("whole_period_saving"):
+        blocks.append(
+            "Bargaining once over the whole period, with everything known ahead, would save "
+            f"{money(summary['whole_period_saving'])}. On forecasts the saving can be larger, "
+            "because errors cost more alone than in a group, where they partly cancel."
+        )
+    return Section("What forecast errors cost", blocks)
+
+
+def _one_day(result: Result) -> Section:
+    flows = "Net need is what is left for the grid, the diesel or curtailing."
+    prices = "The price within the community is what one more kWh was worth in the plan."
+    return Section(
+        "One day in detail",
+        [
+            f"{plots.typical_day(result):%d %B %Y}: a day with a middling forecast error.",
+            Plot(partial(plots.day_flows, result), flows, 3.9),
+            Plot(partial(plots.day_prices, result), prices, 2.7),
+        ],
+    )
+
+
+def _certificate(result: Result) -> Section:
+    summary = result.summary
+    blocks: Blocks = [_accuracy(result)]
+    if summary.get("sizing_regret"):
+        regret = percent(summary["sizing_regret"], 1, 4)
+        blocks.append(
+            f"Other sizes would have earned the units at most {regret} more on the history."
+        )
+    blocks.append(
+        f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
+        f"and the payments match what went outside (difference {summary['money_error']:.0e})."
+    )
+    return Section("How sure this is", blocks)
+
+
+def _assumptions(result: Result) -> list[str]:
+    operation = result.scenario.model_dump(include={"operation"})["operation"]
+    return [
+        f"Each plan is made at midnight for {counted(operation['plan_days'], 'day')}, and is not "
+        "changed during the day. Stored energy carries over.",
+        "Batteries keep to their plans, also for a member that is alone. One that reacted within "
+        "the hour would do better in both cases, and would leave a smaller saving.",
+        "A day's grid prices are known when it begins.",
+        "Members have signed up for the whole period, so a single day may leave one worse off.",
+        "Energy moves between the members without losses or network charges.",
+        "Every setting, defaults included, is in scenario.toml beside this report.",
+    ]

@@ -1,0 +1,85 @@
+"""From a community scenario to its model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....agents.bargaining.operator import OPERATOR
+from ....negotiation.community.data import Community, SizingSetup
+from ....negotiation.community.model import CommunityModel
+from ....negotiation.pricing.day import Rules
+from ....solvers.commitment.solve import CommitmentLimits
+from ...scenario.inputs import Inputs
+from ...scenario.operation import OperatedScenario
+from ..bargaining.study import site_data
+from ..pricing.study import operator_data, tariff_of, user_data
+from ..sizing.units import unit_data
+from ..study import ModelOptions, Study
+from . import plots
+from .report import answer, page
+from .schema import CommunityScenario, as_community
+from .tables import collect
+
+
+def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> CommunityModel:
+    scenario = as_community(given)
+    pricing, bargaining = scenario.pricing, scenario.bargaining
+    community = Community(
+        inputs.environment(scenario.grid),
+        scenario.operation,
+        scenario.history_days,
+        sites=[site_data(entry, inputs) for entry in scenario.sites],
+        users=[user_data(entry, inputs) for entry in scenario.users],
+        tariff=tariff_of(scenario.tariff, inputs) if scenario.tariff else None,
+        operator=operator_data(scenario.operator, inputs),
+        pricing_rules=Rules(pricing.protocol, pricing.restarts, pricing.max_rounds, scenario.seed),
+        tolerance=bargaining.tolerance,
+        max_rounds=bargaining.max_rounds,
+        limits=CommitmentLimits(bargaining.commitment_tolerance, bargaining.time_limit_seconds),
+    )
+    sizing = _sizing(scenario, community, inputs)
+    keys = {OPERATOR: OPERATOR} | {
+        str(entry.name): f"{group}.{entry.name}"
+        for group in ("sites", "users", "units")
+        for entry in getattr(scenario, group)
+    }
+    filled = {name: inputs.filled_hours(key) for name, key in keys.items()}
+    unmeasured = {name: hours for name, hours in filled.items() if hours is not None}
+    return CommunityModel(
+        replace(community, sizing=sizing, unmeasured=unmeasured),
+        fixed_tariff=scenario.study == "pricing",
+        agent_classes=options.agent_classes,
+        seed=scenario.seed,
+        trace=options.trace,
+    )
+
+
+def _sizing(
+    scenario: CommunityScenario, community: Community, inputs: Inputs
+) -> SizingSetup | None:
+    table = scenario.sizing
+    if table is None or not scenario.units:
+        return None
+    # What the members' own PV covers is not there for the units to serve.
+    load_kw = np.zeros(inputs.clock.hours) - np.asarray(community.operator.pv_kw)
+    for site in community.sites:
+        load_kw += np.subtract(site.load_kw, site.pv_kw)
+    for user in community.users:
+        load_kw += np.add(user.fixed_kw, user.shiftable_kw)
+    price = inputs.hourly(table.price, "sizing.price")
+    market = table.market(inputs.clock, np.maximum(load_kw, 0.0), price)
+    if table.tie_line_kw is None:
+        market = replace(market, tie_line_kw=community.environment.grid.import_limit_kw)
+    units = [unit_data(entry, inputs) for entry in scenario.units]
+    return SizingSetup(units, market, table.rules(), table.structure, table.shapley)
+
+
+STUDY = Study(
+    CommunityScenario,
+    build,
+    collect,
+    answer,
+    page,
+    plots=plots.ALL,
+    key_figures=("saving", "outside_cost", "forecast_error_cost", "self_sufficiency"),
+)

@@ -1,0 +1,193 @@
+"""The figures and tables of a finished community model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....environment import Clock, Environment
+from ....environment.accounting.ledger import GRID, BalanceError, Ledger
+from ....negotiation import BargainingModel
+from ....negotiation.community.actual_day import FLOWS
+from ....negotiation.community.data import PERFECT
+from ....negotiation.community.days import Days
+from ....negotiation.community.model import CommunityModel
+from ....negotiation.pricing.day import FIXED_TARIFF, STACKELBERG
+from ....solvers.arrays import Floats, shares_of
+from ...results.hour_tables import hours_table
+from ...scenario.operation import OperatedScenario
+from ..bargaining.tables import transfers_table
+from ..study import Findings
+from .games import fixed_costs, pricing_findings, sizing_findings
+from .schema import as_community
+
+_ENERGIES = ("load", "pv", "wind", "curtailed", "diesel", "import", "export", "bought", "sold")
+
+
+def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
+    scenario, days, members = as_community(given), model.days, model.members
+    environment = model.community.environment.during(model.played_hours)
+    clock = environment.clock
+    flows = dict(zip(FLOWS, days.hourly("flows"), strict=True))
+    players = _players(days, flows)
+    players.insert(5, "fixed_cost", clock.years * fixed_costs(scenario, model))
+    ledger = Ledger()
+    ledger.entries = [entry for record in days.records for entry in record.entries]
+    by_day = pd.DataFrame([record.figures for record in days.records])
+    by_day.insert(0, "day", pd.to_datetime(clock.days).astype("datetime64[ms]"))
+    forecasters = _forecasters(model)
+    trade_kw = days.hourly("party_trade_kw")
+    transfers_kwh = np.maximum(-trade_kw, 0) @ shares_of(np.maximum(trade_kw, 0)).T
+    parties = [party.name for party in members.parties]
+
+    total = {column: float(players[column].sum()) for column in players.columns[2:]}
+    outside_cost = -ledger.net_payments()[GRID]
+    figures: dict[str, Any] = {
+        "forecaster": scenario.operation.forecaster,
+        "outside_cost": outside_cost,
+        "alone_cost": total["alone_cost"],
+        "joint_cost": total["cost"],
+        "saving": total["gain"],
+        "forecast_error_cost": _or_none(forecasters["forecast_error_cost"].iloc[0]),
+        "imbalance_cost": total["imbalance_cost"],
+        "fixed_cost": total["fixed_cost"],
+        **_energy_figures(flows),
+        "transfer_kwh": float(transfers_kwh.sum()),
+        "plan_gap": float(by_day["plan_gap"].sum()),
+        "max_regret": float(by_day["max_regret"].max()),
+        "energy_error_kw": float(by_day["energy_error_kw"].max()),
+        "money_error": _money_error(ledger, total["payment"], by_day),
+        "history_days": model.community.history_days,
+    }
+    if scenario.study == "bargaining":
+        figures |= _hindsight(model, environment)
+    tables = {
+        "players.csv": players,
+        "hours.parquet": hours_table(clock, members.names, flows),
+        "days.csv": by_day,
+        "ledger.csv": ledger.to_frame(),
+        "statements.csv": _statements(ledger.to_frame(), members.names),
+        "months.csv": _months(days, clock),
+        "forecasters.csv": forecasters,
+        "transfers.csv": transfers_table(parties, transfers_kwh, total["load_kwh"]),
+        "community.parquet": _group_hours(days, environment, flows),
+    }
+    for game in (sizing_findings(model), pricing_findings(model, clock)):
+        figures, tables = figures | game.figures, tables | game.tables
+    if scenario.study == "pricing":
+        hours = tables["hours.parquet"]
+        hours.insert(1, "outcome", pd.Series(STACKELBERG, hours.index, dtype="category"))
+    return Findings(figures, tables, clock)
+
+
+def _players(days: Days, flows: dict[str, Floats]) -> pd.DataFrame:
+    members = days.members
+    kinds = np.empty(len(members.names), dtype=object)
+    rows = members.rows
+    kinds[rows.sites], kinds[rows.operator], kinds[rows.users] = "site", "operator", "user"
+    kinds[rows.generators] = [unit.data.kind for unit in members.generators]
+    kinds[rows.stores] = "battery"
+    alone_cost, payment = days.total("alone_cost"), days.total("payment")
+    cost = payment + days.total("own_cost")
+    return pd.DataFrame(
+        {
+            "name": members.names,
+            "kind": kinds.tolist(),
+            "alone_cost": alone_cost,
+            "cost": cost,
+            "gain": alone_cost - cost,
+            "payment": payment,
+            "imbalance_cost": days.total("imbalance"),
+            **{f"{name}_kwh": flows[f"{name}_kw"].sum(axis=1) for name in (*_ENERGIES, "unserved")},
+        }
+    )
+
+
+def _energy_figures(flows: dict[str, Floats]) -> dict[str, float]:
+    group = {name: values.sum(axis=0) for name, values in flows.items()}
+    net_import_kw = np.maximum(group["import_kw"] - group["export_kw"], 0.0)
+    load_kwh, lacking_kwh = group["load_kw"].sum(), (net_import_kw + group["unserved_kw"]).sum()
+    return {
+        **{
+            f"{n}_kwh": float(group[f"{n}_kw"].sum())
+            for n in ("load", "import", "export", "unserved")
+        },
+        "self_sufficiency": float(max(1 - lacking_kwh / load_kwh, 0.0)) if load_kwh else 1.0,
+        "peak_import_kw": float(net_import_kw.max()),
+    }
+
+
+def _money_error(ledger: Ledger, members_paid: float, by_day: pd.DataFrame) -> float:
+    outside_cost = -ledger.net_payments()[GRID]
+    error = abs(outside_cost - members_paid)
+    if not error <= 1e-11 * (1 + sum(entry.amount for entry in ledger.entries)):
+        raise BalanceError(f"the members paid {members_paid}, but {outside_cost} went outside.")
+    return float(error + by_day["money_error"].sum())
+
+
+def _forecasters(model: CommunityModel) -> pd.DataFrame:
+    figures = ("day_cost", "imbalance_cost", "error_kwh")
+    table = pd.DataFrame(
+        [name, *(sum(record.figures[key] for record in run.records) for key in figures)]
+        for name, run in model.runs.items()
+        if name != FIXED_TARIFF
+    ).set_axis(["forecaster", "cost", *figures[1:]], axis=1)
+    with_foresight = table.loc[table["forecaster"] == PERFECT, "cost"].max()
+    table.insert(2, "forecast_error_cost", table["cost"] - with_foresight)
+    return table
+
+
+def _statements(ledger: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Each payment as both sides see it: positive when paid, negative when received."""
+    paid = ledger.rename(columns={"payer": "name", "payee": "counterparty"})
+    received = ledger.rename(columns={"payee": "name", "payer": "counterparty"})
+    both = pd.concat([paid, received.assign(amount=-ledger["amount"])], ignore_index=True)
+    both["month"] = both["day"].dt.strftime("%Y-%m")
+    both["place"] = both["name"].map({name: place for place, name in enumerate(names)})
+    keys = ["place", "name", "month", "counterparty", "item"]
+    return both.groupby(keys, as_index=False)[["amount"]].sum().drop(columns="place")
+
+
+def _months(days: Days, clock: Clock) -> pd.DataFrame:
+    months, month_of_day = np.unique([f"{day:%Y-%m}" for day in clock.days], return_inverse=True)
+    in_month = np.equal.outer(month_of_day, np.arange(len(months)))
+    names = days.members.names
+    table = pd.DataFrame(
+        {"name": np.repeat(names, len(months)), "month": np.tile(months, len(names))}
+    )
+    for figure in ("payment", "own_cost", "alone_cost"):
+        by_day = np.array([record.arrays[figure] for record in days.records])
+        table[figure] = (by_day.T @ in_month).reshape(-1)
+    table.insert(4, "cost", table["payment"] + table["own_cost"])
+    return table.assign(gain=table["alone_cost"] - table["cost"])
+
+
+def _group_hours(days: Days, environment: Environment, flows: dict[str, Floats]) -> pd.DataFrame:
+    group = {name: values.sum(axis=0) for name, values in flows.items()}
+    del group["bought_kw"], group["sold_kw"]
+    columns = {
+        "planned_kw": days.hourly("planned_kw"),
+        "community_price": days.hourly("community_price"),
+        "import_price": environment.grid.import_price,
+        "export_price": environment.grid.export_price,
+    }
+    return pd.DataFrame({"time": environment.clock.times, **group, **columns})
+
+
+def _hindsight(model: CommunityModel, environment: Environment) -> dict[str, float | None]:
+    """The same sites bargaining once over the whole period, with everything known ahead."""
+    community, hours = model.community, model.played_hours
+    if any(site.diesel for site in community.sites):  # It would take longer than the run itself.
+        return {"lower_bound": None, "whole_period_saving": None}
+    series = zip(community.sites, model.members.site_load_kw, model.members.site_pv_kw, strict=True)
+    sites = [replace(site, load_kw=load[hours], pv_kw=pv[hours]) for site, load, pv in series]
+    whole = BargainingModel(environment, sites, tolerance=community.tolerance, trace="off")
+    whole.run_model()
+    assert whole.outcome is not None
+    saving = float((whole.outcome.alone_cost - whole.outcome.cost).sum())
+    return {"lower_bound": whole.lower_bound, "whole_period_saving": saving}
+
+
+def _or_none(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)

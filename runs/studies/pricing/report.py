@@ -1,0 +1,234 @@
+"""A pricing result in words, for a reader who knows no game theory."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import cast
+
+from ....negotiation.pricing.day import FIXED_TARIFF, MAX_REGRET, NO_GAME, OUTCOMES, STACKELBERG
+from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.words import counted, money, number, percent, period
+from ...results.result import Result
+from . import plots
+from .schema import PricingScenario
+from .tables import column_for
+
+Rows = dict[str, tuple[str, Callable[[float], str]]]
+
+_tenths = partial(number, decimals=1)
+_MAIN_ROWS: Rows = {
+    "operator_profit": ("Operator's profit", money),
+    "user_bills": ("Users' bills", money),
+    "user_cost": ("Bills plus discomfort", money),
+    "planner_cost": ("The same under a planner", money),
+    "users_worse_off": ("Users worse off than with no game", number),
+    "peak_kw": ("Peak load, kW", _tenths),
+    "par": ("Peak-to-average ratio", partial(number, decimals=2)),
+}
+_PV_ROWS: Rows = {
+    figure: (f"PV {title.lower()}, kWh", _tenths) for figure, (title, _) in plots.PV_USES.items()
+}
+_ACCOUNT_ROWS: Rows = {
+    "user_bills": ("Users' bills", money),
+    "grid_bill": ("less the grid's bill, net of exports", money),
+    "pv_cost": ("less the cost of PV", money),
+    "battery_cost": ("less the cost of the battery", money),
+    "lost_load_cost": ("less the cost of load not served", money),
+    "operator_profit": ("Operator's profit", money),
+}
+
+
+def answer(result: Result) -> Answer:
+    rows = _MAIN_ROWS | _nonzero(result, _PV_ROWS | {"unserved_kwh": ("Not served, kWh", _tenths)})
+    tables = [_side_by_side(result, rows), _bills_table(result)]
+    if _has_choice(result):
+        tables.append(_sizes_table(result))
+    return Answer(_sentence(result), tables, _accuracy(result))
+
+
+def page(result: Result) -> Page:
+    led = result.summary["outcomes"][STACKELBERG]
+    headlines = [
+        (money(led["operator_profit"]), "operator's profit"),
+        (money(led["user_bills"]), "users' bills"),
+        (number(led["par"], 2), "peak-to-average ratio"),
+        (f"{result.summary['battery_kwh']:,g} kWh", "battery"),
+    ]
+    sections = [_outcomes(result), _hours(result), _bills(result), _operator(result)]
+    return Page(
+        _sentence(result), headlines, [*sections, _certificate(result)], _assumptions(result)
+    )
+
+
+def _sentence(result: Result) -> str:
+    summary = result.summary
+    none, fixed, led = (summary["outcomes"][name] for name in OUTCOMES)
+    battery = f" and a {summary['battery_kwh']:,g} kWh battery" if summary["battery_kwh"] else ""
+    if not battery and _has_choice(result):
+        battery = " and no battery"
+    change = led["user_bills"] - none["user_bills"]
+    compared = "the same as"
+    if abs(change) >= 0.005:
+        compared = f"{money(abs(change))} {'more' if change > 0 else 'less'} than"
+    return (
+        f"With its own prices{battery}, the operator's profit is {money(led['operator_profit'])} "
+        f"over {period(summary)}, against {money(fixed['operator_profit'])} under the fixed "
+        f"tariff. The users pay {money(led['user_bills'])}, which is {compared} with no game."
+    )
+
+
+def _accuracy(result: Result) -> str:
+    summary = result.summary
+    regret = max(summary["max_regret"], 1e-15)  # Anything less is lost in rounding.
+    return (
+        f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s. No user could save "
+        f"more than {regret:.0e} of its cost by changing alone (the aim is "
+        f"{MAX_REGRET:.0e}). The prices are the best found, which is not proven the best possible."
+    )
+
+
+def _has_choice(result: Result) -> bool:
+    return len(result.battery_sizes) > len(OUTCOMES)
+
+
+def _nonzero(result: Result, rows: Rows) -> Rows:
+    outcomes = result.summary["outcomes"].values()
+    return {key: row for key, row in rows.items() if any(abs(o[key]) > 1e-9 for o in outcomes)}
+
+
+def _side_by_side(result: Result, rows: Rows, caption: str = "") -> Table:
+    outcomes = result.summary["outcomes"]
+    cells = [
+        [title, *(worded(outcomes[name][figure]) for name in OUTCOMES)]
+        for figure, (title, worded) in rows.items()
+    ]
+    return Table(["", *plots.TITLES.values()], cells, caption=caption)
+
+
+def _bills_table(result: Result) -> Table:
+    players, columns = result.players, [column_for("bill", name) for name in OUTCOMES]
+    return Table(
+        ["Bill of", *plots.TITLES.values()],
+        [[name, *map(money, bills)] for name, *bills in players[["name", *columns]].to_numpy()],
+        ["All", *(money(players[column].sum()) for column in columns)],
+    )
+
+
+def _sizes_table(result: Result) -> Table:
+    profits = result.battery_sizes.pivot_table("operator_profit", "battery_kwh", "outcome")
+    chosen = result.summary["battery_kwh"]
+    rows = [
+        [f"{size:,g} kWh{' (chosen)' if size == chosen else ''}", *map(money, row)]
+        for size, row in zip(profits.index, profits[list(OUTCOMES)].to_numpy(), strict=True)
+    ]
+    return Table(["Profit with", *plots.TITLES.values()], rows)
+
+
+def _outcomes(result: Result) -> Section:
+    blocks: list[str | Table | Plot] = [
+        "No game: the reference tariff, and nobody shifts any load. Fixed tariff: the same tariff, "
+        "and each user times its shiftable load to suit itself. Stackelberg: the operator first "
+        "sets the hourly prices, knowing that the users will react. All three have the same "
+        "battery.",
+        _side_by_side(result, _MAIN_ROWS, f"Over {period(result.summary)}."),
+        "Discomfort is what it costs users to move load from the times that they prefer. The "
+        "planner is one person who times everyone's load under the same base prices, at the least "
+        "total of bills and discomfort. Users who each look after themselves do no better.",
+    ]
+    none, led = (result.summary["outcomes"][name] for name in (NO_GAME, STACKELBERG))
+    if led["operator_profit"] < none["operator_profit"] - 0.005:
+        blocks.append(
+            "The operator earns less than if nobody shifted: users move to the cheap hours, and "
+            "the regulation keeps it from taking all of that back."
+        )
+    return Section("Three outcomes", blocks)
+
+
+def _hours(result: Result) -> Section:
+    mean = " The mean over the days." if result.summary["hours"] > 25 else ""
+    prices = f"The price in each hour, which rises with the total load.{mean}"
+    return Section(
+        "Prices and load",
+        [
+            Plot(partial(plots.prices, result), prices),
+            Plot(partial(plots.loads, result), f"The users' total load in each hour.{mean}"),
+        ],
+    )
+
+
+def _bills(result: Result) -> Section:
+    players = result.players
+    count, shown = len(players), min(len(players), plots.MOST_USERS)
+    caption = "Each user's bill." if shown == count else f"The {shown} largest bills."
+    losers = result.summary["outcomes"][STACKELBERG]["users_worse_off"]
+    led, fixed = (players[column_for("cost", name)] for name in (STACKELBERG, FIXED_TARIFF))
+    return Section(
+        "Who pays what",
+        [
+            f"Counting discomfort, the operator's prices leave {losers:,} of "
+            f"{counted(count, 'user')} worse off than with no game, and "
+            f"{(led > fixed + 1e-9 * fixed.abs()).sum():,} worse off than under the fixed tariff.",
+            Plot(partial(plots.bills, result), caption, 1.2 + 0.4 * shown),
+            _bills_table(result),
+        ],
+    )
+
+
+def _operator(result: Result) -> Section:
+    blocks: list[str | Table | Plot] = [_side_by_side(result, _nonzero(result, _ACCOUNT_ROWS))]
+    if pv_rows := _nonzero(result, _PV_ROWS):
+        blocks.append(Plot(partial(plots.pv_use, result), "Where the PV energy went.", 2.4))
+        blocks.append(_side_by_side(result, pv_rows))
+    if _has_choice(result):
+        caption = (
+            "Profit after the battery's cost. The operator sets its prices anew for each size."
+        )
+        blocks += [Plot(partial(plots.battery_sizes, result), caption), _sizes_table(result)]
+    return Section("The operator's PV, battery and profit", blocks)
+
+
+def _certificate(result: Result) -> Section:
+    summary = result.summary
+    blocks: list[str | Table | Plot] = [
+        "The operator never sees the users' data. In each round it quotes prices, and each user "
+        "answers with its planned load. Once the plans have settled, a separate check works out "
+        "what each user could still save by changing its plan alone.",
+        _accuracy(result),
+    ]
+    if (result.rounds["phase"] == "search").any():
+        size = ", with the smallest battery" if _has_choice(result) else ""
+        caption = f"The operator's search for prices on the first day{size}."
+        blocks.append(Plot(partial(plots.search, result), caption, 2.8))
+    blocks.append(
+        f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
+        f"and the bills match the costs and the profit (difference {summary['money_error']:.0e})."
+    )
+    return Section("How sure this is", blocks)
+
+
+def _assumptions(result: Result) -> list[str]:
+    scenario = cast(PricingScenario, result.scenario)
+    grid = scenario.grid
+    assumptions = [
+        "Each day is a game of its own. Its loads, PV and grid prices are known ahead, and load "
+        "moves only within the day.",
+        f"The operator may move each hour's base price by {percent(scenario.tariff.band, 1, 0)} "
+        "of the reference tariff's. The users' preferred loads, taken together, may cost no more "
+        "than under that tariff.",
+        "Users care only about their bill and their discomfort, and answer truthfully.",
+    ]
+    if scenario.operator.battery:
+        assumptions.append("The battery starts each day at one level, and ends it no emptier.")
+    if grid.mode != "connected":
+        assumptions.append(f"The community is {grid.mode}; PV that nobody can use is curtailed.")
+    if grid.limit_kw is not None:
+        assumptions.append(f"The connection carries {grid.limit_kw:,g} kW either way.")
+    if _nonzero(result, {"unserved_kwh": ("", number)}):
+        assumptions.append(
+            f"Load not served costs the operator {grid.lost_load_price:g} per kWh. Users are "
+            "billed for their plans all the same."
+        )
+    if scenario.time.day_weights:
+        weights = ", ".join(f"{weight:g}" for weight in scenario.time.day_weights)
+        assumptions.append(f"Each simulated day is a typical one, counted this often: {weights}.")
+    assumptions.append("Every setting, defaults included, is in scenario.toml beside this report.")
+    return assumptions

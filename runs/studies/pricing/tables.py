@@ -1,0 +1,177 @@
+"""The figures and tables of a finished pricing model."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....agents.bargaining.operator import OPERATOR
+from ....environment import Battery
+from ....environment.accounting.ledger import GRID, Ledger, check_energy
+from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, OUTCOMES, STACKELBERG
+from ....negotiation.pricing.model import PricingModel
+from ....negotiation.pricing.outcome import PricingOutcome, planner_cost
+from ....solvers.arrays import Floats, read_only
+from ....solvers.demand.water_filling import Loads
+from ...results.hour_tables import hours_table
+from ..study import Findings
+from .schema import PricingScenario
+
+_ENERGIES = ("pv_to_users", "pv_to_battery", "pv_to_grid", "curtailed", "import", "export")
+
+
+def column_for(figure: str, outcome: str) -> str:
+    """The column of players.csv, such as `bill_no_game`."""
+    return f"{figure}_{outcome.replace('-', '_')}"
+
+
+def collect(scenario: PricingScenario, model: PricingModel) -> Findings:
+    battery, clock = model.battery, model.environment.clock
+    assert battery is not None
+    players = _players(model)
+    flows = {name: _flows(outcome, battery) for name, outcome in model.outcomes.items()}
+    planners = {name: _planner_cost(model, name) for name in (FIXED_TARIFF, STACKELBERG)}
+    planners[NO_GAME] = planners[FIXED_TARIFF]
+    outcomes = {
+        name: _figures(model, name, players, flows[name]) | {"planner_cost": planners[name]}
+        for name in OUTCOMES
+    }
+    figures = {
+        "battery_kwh": battery.capacity_kwh,
+        "max_regret": model.max_regret,
+        "outcomes": outcomes,
+        "energy_error_kw": max(_energy_error_kw(model, name, flows[name]) for name in OUTCOMES),
+        "money_error": max(_money_error(model, outcomes[name]) for name in OUTCOMES),
+    }
+    hourly = {"time": clock.times, "weight": clock.weights}
+    sizes = [choice.capacity_kwh for choice in model.operator.batteries]
+    tables = {
+        "players.csv": players,
+        "prices.csv": _by_outcome(
+            {
+                name: pd.DataFrame({"time": clock.times, "base": found.base, "price": found.price})
+                for name, found in model.outcomes.items()
+            }
+        ),
+        "dispatch.csv": _by_outcome({n: pd.DataFrame(hourly | flows[n]) for n in OUTCOMES}),
+        "battery_sizes.csv": _by_outcome(
+            {
+                name: pd.DataFrame({"battery_kwh": sizes, "operator_profit": profits})
+                for name, profits in model.profits.items()
+            }
+        ),
+        "hours.parquet": _by_outcome({name: _hours(model, name) for name in OUTCOMES}),
+    }
+    return Findings(figures, tables)
+
+
+def _by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    joined = pd.concat(tables.values(), ignore_index=True)
+    codes = np.repeat(np.arange(len(tables)), len(joined) // len(tables))
+    outcome = pd.Categorical.from_codes(codes, categories=pd.Index(tables))
+    # A CSV file would not keep the categories.
+    joined.insert(1, "outcome", pd.Series(outcome, dtype=None if "agent" in joined else str))
+    return joined
+
+
+def _hours(model: PricingModel, name: str) -> pd.DataFrame:
+    load_kw = model.outcomes[name].loads_kw
+    columns = {"load_kw": load_kw, "shiftable_kw": load_kw - model.crowd.loads.fixed_kw}
+    return hours_table(model.environment.clock, model.crowd.names, columns)
+
+
+def _players(model: PricingModel) -> pd.DataFrame:
+    loads, weights = model.crowd.loads, model.environment.clock.weights
+    preferred_kw = loads.fixed_kw + loads.preferred_kw
+    players = {
+        "name": model.crowd.names,
+        "load_kwh": preferred_kw @ weights,
+        "shiftable_kwh": loads.preferred_kw @ weights,
+    }
+    for name, outcome in model.outcomes.items():
+        bill = outcome.loads_kw @ (outcome.price * weights)
+        discomfort = loads.discomfort / 2 * ((outcome.loads_kw - preferred_kw) ** 2 @ weights)
+        players |= {column_for("bill", name): bill, column_for("cost", name): bill + discomfort}
+    return pd.DataFrame(players | {"regret": model.regrets})
+
+
+def _flows(outcome: PricingOutcome, battery: Battery) -> dict[str, Floats]:
+    """PV goes to the users first, unless the battery has nothing else to charge from."""
+    dispatch = outcome.dispatch
+    charge_kw, pv_kw = np.maximum(dispatch.battery_kw, 0.0), dispatch.pv_kw - dispatch.curtailed_kw
+    served_kw = dispatch.load_kw - dispatch.unserved_kw
+    spare_kw = np.maximum(pv_kw - served_kw, 0.0) if battery.grid_charging else pv_kw
+    to_battery_kw = np.minimum(charge_kw, spare_kw)
+    to_users_kw = np.minimum(pv_kw - to_battery_kw, served_kw)
+    return {
+        "load_kw": dispatch.load_kw,
+        "pv_kw": pv_kw,
+        "pv_to_users_kw": to_users_kw,
+        "pv_to_battery_kw": to_battery_kw,
+        "pv_to_grid_kw": pv_kw - to_battery_kw - to_users_kw,
+        "curtailed_kw": dispatch.curtailed_kw,
+        "charge_kw": charge_kw,
+        "discharge_kw": np.maximum(-dispatch.battery_kw, 0.0),
+        "stored_kwh": dispatch.stored_kwh,
+        "import_kw": dispatch.import_kw,
+        "export_kw": dispatch.export_kw,
+        "unserved_kw": dispatch.unserved_kw,
+    }
+
+
+def _figures(
+    model: PricingModel, name: str, players: pd.DataFrame, flows: Mapping[str, Floats]
+) -> dict[str, Any]:
+    clock, grid, battery = model.environment.clock, model.environment.grid, model.battery
+    assert battery is not None
+    cost, no_game_cost = players[column_for("cost", name)], players[column_for("cost", NO_GAME)]
+    peak_kw, mean_kw = flows["load_kw"].max(), np.average(flows["load_kw"], weights=clock.weights)
+    discharged_kwh, unserved_kwh = (
+        clock.total(flows[f"{f}_kw"]) for f in ("discharge", "unserved")
+    )
+    days = [
+        (clock.weights[first], slice(first, stop)) for first, stop in pairwise(clock.day_bounds)
+    ]
+    operator = model.operator
+    return {
+        "operator_profit": model.outcomes[name].operator_profit,
+        "user_bills": float(players[column_for("bill", name)].sum()),
+        "user_cost": float(cost.sum()),
+        "users_worse_off": int((cost > no_game_cost + 1e-9 * no_game_cost.abs()).sum()),
+        "par": float(peak_kw / mean_kw) if mean_kw else 1.0,
+        "peak_kw": float(peak_kw),
+        "grid_bill": clock.total(grid.bill(flows["import_kw"], flows["export_kw"])),
+        "pv_cost": float(sum(count * operator.pv_cost(operator.pv_kw[h]) for count, h in days)),
+        "battery_cost": float(sum(count for count, _ in days)) * operator.battery_cost(battery)
+        + battery.wear_cost_per_kwh * discharged_kwh,
+        "lost_load_cost": grid.lost_load_price * unserved_kwh,
+        **{f"{energy}_kwh": clock.total(flows[f"{energy}_kw"]) for energy in _ENERGIES},
+        "unserved_kwh": unserved_kwh,
+        "battery_health": battery.state_of_health(discharged_kwh),
+    }
+
+
+def _planner_cost(model: PricingModel, name: str) -> float:
+    clock, loads, cost = model.environment.clock, model.crowd.loads, 0.0
+    for first, stop in pairwise(clock.day_bounds):
+        day = Loads._make([*(read_only(kw[:, first:stop]) for kw in loads[:3]), loads.discomfort])
+        base, slope = model.outcomes[name].base[first:stop], model.tariff.slope[first:stop]
+        cost += clock.weights[first] * planner_cost(day, base, slope)
+    return float(cost)
+
+
+def _energy_error_kw(model: PricingModel, name: str, flows: Mapping[str, Floats]) -> float:
+    supplied_kw = flows["pv_kw"] + flows["discharge_kw"] + flows["import_kw"] + flows["unserved_kw"]
+    used_kw = model.outcomes[name].loads_kw.sum(axis=0) + flows["charge_kw"] + flows["export_kw"]
+    return check_energy("at the operator", supplied_kw, used_kw)
+
+
+def _money_error(model: PricingModel, figures: Mapping[str, float]) -> float:
+    """The profit reckoned in the rounds has to be what the bills leave after the hours' costs."""
+    ledger, day = Ledger(), model.environment.clock.days[-1]
+    ledger.record(day, "users", OPERATOR, "energy", figures["user_bills"])
+    for item in ("grid_bill", "pv_cost", "battery_cost", "lost_load_cost", "operator_profit"):
+        ledger.record(day, OPERATOR, GRID if item == "grid_bill" else "owner", item, figures[item])
+    return ledger.check_breaks_even(OPERATOR)

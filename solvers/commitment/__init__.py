@@ -1,0 +1,1 @@
+"""Unit commitment: which on/off generators run in which step."""

@@ -1,0 +1,1 @@
+"""Cooperative games: what coalitions are worth, and how a gain is split."""

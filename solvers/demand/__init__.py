@@ -1,0 +1,1 @@
+"""Demand response: users' best loads, their regret, and the leader's price step."""

@@ -1,0 +1,120 @@
+"""The most profitable change of hourly prices, for a load that follows them linearly."""
+
+from typing import Any
+
+import clarabel  # type: ignore[import-untyped, unused-ignore]
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats
+from ..storage.fleet import Fleet
+
+
+class PriceStep:
+    """A quadratic programme over the change in prices, the net demand, its cost and the battery.
+
+    The cost of a net demand is piecewise linear, as in `cheapest_schedule`. `budget_kw` weighs the
+    prices in their one joint limit. The programme is set up once, in units of `power_kw` and
+    `price`, and each step only changes its numbers. It lets a battery charge and discharge at once,
+    which pays at negative prices only: a step is a proposal, to be valued exactly afterwards.
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        prices: Floats,
+        kinks_kw: Floats,
+        end_worth: float,
+        budget_kw: Floats,
+        units: tuple[float, float],
+    ) -> None:
+        self._hours = hours = len(budget_kw)
+        self._kw, self._price = units
+        # The columns: change in price, net demand, its cost, charge, discharge, stored energy.
+        step, net, cost, charge, discharge, stored = np.eye(6 * hours).reshape(6, hours, -1)
+        into, out_of = fleet.charge_efficiency[0], fleet.discharge_efficiency[0]
+        balance = net - charge + discharge + step.sum(axis=0)
+        storing = stored - into * charge + discharge / out_of
+        storing[1:] -= stored[:-1]
+        least_kwh = np.append(np.full(hours - 1, fleet.low_kwh[0]), fleet.end_kwh[0])
+        hour, slope, offset = _cost_lines(prices / self._price, kinks_kw / self._kw)
+        rows = [
+            (balance, 0.0),
+            (storing, np.eye(hours)[0] * fleet.start_kwh[0] / self._kw),
+            (step, 0.0),
+            (-step, 0.0),
+            (budget_kw[None] @ step / self._kw, 0.0),
+            (slope[:, None] * net[hour] - cost[hour], -offset),
+            (charge, fleet.charge_limit_kw[0] / self._kw),
+            (discharge, fleet.discharge_limit_kw[0] / self._kw),
+            (stored, fleet.high_kwh[0] / self._kw),
+            (-stored, -least_kwh / self._kw),
+            (-charge, 0.0),
+            (-discharge, 0.0),
+        ]
+        self._rows = sparse.csc_matrix(np.vstack([left for left, _ in rows]))
+        self._limits = np.concatenate([np.broadcast_to(to, len(left)) for left, to in rows])
+        self._response_at = np.flatnonzero(self._rows.indices < hours)[: hours * hours]
+        self._upper = np.tril_indices(hours)
+        running = fleet.wear_cost_per_kwh[0] * discharge.sum(axis=0) - end_worth * stored[-1]
+        self._linear = cost.sum(axis=0) + running / self._price
+        self._solver: Any = None
+
+    def best(
+        self,
+        gain: Floats,
+        curvature: Floats,
+        net_kw: Floats,
+        response: Floats,
+        bounds: tuple[Floats, Floats],
+        budget: float,
+    ) -> tuple[Floats, float]:
+        """The best step within `bounds` and `budget`, and what it earns less the whole supply cost.
+
+        It earns `gain @ step - step @ curvature @ step`, and before the battery it leaves a demand
+        of `net_kw - response @ step`. The step is zero if the solver finds none.
+        """
+        hours, ratio = self._hours, self._price / self._kw
+        self._linear[:hours] = -gain / self._kw
+        self._rows.data[self._response_at] = ratio * response.T.ravel()
+        self._limits[:hours] = net_kw / self._kw
+        self._limits[2 * hours : 4 * hours] = np.append(bounds[1], -bounds[0]) / self._price
+        self._limits[4 * hours] = budget / (self._price * self._kw)
+        quadratic = 2 * ratio * curvature[self._upper]
+        if self._solver is None:
+            self._solver = self._new_solver(quadratic)
+        else:
+            data = {"P": quadratic, "q": self._linear, "A": self._rows.data, "b": self._limits}
+            self._solver.update(**{name: values.tolist() for name, values in data.items()})
+        solution = self._solver.solve()
+        step = np.array(solution.x[:hours]) * self._price
+        if not np.isfinite(step).all():
+            return np.zeros(hours), -np.inf
+        return np.clip(step, *bounds), -solution.obj_val * self._price * self._kw
+
+    def _new_solver(self, quadratic: Floats) -> Any:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = settings.presolve_enable = settings.equilibrate_enable = False
+        settings.iterative_refinement_enable = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-5
+        size, equations = len(self._linear), 2 * self._hours
+        upper = sparse.csc_matrix((quadratic, self._upper[::-1]), shape=(size, size))
+        cones = [
+            clarabel.ZeroConeT(equations),
+            clarabel.NonnegativeConeT(len(self._limits) - equations),
+        ]
+        return clarabel.DefaultSolver(
+            upper, self._linear, self._rows, self._limits, cones, settings
+        )
+
+
+def _cost_lines(prices: Floats, kinks: Floats) -> tuple[Any, Floats, Floats]:
+    """The hour, slope and offset of each line whose upper envelope is the cost, zero at zero."""
+    edges = np.pad(kinks, ((1, 1), (0, 0)), constant_values=((-np.inf, np.inf), (0, 0)))
+    piece, hour = np.nonzero(edges[1:] > edges[:-1])
+    left, right = edges[:-1, hour], edges[1:, hour]
+    point = np.clip(0.0, edges[piece, hour], edges[piece + 1, hour])
+    real = right > left
+    left, right = np.where(real, left, 0.0), np.where(real, right, 0.0)
+    used = np.clip(point, left, right) - np.clip(0.0, left, right)
+    return hour, prices[piece, hour], (prices[:, hour] * used).sum(0) - prices[piece, hour] * point

@@ -1,0 +1,1 @@
+"""Seeded global searches over a box, behind one interface."""

@@ -1,0 +1,1 @@
+"""Scheduling stores of energy: exactly, near a target, or by rule."""

@@ -1,0 +1,1 @@
+"""Compiled recursions for the forecasters."""
