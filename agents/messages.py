@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -15,7 +16,14 @@ EVERYONE = "*"
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Message:
-    """A subclass's fields are the payload: numbers, text, or arrays, which become read-only."""
+    """Something that one agent tells another. It cannot be changed once it is made.
+
+    A subclass's own fields are the payload: numbers, text, or arrays, which become read-only.
+
+    Attributes:
+        sender: The name of the agent that speaks.
+        receiver: The name of the agent that is addressed, or `*` for everyone in the game.
+    """
 
     sender: str
     receiver: str
@@ -31,23 +39,25 @@ class Message:
 
     @property
     def payload(self) -> dict[str, Any]:
+        """The fields besides sender and receiver, by name."""
         return {name: getattr(self, name) for name in payload_fields(type(self))}
 
 
 M = TypeVar("M", bound=Message, covariant=True)
 
 
-_PAYLOAD_FIELDS: dict[type[Message], tuple[str, ...]] = {}
+@cache
+def payload_fields(message_type: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(message_type))[2:]
 
 
-def payload_fields(message_type: type[Message]) -> tuple[str, ...]:
-    if message_type not in _PAYLOAD_FIELDS:
-        _PAYLOAD_FIELDS[message_type] = tuple(field.name for field in fields(message_type))[2:]
-    return _PAYLOAD_FIELDS[message_type]
+@cache
+def _defaults(message_type: type) -> dict[str, Any]:
+    return {one.name: one.default for one in fields(message_type) if one.default is not MISSING}
 
 
 class Bundle(Generic[M]):
-    """Many messages of one type, stored as stacked arrays so that a crowd can answer at once.
+    """Many messages of one type, stored as stacked arrays so that many agents can answer at once.
 
     `each` holds the fields that differ, with a row per message, and `shared` those that do not.
     `sender` and `receiver` are one name for all, or a name per message.
@@ -56,7 +66,6 @@ class Bundle(Generic[M]):
     def __init__(
         self,
         message_type: type[M],
-        *,
         sender: str | Sequence[str],
         receiver: str | Sequence[str],
         each: Mapping[str, Any] | None = None,
@@ -65,7 +74,8 @@ class Bundle(Generic[M]):
         self.message_type = message_type
         self.sender, self.receiver = sender, receiver
         self.each = {name: _frozen(np.asarray(rows)) for name, rows in (each or {}).items()}
-        self.shared = {name: _frozen(value) for name, value in (shared or {}).items()}
+        shared = {**_defaults(message_type), **(shared or {})}
+        self.shared = {name: _frozen(one) for name, one in shared.items() if name not in self.each}
         names = receiver if isinstance(sender, str) else sender
         self._count = 1 if isinstance(names, str) else len(names)
         if sorted([*self.each, *self.shared]) != sorted(payload_fields(message_type)):

@@ -1,4 +1,4 @@
-"""The simulated hours: UTC inside, grouped into local calendar days."""
+"""The simulated steps: UTC inside, grouped into local calendar days."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -16,6 +17,7 @@ from .errors import InputError, suggest
 
 HOUR = pd.Timedelta(hours=1)
 MAX_HOURS = 50 * 8784
+STEP_MINUTES = (60, 30, 15)
 
 
 def check_zone(zone: str) -> str:
@@ -37,15 +39,26 @@ def local_midnight(day: dt.date, zone: str) -> pd.Timestamp:
 
 @dataclass(frozen=True)
 class Clock:
-    """Consecutive hours from `start`. A local day has 23, 24 or 25 of them.
+    """Consecutive steps of equal length, and the only place that knows that length.
 
-    With `day_weights` each day is a typical day that stands for that many.
+    Every series has a value per step: a mean power in kW, a price per kWh or a cost per hour. The
+    clock turns such rates into amounts,
+
+        amount = sum(weights * rate),    weights = step_hours * (the days that a day stands for)
+
+    Attributes:
+        start: The first instant, with any time zone. It is kept in UTC.
+        hours: The length of the run. A local day has 23, 24 or 25 hours.
+        zone: The time zone whose midnights end the days, such as "Europe/Brussels".
+        day_weights: If given, each day is a typical day that stands for so many.
+        step_minutes: 60, 30 or 15.
     """
 
     start: pd.Timestamp
     hours: int
     zone: str = "UTC"
     day_weights: tuple[float, ...] | None = None
+    step_minutes: int = 60
 
     def __post_init__(self) -> None:
         check_zone(self.zone)
@@ -54,6 +67,8 @@ class Clock:
         object.__setattr__(self, "start", self.start.tz_convert("UTC"))
         if not 1 <= self.hours <= MAX_HOURS:
             raise InputError(f"a run covers 1 to {MAX_HOURS:,} hours, not {self.hours:,}.")
+        if self.step_minutes not in STEP_MINUTES:
+            raise InputError(f"a step lasts 60, 30 or 15 minutes, not {self.step_minutes}.")
         if self.day_weights is not None and len(self.day_weights) != len(self.days):
             raise InputError(
                 f"day_weights has {len(self.day_weights)} entries for {len(self.days)} days. "
@@ -67,19 +82,31 @@ class Clock:
         days: int,
         zone: str = "UTC",
         day_weights: Sequence[float] | None = None,
+        step_minutes: int = 60,
     ) -> Clock:
-        """Whole local days."""
+        """So many whole local days, from the midnight at which `first_day` begins in `zone`."""
         start = local_midnight(first_day, check_zone(zone))
         if days > MAX_HOURS // 24:
             raise InputError(f"a run covers at most {MAX_HOURS // 24:,} days, not {days:,}.")
         end = local_midnight(first_day + dt.timedelta(days=days), zone)
         weights = None if day_weights is None else tuple(day_weights)
-        return cls(start, (end - start) // HOUR, zone, weights)
+        return cls(start, (end - start) // HOUR, zone, weights, step_minutes)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def steps(self) -> int:
+        """The length of every series."""
+        return self.hours * 60 // self.step_minutes
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
-        """The start of each hour, in UTC."""
-        return pd.date_range(self.start, periods=self.hours, freq="h", name="time")
+        """The start of each step, in UTC."""
+        return pd.date_range(
+            self.start, periods=self.steps, freq=HOUR * self.step_hours, name="time"
+        )
 
     @cached_property
     def local_times(self) -> pd.DatetimeIndex:
@@ -87,31 +114,41 @@ class Clock:
 
     @cached_property
     def local_hours(self) -> Ints:
-        """The hour on the wall clock, 0 to 23."""
+        """Each step's hour on the wall clock, 0 to 23."""
         return np.asarray(self.local_times.hour, dtype=np.int64)
 
     @cached_property
     def day_bounds(self) -> Ints:
-        """Day `d` covers the hours `day_bounds[d]` up to `day_bounds[d + 1]`."""
+        """Day `d` covers the steps `day_bounds[d]` up to `day_bounds[d + 1]`."""
         changes = np.flatnonzero(np.diff(np.asarray(self.local_times.day))) + 1
-        return np.concatenate([[0], changes, [self.hours]]).astype(np.int64)
+        return np.concatenate([[0], changes, [self.steps]]).astype(np.int64)
 
     @cached_property
     def days(self) -> list[dt.date]:
         return list(self.local_times[self.day_bounds[:-1]].date)
 
     @cached_property
+    def day_steps(self) -> list[slice]:
+        """The steps of each day."""
+        return [slice(*bounds) for bounds in pairwise(self.day_bounds.tolist())]
+
+    @cached_property
+    def day_counts(self) -> Floats:
+        """How many real days each simulated day stands for, shape `(days,)`."""
+        return np.array(self.day_weights or [1] * len(self.days), dtype=float)
+
+    @cached_property
     def weights(self) -> Floats:
-        """How many real hours each simulated hour stands for."""
+        """How many real hours each step stands for, shape `(steps,)`."""
         if self.day_weights is None:
-            return np.ones(self.hours)
-        return np.repeat(np.asarray(self.day_weights, dtype=float), np.diff(self.day_bounds))
+            return np.full(self.steps, self.step_hours)
+        return np.repeat(self.day_counts * self.step_hours, np.diff(self.day_bounds))
 
     @property
     def period_bounds(self) -> Ints:
         """The stretches over which stored energy carries: each typical day, or the whole run."""
         if self.day_weights is None:
-            return np.array([0, self.hours], dtype=np.int64)
+            return np.array([0, self.steps], dtype=np.int64)
         return self.day_bounds
 
     @property
@@ -124,6 +161,27 @@ class Clock:
         """Repeat 24 values over the run, following the wall clock."""
         return np.asarray(by_local_hour, dtype=float)[self.local_hours]
 
+    def during(self, steps: slice) -> Clock:
+        """Some of the steps, which must make whole hours. Each then counts once."""
+        first, stop, _ = steps.indices(self.steps)
+        hours, minutes = divmod((stop - first) * self.step_minutes, 60)
+        if minutes:
+            raise InputError(f"steps {first} to {stop} do not make whole hours.")
+        return Clock(self.times[first], hours, self.zone, None, self.step_minutes)
+
+    def require_hourly(self, user: str) -> None:
+        """Refuse shorter steps on behalf of a model that is defined by the hour."""
+        if self.step_minutes != 60:
+            raise InputError(f"{user} needs steps of an hour, not of {self.step_minutes} minutes.")
+
+    def amounts(self, rate: Floats) -> Floats:
+        """From kW to the kWh of each step, or from money per hour to money. The shape stays."""
+        return rate * self.weights
+
+    def totals(self, rate: Floats) -> Floats:
+        """The sum of `amounts` over the steps: from shape `(..., steps)` to `(...)`."""
+        return np.einsum("...t,t->...", rate, self.weights)
+
     def total(self, hourly: Floats) -> float:
-        """The sum of an hourly figure (of all rows, if it has rows) over the represented period."""
-        return float(np.einsum("...t,t->...", hourly, self.weights).sum())
+        """The sum of `amounts` over the steps and any rows, for a rate per hour such as kW."""
+        return float(self.totals(hourly).sum())

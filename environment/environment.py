@@ -14,7 +14,13 @@ from .weather import Weather
 
 @dataclass(frozen=True)
 class Environment:
-    """The public side of a study: the hours, the grid's tariff and the weather."""
+    """The public side of a study, which every agent may read.
+
+    Attributes:
+        clock: The steps that are simulated.
+        grid: The connection and its prices, with a value for each of those steps.
+        weather: Sun, temperature and wind over them, where equipment is worked out from it.
+    """
 
     clock: Clock
     grid: Grid
@@ -23,23 +29,26 @@ class Environment:
     def __post_init__(self) -> None:
         for name in ("import_price", "export_price"):
             prices = getattr(self.grid, name)
-            if np.shape(prices) != (self.clock.hours,) or not np.isfinite(prices).all():
-                raise InputError(f"the grid's {name} needs {self.clock.hours} finite values.")
+            if np.shape(prices) != (self.clock.steps,) or not np.isfinite(prices).all():
+                raise InputError(f"the grid's {name} needs {self.clock.steps} finite values.")
 
     def during(self, hours: slice) -> "Environment":
-        """The clock and the grid for some of the hours, each counted once."""
-        clock, grid = self.clock, self.grid
-        first, stop, _ = hours.indices(clock.hours)
+        """The clock and the grid for some of the steps, each counted once."""
+        grid = self.grid
         grid = replace(
             grid, import_price=grid.import_price[hours], export_price=grid.export_price[hours]
         )
-        return Environment(Clock(clock.times[first], stop - first, clock.zone), grid)
+        return Environment(self.clock.during(hours), grid)
 
     def hourly_kw(self, values: ArrayLike, label: str) -> Floats:
-        """A number or one value per hour, checked to be a possible load or output."""
+        """A number or a value per step, as a read-only load or output in kW of shape `(steps,)`.
+
+        Raises:
+            InputError: Naming `label`, if the length is wrong or a value is negative or not finite.
+        """
         power_kw = np.asarray(values, dtype=float)
-        if power_kw.shape not in ((), (self.clock.hours,)):
-            raise InputError(f"{label} has {power_kw.size} values for {self.clock.hours} hours.")
+        if power_kw.shape not in ((), (self.clock.steps,)):
+            raise InputError(f"{label} has {power_kw.size} values for {self.clock.steps} steps.")
         if not (np.isfinite(power_kw) & (power_kw >= 0)).all():
-            raise InputError(f"{label} must be finite and not negative in every hour.")
-        return read_only(np.broadcast_to(power_kw, self.clock.hours))
+            raise InputError(f"{label} must be finite and not negative in every step.")
+        return read_only(np.broadcast_to(power_kw, self.clock.steps))

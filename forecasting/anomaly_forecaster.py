@@ -10,7 +10,7 @@ from ..environment.errors import InputError
 from ..solvers.arrays import Floats, Ints
 from .daylight import within_limits
 from .forecaster import BuiltInForecaster, persistence
-from .pattern import WARM_UP_HOURS, Anomalies, Outlook, Pattern
+from .pattern import WARM_UP_HOURS, Anomalies, Baseline, Pattern
 from .series import Schedule, TimeSeries, target_hours
 
 LEAST_HISTORY_DAYS = 7
@@ -25,7 +25,7 @@ class Situation:
     series: TimeSeries
     anomalies: Anomalies
     issues: Ints
-    outlook: Outlook
+    baseline: Baseline
 
 
 def check_history(history: TimeSeries) -> None:
@@ -58,17 +58,17 @@ class AnomalyForecaster(BuiltInForecaster):
         hours = schedule.horizon_hours
         pattern = Pattern(history, hours)
         issues = self._practice_issues(history, schedule)
-        anomalies, outlook = pattern.split(history, issues, hours)
+        anomalies, baseline = pattern.split(history, issues, hours)
         history = history.reaching(issues[-1] + hours)
-        surprise = history.values[target_hours(issues, hours)] - outlook.expected
-        surprise[outlook.scale == 0] = np.nan
+        surprise = history.values[target_hours(issues, hours)] - baseline.expected
+        surprise[baseline.scale == 0] = np.nan
         if (~np.isnan(surprise)).sum() < 3 or (~np.isnan(anomalies.trusted)).sum() < 30:
             self._fall_back("the history has too few hours with output to learn from")
         elif np.nanmax(np.abs(surprise)) <= 1e-9 * np.nanmax(np.abs(history.values)):
             self._fall_back("the history repeats exactly", "its pattern alone")
             self._pattern, self._learnt = pattern, False
         else:
-            self._learn(Situation(history, anomalies, issues, outlook), surprise)
+            self._learn(Situation(history, anomalies, issues, baseline), surprise)
             self._pattern, self._learnt = pattern, True
 
     def predict_many(self, series: TimeSeries, issues: Ints, hours: int) -> Floats:
@@ -80,10 +80,10 @@ class AnomalyForecaster(BuiltInForecaster):
         if self._pattern is None:
             return persistence(series, issues, hours)
         series = series.reaching(issues[-1] + hours)
-        anomalies, outlook = self._pattern.split(series, issues, hours)
-        situation = Situation(series, anomalies, issues, outlook)
+        anomalies, baseline = self._pattern.split(series, issues, hours)
+        situation = Situation(series, anomalies, issues, baseline)
         surprise = self._surprise(situation) if self._learnt else 0.0
-        return within_limits(outlook.expected + surprise, series, issues)
+        return within_limits(baseline.expected + surprise, series, issues)
 
     @abstractmethod
     def _learn(self, situation: Situation, surprise: Floats) -> None:

@@ -25,13 +25,37 @@ Effort = Literal["light", "normal"]
 
 @runtime_checkable
 class Forecaster(Protocol):
-    """Fitted once, then asked at each issue time. It is never shown a later value."""
+    """Fitted once, then asked at each issue time. It is never shown a later value.
+
+    Any class with these two methods will do; it need not inherit from this one.
+    """
 
     def fit(self, history: TimeSeries, schedule: Schedule) -> None:
-        """Learn from the history, for forecasts that will be issued on this schedule."""
+        """Learn from the history, for forecasts that will be issued on this schedule.
+
+        Args:
+            history: The series up to the end of the training period. Its values may hold NaN.
+            schedule: How far the forecasts will reach and when they will be issued.
+
+        Raises:
+            InputError: From a built-in forecaster that learns, if under 7 days were measured.
+        """
 
     def predict(self, past: TimeSeries, hours: int) -> ArrayLike:
-        """A value for each of the `hours` that follow the end of `past`."""
+        """A value for each of the `hours` that follow the end of `past`.
+
+        Args:
+            past: The series up to the issue, NaN where nothing was measured. Its predictors, if it
+                has any, run `hours` rows further.
+            hours: The length of the forecast.
+
+        Returns:
+            Finite numbers in the unit of `past.values`, (hours,).
+
+        Raises:
+            InputError: From a built-in forecaster that learns, unless it was fitted on a series of
+                the same kind and with as many predictors.
+        """
 
 
 class BuiltInForecaster(ABC):
@@ -60,8 +84,26 @@ def issue_forecasts(
 ) -> Floats:
     """A fitted forecaster's forecasts, with a row for each issue and a column for each lead.
 
-    `issues` are ascending hours of the series. The row of hour `i` is for the hours from `i` on,
-    which may run past the end of the series, and rests on the values before `i` alone.
+    The row of hour `i` is for the hours from `i` on, which may run past the end of the series, and
+    rests on the values before `i` alone. It is kept within limits: at most the last known capacity,
+    zero for PV at night, and not negative unless it is of a load that has been so before. Only
+    "perfect" reads later values, and gives them as they are.
+
+    Built-in forecasters answer for all issues in one pass. Others are asked through `predict`.
+
+    Args:
+        forecaster: One whose `fit` has been called.
+        series: The whole series, history included.
+        issues: Ascending hours of the series, from 1 to `len(series)`, (issues,).
+            `Schedule.issues` gives such hours when its `first_hour` is at least 1.
+        hours: The length of each forecast, at least 1.
+
+    Returns:
+        Forecasts in the unit of `series.values`, (issues, hours).
+
+    Raises:
+        InputError: If `issues` or `hours` break those rules, `predict` returns anything but `hours`
+            finite numbers, or a built-in forecaster that learns is not fitted for this series.
     """
     at = np.asarray(issues, dtype=np.int64)
     if not at.size:

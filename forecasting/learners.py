@@ -15,7 +15,7 @@ import numpy as np
 
 from ..environment.errors import InputError
 from ..solvers.arrays import Floats
-from ..solvers.search.genetic import Genetic
+from ..solvers.search.population import Genetic
 from ..solvers.timeseries.smoothing import smoothed_ratio
 from .anomaly_forecaster import AnomalyForecaster, Situation
 from .forecaster import Effort
@@ -29,8 +29,8 @@ Choice = tuple[float, ...]
 
 def _features(situation: Situation, unit: float) -> Floats:
     """A row for each issue and lead, in sizes near 1."""
-    anomalies, issues, outlook = situation.anomalies, situation.issues, situation.outlook
-    hours, trusted = outlook.scale.shape[1], anomalies.values * anomalies.trust
+    anomalies, issues, baseline = situation.anomalies, situation.issues, situation.baseline
+    hours, trusted = baseline.scale.shape[1], anomalies.values * anomalies.trust
     one_slot, slots = np.zeros(len(trusted), dtype=np.int64), hours_of_day(situation.series)
     recent = [read_at(trusted, np.maximum(issues - lag, -1))[:, None] for lag in (1, 2)]
     recent += [
@@ -41,9 +41,9 @@ def _features(situation: Situation, unit: float) -> Floats:
     recent.append(read_at(trusted, a_day_before))
     recent.append(read_at(smoothed_ratio(trusted, anomalies.trust, slots, 3), a_day_before))
     nearness = 1 / np.sqrt(1 + np.arange(hours))
-    carried = [np.nan_to_num(anomaly) * outlook.scale / unit for anomaly in recent]
+    carried = [np.nan_to_num(anomaly) * baseline.scale / unit for anomaly in recent]
     angle = 2 * np.pi * slots[target_hours(issues, hours)] / 24
-    level = 0.25 * outlook.expected / unit
+    level = 0.25 * baseline.expected / unit
     columns = [*carried, *(one * nearness for one in carried[:4]), nearness, level]
     columns += [np.sin(angle), np.cos(angle)]
     return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))
@@ -89,7 +89,7 @@ class _Learner(AnomalyForecaster):
             self._model = self._trained(self._choose(error_of), features, wanted)
 
     def _surprise(self, situation: Situation) -> Floats:
-        scale = situation.outlook.scale
+        scale = situation.baseline.scale
         surprise, lit = np.zeros(scale.size), scale.ravel() > 0
         if lit.any():
             features = _features(situation, self._unit)[lit] - self._centre

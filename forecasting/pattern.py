@@ -78,7 +78,7 @@ _AVERAGES: dict[Kind, tuple[_Average, ...]] = {
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Baseline:
     """By issue and lead. A forecast is `expected + scale * anomaly`."""
 
     expected: Floats
@@ -120,7 +120,7 @@ class Pattern:
             pull_hours = _DEFAULT_WEIGHT_HOURS_WITH_PREDICTORS
             self._weights = _ridge(columns, wanted, self._weights, pull_hours)
 
-    def split(self, series: TimeSeries, issues: Ints, hours: int) -> tuple[Anomalies, Outlook]:
+    def split(self, series: TimeSeries, issues: Ints, hours: int) -> tuple[Anomalies, Baseline]:
         """The anomaly of each hour, and the pattern ahead as it is known at each issue."""
         series = series.reaching(issues[-1] + hours)
         terms = _Terms(series)
@@ -135,7 +135,7 @@ class Pattern:
         anomalies = Anomalies(np.where(unknown, np.nan, values), np.where(unknown, 0.0, trust))
         return anomalies, self._outlook(terms, issues, hours)
 
-    def _outlook(self, terms: _Terms, issues: Ints, hours: int) -> Outlook:
+    def _outlook(self, terms: _Terms, issues: Ints, hours: int) -> Baseline:
         own, full = np.zeros((2, len(issues), hours))
         for place, column in enumerate(terms.columns(issues, hours)):
             full += self._weights[place] * column
@@ -143,7 +143,7 @@ class Pattern:
                 own += self._own_weights[place] * column
         # Where a predictor is missing, the series' own past has to do.
         expected = np.where(np.isnan(full), own, full)
-        return Outlook(np.maximum(expected, self._lowest), terms.scale(issues, hours))
+        return Baseline(np.maximum(expected, self._lowest), terms.scale(issues, hours))
 
 
 def error_scale(series: TimeSeries, issues: Ints, hours: int) -> Floats:

@@ -63,7 +63,7 @@ class SearchedArima(AnomalyForecaster):
 
     def _learn(self, situation: Situation, surprise: Floats) -> None:
         anomalies, scored = situation.anomalies, ~np.isnan(surprise)
-        scale, wanted = situation.outlook.scale * scored, np.nan_to_num(surprise)
+        scale, wanted = situation.baseline.scale * scored, np.nan_to_num(surprise)
         practised = scored.any(axis=1).sum()
         if situation.series.kind == "pv":
             wanted *= practised / (practised + _PV_DOUBT_FORECASTS)
@@ -89,7 +89,7 @@ class SearchedArima(AnomalyForecaster):
         self.shocks = anomalies.trusted - one_step
 
     def _surprise(self, situation: Situation) -> Floats:
-        anomalies, scale = situation.anomalies, situation.outlook.scale
+        anomalies, scale = situation.anomalies, situation.baseline.scale
         hours = scale.shape[1]
         paths = self.arima.forecasts(anomalies.values, anomalies.trust, situation.issues, hours)
         return scale * paths[0]

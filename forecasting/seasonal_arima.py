@@ -40,7 +40,7 @@ class SeasonalArima(AnomalyForecaster):
 
     def _surprise(self, situation: Situation) -> Floats:
         states, transition = self._filtered(situation.anomalies.trusted)
-        states, scale = states[:, situation.issues], situation.outlook.scale
+        states, scale = states[:, situation.issues], situation.baseline.scale
         anomalies = np.empty(scale.shape)
         for lead in range(scale.shape[1]):
             anomalies[:, lead], states = states[0], transition @ states

@@ -21,23 +21,21 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "Result": "results.result",
-    "ScenarioModel": "scenario_model",
-    "build_model": "runner",
-    "load_scenario": "scenario.loading",
-    "open_run": "results.result",
-    "open_sweep": "sweeps.driver",
-    "run": "runner",
-    "sweep": "sweeps.driver",
+_NAMES_BY_MODULE = {
+    "results.result": ("Result", "open_run"),
+    "runner": ("build_model", "run"),
+    "scenario.loading": ("load_scenario",),
+    "scenario_model": ("ScenarioModel",),
+    "sweeps.driver": ("open_sweep", "sweep"),
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts without the scientific libraries."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -36,9 +36,30 @@ def run(
 ) -> Result:
     """Play a scenario to its end, and write the results folder if `out` is given.
 
-    `agent_classes` maps a member's name to your subclass of its agent. `progress` is called with a
-    few words after each round. Check `converged` on the result; bad input raises `InputError`.
-    A day-by-day run with `out` that was interrupted continues from its last finished day.
+    A day-by-day run with `out` that was interrupted continues from its last finished day, unless
+    it has `agent_classes`. Until it ends, its days are kept beside `out`, in a folder of the same
+    name plus `.unfinished`.
+
+    Args:
+        scenario: Anything that `load_scenario` takes: a TOML file, the name of a built-in case, a
+            dictionary or a loaded scenario.
+        out: The results folder. Earlier results in it are replaced. With None, nothing is written.
+        trace: What to keep of the messages: "full" for every number, "summary" for each array's
+            size, least, mean and greatest, or "off". None starts in full, and keeps less as the
+            messages grow in number.
+        report: Whether the results folder gets a `report.html`.
+        agent_classes: Maps a member's name to your subclass of its agent. In a forecast study it
+            maps a model's name, listed or new, to your forecaster's class.
+        progress: Called with a few words as each stage and each round begins.
+
+    Returns:
+        The result, with its finished model. Check `converged` on it: a run that does not converge
+        raises nothing.
+
+    Raises:
+        InputError: For bad input in the scenario, its data or these arguments, or an answer from
+            your own agent that breaks the rules. Also if `out` cannot be written, or holds anything
+            but earlier results, which is checked before the first round.
     """
     tell = progress or (lambda _: None)
     scenario = load_scenario(scenario)
@@ -70,7 +91,20 @@ def build_model(
     trace: TraceLevel | None = None,
     agent_classes: AgentClasses | None = None,
 ) -> Any:
-    """The scenario's Mesa model before its first round, for stepping by hand."""
+    """The scenario's Mesa model before its first round, for stepping by hand.
+
+    Args:
+        scenario: Anything that `load_scenario` takes. Its data files are read now.
+        trace: What to keep of the messages: "full", "summary", "off" or None, as for `run`.
+        agent_classes: Maps a member's name to your subclass of its agent, as for `run`.
+
+    Returns:
+        The study's own model, such as a `BargainingModel`. `step()` plays one round, and `running`
+        turns False with the last.
+
+    Raises:
+        InputError: For bad input in the scenario, its data or these arguments.
+    """
     return Run(load_scenario(scenario), trace, agent_classes).model
 
 

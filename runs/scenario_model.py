@@ -14,9 +14,13 @@ from .sweeps.folder import figures_of
 
 
 class ScenarioModel(mesa.Model):  # type: ignore[misc]
-    """Steps a scenario's own model, which is `game`. Other keywords are dotted scenario keys.
+    """Steps a scenario's own model, for tools such as `mesa.batch_run`.
 
-    `datacollector` has a row per round, and the summary's figures in the last.
+    Attributes:
+        game: The scenario's own model, as `build_model` gives it.
+        running: True until the last round has been played.
+        result: The `Result`, set by the last round. None before that.
+        datacollector: Has a row per round, and the summary's figures in the last.
     """
 
     def __init__(
@@ -27,16 +31,32 @@ class ScenarioModel(mesa.Model):  # type: ignore[misc]
         agent_classes: AgentClasses | None = None,
         **kwargs: Any,  # SolaraViz knows open keywords by this name only.
     ) -> None:
+        """Load the scenario, read its data and build its model.
+
+        Args:
+            source: Anything that `load_scenario` takes.
+            seed: Replaces the scenario's seed, unless None.
+            trace: What to keep of the messages, as for `run`. By default, nothing.
+            agent_classes: Maps a member's name to your subclass of its agent, as for `run`.
+            **kwargs: Dotted scenario keys with their new values, such as `**{"time.days": 7}`.
+
+        Raises:
+            InputError: For bad input in the scenario, its data or these arguments.
+        """
         loaded = load_scenario(source, kwargs if seed is None else kwargs | {"seed": int(seed)})
         super().__init__(rng=loaded.seed)
         self._run = Run(loaded, trace, agent_classes)
         self.running: bool = True
         self.game: Any = self._run.model
         self.result: Result | None = None
-        """Set by the last round."""
         self.datacollector = FigureCollector()
 
     def step(self) -> None:
+        """Play one round and record its figures. After the last round it does nothing.
+
+        Raises:
+            InputError: If bad input, or an answer from your own agent, stops the round.
+        """
         if not self.running:
             return
         self._run.step()

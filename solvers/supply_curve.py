@@ -1,4 +1,4 @@
-"""What it costs to balance a net demand, hour by hour, through a connection to the grid."""
+"""What it costs to balance a net demand, step by step, through a connection to the grid."""
 
 from functools import cached_property
 from typing import Literal
@@ -7,57 +7,100 @@ import numpy as np
 
 from .arrays import Floats
 
-# The ways to balance, in the order that breaks ties between equal prices. Any further ways are
-# generators.
+# The resources that balance a demand, in the order that breaks ties between equal prices. Any
+# further resources are generators.
 CURTAIL, EXPORT, IMPORT, SHED, GENERATORS = range(5)
 
 
 class SupplyCurve:
-    """The convex piecewise-linear cost of a net demand: the ways to balance it, in merit order.
+    """The convex piecewise-linear cost of a net demand: its resources, in merit order.
 
-    Prices and limits have a row per way and a column per hour. Limits may be infinite; the export
-    price must not exceed the import price. `must_run_kw` is supplied whatever the demand.
+    Curtailing and exporting take up a surplus, and earn their price. Importing, shedding load and
+    generators supply a demand, and cost theirs. As the demand rises, the cheapest resource left
+    supplies more or takes up less. This is economic dispatch with linear costs (Wood and
+    Wollenberg, "Power Generation, Operation, and Control").
 
-    `prices[j]` applies between `kinks_kw[j - 1]` and `kinks_kw[j]`. The first and last prices are
-    penalties, on a surplus or a demand that nothing can balance.
+    Attributes:
+        resource_prices: As given, money per kWh, (resources, steps).
+        resource_limits_kw: As given, kW, (resources, steps).
+        prices: The slopes of the cost, ascending, money per kWh, (resources + 2, steps).
+            `prices[j]` applies between `kinks_kw[j - 1]` and `kinks_kw[j]`. The first and last are
+            penalties, on a surplus or a demand that nothing can balance.
+        kinks_kw: The demands at which the slope changes, ascending, kW, (resources + 1, steps).
     """
 
     def __init__(
         self,
-        way_prices: Floats,
-        way_limits_kw: Floats,
+        resource_prices: Floats,
+        resource_limits_kw: Floats,
         must_run_kw: Floats | float = 0.0,
         must_run_cost: Floats | float = 0.0,
     ) -> None:
-        ways, hours = way_prices.shape
+        """Sort each step's resources by price.
+
+        Args:
+            resource_prices: Money per kWh, (resources, steps). The rows are `CURTAIL`, `EXPORT`,
+                `IMPORT`, `SHED` and any generators. The export price must not exceed the import
+                price.
+            resource_limits_kw: The most of each, which may be infinite, kW, (resources, steps).
+            must_run_kw: What is supplied whatever the demand, kW, a number or (steps,).
+            must_run_cost: The cost of that, money per hour, a number or (steps,).
+        """
+        resources, steps = resource_prices.shape
         self._must_run_kw, self._must_run_cost = must_run_kw, must_run_cost
-        self._supplies = np.where(np.arange(ways) >= IMPORT, 1.0, -1.0)[:, None]
-        self.way_prices, self.way_limits_kw = way_prices, way_limits_kw
-        order = np.argsort(way_prices, axis=0, kind="stable")
-        limits_kw = np.take_along_axis(way_limits_kw, order, axis=0)
-        self.kinks_kw = np.zeros((ways + 1, hours)) + must_run_kw
+        self._supplies = np.where(np.arange(resources) >= IMPORT, 1.0, -1.0)[:, None]
+        self.resource_prices, self.resource_limits_kw = resource_prices, resource_limits_kw
+        order = np.argsort(resource_prices, axis=0, kind="stable")
+        limits_kw = np.take_along_axis(resource_limits_kw, order, axis=0)
+        self.kinks_kw = np.zeros((resources + 1, steps)) + must_run_kw
         self.kinks_kw[1:] += np.cumsum(np.where(order >= IMPORT, limits_kw, 0.0), axis=0)
         self.kinks_kw[-2::-1] -= np.cumsum(np.where(order < IMPORT, limits_kw, 0.0)[::-1], axis=0)
-        self.prices = np.empty((ways + 2, hours))
-        self.prices[1:-1] = np.take_along_axis(way_prices, order, axis=0)
-        self.prices[-1] = 4 * np.abs(way_prices).max()
+        self.prices = np.empty((resources + 2, steps))
+        self.prices[1:-1] = np.take_along_axis(resource_prices, order, axis=0)
+        self.prices[-1] = 4 * np.abs(resource_prices).max()
         self.prices[0] = -self.prices[-1]
         self._order = order
 
     def flows_kw(self, demand_kw: Floats) -> Floats:
-        """The cheapest balance, as rows `CURTAIL`, `EXPORT`, `IMPORT`, `SHED` and so on."""
+        """The cheapest balance of a demand.
+
+        Args:
+            demand_kw: The net demand, negative for a surplus, kW, (steps,).
+
+        Returns:
+            The use of each resource, from zero to its limit, kW, (resources, steps). The rows are
+            `CURTAIL`, `EXPORT`, `IMPORT`, `SHED` and so on.
+        """
         flows_kw: Floats = np.clip(
-            self._supplies * (demand_kw - self._starts_kw), 0, self.way_limits_kw
+            self._supplies * (demand_kw - self._starts_kw), 0, self.resource_limits_kw
         )
         return flows_kw
 
     def cost(self, demand_kw: Floats) -> Floats:
-        """The cost of the cheapest balance in each hour, without any penalty."""
-        cost: Floats = (self._supplies * self.way_prices * self.flows_kw(demand_kw)).sum(axis=0)
+        """The cost of the cheapest balance in each step, without any penalty.
+
+            must_run_cost + sum of price * flow supplied - sum of price * flow taken up
+
+        Args:
+            demand_kw: The net demand, kW, (steps,). Its `excess_kw` costs nothing here.
+
+        Returns:
+            Money per hour, (steps,).
+        """
+        cost: Floats = (self._supplies * self.resource_prices * self.flows_kw(demand_kw)).sum(
+            axis=0
+        )
         return cost + self._must_run_cost
 
     def excess_kw(self, demand_kw: Floats) -> Floats:
-        """The demand (or, negative, the surplus) that nothing can balance."""
+        """The demand (or, negative, the surplus) that nothing can balance.
+
+        Args:
+            demand_kw: The net demand, kW, (steps,).
+
+        Returns:
+            How far it lies beyond the first or last kink, kW, (steps,).
+        """
         return demand_kw - np.clip(demand_kw, self.kinks_kw[0], self.kinks_kw[-1])
 
     def clearing_price(
@@ -65,7 +108,22 @@ class SupplyCurve:
     ) -> Floats:
         """The marginal cost, for a demand that gives way by 1 kW per `stiffness` above `price`.
 
-        `rebate` comes off the cost of each kW of demand or surplus; at most half of the spread.
+        This is the price `p` at which a falling line of demand crosses the staircase of supply:
+
+            d = demand_kw - (p - price) / stiffness
+            p = slope of the cost at d - rebate * sign(d)
+
+        At a kink, `p` lies between the slopes on either side. The penalties count as slopes.
+
+        Args:
+            demand_kw: The net demand at `price`, kW, (steps,).
+            price: Money per kWh, (steps,).
+            stiffness: Money per kWh per kW, above zero, (steps,).
+            rebate: What comes off the cost of each kW of demand or surplus, money per kWh,
+                (steps,). At most half of the spread, which keeps the cost convex.
+
+        Returns:
+            Money per kWh, (steps,).
         """
         at_kinks = price + stiffness * (demand_kw - self.kinks_kw)
         prices = self.prices - self._sides * rebate
@@ -73,7 +131,19 @@ class SupplyCurve:
         return np.minimum(lowest, prices[-1])
 
     def price_at(self, demand_kw: Floats | float, side: Literal["below", "above"]) -> Floats:
-        """The price of the way in use just below or above a demand, or else of the nearest way."""
+        """The price of the resource in use just below or above a demand.
+
+        Resources with a limit of zero are passed over. Beyond the curve's ends it is the price of
+        the nearest resource, and never a penalty.
+
+        Args:
+            demand_kw: The net demand, kW, a number or (steps,).
+            side: "below" for the last kW of that demand, "above" for the next. They differ only at
+                a kink.
+
+        Returns:
+            Money per kWh, (steps,).
+        """
         real = self.kinks_kw[1:] > self.kinks_kw[:-1]
         prices = self.prices[1:-1]
         if side == "below":
@@ -85,15 +155,37 @@ class SupplyCurve:
         return np.where(np.isfinite(found), found, nearest)
 
     def without_arbitrage(self, price: Floats) -> Floats:
-        """The nearest price at which no unlimited way could be used for endless profit."""
-        unlimited = np.isinf(self.way_limits_kw)
-        floor = np.where(unlimited[EXPORT], self.way_prices[EXPORT], -np.inf)
-        return np.clip(price, floor, np.where(unlimited[IMPORT], self.way_prices[IMPORT], np.inf))
+        """The nearest price at which no unlimited resource could be used for endless profit.
+
+        Args:
+            price: Money per kWh, (steps,).
+
+        Returns:
+            It, raised to the export price where export is unlimited and lowered to the import price
+            where import is, (steps,).
+        """
+        unlimited = np.isinf(self.resource_limits_kw)
+        floor = np.where(unlimited[EXPORT], self.resource_prices[EXPORT], -np.inf)
+        return np.clip(
+            price, floor, np.where(unlimited[IMPORT], self.resource_prices[IMPORT], np.inf)
+        )
 
     def least_cost_less_revenue(self, price: Floats) -> Floats:
-        """The least of `cost(demand) - price * demand` over all demands that can be balanced."""
-        margin = self._supplies * (self.way_prices - price)
-        least: Floats = (margin * np.where(margin < 0, self.way_limits_kw, 0.0)).sum(axis=0)
+        """The least of `cost(demand) - price * demand` over all demands that can be balanced.
+
+        Each resource that profits at this price is used in full, and the others not at all. This is
+        the curve's term in the lower bound that prices give on a joint cost, by Lagrangian duality
+        (Boyd and Vandenberghe, "Convex Optimization").
+
+        Args:
+            price: Money per kWh, (steps,).
+
+        Returns:
+            Money per hour, (steps,). Minus infinity where an unlimited resource profits; see
+            `without_arbitrage`.
+        """
+        margin = self._supplies * (self.resource_prices - price)
+        least: Floats = (margin * np.where(margin < 0, self.resource_limits_kw, 0.0)).sum(axis=0)
         return least + self._must_run_cost - price * self._must_run_kw
 
     @cached_property
@@ -105,13 +197,24 @@ class SupplyCurve:
 
     @cached_property
     def _starts_kw(self) -> Floats:
-        """The demand at which each way starts to be used."""
+        """The demand at which each resource starts to be used."""
         place = np.argsort(self._order, axis=0)
         return np.take_along_axis(self.kinks_kw, place + (self._supplies < 0), axis=0)
 
 
 def with_fee(prices: Floats, kinks_kw: Floats, fee: float) -> tuple[Floats, Floats]:
-    """A piecewise-linear cost of a net position, with `fee` added per kW either side of zero."""
+    """A piecewise-linear cost of a net position, with `fee` added per kW either side of zero.
+
+    The cost of `x` becomes `cost(x) + fee * |x|`, which has one more kink, at zero.
+
+    Args:
+        prices: The slopes, ascending, money per kWh, (pieces, steps).
+        kinks_kw: The positions between them, kW, (pieces - 1, steps).
+        fee: Money per kWh.
+
+    Returns:
+        The new slopes, (pieces + 1, steps), and the new kinks, (pieces, steps).
+    """
     edges = np.pad(kinks_kw, ((1, 1), (0, 0)), constant_values=((-np.inf, np.inf), (0, 0)))
     cheaper = np.vstack([prices, prices[-1]]) - fee
     dearer = np.vstack([prices[0], prices]) + fee

@@ -12,37 +12,35 @@ from ..messages import EVERYONE, Bundle
 from .messages import Bid, Bill, Offer
 
 
-class SettlementDesk:
+class Auctioneer:
     """Makes offers by the secant method, which needs three when the bids are linear."""
 
     def __init__(self, name: str, grid_bill: float) -> None:
         self._name, self._grid_bill = name, grid_bill
         self._tried: list[tuple[float, float]] = []
         self._level = 0.0
-        self.surplus = np.inf
-        """What the latest bids would leave over after the grid is paid."""
-        self.bisecting = False
-        """Whether to use lambda iteration in place of the secant method."""
-        self.cleared = False
-        self.hopeless = False
-        """Whether the bids cover the bill only if the sites end worse off than alone."""
+        self._bids = Bundle(Bid, [], name, each={"payment": []})
 
-    def offer(self) -> Offer:
+    @property
+    def surplus(self) -> float:
+        """What the latest bids would leave over after the grid is paid."""
+        return float(self._bids.each["payment"].sum()) - self._grid_bill
+
+    @property
+    def cleared(self) -> bool:
+        return abs(self.surplus) <= 1e-11 * (1 + np.abs(self._bids.each["payment"]).sum())
+
+    def offer(self, *, bisecting: bool = False) -> Offer:
+        """`bisecting` uses lambda iteration in place of the secant method."""
+        if len(self._tried) == 1:
+            self._level = self.surplus / len(self._bids)
+        elif self._tried:
+            self._level = self._next_level(bisecting)
         return Offer(sender=self._name, receiver=EVERYONE, gain_per_power=self._level)
 
     def hear_bids(self, bids: Bundle[Bid]) -> None:
         self._bids = bids
-        payments = bids.each["payment"]
-        self.surplus = float(payments.sum()) - self._grid_bill
         self._tried.append((self._level, self.surplus))
-        self.cleared = abs(self.surplus) <= 1e-11 * (1 + np.abs(payments).sum())
-        if self.cleared:
-            return
-        if len(self._tried) == 1:
-            self.hopeless = self.surplus < 0
-            self._level = self.surplus / len(bids)
-        else:
-            self._level = self._next_level()
 
     def bills(self) -> Bundle[Bill]:
         """Each site pays its bid. Rounding is shared in proportion to the bids' sizes."""
@@ -50,16 +48,16 @@ class SettlementDesk:
         sizes = np.abs(payments) + 1e-300
         return Bundle(
             Bill,
-            sender=self._name,
-            receiver=self._bids.sender,
+            self._name,
+            self._bids.sender,
             each={"payment": payments - self.surplus * (sizes / sizes.sum())},
         )
 
-    def _next_level(self) -> float:
+    def _next_level(self, bisecting: bool) -> float:
         (earlier, earlier_surplus), (level, surplus) = self._tried[-2:]
         too_low = max((tried for tried, left in self._tried if left > 0), default=-np.inf)
         too_high = min((tried for tried, left in self._tried if left < 0), default=np.inf)
-        if self.bisecting:
+        if bisecting:
             return bisected_level(too_low, too_high)
         if surplus != earlier_surplus:
             secant = level - surplus * (level - earlier) / (surplus - earlier_surplus)

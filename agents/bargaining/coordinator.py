@@ -2,49 +2,56 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...environment import Environment
-from ...environment.accounting.exchange import Exchange, pool, unit_outputs_kw
+from ...environment.accounting.exchange import Diesels, pool
+from ...environment.devices.diesel import commitment_problem
 from ...solvers.admm.sharing import SharingState
 from ...solvers.arrays import Bools, Floats, shares_of
-from ...solvers.commitment.problem import Plant, Units
-from ...solvers.commitment.solve import Commitment, CommitmentLimits
-from ...solvers.storage.fleet import Fleet
+from ...solvers.commitment.problem import Generators
+from ...solvers.commitment.solve import Commitment, CommitmentLimits, commit
+from ...solvers.storage.fleet import Fleet, Store
 from ...solvers.supply_curve import SupplyCurve
-from ..messages import Bundle
+from ..messages import Bundle, M
 from .messages import (
     Allotment,
     DieselOffer,
-    DieselOrder,
     GoAlone,
     Introduction,
-    JointSchedule,
     Plan,
     PriceSignal,
     RunningHours,
     StorageOffer,
 )
+from .schedule import Schedule
 
 
 @dataclass(frozen=True)
 class Draft:
-    """The plans of all sites with a battery in one round, and what they would cost the group."""
+    """One round's plans of the sites that can move, and what they would cost the group."""
 
+    number: int
     net_kw: Floats
+    held_pv_kw: Floats | None
+    wear_cost: float
+    running: Bools
+    """Which diesel units run in which step."""
     demand_kw: Floats
     curve: SupplyCurve
-    wear_cost: float
     cost: float
     """At the planning prices, with a penalty on whatever cannot be balanced."""
     feasible: bool
-    running: Bools
-    """Which diesel units run in which hour."""
 
 
-class SchedulingDesk:
-    """Turns the sites' plans into the next requests. All it knows of them is in their messages."""
+class Coordinator:
+    """Turns the sites' plans into the next requests. All it knows of them is in their messages.
+
+    `latest` is the draft of the latest plans, and `best` the cheapest that can be carried out.
+    Until the first plans come, both have every site at rest.
+    """
 
     def __init__(
         self, name: str, environment: Environment, introductions: Bundle[Introduction]
@@ -54,78 +61,79 @@ class SchedulingDesk:
         self._told = told = introductions.each
         self._movable = np.flatnonzero(told["battery_kw"] > 0)
         self.movable_sites = [self._sites[row] for row in self._movable]
-        self._power_kw = told["battery_kw"][self._movable]
-        self._pv_only = np.flatnonzero(~told["grid_charging"][self._movable])
+        self._reach_kw = told["battery_kw"][self._movable]
         self._fixed_kw = told["idle_kw"][told["battery_kw"] == 0].sum(axis=0)
         self._curtailable_kw = told["curtailable_kw"].sum(axis=0)
         self._sheddable_kw = told["sheddable_kw"].sum(axis=0)
         self._idle_curve = self._grid.supply_curve(self._curtailable_kw, self._sheddable_kw)
         self._curve = self._idle_curve
-        self._rounding_kw = 1e-11 * (told["peak_load_kw"].sum() + self._power_kw.sum())
+        self._rounding_kw = 1e-11 * (told["peak_load_kw"].sum() + self._reach_kw.sum())
         self._sharing: SharingState | None = None
-        self.units, self._unit_names = Units.joined([]), list[str]()
+        self._generators, self._unit_names = Generators.joined([]), list[str]()
         self._owners = np.zeros(0, dtype=int)
-        self._running = np.zeros((0, self._clock.hours), dtype=bool)
+        self._running = np.zeros((0, self._clock.steps), dtype=bool)
+        at_rest = self._draft(0, told["idle_kw"][self._movable], None, 0.0)
+        self.latest = self.best = self._alone = at_rest
 
     def hear_diesel_offers(self, offers: Bundle[DieselOffer]) -> None:
-        self.units = Units._make(offers.each[term].astype(float) for term in Units._fields)
-        self._unit_names = list(offers.sender)
+        terms = (offers.each[term].astype(float) for term in Generators._fields)
+        self._generators, self._unit_names = Generators._make(terms), list(offers.sender)
         self._owners = np.array([self._sites.index(site) for site in offers.each["site"]])
-        self._rounding_kw = 100 * self._rounding_kw + 1e-9 * self.units.capacity_kw.sum()
+        self._rounding_kw = 100 * self._rounding_kw + 1e-9 * self._generators.capacity_kw.sum()
 
     def ask_to_go_alone(self) -> Bundle[GoAlone]:
         peaks_kw = self._told["peak_load_kw"]
-        shares = shares_of(peaks_kw if peaks_kw.any() else np.ones(len(peaks_kw)))
-        return Bundle(
-            GoAlone, sender=self._name, receiver=self._sites, each={"connection_share": shares}
-        )
+        each = {"connection_share": shares_of(peaks_kw if peaks_kw.any() else 1 + peaks_kw)}
+        return Bundle(GoAlone, self._name, self._sites, each=each)
 
     def hear_alone_plans(self, plans: Bundle[Plan]) -> None:
         """Plans that each fit a share of the connection also fit together: the first draft."""
-        net_kw = plans.each["net_kw"][self._movable]
+        told = {name: rows[self._movable] for name, rows in plans.each.items()}
+        net_kw, held_kw = told["net_kw"], told.get("held_pv_kw")
         if self._unit_names:
-            demand_kw = self._fixed_kw + net_kw.sum(axis=0)
-            plant = Plant(self.units, self._grid_curve(net_kw), demand_kw, self._clock.weights)
-            self._run(self._nearest_to_need(plant.cheapest_running()))
-        self.latest = self.best = self._first = self._draft(net_kw, plans.each["wear_cost"])
-        self._start_sharing()
+            demand_kw, curve = self._fixed_kw + net_kw.sum(axis=0), self._grid_curve(held_kw)
+            problem = commitment_problem(self._generators, curve, demand_kw, self._clock)
+            self._run(self._nearest_to_need(problem.cheapest_running()))
+        self.best = self._alone = self._start(net_kw, held_kw, told["wear_cost"].sum())
 
     def commit(
         self, offers: Bundle[StorageOffer] | None, limits: CommitmentLimits
-    ) -> Iterator[Bundle[RunningHours]]:
+    ) -> Iterator[tuple[Bundle[RunningHours], Commitment]]:
         """Decide which units run, a solve at a time. Only on or off is kept of each solution."""
-        fleet = offers and Fleet(**offers.each, period_bounds=self._clock.period_bounds)
+        clock, alone, decided = self._clock, self._alone, []
+        timing: dict[str, Any] = {
+            "period_bounds": clock.period_bounds,
+            "step_hours": clock.step_hours,
+        }
+        fleet = Fleet.of([Store(**one.payload | timing) for one in offers]) if offers else None
         idle_kw = self._told["idle_kw"].sum(axis=0)
-        plant = Plant(self.units, self._idle_curve, idle_kw, self._clock.weights)
-        self.commitment = Commitment(plant, fleet or None, limits)
-        for hours in self.commitment.solve():
-            running = self._nearest_to_need(self.commitment.running[:, hours], hours)
-            if hours.stop == self._clock.hours:
-                self._run(self._nearest_to_need(self.commitment.running))
-                self.latest = self._draft(self._first.net_kw, np.array(self._first.wear_cost))
-                self._start_sharing()
-            yield Bundle(
+        problem = commitment_problem(self._generators, self._idle_curve, idle_kw, clock)
+        for found in commit(problem, fleet, limits):
+            decided.append(self._nearest_to_need(found.running, found.steps))
+            if found.steps.stop == clock.steps:
+                self._run(np.hstack(decided))
+                self._start(alone.net_kw, alone.held_pv_kw, alone.wear_cost)
+            orders = Bundle(
                 RunningHours,
-                sender=self._name,
-                receiver=self._unit_names,
-                each={"running": running},
-                shared={"first_hour": hours.start},
+                self._name,
+                self._unit_names,
+                each={"running": decided[-1]},
+                shared={"first_hour": found.steps.start},
             )
+            yield orders, found
 
     @property
     def price(self) -> Floats:
-        """The community's current price in each hour."""
+        """The community's current price in each step."""
         if self._sharing is None:
             return self._curve.price_at(self.best.demand_kw, "above")
         return self._curve.without_arbitrage(self._sharing.price_without_fee)
 
     def signal_prices(self) -> Bundle[PriceSignal]:
         state = self._sharing
-        assert state is not None, "only sites with a battery are sent prices"
-        return Bundle(
+        assert state is not None, "only sites that can move are sent prices"
+        return self._revision(
             PriceSignal,
-            sender=self._name,
-            receiver=self.movable_sites,
             each={"share": state.shares, "target_kw": state.target_kw},
             shared={"price": state.price, "fee": state.fee, "stiffness": state.stiffness},
         )
@@ -139,126 +147,88 @@ class SchedulingDesk:
         """Slice the supply curve around the latest plans.
 
         The curve is convex, so whatever each site does within its slice, the group pays no more
-        than the slices add up to. An excess goes to the batteries that cause it.
+        than the slices add up to. An excess goes to the sites that have moved towards it.
         """
         draft = self.latest
-        share = np.broadcast_to(shares_of(self._power_kw)[:, None], draft.net_kw.shape)
+        share = np.broadcast_to(shares_of(self._reach_kw)[:, None], draft.net_kw.shape)
         if not draft.feasible:
             excess_kw = draft.curve.excess_kw(draft.demand_kw)
-            battery_kw = draft.net_kw - self._told["idle_kw"][self._movable]
+            moved_kw = draft.net_kw - self._told["idle_kw"][self._movable]
             # Every share stays above zero, because the headroom may be infinite.
-            blame = np.maximum(battery_kw * np.sign(excess_kw), 1e-15 * share)
+            blame = np.maximum(moved_kw * np.sign(excess_kw), 1e-15 * share)
             share = np.where(np.abs(excess_kw) > self._rounding_kw, shares_of(blame), share)
-        return Bundle(
+        headroom_kw = draft.curve.kinks_kw - draft.demand_kw
+        return self._revision(
             Allotment,
-            sender=self._name,
-            receiver=self.movable_sites,
             each={"anchor_kw": draft.net_kw, "share": share},
-            shared={
-                "prices": draft.curve.prices,
-                "headroom_kw": draft.curve.kinks_kw - draft.demand_kw,
-            },
+            shared={"prices": draft.curve.prices, "headroom_kw": headroom_kw},
         )
 
     def hear_plans(self, plans: Bundle[Plan]) -> None:
-        self.latest = self._draft(plans.each["net_kw"], plans.each["wear_cost"])
+        told, number = plans.each, self.latest.number + 1
+        wear_cost = told["wear_cost"].sum()
+        self.latest = self._draft(number, told["net_kw"], told.get("held_pv_kw"), wear_cost)
         if self.latest.feasible and self.latest.cost < self.best.cost:
             self.best = self.latest
 
-    def close(self) -> Bundle[JointSchedule]:
-        """Choose the schedule, and set `net_kw`, `diesel_kw`, `exchange`, and their costs."""
+    def close(self) -> Schedule:
         # Where plans were made on a capped export price, the first may be the better one.
-        drafts = [self.best, self._first] if self._grid.capped_hours else [self.best]
-        self.joint_cost, self.grid_bill, self.net_kw, self.diesel_kw, self.exchange = min(
-            (self._settled(draft) for draft in drafts), key=lambda settled: settled[0]
-        )
-        unserved_kwh = np.einsum("it,t->i", self.exchange.unserved_kw, self._clock.weights)
-        return Bundle(
-            JointSchedule,
-            sender=self._name,
-            receiver=self._sites,
-            each={"net_kw": self.net_kw, "unserved_kwh": unserved_kwh},
-        )
+        drafts = [self.best, self._alone] if self._grid.capped_hours else [self.best]
+        return min(map(self._settled, drafts), key=lambda schedule: schedule.joint_cost)
 
-    @property
-    def own_grid_bills(self) -> Floats:
-        """After `close`: what each site's own imports and exports come to."""
-        flows = self.exchange
-        return self._grid.bill(flows.import_kw, flows.export_kw) @ self._clock.weights
+    def _revision(self, kind: type[M], each: dict[str, Any], shared: dict[str, Any]) -> Bundle[M]:
+        shared |= {"plan_number": self.latest.number + 1, "best_plan": self.best.number}
+        return Bundle(kind, self._name, self.movable_sites, each=each, shared=shared)
 
-    @property
-    def transfers_kwh(self) -> Floats:
-        """After `close`: the energy from each site (row) to each other (column)."""
-        return self.exchange.transfers_kwh(self._clock.weights)
-
-    def diesel_orders(self) -> Bundle[DieselOrder]:
-        """After `close`: what each unit delivers."""
-        each = {"output_kw": self.diesel_kw[self._owners]}
-        return Bundle(DieselOrder, sender=self._name, receiver=self._unit_names, each=each)
-
-    def _start_sharing(self) -> None:
+    def _start(self, net_kw: Floats, held_kw: Floats | None, wear_cost: float) -> Draft:
+        """Begin the price rounds from the plans for going alone."""
+        self.latest = self._draft(0, net_kw, held_kw, wear_cost)
         if self.movable_sites:
-            self._sharing = SharingState(
-                self.latest.curve, self.latest.net_kw, self._power_kw, self._fixed_kw
-            )
+            self._sharing = SharingState(self.latest.curve, net_kw, self._reach_kw, self._fixed_kw)
+        return self.latest
 
     def _run(self, running: Bools) -> None:
-        self._running, self._curve = running, self.units.added_to(self._idle_curve, running)
+        self._running, self._curve = running, self._generators.added_to(self._idle_curve, running)
 
-    def _nearest_to_need(self, running: Bools, hours: slice = slice(None)) -> Bools:
+    def _nearest_to_need(self, running: Bools, steps: slice = slice(None)) -> Bools:
         """Among alike units, run those at the sites that are shortest of energy."""
-        kind_of = np.unique(np.column_stack(self.units), axis=0, return_inverse=True)[1]
-        need_kw, chosen = self._told["idle_kw"][self._owners, hours], running.copy()
+        kind_of = np.unique(np.column_stack(self._generators), axis=0, return_inverse=True)[1]
+        need_kw, chosen = self._told["idle_kw"][self._owners, steps], running.copy()
         for kind in range(kind_of.max() + 1):
             rows = kind_of == kind
             rank = np.argsort(-need_kw[rows], axis=0, kind="stable").argsort(axis=0)
             chosen[rows] = rank < running[rows].sum(axis=0)
         return chosen
 
-    def _settled(self, draft: Draft) -> tuple[float, float, Floats, Floats, Exchange]:
-        """A draft's whole cost and grid bill at the true prices, and all sites' flows."""
-        net_kw = self._told["idle_kw"].copy()
-        net_kw[self._movable] = draft.net_kw
-        curtailable_kw = self._told["curtailable_kw"].copy()
-        curtailable_kw[self._movable[self._pv_only]] -= self._pv_held_kw(draft.net_kw)
-        diesel_kw, owners = np.zeros(net_kw.shape), self._owners
-        diesel_kw[owners] = unit_outputs_kw(
-            self.units,
-            draft.running,
-            self._grid_curve(draft.net_kw),
-            draft.demand_kw,
-            net_kw[owners],
+    def _settled(self, draft: Draft) -> Schedule:
+        told, numbers = self._told, np.zeros(len(self._sites), dtype=np.int64)
+        net_kw, curtailable_kw = told["idle_kw"].copy(), told["curtailable_kw"].copy()
+        net_kw[self._movable], numbers[self._movable] = draft.net_kw, draft.number
+        if draft.held_pv_kw is not None:
+            curtailable_kw[self._movable] -= draft.held_pv_kw
+        diesels = Diesels(self._generators, self._owners, draft.running)
+        flows = pool(self._grid, net_kw, curtailable_kw, told["sheddable_kw"], diesels=diesels)
+        costs = flows.costs(self._grid, self._clock)
+        money = costs.grid_bill, float(costs.total.sum()) + draft.wear_cost
+        return Schedule(
+            self._clock, self._sites, numbers, net_kw, diesels, flows, *money, self.price
         )
-        exchange = pool(self._grid, net_kw - diesel_kw, curtailable_kw, self._told["sheddable_kw"])
-        bill = self._clock.total(
-            self._grid.bill(exchange.import_kw.sum(axis=0), exchange.export_kw.sum(axis=0))
-        )
-        lost_load_cost = self._grid.lost_load_price * self._clock.total(exchange.unserved_kw)
-        fuel_cost = self._clock.total(self.units.hourly_cost(diesel_kw[owners]))
-        cost = bill + lost_load_cost + draft.wear_cost + fuel_cost
-        return cost, bill, net_kw, diesel_kw, exchange
 
-    def _grid_curve(self, net_kw: Floats) -> SupplyCurve:
-        """The ways to balance these plans, besides diesel."""
-        if not len(self._pv_only):
+    def _grid_curve(self, held_kw: Floats | None) -> SupplyCurve:
+        """What can balance the plans, besides diesel."""
+        if held_kw is None:
             return self._idle_curve
-        free_kw = self._curtailable_kw - self._pv_held_kw(net_kw).sum(axis=0)
-        return self._grid.supply_curve(np.maximum(free_kw, 0.0), self._sheddable_kw)
+        free_kw = np.maximum(self._curtailable_kw - held_kw.sum(axis=0), 0.0)
+        return self._grid.supply_curve(free_kw, self._sheddable_kw)
 
-    def _draft(self, net_kw: Floats, wear_costs: Floats) -> Draft:
-        curve = self._curve
-        if len(self._pv_only):
-            curve = self.units.added_to(self._grid_curve(net_kw), self._running)
+    def _draft(self, number: int, net_kw: Floats, held_kw: Floats | None, wear: float) -> Draft:
+        curve, running = self._curve, self._running
+        if held_kw is not None:
+            curve = self._generators.added_to(self._grid_curve(held_kw), running)
         demand_kw = self._fixed_kw + net_kw.sum(axis=0)
         excess_kw = np.abs(curve.excess_kw(demand_kw))
-        wear_cost = float(wear_costs.sum())
-        cost = self._clock.total(curve.cost(demand_kw) + curve.prices[-1] * excess_kw) + wear_cost
+        cost = self._clock.total(curve.cost(demand_kw) + curve.prices[-1] * excess_kw) + float(wear)
         feasible = bool(excess_kw.max() <= self._rounding_kw)
-        return Draft(net_kw, demand_kw, curve, wear_cost, cost, feasible, self._running)
-
-    def _pv_held_kw(self, net_kw: Floats) -> Floats:
-        """The PV that cannot be curtailed, because a battery that may use nothing else takes it."""
-        rows = self._movable[self._pv_only]
-        charge_kw = net_kw[self._pv_only] - self._told["idle_kw"][rows]
-        held_kw: Floats = np.clip(charge_kw, 0.0, self._told["curtailable_kw"][rows])
-        return held_kw
+        return Draft(
+            number, net_kw, held_kw, float(wear), running, demand_kw, curve, cost, feasible
+        )

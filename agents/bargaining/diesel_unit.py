@@ -3,8 +3,7 @@
 import mesa
 import numpy as np
 
-from ...environment import Environment
-from ...environment.devices.diesel import Diesel
+from ...environment import Diesel, Environment
 from ...solvers.arrays import Floats
 from ..participant import Participant
 from .messages import DieselOffer, DieselOrder
@@ -25,9 +24,15 @@ class DieselUnit(Participant):
         self.look_ahead(environment)
 
     def look_ahead(self, environment: Environment) -> None:
-        self._clock = environment.clock
-        self.output_kw = np.zeros(self._clock.hours)
+        self.output_kw = np.zeros(environment.clock.steps)
         """Under the joint schedule."""
+        grid, capacity_kw = environment.grid, self.diesel.capacity_kw
+        dearest = grid.lost_load_price if grid.may_shed.any() else 0.0
+        if grid.import_limit_kw > 0:
+            dearest = max(dearest, grid.import_price.max())
+        full_load_cost = self.diesel.fuel_price * self.diesel.litres(np.array(capacity_kw))
+        self.could_pay = bool(full_load_cost < dearest * capacity_kw)
+        """Whether there is a step in which it could be worth running."""
 
     def offer(self, operator: str) -> DieselOffer:
         terms = {name: value.item() for name, value in self.diesel.as_units()._asdict().items()}
@@ -36,8 +41,9 @@ class DieselUnit(Participant):
     def note_order(self, order: DieselOrder) -> None:
         self.output_kw = order.output_kw
 
-    def fuel_cost(self, output_kw: Floats) -> float:
-        return self.diesel.fuel_price * self._clock.total(self.diesel.litres(output_kw))
+    def fuel(self) -> Floats:
+        """What its order costs per hour."""
+        return self.diesel.fuel_price * self.diesel.litres(self.output_kw)
 
     def fault(self, output_kw: Floats) -> str | None:
         """The first output outside the unit's range, in words; None if there is none."""
@@ -45,4 +51,4 @@ class DieselUnit(Participant):
         broken = (output_kw != 0) & ((output_kw < least_kw) | (output_kw > most_kw))
         if not broken.any():
             return None
-        return f"{output_kw[broken.argmax()]:.4g} kW of diesel in hour {broken.argmax()}"
+        return f"{output_kw[broken.argmax()]:.4g} kW of diesel in step {broken.argmax()}"

@@ -4,7 +4,8 @@ Two offers reveal what each site would pay at most, and how strongly it claims a
 searches on that, and puts what it finds to the sites.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,23 @@ from ...solvers.cooperative.nash_product import FreePayments, SplitSpace
 from ...solvers.cooperative.price_levels import PriceLevels
 from ...solvers.search.base import Search
 from ..messages import EVERYONE, Bundle
-from .coordinator import SchedulingDesk
 from .messages import Bid, Bill, Offer, PricedBill
+from .schedule import Schedule
 
 
-class ProposalDesk:
+class Proposal(NamedTuple):
+    bills: Bundle[Bill]
+    gains: Floats
+    prices: Floats | None = None
+    """Between each two sites, where money moves by transfer prices."""
+
+
+class Mediator:
     """With `levels`, money moves only as energy times a transfer price; without, freely."""
 
-    def __init__(self, name: str, schedule: SchedulingDesk, levels: Sequence[float] | None) -> None:
+    def __init__(self, name: str, schedule: Schedule, levels: Sequence[float] | None) -> None:
         self._name, self._schedule, self._levels = name, schedule, levels
         self._heard: list[Floats] = []
-        self.prices: Floats | None = None
-        """The latest price between each two sites."""
 
     @property
     def surplus(self) -> float:
@@ -36,7 +42,6 @@ class ProposalDesk:
         return Offer(sender=self._name, receiver=EVERYONE, gain_per_power=level)
 
     def hear_bids(self, bids: Bundle[Bid]) -> None:
-        self._sites = bids.sender
         self._heard.append(bids.each["payment"])
 
     def space(self) -> SplitSpace:
@@ -48,18 +53,17 @@ class ProposalDesk:
         unpaid_gains = most - self._schedule.own_grid_bills
         return PriceLevels(unpaid_gains, self._schedule.transfers_kwh, self._levels, powers)
 
-    def searched(self, space: SplitSpace, search: Search, seed: int) -> Bundle[Bill]:
+    def searched(self, space: SplitSpace, search: Search, seed: int) -> Proposal:
         point = space.search(search, seed).point
         if isinstance(space, PriceLevels):
-            return self._priced(space, space.choice_at(point))
-        self.gains = space.gains_at(point)
-        payments = self._heard[0] - self.gains
-        return Bundle(Bill, sender=self._name, receiver=self._sites, each={"payment": payments})
+            return self.priced(space, space.choice_at(point))
+        return self._proposal(Bill, space.gains_at(point))
 
-    def improving(self, space: PriceLevels, seconds: float) -> Iterator[Bundle[Bill]]:
-        return (self._priced(space, choice) for choice in space.improving_choices(seconds))
+    def priced(self, space: PriceLevels, choice: Ints) -> Proposal:
+        gains = space.gains(space.levels[choice])
+        return self._proposal(PricedBill, gains, prices=space.price_table(choice))
 
-    def _priced(self, space: PriceLevels, choice: Ints) -> Bundle[Bill]:
-        self.gains, self.prices = space.gains(space.levels[choice]), space.price_table(choice)
-        each = {"payment": self._heard[0] - self.gains, "prices": self.prices}
-        return Bundle(PricedBill, sender=self._name, receiver=self._sites, each=each)
+    def _proposal(self, kind: type[Bill], gains: Floats, **more: Floats) -> Proposal:
+        each = {"payment": self._heard[0] - gains, **more}
+        bills = Bundle(kind, self._name, self._schedule.sites, each=each)
+        return Proposal(bills, gains, **more)

@@ -1,7 +1,8 @@
 """The messages of the bargaining game, in the order in which they first appear.
 
-A net position is load less PV plus battery power, in kW for each hour: positive when the site
-needs energy, and before any diesel, curtailing or shedding.
+A net position is load less PV plus the device's power, in kW for each step: positive when the site
+needs energy, and before any diesel, curtailing or shedding. Arrays have shape `(steps,)` unless
+stated, and prices are per kWh.
 """
 
 from dataclasses import dataclass
@@ -16,13 +17,14 @@ class Introduction(Message):
 
     peak_load_kw: float
     battery_kw: float
+    """How far the net position can move from `idle_kw`."""
     grid_charging: bool
     idle_kw: Floats
-    """The net position with the battery at rest."""
+    """The net position with the device at rest."""
     curtailable_kw: Floats
-    """The PV output, in those hours only in which curtailing could matter."""
+    """The PV output, in those steps only in which curtailing could matter."""
     sheddable_kw: Floats
-    """The load, in those hours only in which shedding could matter."""
+    """The load, in those steps only in which shedding could matter."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +56,7 @@ class StorageOffer(Message):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RunningHours(Message):
-    """Whether a diesel unit is to run, in each hour from `first_hour`."""
+    """Whether a diesel unit is to run, in each step from the one numbered `first_hour`."""
 
     first_hour: int
     running: Bools
@@ -70,24 +72,42 @@ class GoAlone(ScheduleRequest):
     """Plan against the grid's tariff, without neighbours."""
 
     connection_share: float
+    """The part of the connection's limit that the site may use, from 0 to 1."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PriceSignal(ScheduleRequest):
-    """Plan at the community's prices, staying near a target.
+class Revision(ScheduleRequest):
+    """Any request for a further plan, after the one for going alone, which is number 0."""
 
-    A net position `x` costs `price * x + fee * |x| + stiffness / (2 * share) * (x - target_kw)^2`.
+    plan_number: int = 0
+    """The number of the plan that is asked for."""
+    best_plan: int = 0
+    """The plan that is part of the best schedule so far. The site may forget the others."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PriceSignal(Revision):
+    """Plan at the community's prices, staying near a target: the site's step of sharing ADMM.
+
+    A net position `x` costs, per hour,
+
+        price * x + fee * |x| + stiffness / (2 * share) * (x - target_kw)^2
     """
 
     price: Floats
+    """The community's price."""
     fee: Floats
+    """On each kWh that enters or leaves the site. It fades, and is never billed."""
     stiffness: Floats
+    """The penalty weight: the price per kWh for each kW by which the group strays."""
     share: float
+    """The site's part of the group's flexibility, from 0 to 1."""
     target_kw: Floats
+    """The net position that would balance the group."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Allotment(ScheduleRequest):
+class Allotment(Revision):
     """Plan against a slice of the community's supply curve, so that all plans fit together.
 
     `prices[j]` applies to a net position between `kinks_kw[j - 1]` and `kinks_kw[j]`, where
@@ -95,9 +115,13 @@ class Allotment(ScheduleRequest):
     """
 
     prices: Floats
+    """The merit order, ascending, shape `(pieces, steps)`."""
     headroom_kw: Floats
+    """From the group's latest demand to each change of price, shape `(pieces - 1, steps)`."""
     anchor_kw: Floats
+    """The site's latest net position."""
     share: Floats
+    """The site's part of the headroom in each step."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -105,14 +129,17 @@ class PriceCheck(ScheduleRequest):
     """Plan at these prices alone. The certificate asks this, outside the rounds."""
 
     price: Floats
+    """Paid for each kWh drawn, and received for each kWh delivered."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan(Message):
-    """The net position that a site intends, and the battery wear that it would bear."""
+    """The net position that a site intends, and the wear that it would bear."""
 
     net_kw: Floats
     wear_cost: float
+    held_pv_kw: Floats | None = None
+    """Curtailable PV that the plan needs, because its device may not draw from the grid."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -121,6 +148,8 @@ class JointSchedule(Message):
 
     net_kw: Floats
     unserved_kwh: float
+    unserved_kw: Floats
+    plan_number: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -135,6 +164,7 @@ class Offer(Message):
     """A proposed gain for each unit of bargaining power."""
 
     gain_per_power: float
+    """Money over the whole period. A site's claim is this times its bargaining power."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -149,6 +179,7 @@ class Bill(Message):
     """What a site is asked to pay, once the bids cover the grid bill."""
 
     payment: float
+    """Money over the whole period, to the operator; negative if the site is paid."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

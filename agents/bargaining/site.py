@@ -1,19 +1,21 @@
 """A building with a load, and perhaps PV, a battery and a diesel, that minds its own bill."""
 
 from dataclasses import dataclass
-from typing import TypeGuard
 
 import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...environment import Battery, Environment, InputError
-from ...environment.accounting.exchange import Exchange, pool, unit_outputs_kw
-from ...environment.devices.diesel import Diesel
+from ...environment import Battery, Diesel, Environment, InputError
+from ...environment.accounting.exchange import Diesels, Exchange, pool
+from ...environment.devices.battery import NO_BATTERY
+from ...environment.devices.device import free_pv_kw
+from ...environment.devices.diesel import commitment_problem
+from ...environment.tariffs.costs import costs_of
 from ...solvers.arrays import Floats
-from ...solvers.commitment.problem import Plant, Units
-from ...solvers.storage.cheapest import cheapest_schedule
-from ...solvers.storage.proximal import nearby_positions
+from ...solvers.commitment.problem import CommitmentProblem, Generators
+from ...solvers.storage.fleet import Fleet
+from ...solvers.storage.proximal import Pull
 from ...solvers.supply_curve import with_fee
 from ..participant import Participant
 from .diesel_unit import DieselUnit
@@ -28,19 +30,28 @@ from .messages import (
     Plan,
     PriceCheck,
     PriceSignal,
+    Revision,
     ScheduleRequest,
     StorageOffer,
     Verdict,
 )
 
-_NO_BATTERY = Battery(capacity_kwh=0, power_kw=0)
 # As a part of the highest price: enough to break ties, too little to change a cost.
 _TIE_BREAK = 1e-12
 
 
 @dataclass(frozen=True)
 class SiteData:
-    """A site's private data. Load and PV are in kW: a number, or one value per hour."""
+    """A site's private data.
+
+    Attributes:
+        name: Unique among the members.
+        load_kw: The demand: a number, or shape `(steps,)`.
+        pv_kw: What the PV could deliver, in the same form. It may be curtailed at no cost.
+        battery: The site's own, if it has one.
+        bargaining_power: Above 0. The saving is shared in proportion to these.
+        diesel: The site's own generator, if it has one.
+    """
 
     name: str
     load_kw: ArrayLike
@@ -54,7 +65,23 @@ class Site(Participant):
     """Plans its battery against the operator's signals, then bargains over its bill.
 
     Override `respond` to run the battery by another rule, and `bid` or `accepts` to bargain
-    differently.
+    differently. Series have shape `(steps,)`, and costs are money over all those steps.
+
+    Attributes:
+        environment: The public clock, grid and weather of the steps being planned.
+        load_kw: The load expected in them.
+        pv_kw: What the PV is expected to be able to deliver.
+        idle_kw: `load_kw - pv_kw`, the net position with the device at rest.
+        battery: The battery's settings; one without capacity if the site has none.
+        device: What that battery can do in those steps.
+        diesel: The agent that speaks for the site's generator, or None.
+        generators: That generator, if there is a step in which it could be worth running.
+        connection_share: The part of a limited connection that the site has when alone.
+        alone_cost: The cost of going alone, which is the site's disagreement point.
+        alone_gap: The most by which that can exceed the least possible.
+        own_cost: The wear, fuel and lost load that it bears under the joint schedule.
+        alone_battery_kw: The device's power when alone.
+        joint_battery_kw: The device's power under the joint schedule.
     """
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
@@ -62,7 +89,7 @@ class Site(Participant):
         if not 0 < data.bargaining_power < np.inf:
             raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
         self.bargaining_power = data.bargaining_power
-        self.battery = data.battery or _NO_BATTERY
+        self.battery = data.battery or NO_BATTERY
         self.diesel = (
             DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
         )
@@ -71,73 +98,59 @@ class Site(Participant):
     def look_ahead(
         self, environment: Environment, load_kw: ArrayLike, pv_kw: ArrayLike, stored_kwh: float
     ) -> None:
-        """Turn to the hours that are to be planned, with the load and PV expected in them."""
+        """Turn to the steps that are to be planned, and forget all earlier plans.
+
+        `load_kw` and `pv_kw` are what is expected in them, and `stored_kwh` is held at their start.
+        """
         self.environment = environment
         self.load_kw = environment.hourly_kw(load_kw, f"the load of site '{self.name}'")
         self.pv_kw = environment.hourly_kw(pv_kw, f"the PV of site '{self.name}'")
         self.idle_kw = self.load_kw - self.pv_kw
-        self.fleet = self.battery.as_fleet(environment.clock, self.pv_kw)
+        self.device = self.battery.as_device(environment.clock, self.pv_kw)
         self.start_from(stored_kwh)
-        diesel = self.diesel.diesel if self.diesel else None
         if self.diesel:
             self.diesel.look_ahead(environment)
-        self.units = Units.joined([diesel.as_units()] if self._could_pay(diesel) else [])
-        """The diesel, if there is an hour in which it could be worth running."""
+        useful = [self.diesel] if self.diesel and self.diesel.could_pay else []
+        self.generators = Generators.joined([unit.diesel.as_units() for unit in useful])
         self.connection_share = 1.0
-        self.alone_battery_kw = np.zeros(environment.clock.hours)
-        self.alone_diesel_kw = np.zeros(environment.clock.hours)
-        self.alone_cost = 0.0
-        self.alone_gap = 0.0
-        """The most by which the plan for going alone can exceed the cheapest."""
-        self.own_cost = 0.0
-        """The battery wear, fuel and lost load that the site bears under the joint schedule."""
+        self.alone_battery_kw = self.joint_battery_kw = np.zeros(environment.clock.steps)
+        self.alone_cost = self.alone_gap = self.own_cost = 0.0
+        self._alone_diesels: Diesels | None = None
+        self._plans_kw: dict[int, Floats] = {}
 
     def start_from(self, stored_kwh: float) -> None:
         """Plan from so much stored, and end at `initial_soc` if the site can reach that alone."""
-        charge_kw = self.fleet.charge_limit_kw[0]
-        if np.isfinite(self.environment.grid.import_limit_kw):
-            charge_kw = np.minimum(charge_kw, self.pv_kw)
-        # Just short of the very most, so that rounding cannot put the end out of reach.
-        in_reach_kwh = stored_kwh + (1 - 1e-9) * self.battery.charge_efficiency * charge_kw.sum()
-        end_kwh = min(self.battery.initial_kwh, in_reach_kwh)
-        self.fleet = self.fleet._replace(
-            start_kwh=np.array([stored_kwh], float), end_kwh=np.array([end_kwh], float)
-        )
+        on_hand_kw = self.pv_kw if np.isfinite(self.environment.grid.import_limit_kw) else np.inf
+        self.device = self.device.resumed(stored_kwh, self.battery.initial_kwh, on_hand_kw)
 
     def respond(self, request: ScheduleRequest) -> Floats:
-        """The battery's power in each hour, in kW and positive when charging."""
+        """The site's best response: its battery's power in kW, positive when charging.
+
+        Args:
+            request: A `GoAlone`, `PriceSignal`, `Allotment` or `PriceCheck`. Each says what a net
+                position costs, and the standard site answers with the schedule that costs least.
+        """
         match request:
             case PriceSignal():
-                net_kw = nearby_positions(
-                    self.fleet,
-                    self.idle_kw[None],
-                    request.target_kw[None],
-                    np.array([request.share]),
-                    request.price,
-                    request.fee,
-                    request.stiffness,
-                )
-                return np.subtract(net_kw[0], self.idle_kw)
+                pull = Pull(request.price, request.fee, request.stiffness)
+                return self.device.nearest(self.idle_kw, request.target_kw, request.share, pull)
             case PriceCheck():
-                return cheapest_schedule(self.fleet, 0, request.price)
+                return self.device.cheapest(request.price)
             case Allotment():
                 kinks_kw = request.anchor_kw + request.share * request.headroom_kw
                 tie_break = _TIE_BREAK * request.prices.max()
                 return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break))
-            case GoAlone() if len(self.units.min_kw) and self.battery.useful_power_kw:
-                plant = self._plant(self.pv_kw, request.connection_share)
-                battery_kw, _, error = plant.cheapest_battery(self.fleet)
-                self.alone_gap = 2 * error
-                return battery_kw
             case GoAlone():
-                curve = self.environment.grid.supply_curve(
-                    self.pv_kw, self.load_kw, request.connection_share
-                )
-                return self._cheapest(curve.prices, curve.kinks_kw)
+                problem = self._alone(self.pv_kw, request.connection_share)
+                if not (len(self.generators.min_kw) and self.device.reach_kw):
+                    return self._cheapest(problem.curve.prices, problem.curve.kinks_kw)
+                power_kw, _, error = problem.cheapest_battery(self.device.store)
+                self.alone_gap = 2 * error
+                return power_kw
         raise TypeError(f"site '{self.name}' cannot answer a {type(request).__name__}")
 
     def bid(self, offer: Offer) -> float:
-        """What the site would pay: all that going alone costs it, less its claim to the gain."""
+        """What the site would pay: `walk_away_payment - bargaining_power * gain_per_power`."""
         return self.walk_away_payment - self.bargaining_power * offer.gain_per_power
 
     def accepts(self, bill: Bill) -> bool:
@@ -150,118 +163,133 @@ class Site(Participant):
         """The payment at which the joint schedule is no better than going alone."""
         return self.alone_cost - self.own_cost
 
+    @property
+    def fleet(self) -> Fleet:
+        """The device's limits as arrays with one row."""
+        return Fleet.of([self.device.store])
+
     def introduce(self, operator: str) -> Introduction:
+        """The opening message to the agent of that name."""
         grid = self.environment.grid
         return Introduction(
             sender=self.name,
             receiver=operator,
             peak_load_kw=float(self.load_kw.max()),
-            battery_kw=self.battery.useful_power_kw,
-            grid_charging=self.battery.grid_charging,
+            battery_kw=self.device.reach_kw,
+            grid_charging=not self.device.store.pv_only,
             idle_kw=self.idle_kw,
             curtailable_kw=self.pv_kw * grid.may_curtail,
             sheddable_kw=self.load_kw * grid.may_shed,
         )
 
     def offer_storage(self, operator: str) -> StorageOffer:
-        terms = {name: rows[0] for name, rows in self.fleet._asdict().items()}
-        del terms["period_bounds"]
+        """All that the device can do, which the operator needs in order to commit diesel units."""
+        terms = self.device.store._asdict()
+        del terms["period_bounds"], terms["step_hours"]
         return StorageOffer(sender=self.name, receiver=operator, **terms)
 
     def plan(self, request: ScheduleRequest) -> Plan:
-        """Answer a request, after checking that the battery can do what `respond` asks of it."""
-        battery_kw = self.checked_response(request)
+        """Answer a request, after checking that the device can do what `respond` asks of it."""
+        power_kw = self.checked_response(request)
         if isinstance(request, GoAlone):
-            self._note_going_alone(battery_kw, request.connection_share)
+            self._note_going_alone(power_kw, request.connection_share)
+        elif isinstance(request, Revision) and request.plan_number:
+            self.remember(request.plan_number, power_kw, request.best_plan)
         return Plan(
             sender=self.name,
             receiver=request.sender,
-            net_kw=self.idle_kw + battery_kw,
-            wear_cost=self.wear_cost(battery_kw),
+            net_kw=self.idle_kw + power_kw,
+            wear_cost=self.wear_cost(power_kw),
+            held_pv_kw=self.held_pv_kw(power_kw),
         )
 
+    def checked_response(self, request: ScheduleRequest) -> Floats:
+        """What `respond` gives. An own rule that the device cannot follow raises `InputError`."""
+        if not self.overrides(Site, "respond"):
+            return self.respond(request)
+        power_kw = np.array(self.respond(request), dtype=float)
+        if fault := self.device.fault(power_kw):
+            raise InputError(f"site '{self.name}' answered {request.kind} with {fault}.")
+        return power_kw
+
+    def remember(self, plan_number: int, power_kw: Floats, best_plan: int) -> None:
+        """Keep a new plan and the best one so far, either of which the operator may choose."""
+        kept = {number: kw for number, kw in self._plans_kw.items() if number == best_plan}
+        self._plans_kw = kept | {plan_number: power_kw}
+
     def note_schedule(self, schedule: JointSchedule) -> None:
-        lost_load_cost = self.environment.grid.lost_load_price * schedule.unserved_kwh
-        self.own_cost = self.wear_cost(schedule.net_kw - self.idle_kw) + lost_load_cost
-        if self.diesel:
-            self.own_cost += self.diesel.fuel_cost(self.diesel.output_kw)
+        """Take up the plan that the operator has chosen, and work out `own_cost` under it."""
+        power_kw = (self._plans_kw | {0: self.alone_battery_kw})[schedule.plan_number]
+        self.joint_battery_kw, self._plans_kw = power_kw, {}
+        grid, clock, nothing = self.environment.grid, self.environment.clock, 0 * power_kw
+        running = self.diesel.fuel() if self.diesel else None, self.device.wear(power_kw)
+        costs = costs_of(grid, clock, nothing, nothing, schedule.unserved_kw, *running)
+        self.own_cost = float(costs.own)
+
+    def value_day(self, alone_cost: float, own_cost: float) -> None:
+        """Bid for one day of a longer plan, on what the site's meter would show for that day."""
+        self.alone_cost, self.own_cost = alone_cost, own_cost
 
     def answer_offer(self, offer: Offer) -> Bid:
+        """What `bid` gives, checked and as a message."""
         payment = float(self.bid(offer))
         if not np.isfinite(payment):
             raise InputError(f"site '{self.name}' bid {payment}; a bid must be a finite number.")
         return Bid(sender=self.name, receiver=offer.sender, payment=payment)
 
     def answer_bill(self, bill: Bill) -> Verdict:
+        """What `accepts` gives, as a message."""
         return Verdict(sender=self.name, receiver=bill.sender, accepted=bool(self.accepts(bill)))
 
     def wear_cost(self, battery_kw: Floats) -> float:
-        if not self.battery.wear_cost_per_kwh:
-            return 0.0
-        discharged_kwh = self.environment.clock.total(np.maximum(-battery_kw, 0.0))
-        return self.battery.wear_cost_per_kwh * discharged_kwh
+        """What following that schedule costs the device."""
+        wear = self.device.wear(battery_kw)
+        return 0.0 if wear is None else self.environment.clock.total(wear)
 
     def curtailable_kw(self, battery_kw: Floats) -> Floats:
         """The PV output, less what a battery that may not charge from the grid is taking."""
-        if self.battery.grid_charging:
-            return self.pv_kw
-        return np.maximum(self.pv_kw - np.maximum(battery_kw, 0.0), 0.0)
+        return free_pv_kw(self.device, battery_kw, self.pv_kw)
+
+    def held_pv_kw(self, power_kw: Floats) -> Floats | None:
+        """The rest of the PV, in the steps in which curtailing could matter; None if it cannot."""
+        may_curtail = self.environment.grid.may_curtail
+        if not (self.device.store.pv_only and may_curtail.any()):
+            return None
+        return np.clip(power_kw, 0.0, self.pv_kw * may_curtail)
 
     def alone_exchange(self) -> Exchange:
-        """The site's flows when it goes alone."""
-        return pool(
-            self.environment.grid,
-            (self.idle_kw + self.alone_battery_kw - self.alone_diesel_kw)[None],
-            self.curtailable_kw(self.alone_battery_kw)[None],
-            self.load_kw[None],
-            self.connection_share,
-        )
+        """The site's flows when it goes alone, as arrays with one row."""
+        power_kw = self.alone_battery_kw
+        rows = np.array([self.idle_kw + power_kw, self.curtailable_kw(power_kw), self.load_kw])
+        net_kw, curtailable_kw, load_kw = rows[:, None]
+        share, diesels = self.connection_share, self._alone_diesels
+        return pool(self.environment.grid, net_kw, curtailable_kw, load_kw, share, diesels)
 
-    def checked_response(self, request: ScheduleRequest) -> Floats:
-        if not self.overrides(Site, "respond"):
-            return self.respond(request)
-        battery_kw = np.array(self.respond(request), dtype=float)
-        if fault := self.fleet.fault(0, battery_kw):
-            raise InputError(f"site '{self.name}' answered {request.kind} with {fault}.")
-        return battery_kw
-
-    def _could_pay(self, diesel: Diesel | None) -> TypeGuard[Diesel]:
-        if diesel is None:
-            return False
-        grid = self.environment.grid
-        dearest = grid.lost_load_price if grid.may_shed.any() else 0.0
-        if grid.import_limit_kw > 0:
-            dearest = max(dearest, grid.import_price.max())
-        full_load_cost = diesel.fuel_price * diesel.litres(np.array(diesel.capacity_kw))
-        return bool(full_load_cost < dearest * diesel.capacity_kw)
-
-    def _plant(self, curtailable_kw: Floats, connection_share: float) -> Plant:
+    def _alone(self, curtailable_kw: Floats, connection_share: float) -> CommitmentProblem:
         curve = self.environment.grid.supply_curve(curtailable_kw, self.load_kw, connection_share)
-        return Plant(self.units, curve, self.idle_kw, self.environment.clock.weights)
+        return commitment_problem(self.generators, curve, self.idle_kw, self.environment.clock)
 
     def _cheapest(self, prices: Floats, kinks_kw: Floats) -> Floats:
-        reluctance = 10 * _TIE_BREAK * prices.max()
-        return cheapest_schedule(self.fleet, 0, prices, kinks_kw - self.idle_kw, reluctance)
+        return self.device.cheapest(prices, kinks_kw - self.idle_kw, 10 * _TIE_BREAK * prices.max())
 
-    def _note_going_alone(self, battery_kw: Floats, connection_share: float) -> None:
-        grid, clock = self.environment.grid, self.environment.clock
-        self.alone_battery_kw, self.connection_share = battery_kw, connection_share
-        plant = self._plant(self.curtailable_kw(battery_kw), connection_share)
-        curve, net_kw, fuel_cost = plant.curve, self.idle_kw + battery_kw, 0.0
-        size_kw = 1 + np.abs(net_kw).max() + self.battery.useful_power_kw
-        if self.diesel and len(self.units.min_kw):
-            running = plant.cheapest_running(battery_kw)
-            (self.alone_diesel_kw,) = unit_outputs_kw(self.units, running, curve, net_kw, net_kw)
-            net_kw = net_kw - self.alone_diesel_kw
-            fuel_cost = self.diesel.fuel_cost(self.alone_diesel_kw)
-            size_kw += self.units.capacity_kw[0] + self.battery.capacity_kwh + self.pv_kw.max()
-        excess_kw = np.abs(curve.excess_kw(net_kw))
+    def _note_going_alone(self, power_kw: Floats, connection_share: float) -> None:
+        self.alone_battery_kw, self.connection_share = power_kw, connection_share
+        net_kw = self.idle_kw + power_kw
+        size_kw = 1 + np.abs(net_kw).max() + self.device.reach_kw
+        if len(self.generators.min_kw):
+            problem = self._alone(self.curtailable_kw(power_kw), connection_share)
+            running = problem.cheapest_running(power_kw)
+            self._alone_diesels = Diesels(self.generators, np.zeros(1, dtype=np.int64), running)
+            size_kw += self.generators.capacity_kw.sum() + self.device.store.high_kwh
+            size_kw += self.pv_kw.max()
+        flows = self.alone_exchange()
+        met_kw = flows.import_kw + flows.diesel_kw + flows.unserved_kw - flows.export_kw
+        excess_kw = np.abs(net_kw + flows.curtailed_kw - met_kw)
         if excess_kw.max() > 1e-9 * size_kw:
             raise InputError(
                 f"site '{self.name}' answered go_alone with a battery power that its share of the "
-                f"connection cannot balance: {excess_kw.max():.4g} kW too much in hour "
+                f"connection cannot balance: {excess_kw.max():.4g} kW too much in step "
                 f"{excess_kw.argmax()}."
             )
-        _, export_kw, import_kw, unserved_kw = curve.flows_kw(net_kw)
-        hourly_cost = grid.bill(import_kw, export_kw) + grid.lost_load_price * unserved_kw
-        self.alone_cost = clock.total(hourly_cost) + self.wear_cost(battery_kw) + fuel_cost
+        grid, clock = self.environment.grid, self.environment.clock
+        self.alone_cost = flows.costs(grid, clock, self.device.wear(power_kw)).total.item()

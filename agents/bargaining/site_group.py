@@ -1,18 +1,21 @@
 """Several sites answering at once."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ...solvers.arrays import Floats
 from ...solvers.compiled import in_threads
 from ...solvers.storage.fleet import Fleet
-from ...solvers.storage.proximal import nearby_positions
+from ...solvers.storage.proximal import Pull, nearest_schedules
 from ..messages import Bundle
 from .messages import Plan, PriceSignal, ScheduleRequest
 from .site import Site
 
 
-class SiteCrowd:
+class SiteGroup:
     """Sites that get the same kind of request. Each row uses that site's data and message only.
 
     Standard sites answer a price signal through one compiled call. A site with its own `respond`
@@ -24,50 +27,42 @@ class SiteCrowd:
         self.names = [site.name for site in sites]
         self._custom = [row for row, site in enumerate(sites) if site.overrides(Site, "respond")]
         self._standard = sorted(set(range(len(sites))) - set(self._custom))
-        self._stacked: tuple[Fleet, np.ndarray] | None = None
 
     def plan(self, requests: Bundle[ScheduleRequest]) -> Bundle[Plan]:
-        """The sites' answers to one request each, in the crowd's order."""
-        hours = len(self.sites[0].idle_kw)
-        net_kw, wear_cost = np.empty((len(self.sites), hours)), np.zeros(len(self.sites))
+        """The sites' answers to one request each, in the group's order."""
+        standard, steps = self._standard, len(self.sites[0].idle_kw)
+        net_kw, wear_cost = np.empty((len(self.sites), steps)), np.zeros(len(self.sites))
+        held_kw: list[Floats | None] = [None] * len(self.sites)
 
         def ask(rows: Sequence[int]) -> None:
             for row in rows:
                 plan = self.sites[row].plan(requests[row])
                 net_kw[row], wear_cost[row] = plan.net_kw, plan.wear_cost
+                held_kw[row] = plan.held_pv_kw
 
         if requests.message_type is not PriceSignal:
-            standard = self._standard
-            in_threads(lambda first, stop: ask(standard[first:stop]), len(standard), hours // 4)
-        elif self._standard:
+            in_threads(lambda first, stop: ask(standard[first:stop]), len(standard), steps // 4)
+        elif standard:
+            rows, signal = standard if self._custom else slice(None), requests.shared
+            own = requests.each["target_kw"][rows], requests.each["share"][rows]
+            pull = Pull(signal["price"], signal["fee"], signal["stiffness"])
+            powers_kw, positions_kw = nearest_schedules(*self._stacked, *own, pull)
             if self._custom:
-                net_kw[self._standard] = self._follow_prices(requests, self._standard)
+                net_kw[rows] = positions_kw
             else:
-                net_kw = self._follow_prices(requests, slice(None))
-            for row in self._standard:
+                net_kw = positions_kw
+            for row, power_kw in zip(standard, powers_kw, strict=True):
                 site = self.sites[row]
-                if site.battery.wear_cost_per_kwh:
-                    wear_cost[row] = site.wear_cost(net_kw[row] - site.idle_kw)
+                site.remember(signal["plan_number"], power_kw, signal["best_plan"])
+                wear_cost[row], held_kw[row] = site.wear_cost(power_kw), site.held_pv_kw(power_kw)
         ask(self._custom)
-        return Bundle(
-            Plan,
-            sender=self.names,
-            receiver=requests.sender,
-            each={"net_kw": net_kw, "wear_cost": wear_cost},
-        )
+        each: dict[str, Any] = {"net_kw": net_kw, "wear_cost": wear_cost}
+        if any(kw is not None for kw in held_kw):
+            each["held_pv_kw"] = [np.zeros(steps) if kw is None else kw for kw in held_kw]
+        return Bundle(Plan, self.names, requests.sender, each=each)
 
-    def _follow_prices(
-        self, signals: Bundle[ScheduleRequest], rows: list[int] | slice
-    ) -> np.ndarray:
-        if self._stacked is None:
-            sites = [self.sites[row] for row in self._standard]
-            fleet = Fleet.joined([site.fleet for site in sites])
-            self._stacked = fleet, np.array([site.idle_kw for site in sites])
-        return nearby_positions(
-            *self._stacked,
-            signals.each["target_kw"][rows],
-            signals.each["share"][rows],
-            signals.shared["price"],
-            signals.shared["fee"],
-            signals.shared["stiffness"],
-        )
+    @cached_property
+    def _stacked(self) -> tuple[Fleet, Floats]:
+        sites = [self.sites[row] for row in self._standard]
+        idle_kw = np.array([site.idle_kw for site in sites])
+        return Fleet.of([site.device.store for site in sites]), idle_kw

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...environment import Clock
 from ...solvers.arrays import Floats
 from ..messages import EVERYONE, Bundle
 from .messages import LoadPlan, Quote
@@ -66,6 +67,10 @@ class Demand:
         """The kW that leave each hour per unit of each hour's base, at equilibrium."""
         return self.feedback @ self.sensitivity
 
+    def bills(self, clock: Clock) -> float:
+        """What all users pay over the clock's day."""
+        return float(self.price @ clock.amounts(self.total_kw))
+
     def within(self, tolerance: float) -> bool:
         """Whether the mismatch is at most that part of the peak load, or is only rounding."""
         allowed_kw = tolerance * self.total_kw.max()
@@ -79,24 +84,45 @@ def _feedback(sensitivity: Floats, slope: Floats) -> Floats:
     return np.asarray(np.linalg.inv(np.eye(len(slope)) + sensitivity * slope), dtype=float)
 
 
-Quotes = Generator[Quote, Bundle[LoadPlan], Demand]
+_Guesses = Generator[Floats, Demand, Demand]
+"""Yields total loads to announce, and is sent the demand that each of them leads to."""
 
 
-class DemandDesk:
+class EquilibriumSearch:
     """Announces the total load until the plans add up to it: Newton's method on the hourly totals.
 
     Where the price feeds back strongly (many users, little discomfort), the first quotes carry an
     inertia that is then lowered to zero.
     """
 
-    def __init__(self, name: str, base: Floats, slope: Floats, users: int) -> None:
+    def __init__(
+        self, name: str, base: Floats, slope: Floats, users: int, guess_kw: Floats, tolerance: float
+    ) -> None:
         self._name, self._base, self._slope, self._users = name, base, slope, users
-        self.latest: Demand
-        self.inertia = 0.0
+        self._inertia, self.settled = 0.0, False
+        self._guesses = self._search(guess_kw, tolerance)
+        self._assumed_kw = next(self._guesses)
 
-    def quotes(self, guess_kw: Floats, tolerance: float) -> Quotes:
-        """Yields quotes, is sent the plans for each, and returns the equilibrium."""
-        demand = yield from self._ask(guess_kw)
+    def quote(self) -> Quote:
+        return Quote(
+            sender=self._name,
+            receiver=EVERYONE,
+            price=self._base + self._slope * self._assumed_kw,
+            own_slope=self._slope,
+            inertia=self._inertia,
+        )
+
+    def hear(self, load_kw: Floats, flexibility: Floats) -> Demand:
+        """What the plans for the latest quote add up to. Once `settled`, the equilibrium."""
+        demand = Demand(self._base, self._slope, load_kw, flexibility, self._assumed_kw)
+        try:
+            self._assumed_kw = self._guesses.send(demand)
+        except StopIteration:
+            self.settled = True
+        return demand
+
+    def _search(self, guess_kw: Floats, tolerance: float) -> _Guesses:
+        demand = yield guess_kw
         most_flexible = demand.flexibility.max()
         if self._slope.max() * most_flexible * self._users > _EASY_GAIN:
             demand = yield from self._newton(demand, tolerance, _PATIENCE)
@@ -104,21 +130,21 @@ class DemandDesk:
                 demand = yield from self._cool_down(1 / most_flexible, guess_kw)
         return (yield from self._newton(demand, tolerance))
 
-    def _cool_down(self, least: float, guess_kw: Floats) -> Quotes:
+    def _cool_down(self, least: float, guess_kw: Floats) -> _Guesses:
         """`least` is the users' own resistance to moving load, to which the inertia adds."""
-        self.inertia = self._slope.max() * self._users / _COOLING
-        while self.inertia:
-            demand = yield from self._newton((yield from self._ask(guess_kw)), _ROUGHLY)
-            lower = self.inertia / _COOLING if self.inertia > _COOLING * least else 0.0
+        self._inertia = self._slope.max() * self._users / _COOLING
+        while self._inertia:
+            demand = yield from self._newton((yield guess_kw), _ROUGHLY)
+            lower = self._inertia / _COOLING if self._inertia > _COOLING * least else 0.0
             # With less resistance, price differences smaller by as much move the same load.
-            looser = (least + self.inertia) / (least + lower) * demand.sensitivity
+            looser = (least + self._inertia) / (least + lower) * demand.sensitivity
             quoted = self._base + self._slope * demand.assumed_kw
             pull_kw = demand.total_kw + demand.sensitivity @ quoted - looser @ self._base
             guess_kw = _feedback(looser, self._slope) @ pull_kw
-            self.inertia = lower
-        return (yield from self._ask(guess_kw))
+            self._inertia = lower
+        return (yield guess_kw)
 
-    def _newton(self, demand: Demand, tolerance: float, patience: float = np.inf) -> Quotes:
+    def _newton(self, demand: Demand, tolerance: float, patience: float = np.inf) -> _Guesses:
         """A step is taken if it halves the least mismatch yet, or if it stops short of the valley.
 
         The plans are the gradient of a convex function, so the second rule always makes progress.
@@ -129,7 +155,7 @@ class DemandDesk:
             step_kw = start.feedback @ start.surprise_kw
             downhill = float((self._slope * step_kw) @ start.surprise_kw)
             while True:
-                demand = yield from self._ask(start.assumed_kw + length * step_kw)
+                demand = yield start.assumed_kw + length * step_kw
                 if demand.mismatch_kw <= least_kw / 2:
                     break
                 failures += 1
@@ -141,18 +167,6 @@ class DemandDesk:
                 length *= min(max(downhill / (downhill - left), 0.1), 0.9)
             least_kw = min(least_kw, demand.mismatch_kw)
         return demand
-
-    def _ask(self, assumed_kw: Floats) -> Quotes:
-        plans = yield Quote(
-            sender=self._name,
-            receiver=EVERYONE,
-            price=self._base + self._slope * assumed_kw,
-            own_slope=self._slope,
-            inertia=self.inertia,
-        )
-        load_kw, flexibility = plans.each["load_kw"], plans.each["flexibility"]
-        self.latest = Demand(self._base, self._slope, load_kw, flexibility, assumed_kw)
-        return self.latest
 
 
 def demand_after_turns(

@@ -21,7 +21,9 @@ class Quote(Message):
     """
 
     price: Floats
+    """Per kWh, shape `(hours,)`, at the total load that the operator expects."""
     own_slope: Floats
+    """Per kWh and kW, shape `(hours,)`."""
     inertia: float
     """To be added to the discomfort. It calms early rounds, and is zero in any that counts."""
 

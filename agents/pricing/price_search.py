@@ -10,7 +10,7 @@ import numpy as np
 from ...environment.tariffs.retail import HourlyTariff
 from ...solvers.arrays import Floats
 from ...solvers.demand.price_step import PriceStep
-from .dispatch import Dispatch, SupplyDesk
+from .dispatch import Dispatch, Dispatcher
 from .equilibrium import Demand
 
 Found = TypeVar("Found")
@@ -36,13 +36,12 @@ class Trial:
     demand: Demand
     dispatch: Dispatch
     value: float
-    """The bills less the cost of supply, plus the worth of what is left in the battery."""
+    """The bills less the cost of supply."""
 
     @classmethod
-    def of(cls, demand: Demand, desk: SupplyDesk) -> "Trial":
-        dispatch = desk.dispatch(demand.total_kw)
-        kept = desk.supply.end_worth * dispatch.stored_kwh[-1]
-        return cls(demand, dispatch, float(demand.price @ demand.total_kw - dispatch.cost + kept))
+    def of(cls, demand: Demand, dispatcher: Dispatcher) -> "Trial":
+        dispatch = dispatcher.dispatch(demand.total_kw)
+        return cls(demand, dispatch, demand.bills(dispatcher.clock) - dispatch.cost)
 
 
 @dataclass
@@ -65,17 +64,22 @@ class PriceSearch:
     """
 
     def __init__(
-        self, tariff: HourlyTariff, preferred_kw: Floats, desk: SupplyDesk, sound: Sounding
+        self,
+        tariff: HourlyTariff,
+        preferred_kw: Floats,
+        dispatcher: Dispatcher,
+        sound: Sounding,
+        known: Trial,
     ) -> None:
         self._tariff, self._preferred_kw = tariff, preferred_kw
-        self._desk, self._sound = desk, sound
-        self.best: Trial
-
-    def run(self, known: Trial, restarts: int, rng: np.random.Generator) -> AfterRounds[None]:
-        """Improve on a known equilibrium, and leave the result in `best`."""
+        self._dispatcher, self._sound = dispatcher, sound
         self.best = known
+        """The best so far, beginning with an equilibrium that is already known."""
+
+    def run(self, restarts: int, rng: np.random.Generator) -> AfterRounds[Trial]:
+        known = self.best
         if not self._tariff.leeway @ self._preferred_kw > 0:
-            return
+            return known
         climbs = [_Climb(known)]
         for base in self._starts(known):
             if trial := (yield from self._try(base, known.demand.total_kw)):
@@ -86,18 +90,15 @@ class PriceSearch:
         while climbs:
             yield from self._climb(climbs.pop())
         for count in range(restarts):
-            yield from self.climb_from(self._shaken(count, rng))
-
-    def climb_from(self, wanted: Floats, *, to_the_top: bool = False) -> AfterRounds[None]:
-        """One local search; unless `to_the_top`, only for as long as it may beat the best."""
-        base = self._tariff.allowed(wanted, self._preferred_kw)
-        if trial := (yield from self._try(base, self.best.demand.total_kw)):
-            yield from self._climb(_Climb(trial), to_the_top=to_the_top)
+            base = self._tariff.allowed(self._shaken(count, rng), self._preferred_kw)
+            if trial := (yield from self._try(base, self.best.demand.total_kw)):
+                yield from self._climb(_Climb(trial))
+        return self.best
 
     def _starts(self, known: Trial) -> Iterator[Floats]:
         """Prices that follow the cost of supply, and two that draw load to the cheap hours."""
         tariff, load_kw = self._tariff, self._preferred_kw
-        cost = self._desk.curve(load_kw).price_at(load_kw - self._desk.supply.pv_kw, "below")
+        cost = self._dispatcher.curve(load_kw).price_at(load_kw - self._dispatcher.pv_kw, "below")
         lowest, highest = tariff.base - tariff.leeway, tariff.base + tariff.leeway
         yield tariff.allowed(cost - tariff.slope * load_kw, load_kw, most_raise=np.inf)
         yield tariff.allowed(np.where(cost <= np.quantile(cost, 0.15), lowest, highest), load_kw)
@@ -116,18 +117,16 @@ class PriceSearch:
         closing = is_open & (chance < 0.3) & (count % 3 == 2)
         return np.where(closing, tariff.base + tariff.leeway, base)
 
-    def _climb(
-        self, climb: _Climb, steps: int = _MOST_STEPS, *, to_the_top: bool = False
-    ) -> AfterRounds[None]:
+    def _climb(self, climb: _Climb, steps: int = _MOST_STEPS) -> AfterRounds[None]:
         widest = self._tariff.leeway.max()
         no_gain = _NO_GAIN * self._tariff.leeway @ self._preferred_kw
         for _ in range(steps):
-            if climb.idle_steps >= 2 or not (to_the_top or climb.may_reach(self.best.value)):
+            if climb.idle_steps >= 2 or not climb.may_reach(self.best.value):
                 return
             step, promise = self._proposal(climb.top.demand, climb.reach * widest)
             size = np.abs(step).max() / widest
-            flat = promise + self._desk.planning_cost(climb.top.dispatch) < no_gain
-            if size < _NO_STEP or (flat and not to_the_top):
+            flat = promise + self._dispatcher.planning_cost(climb.top.dispatch) < no_gain
+            if size < _NO_STEP or flat:
                 climb.idle_steps = 2
                 return
             trial, length = yield from self._along(climb.top, step)
@@ -168,7 +167,7 @@ class PriceSearch:
         return self._programme.best(
             gain=demand.total_kw @ passed_on - demand.price @ response,
             curvature=response @ passed_on,
-            net_kw=demand.total_kw - self._desk.supply.pv_kw,
+            net_kw=demand.total_kw - self._dispatcher.pv_kw,
             response=response,
             bounds=(np.maximum(down, -reach), np.minimum(up, reach)),
             budget=float(-change @ self._preferred_kw),
@@ -178,16 +177,14 @@ class PriceSearch:
         demand = yield from self._sound(base, guess_kw)
         if demand is None:
             return None
-        trial = Trial.of(demand, self._desk)
+        trial = Trial.of(demand, self._dispatcher)
         if trial.value > self.best.value:
             self.best = trial
         return trial
 
     @cached_property
     def _programme(self) -> PriceStep:
-        desk, load_kw = self._desk, self._preferred_kw
-        curve = desk.curve(np.full(len(load_kw), np.inf))
+        dispatcher, load_kw = self._dispatcher, self._preferred_kw
+        curve = dispatcher.curve(np.full(len(load_kw), np.inf))
         units = float(load_kw.mean()), float(np.abs(self._tariff.base).max())
-        return PriceStep(
-            desk.fleet, curve.prices, curve.kinks_kw, desk.supply.end_worth, load_kw, units
-        )
+        return PriceStep(dispatcher.device.store, curve.prices, curve.kinks_kw, load_kw, units)

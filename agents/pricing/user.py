@@ -18,13 +18,16 @@ DISCOMFORT = 0.02
 
 @dataclass(frozen=True)
 class UserData:
-    """A user's private data. Power is in kW: a number, or one value per hour."""
+    """A user's private data. Power is in kW: a number, or shape `(hours,)`."""
 
     name: str
+    """Unique among the members."""
     fixed_kw: ArrayLike
+    """The load that cannot move."""
     shiftable_kw: ArrayLike = 0.0
     """The load that can move within its day, at the times that the user prefers."""
     max_shiftable_kw: ArrayLike = np.inf
+    """The most shiftable load in any hour."""
     discomfort: float = DISCOMFORT
     """Moving load costs the user `discomfort / 2` times the square of each hour's change."""
 
@@ -36,7 +39,15 @@ class _Today(Protocol):
 
 
 class User(Participant):
-    """Answers each quote with its cheapest day. Override `respond` to follow another rule."""
+    """Answers each quote with its cheapest day (Naz et al.). Override `respond` for another rule.
+
+    It picks a shiftable load `z` between 0 and `max_shiftable_kw`, with the same energy as
+    `preferred_kw`. With `x = fixed_kw + z`, it minimises
+
+        sum(price * x + own_slope / 2 * x^2 + (discomfort + inertia) / 2 * (z - preferred_kw)^2)
+
+    Its series cover the day being played, shape `(hours,)`. `data` is its `UserData`.
+    """
 
     def __init__(self, model: mesa.Model, data: UserData) -> None:
         super().__init__(model, data.name)
@@ -63,7 +74,7 @@ class User(Participant):
         return self._today.max_shiftable_kw[0]
 
     def respond(self, quote: Quote) -> Floats:
-        """The shiftable load in each hour of the day, in kW."""
+        """The shiftable load `z` in kW, shape `(hours,)`, that suits the user under that quote."""
         load_kw, _ = cheapest_loads(self._today, quote.price, quote.own_slope, quote.inertia)
         return load_kw[0] - self.fixed_kw
 

@@ -13,7 +13,7 @@ from .messages import LoadPlan, PreferredLoad, Quote
 from .user import User
 
 
-class UserCrowd:
+class UserGroup:
     """The users of a run. Each row uses that user's data and message only.
 
     Standard users answer through one compiled call. A user with its own `respond` is asked by
@@ -35,7 +35,7 @@ class UserCrowd:
         self._check_caps()
         for row, user in enumerate(users):
             user.join(self, row)
-        self.start_day(slice(*clock.day_bounds[:2]))
+        self.start_day(clock.day_steps[0])
 
     def start_day(
         self, hours: slice, fixed_kw: Floats | None = None, preferred_kw: Floats | None = None
@@ -58,7 +58,7 @@ class UserCrowd:
 
     def introduce(self, operator: str) -> Bundle[PreferredLoad]:
         each = {"load_kw": self.today.fixed_kw + self.today.preferred_kw}
-        return Bundle(PreferredLoad, sender=self.names, receiver=operator, each=each)
+        return Bundle(PreferredLoad, self.names, operator, each=each)
 
     def plan(self, quote: Quote) -> Bundle[LoadPlan]:
         """Everyone's answer to one announcement."""
@@ -92,12 +92,12 @@ class UserCrowd:
                 total_kw += plan.load_kw
             first = row + 1
         each = {"price": seen}
-        quotes = Bundle(Quote, sender=operator, receiver=self.names, each=each, shared=terms)
+        quotes = Bundle(Quote, operator, self.names, each=each, shared=terms)
         return quotes, self._plans(operator, load_kw, flexibility)
 
     def _plans(self, operator: str, load_kw: Floats, flexibility: Floats) -> Bundle[LoadPlan]:
         each = {"load_kw": load_kw, "flexibility": flexibility}
-        return Bundle(LoadPlan, sender=self.names, receiver=operator, each=each)
+        return Bundle(LoadPlan, self.names, operator, each=each)
 
     def _stacked(self, field: str) -> Floats:
         hours = self._clock.hours

@@ -17,7 +17,18 @@ UNSERVED_PRICE_FACTOR = 1.5
 
 @dataclass(frozen=True)
 class SizingMarket:
-    """The load that units serve, and the terms on which they are paid. Everyone may know it."""
+    """The load that units serve, and the terms on which they are paid (Ali et al.). It is public.
+
+    Attributes:
+        clock: Hourly steps. Money and energy are scaled from them to a year.
+        load_kw: The demand, shape `(hours,)`.
+        price: Per kWh, shape `(hours,)`, for the units' output and for imports.
+        discount_rate: Real interest a year; 0.12 is 12%.
+        subsidy: Units are paid `(1 + subsidy) * price`.
+        reserve_price: What a battery earns for each kWh that it holds ready for an hour.
+        tie_line_kw: The most that is imported or exported.
+        accounting: With "net" a battery pays for its charge, and with "paper" it does not.
+    """
 
     clock: Clock
     load_kw: Floats
@@ -29,6 +40,7 @@ class SizingMarket:
     accounting: Accounting = "net"
 
     def __post_init__(self) -> None:
+        self.clock.require_hourly("the sizing game")
         for name in ("load_kw", "price"):
             values = read_only(getattr(self, name))
             if values.shape != (self.clock.hours,) or not np.isfinite(values).all():
@@ -40,8 +52,13 @@ class SizingMarket:
         """How many hours of a year each simulated hour stands for."""
         return self.clock.weights / self.clock.years
 
+    def yearly(self, rate: Floats) -> Floats:
+        """From kW to kWh a year, or from money per hour to money a year, over the last axis."""
+        return self.clock.totals(rate) / self.clock.years
+
     @property
     def mean_price(self) -> float:
+        """The price per kWh, averaged over the hours."""
         return float(np.average(self.price, weights=self.clock.weights))
 
 

@@ -43,16 +43,25 @@ class UnitData:
     """A unit's own data. Capacity is in kW, or kWh for a battery, and costs are for one of them."""
 
     name: str
+    """Unique among the members."""
     kind: UnitKind
+    """One of "wind", "solar" and "battery"."""
     min_capacity: float = 0.0
+    """The least that it would build."""
     max_capacity: float
+    """The most that it would build."""
     capital_cost: float
+    """The price of building."""
     upkeep: float = 0.0
+    """The cost a year."""
     salvage: float = 0.0
+    """What it fetches at the end of its life."""
     life_years: float = 20.0
+    """The years over which its capital is repaid."""
     microgrid: str = MICROGRID
+    """The name of the microgrid that it belongs to."""
     output_per_kw: Floats | None = None
-    """For wind and solar: what each kW could deliver in each hour."""
+    """For wind and solar: what each kW could deliver, shape `(hours,)`."""
     storage: Storage = Storage()  # noqa: RUF009 (it is frozen)
     """For a battery."""
 
@@ -73,7 +82,11 @@ class Unit(Participant):
         return self.data.min_capacity, self.data.max_capacity
 
     def yearly_costs(self, discount_rate: float) -> tuple[float, float, float]:
-        """Capital repayment, upkeep and salvage (an income) a year, per kW or kWh."""
+        """Capital repayment, upkeep and salvage (an income) a year, per kW or kWh.
+
+        The first is `capital_cost` times the capital recovery factor, and the last is `salvage`
+        times the sinking fund factor, both at that rate and over `life_years`.
+        """
         data = self.data
         return (
             data.capital_cost * capital_recovery_factor(discount_rate, data.life_years),
@@ -86,6 +99,7 @@ class Unit(Participant):
         return turn.best_move()
 
     def introduce(self, market: SizingMarket) -> Profile:
+        """Tell everyone how it behaves: its output per kW, or how it stores energy."""
         data, hours = self.data, market.clock.hours
         if data.kind == "battery":
             storage = {key: getattr(data.storage, key) for key in Storage.model_fields}
@@ -98,6 +112,7 @@ class Unit(Participant):
         return GeneratorProfile(sender=self.name, receiver=EVERYONE, output_per_kw=output)
 
     def state_terms(self, market: SizingMarket, speaker: str) -> UnitTerms:
+        """Tell its coalition's speaker its bounds, and what a kW or kWh costs it a year."""
         least, most = self.capacity_range()
         capital, upkeep, salvage = self.yearly_costs(market.discount_rate)
         if not (0 <= least <= most < np.inf and np.isfinite(capital + upkeep - salvage)):

@@ -1,29 +1,64 @@
 """Where the energy goes when sites with given net positions share a connection."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.arrays import Bools, Floats, shares_of
-from ...solvers.commitment.problem import Units
+from ...solvers.arrays import Bools, Floats, Ints, shares_of
+from ...solvers.commitment.problem import Generators
 from ...solvers.supply_curve import CURTAIL, GENERATORS, SHED, SupplyCurve
+from ..clock import Clock
+from ..tariffs.costs import Costs, costs_of
 from ..tariffs.grid import Grid
+
+
+class Diesels(NamedTuple):
+    """Generators, the row of each one's owner, and whether each runs in each step."""
+
+    generators: Generators
+    owners: Ints
+    running: Bools
 
 
 @dataclass(frozen=True)
 class Exchange:
-    """Flows in kW, with a row per site and a column per hour."""
+    """Flows in kW, shape `(sites, steps)`."""
 
     curtailed_kw: Floats
-    unserved_kw: Floats
+    diesel_kw: Floats
     import_kw: Floats
     export_kw: Floats
     bought_kw: Floats
     sold_kw: Floats
+    unserved_kw: Floats
+    fuel: Floats
+    """What the diesel costs per hour."""
 
-    def transfers_kwh(self, hour_weights: Floats) -> Floats:
-        """The energy from each seller (row) to each buyer (column). Pairs trade pro rata."""
-        return (self.sold_kw * hour_weights) @ shares_of(self.bought_kw).T
+    @classmethod
+    def joined(cls, several: Sequence["Exchange"]) -> "Exchange":
+        return cls(*(np.vstack([getattr(one, f.name) for one in several]) for f in fields(cls)))
+
+    def costs(
+        self, grid: Grid, clock: Clock, wear: Floats | None = None, *, by_step: bool = False
+    ) -> Costs:
+        """Each site's, if it paid for its own imports and exports."""
+        flows = self.import_kw, self.export_kw, self.unserved_kw, self.fuel
+        return costs_of(grid, clock, *flows, wear, by_step=by_step)
+
+    def columns(
+        self, load_kw: Floats, output_kw: Floats, devices: dict[str, Floats]
+    ) -> dict[str, Floats]:
+        """All flows as the results name them. `pv_kw` is the part of the output that is used."""
+        flows = {name: values for name, values in vars(self).items() if name != "fuel"}
+        own = {"load_kw": load_kw, "pv_kw": output_kw - self.curtailed_kw}
+        return own | {"curtailed_kw": self.curtailed_kw} | devices | flows
+
+
+def transfers_kwh(sold_kw: Floats, bought_kw: Floats, clock: Clock) -> Floats:
+    """The energy from each seller (row) to each buyer (column). Pairs trade pro rata."""
+    return clock.amounts(sold_kw) @ shares_of(bought_kw).T
 
 
 def pool(
@@ -32,12 +67,34 @@ def pool(
     curtailable_kw: Floats,
     sheddable_kw: Floats,
     connection_share: float = 1.0,
+    diesels: Diesels | None = None,
 ) -> Exchange:
-    """Balance each hour at least cost, moving no more energy between sites than that takes."""
+    """Balance each step at least cost, moving no more energy between sites than that takes.
+
+    Args:
+        grid: The connection and its prices.
+        net_kw: Load less generation plus the devices' power, shape `(sites, steps)`.
+        curtailable_kw: The generation that may be cut, in the same shape.
+        sheddable_kw: The load that may go unserved, in the same shape.
+        connection_share: The part of the connection's limit that these sites may use.
+        diesels: Any generators, with their running steps decided.
+    """
     curve = grid.supply_curve(
         curtailable_kw.sum(axis=0), sheddable_kw.sum(axis=0), connection_share
     )
+    diesel_kw, fuel = np.zeros((2, *net_kw.shape))
+    if diesels and len(diesels.owners):
+        output_kw = _outputs_kw(diesels, curve, net_kw)
+        np.add.at(diesel_kw, diesels.owners, output_kw)
+        np.add.at(fuel, diesels.owners, diesels.generators.hourly_cost(output_kw))
+        net_kw = net_kw - diesel_kw
     flows_kw = curve.flows_kw(net_kw.sum(axis=0))
+    if len(net_kw) == 1:
+        curtailed_kw, export_kw, import_kw, unserved_kw = flows_kw[:, None]
+        bought_kw = sold_kw = np.zeros(net_kw.shape)
+        return Exchange(
+            curtailed_kw, diesel_kw, import_kw, export_kw, bought_kw, sold_kw, unserved_kw, fuel
+        )
     curtailed_kw = _spread(flows_kw[CURTAIL], curtailable_kw, first_kw=-net_kw)
     unserved_kw = _spread(flows_kw[SHED], sheddable_kw, first_kw=net_kw + curtailed_kw)
     position_kw = net_kw + curtailed_kw - unserved_kw
@@ -56,19 +113,20 @@ def pool(
     # Clipping to a closed connection removes what rounding would leave on it.
     import_kw = np.minimum(deficit_kw - bought_kw, grid.import_limit_kw)
     export_kw = np.minimum(surplus_kw - sold_kw, grid.export_limit_kw)
-    return Exchange(curtailed_kw, unserved_kw, import_kw, export_kw, bought_kw, sold_kw)
+    return Exchange(
+        curtailed_kw, diesel_kw, import_kw, export_kw, bought_kw, sold_kw, unserved_kw, fuel
+    )
 
 
-def unit_outputs_kw(
-    units: Units, running: Bools, curve: SupplyCurve, demand_kw: Floats, owners_need_kw: Floats
-) -> Floats:
+def _outputs_kw(diesels: Diesels, curve: SupplyCurve, net_kw: Floats) -> Floats:
     """What each running unit delivers. Among equally dear ones, those needed at home come first."""
-    flows_kw = units.added_to(curve, running).flows_kw(demand_kw)[GENERATORS:]
+    units, owners, running = diesels
+    flows_kw = units.added_to(curve, running).flows_kw(net_kw.sum(axis=0))[GENERATORS:]
     output_kw = units.min_kw[:, None] * running
     range_kw = (units.capacity_kw - units.min_kw)[:, None] * running
     for price, total_kw in zip(np.unique(units.cost_per_kwh), flows_kw, strict=True):
         rows = units.cost_per_kwh == price
-        output_kw[rows] += _spread(total_kw, range_kw[rows], (owners_need_kw - output_kw)[rows])
+        output_kw[rows] += _spread(total_kw, range_kw[rows], (net_kw[owners] - output_kw)[rows])
     return output_kw
 
 

@@ -1,20 +1,15 @@
-"""Who paid whom for what, and the checks that money and energy balance."""
+"""Who paid whom for what."""
 
 import datetime as dt
 from collections import defaultdict
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from ...solvers.arrays import Floats
+from ..tariffs.costs import Costs
 
 GRID = "grid"
 """The party outside the community."""
-
-
-class BalanceError(RuntimeError):
-    """Energy or money went missing: a fault in Gridpact, not in the input."""
 
 
 class Entry(NamedTuple):
@@ -38,6 +33,15 @@ class Ledger:
         if amount != 0:
             self.entries.append(Entry(day, payer, payee, item, abs(float(amount))))
 
+    def record_grid_bill(self, day: dt.date, payer: str, costs: Costs) -> None:
+        self.record(day, payer, GRID, "import", costs.imports.sum())
+        self.record(day, payer, GRID, "export", costs.exports.sum())
+
+    def account(self, party: str) -> tuple[list[float], list[float]]:
+        """The amounts that a party received, and those that it paid."""
+        received = [entry.amount for entry in self.entries if entry.payee == party]
+        return received, [entry.amount for entry in self.entries if entry.payer == party]
+
     def net_payments(self, to: str | None = None) -> dict[str, float]:
         """What each party paid, less what it received: in all, or in dealings with one other."""
         paid: defaultdict[str, float] = defaultdict(float)
@@ -47,23 +51,6 @@ class Ledger:
                 paid[entry.payee] -= entry.amount
         return paid
 
-    def check_breaks_even(self, party: str) -> float:
-        """Check that a go-between passed on all it took in. Returns what was left over."""
-        left_over = abs(self.net_payments()[party])
-        if not left_over <= 1e-9 * (1 + sum(entry.amount for entry in self.entries)):
-            raise BalanceError(f"money does not balance: {party} is out by {left_over:.6g}.")
-        return left_over
-
     def to_frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(self.entries, columns=list(Entry._fields))
         return frame.astype({"day": "datetime64[ms]", "amount": "float64"})
-
-
-def check_energy(place: str, inflow_kw: Floats, outflow_kw: Floats) -> float:
-    """Check that what flows in flows out, in every hour. Returns the largest difference in kW."""
-    error_kw = np.abs(inflow_kw - outflow_kw)
-    worst = float(error_kw.max())
-    if not worst <= 1e-7 * (1 + np.abs(inflow_kw).max()):
-        hour = np.unravel_index(np.argmax(error_kw), error_kw.shape)[-1]
-        raise BalanceError(f"energy does not balance {place}: {worst:.6g} kW out in hour {hour}.")
-    return worst

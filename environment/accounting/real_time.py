@@ -1,4 +1,4 @@
-"""Playing hours as they come: batteries follow their plans, and the rest takes up the errors."""
+"""Playing steps as they come: batteries follow their plans, and the rest takes up the errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,19 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...solvers.arrays import Floats
-from ...solvers.commitment.problem import Plant, Units
+from ...solvers.commitment.problem import Generators
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.following import follow_plans
 from ..devices.battery import Battery
-from ..devices.diesel import Diesel
+from ..devices.device import free_pv_kw
+from ..devices.diesel import Diesel, commitment_problem
+from ..devices.storage import storage_columns
 from ..environment import Environment
-from .exchange import Exchange, pool, unit_outputs_kw
-from .ledger import check_energy
+from ..tariffs.costs import Costs
+from .exchange import Diesels, Exchange, pool
 
 
 @dataclass(frozen=True)
 class Equipment:
-    """What one party has behind its meter, as the hours begin."""
+    """What one party has behind its meter, as the steps begin."""
 
     battery: Battery
     stored_kwh: float
@@ -26,89 +28,66 @@ class Equipment:
 
 
 @dataclass(frozen=True)
-class PlayedHours:
-    """Arrays have a row per party and a column per hour. Costs are money in that hour."""
+class PlayedSteps:
+    """Arrays, and the items of `costs`, have shape `(parties, steps)`."""
 
     load_kw: Floats
     output_kw: Floats
     """What PV and wind could deliver, curtailed or not."""
     battery_kw: Floats
     stored_kwh: Floats
-    diesel_kw: Floats
     exchange: Exchange
-    grid_bill: Floats
-    """For the whole group, so without rows."""
-    fuel_cost: Floats
-    lost_load_cost: Floats
-    wear_cost: Floats
-    energy_error_kw: float
+    costs: Costs
 
     @property
     def net_kw(self) -> Floats:
         return self.load_kw - self.output_kw + self.battery_kw
 
     @property
-    def backup_cost(self) -> Floats:
-        return self.fuel_cost + self.lost_load_cost
+    def cost(self) -> float:
+        return float(self.costs.total.sum())
 
     @property
-    def cost(self) -> float:
-        return float(self.grid_bill.sum() + self.backup_cost.sum() + self.wear_cost.sum())
+    def columns(self) -> dict[str, Floats]:
+        devices = storage_columns(self.battery_kw, self.stored_kwh)
+        return self.exchange.columns(self.load_kw, self.output_kw, devices)
 
 
-def play_hours(
+def play_steps(
     environment: Environment,
     equipment: Sequence[Equipment],
     load_kw: Floats,
     output_kw: Floats,
     planned_battery_kw: Floats,
     connection_share: float = 1.0,
-) -> PlayedHours:
-    """Balance each hour at least cost around the batteries. Raises if energy does not balance.
+) -> PlayedSteps:
+    """Balance each step at least cost around the batteries. Arrays have a row per party.
 
-    Diesel units start and stop by the hour. Charging is cut before any load is lost.
+    Diesel units start and stop by the step. Charging is cut before any load is lost.
     """
     grid, clock = environment.grid, environment.clock
-    fleet = Fleet.joined(
-        [own.battery.as_fleet(clock, kw) for own, kw in zip(equipment, output_kw, strict=True)]
-    )._replace(start_kwh=np.array([own.stored_kwh for own in equipment], dtype=float))
-    owners = [row for row, own in enumerate(equipment) if own.diesel]
-    units = Units.joined([own.diesel.as_units() for own in equipment if own.diesel])
+    devices = [
+        own.battery.as_device(clock, kw) for own, kw in zip(equipment, output_kw, strict=True)
+    ]
+    start_kwh = np.array([own.stored_kwh for own in equipment]) / clock.step_hours
+    fleet = Fleet.of([device.store for device in devices])._replace(start_kwh=start_kwh)
+    owners = np.flatnonzero([own.diesel is not None for own in equipment])
+    generators = Generators.joined([own.diesel.as_units() for own in equipment if own.diesel])
     import_kw, export_kw = grid.limits_kw(connection_share)
     all_load_kw = load_kw.sum(axis=0)
-    spare_kw = output_kw.sum(axis=0) + import_kw + units.capacity_kw.sum() - all_load_kw
-    battery_kw, stored_kwh = follow_plans(
-        fleet, planned_battery_kw, spare_kw, all_load_kw + export_kw
-    )
+    spare_kw = output_kw.sum(axis=0) + import_kw + generators.capacity_kw.sum() - all_load_kw
+    battery_kw, levels = follow_plans(fleet, planned_battery_kw, spare_kw, all_load_kw + export_kw)
 
-    net_kw = load_kw - output_kw + battery_kw
-    curtailable_kw = output_kw - np.clip(battery_kw * fleet.pv_only[:, None], 0.0, output_kw)
-    diesel_kw, fuel_cost = np.zeros((2, *net_kw.shape))
-    if owners:
+    net_kw, diesels = load_kw - output_kw + battery_kw, None
+    curtailable_kw, wear = output_kw.copy(), np.zeros(net_kw.shape)
+    for row, (device, power_kw) in enumerate(zip(devices, battery_kw, strict=True)):
+        curtailable_kw[row] = free_pv_kw(device, power_kw, output_kw[row])
+        if (rate := device.wear(power_kw)) is not None:
+            wear[row] = rate
+    if len(owners):
         curve = grid.supply_curve(curtailable_kw.sum(axis=0), all_load_kw, connection_share)
-        demand_kw = net_kw.sum(axis=0)
-        running = Plant(units, curve, demand_kw, clock.weights).cheapest_running()
-        diesel_kw[owners] = unit_outputs_kw(units, running, curve, demand_kw, net_kw[owners])
-        fuel_cost[owners] = units.hourly_cost(diesel_kw[owners])
-    flows = pool(grid, net_kw - diesel_kw, curtailable_kw, load_kw, connection_share)
-    energy_error_kw = max(
-        check_energy(
-            f"on {clock.days[0]}",
-            flows.import_kw + flows.bought_kw + flows.unserved_kw + diesel_kw + output_kw,
-            flows.export_kw + flows.sold_kw + flows.curtailed_kw + load_kw + battery_kw,
-        ),
-        check_energy("between members", flows.sold_kw.sum(axis=0), flows.bought_kw.sum(axis=0)),
-    )
-    return PlayedHours(
-        load_kw,
-        output_kw,
-        battery_kw,
-        stored_kwh,
-        diesel_kw,
-        flows,
-        grid_bill=grid.bill(flows.import_kw.sum(axis=0), flows.export_kw.sum(axis=0)),
-        fuel_cost=fuel_cost,
-        lost_load_cost=grid.lost_load_price * flows.unserved_kw,
-        wear_cost=fleet.wear_cost_per_kwh[:, None] * np.maximum(-battery_kw, 0.0),
-        energy_error_kw=energy_error_kw,
-    )
+        problem = commitment_problem(generators, curve, net_kw.sum(axis=0), clock)
+        diesels = Diesels(generators, owners, problem.cheapest_running())
+    exchange = pool(grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
+    costs = exchange.costs(grid, clock, wear, by_step=True)
+    return PlayedSteps(load_kw, output_kw, battery_kw, levels * clock.step_hours, exchange, costs)

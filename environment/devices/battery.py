@@ -6,10 +6,12 @@ import numpy as np
 from pydantic import Field, Strict, model_validator
 
 from ...solvers.arrays import Floats
-from ...solvers.storage.fleet import Fleet
+from ...solvers.storage.fleet import Fleet, Store
 from ..clock import Clock
 from ..finance import Finance
 from ..settings import Flag, Fraction, NotNegative, Number, Settings, Years
+from .device import Device
+from .storage import StorageDevice
 
 Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
 LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
@@ -66,32 +68,42 @@ class Battery(Settings):
 
     @property
     def initial_kwh(self) -> float:
+        """The energy stored at the start."""
         return self.capacity_kwh * (self.min_soc if self.initial_soc is None else self.initial_soc)
 
     @property
     def useful_power_kw(self) -> float:
         """The power rating, or less if that would fill the battery within the hour."""
-        room_kwh = self.capacity_kwh * (self.max_soc - self.min_soc)
-        return min(self.power_kw, room_kwh / self.charge_efficiency)
+        return self._reach_kw(1.0)
+
+    def as_device(self, clock: Clock, pv_kw: Floats) -> Device:
+        """The battery over the clock's steps, beside PV that yields `pv_kw`, shape `(steps,)`."""
+        reach_kw = self._reach_kw(clock.step_hours)
+
+        def limit_kw(hours: tuple[int, ...] | None) -> Floats:
+            allowed = np.ones(clock.steps) if hours is None else np.isin(clock.local_hours, hours)
+            return np.multiply(reach_kw, allowed)
+
+        charge_limit_kw = limit_kw(self.charge_hours)
+        store = Store(
+            self.min_soc * self.capacity_kwh,
+            self.max_soc * self.capacity_kwh,
+            self.initial_kwh,
+            self.initial_kwh,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+            self.wear_cost_per_kwh,
+            not self.grid_charging,
+            charge_limit_kw if self.grid_charging else np.minimum(charge_limit_kw, pv_kw),
+            limit_kw(self.discharge_hours),
+            clock.period_bounds,
+            clock.step_hours,
+        )
+        return StorageDevice(store, reach_kw)
 
     def as_fleet(self, clock: Clock, pv_kw: Floats) -> Fleet:
-        """The battery over the clock's hours, beside PV that yields `pv_kw`, for the kernels."""
-        charge_limit_kw = self._limit_kw(clock, self.charge_hours)
-        if not self.grid_charging:
-            charge_limit_kw = np.minimum(charge_limit_kw, pv_kw)
-        return Fleet(
-            low_kwh=np.array([self.min_soc * self.capacity_kwh]),
-            high_kwh=np.array([self.max_soc * self.capacity_kwh]),
-            start_kwh=np.array([self.initial_kwh]),
-            end_kwh=np.array([self.initial_kwh]),
-            charge_efficiency=np.array([self.charge_efficiency]),
-            discharge_efficiency=np.array([self.discharge_efficiency]),
-            wear_cost_per_kwh=np.array([self.wear_cost_per_kwh]),
-            pv_only=np.array([not self.grid_charging]),
-            charge_limit_kw=charge_limit_kw[None],
-            discharge_limit_kw=self._limit_kw(clock, self.discharge_hours)[None],
-            period_bounds=clock.period_bounds,
-        )
+        """The arrays of `as_device`, as a fleet of one."""
+        return Fleet.of([self.as_device(clock, pv_kw).store])
 
     def state_of_health(self, discharged_kwh: float) -> float:
         """What is left of the capacity after delivering so much (Oladejo's thesis, eq. 3.15)."""
@@ -101,10 +113,13 @@ class Battery(Settings):
         return max(1 - self.fade_per_cycle * cycles, 0.0)
 
     def yearly_cost(self, finance: Finance) -> float:
+        """Capital and upkeep a year, on those terms."""
         capital = self.capital_cost * self.capacity_kwh
         return finance.yearly_cost(capital, self.reliability, self.life_years)
 
-    def _limit_kw(self, clock: Clock, allowed_hours: tuple[int, ...] | None) -> Floats:
-        if allowed_hours is None:
-            return np.full(clock.hours, self.useful_power_kw)
-        return np.where(np.isin(clock.local_hours, allowed_hours), self.useful_power_kw, 0.0)
+    def _reach_kw(self, step_hours: float) -> float:
+        room_kwh = self.capacity_kwh * (self.max_soc - self.min_soc)
+        return min(self.power_kw, room_kwh / self.charge_efficiency / step_hours)
+
+
+NO_BATTERY = Battery(capacity_kwh=0, power_kw=0)

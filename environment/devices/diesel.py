@@ -6,7 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from ...solvers.arrays import Floats
-from ...solvers.commitment.problem import Units
+from ...solvers.commitment.problem import CommitmentProblem, Generators
+from ...solvers.supply_curve import SupplyCurve
+from ..clock import Clock
 from ..finance import Finance
 from ..settings import Fraction, NotNegative, Positive, Settings
 
@@ -38,14 +40,24 @@ class Diesel(Settings):
         return self
 
     def litres(self, output_kw: Floats) -> Floats:
-        """The fuel burnt in each hour."""
+        """The fuel burnt per hour at each output. At an output of 0 it is off and burns none."""
         no_load = self.no_load_litres_per_kw * self.capacity_kw
         return self.litres_per_kwh * output_kw + no_load * (output_kw > 0)
 
-    def as_units(self) -> Units:
+    def as_units(self) -> Generators:
+        """Its range and its cost per kWh and per running hour, as the solvers take them."""
         per_kwh = self.fuel_price * self.litres_per_kwh
         per_hour = self.fuel_price * self.no_load_litres_per_kw * self.capacity_kw
-        return Units._make(np.array([[self.min_kw], [self.capacity_kw], [per_kwh], [per_hour]]))
+        return Generators._make(
+            np.array([[self.min_kw], [self.capacity_kw], [per_kwh], [per_hour]])
+        )
 
     def yearly_cost(self, finance: Finance) -> float:
+        """Capital and upkeep a year, on those terms."""
         return finance.yearly_cost(self.capital_cost * self.capacity_kw, self.reliability)
+
+
+def commitment_problem(
+    generators: Generators, curve: SupplyCurve, idle_kw: Floats, clock: Clock
+) -> CommitmentProblem:
+    return CommitmentProblem(generators, curve, idle_kw, clock.weights, clock.step_hours)

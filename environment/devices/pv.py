@@ -35,7 +35,7 @@ def pv_output_kw(
 
 
 def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: float) -> Floats:
-    """The irradiance on a plane, in W/m2: isotropic sky, and the sun at the middle of each hour."""
+    """The irradiance on a plane, in W/m2: isotropic sky, and the sun at the middle of each step."""
     if weather.irradiance is None:
         raise InputError("PV from weather needs sunshine. Give [weather] a file or an irradiance.")
     if (brightest := weather.irradiance.max()) > _MOST_W_M2:
@@ -48,7 +48,7 @@ def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: floa
         raise InputError("tilted PV needs the sun's position. Add [location] latitude, longitude.")
     from pvlib import irradiance, solarposition
 
-    times = clock.times + HOUR / 2
+    times = clock.times + HOUR * clock.step_hours / 2
     sun = solarposition.ephemeris(times, weather.location.latitude, weather.location.longitude)
     zenith = sun["apparent_zenith"].to_numpy()
     direct, diffuse = weather.direct_irradiance, weather.diffuse_irradiance
@@ -61,17 +61,22 @@ def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: floa
     return np.asarray(on_plane["poa_global"], dtype=float)
 
 
-class PvArray(Settings):
-    """Panels whose output is worked out from the weather."""
+class Panels(Settings):
+    """How panels are mounted, and how they take heat."""
 
-    capacity_kw: NotNegative
-    """The output under 1,000 W/m2 at 25 C."""
     tilt: Annotated[Number, Field(ge=0, le=90)] = 0.0
     """Degrees from the horizontal."""
     azimuth: Annotated[Number, Field(ge=0, le=360)] | None = None
     """Degrees clockwise from north; 180 is south. Default: facing the equator."""
     temperature_coefficient: Annotated[Number, Field(ge=-0.02, le=0.02)] = -0.004
     """The relative change in output per degree C. The default is assumed."""
+
+
+class PvArray(Panels):
+    """Panels whose output is worked out from the weather."""
+
+    capacity_kw: NotNegative
+    """The output under 1,000 W/m2 at 25 C."""
     capital_cost: NotNegative = 0.0
     """The price per kW, inverter included."""
     reliability: Fraction = 1.0

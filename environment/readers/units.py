@@ -1,4 +1,4 @@
-"""Units: their spellings, their conversion, and values that betray a wrong one."""
+"""Generators: their spellings, their conversion, and values that betray a wrong one."""
 
 import re
 import unicodedata

@@ -1,7 +1,7 @@
 """The connection to the public grid, and its tariff."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -16,9 +16,14 @@ LOST_LOAD_PRICE = 5.0
 
 @dataclass(frozen=True)
 class Grid:
-    """Prices per kWh for each hour. `limit_kw` bounds the whole group, in either direction.
+    """The connection that all sites share, and what its meter costs.
 
-    An islanded grid carries nothing, whatever its prices.
+    Attributes:
+        import_price: What the grid charges per kWh, shape `(steps,)`. It may be negative.
+        export_price: What the grid pays per kWh, shape `(steps,)`.
+        mode: Whether it carries both ways, imports only, or nothing, whatever its prices.
+        limit_kw: The most that the whole group imports or exports; None for no limit.
+        lost_load_price: The cost of each kWh of load that is not served.
     """
 
     import_price: Floats
@@ -42,10 +47,15 @@ class Grid:
         """The export price capped at the import price, which keeps planning convex."""
         return np.minimum(self.export_price, self.import_price)
 
-    @property
+    @cached_property
     def capped_hours(self) -> int:
-        """The number of hours in which plans are made on a lower export price than is paid."""
+        """The number of steps in which plans are made on a lower export price than is paid."""
         return int((self.export_price > self.import_price).sum()) if self.export_limit_kw else 0
+
+    @cached_property
+    def as_planned(self) -> "Grid":
+        """The grid with the prices on which plans are made."""
+        return replace(self, export_price=self.planning_export_price)
 
     @property
     def pays_for_waste(self) -> bool:
@@ -54,12 +64,12 @@ class Grid:
 
     @cached_property
     def may_curtail(self) -> Bools:
-        """The hours in which curtailing PV could be needed or could pay."""
+        """The steps in which curtailing PV could be needed or could pay."""
         return (self.planning_export_price < 0) | math.isfinite(self.export_limit_kw)
 
     @cached_property
     def may_shed(self) -> Bools:
-        """The hours in which leaving load unserved could be needed or could pay."""
+        """The steps in which leaving load unserved could be needed or could pay."""
         return (self.import_price > self.lost_load_price) | math.isfinite(self.import_limit_kw)
 
     def limits_kw(self, connection_share: float) -> tuple[float, ...]:
@@ -72,7 +82,11 @@ class Grid:
     def supply_curve(
         self, curtailable_kw: Floats, sheddable_kw: Floats, connection_share: float = 1.0
     ) -> SupplyCurve:
-        """The cost of a net demand to a site or group with that share of the connection."""
+        """The cost of a net demand to a site or group with that share of the connection.
+
+        `curtailable_kw` is the generation that may be cut, and `sheddable_kw` the load that may
+        go unserved; both have shape `(steps,)`. Exports earn the planning price.
+        """
         prices, limits_kw = np.empty((2, 4, len(self.import_price)))
         prices[CURTAIL], prices[EXPORT] = 0.0, self.planning_export_price
         prices[IMPORT], prices[SHED] = self.import_price, self.lost_load_price
@@ -80,6 +94,6 @@ class Grid:
         limits_kw[IMPORT], limits_kw[EXPORT] = self.limits_kw(connection_share)
         return SupplyCurve(prices, limits_kw)
 
-    def bill(self, import_kw: Floats, export_kw: Floats) -> Floats:
-        """What the grid charges for each hour, at the true prices."""
+    def bill(self, import_kw: Floats | float, export_kw: Floats | float) -> Floats:
+        """What the grid charges per hour, at the true prices. Both have shape `(..., steps)`."""
         return self.import_price * import_kw - self.export_price * export_kw

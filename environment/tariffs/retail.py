@@ -7,16 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...solvers.arrays import Floats, read_only
-from .. import InputError
+from ..errors import InputError
 
 BAND = 0.5
 
 
 @dataclass(frozen=True)
 class Tariff:
-    """The reference tariff: `price = slope * total load + base`. Each is a number or one per hour.
+    """The users' reference tariff (Naz et al.), with the regulation that we add to it.
 
-    The operator may move each hour's base by up to `band` times its size.
+        price = slope * (the users' total load) + base
+
+    Attributes:
+        slope: What each kW adds to the price per kWh: a number, or shape `(hours,)`. Not negative.
+        base: The price per kWh at no load: a number, or shape `(hours,)`.
+        band: The operator may move each hour's base by up to this part of its size.
     """
 
     slope: ArrayLike
@@ -50,6 +55,10 @@ class HourlyTariff:
 
     def during(self, hours: slice) -> "HourlyTariff":
         return HourlyTariff(self.slope[hours], self.base[hours], self.band)
+
+    def price(self, load_kw: Floats, base: Floats | None = None) -> Floats:
+        """Per kWh at that total load, under other base prices if they are given."""
+        return (self.base if base is None else base) + self.slope * load_kw
 
     @cached_property
     def leeway(self) -> Floats:

@@ -1,28 +1,55 @@
 """Sites agree on a joint schedule, and on who gets how much of the saving."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from dataclasses import replace
 
 from ...agents import Operator, Site, SiteData
 from ...agents.bargaining.diesel_unit import diesel_name
 from ...agents.bargaining.operator import OPERATOR
+from ...agents.bargaining.schedule import Schedule
 from ...environment import Environment, InputError
+from ...environment.tariffs.costs import capped_export_notes
 from ...solvers.commitment.solve import CommitmentLimits
-from ..core.model import AgentClasses, NegotiationModel, Rounds, check_members, class_for
+from ..core.games import RoundFigures, Rounds, watched
+from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..core.trace import TraceLevel
+from .certificate import ScheduleCertificate
+from .notes import deal_notes, open_gap_notes, proof_notes
 from .outcome import BargainingOutcome, play_out
-from .scheduling import Scheduling, offered_units
-from .settlement import TRANSFER_PRICES, SearchName, Settlement, SettlementKind, SettlementRules
-
-TOLERANCE = 1e-3
-MAX_ROUNDS = 2000
+from .scheduling import MAX_ROUNDS, TOLERANCE, SchedulingRules, Standing, find_schedule
+from .settlement import TRANSFER_PRICES, Deal, SearchName, SettlementKind, SettlementRules, settle
 
 
 class BargainingModel(NegotiationModel):
     """Each site alone, then rounds to the joint schedule, then offers to the Nash split.
 
-    The schedule is accepted once its cost is proven to be within `tolerance` times the saving of
-    the least possible. `agent_classes` maps a site's name to a subclass of `Site`.
+    The split maximises `sum(bargaining_power * log(gain))`, where a site's gain is its cost alone
+    less its cost together (Oladejo's thesis, chapters 4 and 5).
+
+    Args:
+        environment: The steps and the grid, which every agent knows.
+        sites: Each site's private data.
+        tolerance: The schedule is accepted once it is proven to cost at most this part of the
+            saving more than the cheapest.
+        max_rounds: The most rounds to play, offers included.
+        settlement: How money may move: freely ("payments"), or only as energy times one price for
+            each pair of sites ("transfer-prices").
+        transfer_prices: The prices per kWh from which each pair takes one.
+        search: How the operator looks for the split: "exact", "tlbo", "pso", "ga" or "lambda".
+        commitment_tolerance: With diesel, the proven gap to accept in the on/off decisions, as a
+            part of the cost.
+        time_limit_seconds: For each MILP, whether it commits diesel or chooses transfer prices.
+        agent_classes: Maps an agent's name to a subclass of `Site` or `Operator`.
+        seed: Seeds the searches.
+        trace: How much of each message to keep: "off", "summary", "full", or None for what fits.
+
+    Attributes:
+        sites: The site agents, in the order given.
+        operator: The agent that leads the rounds.
+        scheduling: The best cost, the lower bound and the gap after the latest round.
+        schedule: The joint schedule; None until it is settled.
+        settlement: Where the offers stand.
+        outcome: Each site's flows and costs; None until the last round.
     """
 
     def __init__(
@@ -56,27 +83,40 @@ class BargainingModel(NegotiationModel):
         ]
         self.tolerance = tolerance
         self.limits = CommitmentLimits(commitment_tolerance, time_limit_seconds)
-        self.scheduling = Scheduling(
-            self.post, environment, self.operator, self.sites, tolerance, self.limits
+        self.rules = SchedulingRules(tolerance, max_rounds, self.limits)
+        self.settlement_rules = SettlementRules(
+            settlement, transfer_prices, search, time_limit_seconds, seed or 0
         )
-        rules = SettlementRules(settlement, transfer_prices, search, time_limit_seconds, seed or 0)
-        self.settlement = Settlement(self.post, self.operator, self.sites, rules)
+        self.certificate = ScheduleCertificate(environment, self.sites)
         self._site_data, self._classes = sites, classes
+        self.scheduling, self.settlement = Standing(), Deal()
+        self.schedule: Schedule | None = None
         self.outcome: BargainingOutcome | None = None
-        """Set by the last round."""
 
     @property
     def progress(self) -> str:
+        """A few words on how far the negotiation has come."""
         if not self.round:
             return "each site plans alone"
-        done, hours = self.scheduling.committed_hours, self.environment.clock.hours
-        if done < hours and offered_units(self.sites):
-            return f"round {self.round}: diesel committed for {done:,} of {hours:,} hours"
-        gap, allowed = self.scheduling.gap, self.scheduling.allowed_gap
-        return f"round {self.round}: gap {gap:,.2f}, aiming for {allowed:,.2f}"
+        standing, clock, now = self.scheduling, self.environment.clock, f"round {self.round}"
+        if standing.commitment and (done := standing.commitment.steps.stop) < clock.steps:
+            return (
+                f"{now}: diesel committed for {done * clock.step_hours:,g} of {clock.hours:,} hours"
+            )
+        return f"{now}: gap {standing.gap:,.2f}, aiming for {standing.allowed_gap:,.2f}"
+
+    @property
+    def lower_bound(self) -> float:
+        """No joint schedule costs less than this."""
+        if self.outcome is None:
+            return self.scheduling.lower_bound
+        joint_cost = float(self.outcome.cost.sum())
+        if self.environment.grid.capped_hours:
+            return joint_cost - self.scheduling.gap
+        return min(self.scheduling.lower_bound, joint_cost)
 
     def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
-        """A new game of some of these sites, settled by payments and without a trace."""
+        """A new game of the sites in those places, settled by payments and without a trace."""
         sites = [self._site_data[row] for row in rows]
         names = {OPERATOR, *(data.name for data in sites)}
         return BargainingModel(
@@ -92,86 +132,34 @@ class BargainingModel(NegotiationModel):
 
     def play(self) -> Rounds:
         for figures in self._all_rounds():
-            if self.settlement.finished or self.round + 1 == self.max_rounds:
+            if self.settlement.final or self.round + 1 == self.max_rounds:
                 self._conclude()
             yield figures
 
     def _all_rounds(self) -> Rounds:
         # Where there is room, leave enough rounds to share out an unfinished schedule's saving.
-        room = self.max_rounds - self.settlement.rules.usual_rounds
-        yield from islice(self.scheduling.play(), room if room > 0 else None)
-        yield from self.settlement.play()
+        room = self.max_rounds - self.settlement_rules.usual_rounds
+        rules = replace(self.rules, max_rounds=room) if room > 0 else self.rules
+        parties = self.post, self.operator, self.sites
+        game = find_schedule(*parties, self.certificate, rules)
+        self.schedule, self.scheduling = yield from watched(game, self._watch)
+        for deal in settle(*parties, self.schedule, self.settlement_rules):
+            self.settlement = deal
+            yield deal.figures
+
+    def _watch(self, standing: Standing) -> RoundFigures:
+        self.scheduling = standing
+        return standing.figures()
 
     def _conclude(self) -> None:
+        environment, standing, deal = self.environment, self.scheduling, self.settlement
+        self.outcome = play_out(environment, self.sites, self.schedule, deal.payments)
+        self.notes += [
+            *open_gap_notes(standing, environment.grid),
+            *deal_notes(deal, self.tolerance),
+        ]
         self.running = False
-        payments = self.settlement.payments
-        self.outcome = play_out(self.environment, self.operator, self.sites, payments)
-        self.converged = self.scheduling.converged and self.outcome.agreed
-        if not self.scheduling.converged:
-            self._note_open_gap()
-        if self.outcome.agreed and self.settlement.gap > self.tolerance:
-            self.converged = False
-            self.notes.append(
-                f"Not converged: the split may fall {self.settlement.gap:.2%} short of the Nash "
-                'solution. Use bargaining.search = "exact", or raise bargaining.time_limit_seconds.'
-            )
-        if not self.outcome.agreed:
-            self.notes.append(f"No agreement: {self.settlement.failure}. Every site goes alone.")
-        self._note_limits_of_proof()
-        self._note_diesel()
-
-    def _note_limits_of_proof(self) -> None:
-        if hours := self.environment.grid.capped_hours:
-            self.notes.append(
-                f"In {hours:,} hours the export price is above the import price. Plans use the "
-                "import price for both there, and bills use the true prices. The gap and the "
-                "lower bound are proven for the planning prices only."
-            )
-        trusted = self.scheduling.certificate.trusted_sites
-        if trusted and not self.scheduling.commitment:
-            self.notes.append(
-                f"Own rules are followed by {', '.join(trusted)}. The lower bound holds if such a "
-                "site's answer to plain prices is the cheapest that its rule allows."
-            )
-
-    def _note_open_gap(self) -> None:
-        scheduling, cure = self.scheduling, None
-        if scheduling.stalled:
-            why = "the gap stopped closing"
-            if self.environment.grid.pays_for_waste:
-                cure = (
-                    "Negative import prices can leave a gap that no prices close, even around the "
-                    "cheapest schedule. Raise bargaining.tolerance to accept it."
-                )
-        elif scheduling.commitment and scheduling.on_target:
-            why = "the diesel commitment is not proven to be close enough to the best"
-            cure = "Raise bargaining.commitment_tolerance to accept this commitment."
-        else:
-            why = "max_rounds was reached"
-        self.notes.append(
-            f"Not converged: {why}. The best schedule found may cost up to {scheduling.gap:,.2f} "
-            f"more than the cheapest; the aim was {scheduling.allowed_gap:,.2f}."
-        )
-        self.notes += [cure] if cure else []
-
-    def _note_diesel(self) -> None:
-        commitment = self.scheduling.commitment
-        if commitment and commitment.timed_out:
-            self.notes.append(
-                f"{commitment.timed_out:,} of the diesel commitment's solves were stopped by "
-                "bargaining.time_limit_seconds, so another machine may give other figures. The "
-                "lower bound still holds."
-            )
-        if (gap := sum(site.alone_gap for site in self.sites)) >= 0.005:
-            self.notes.append(f"The costs alone may together be up to {gap:,.2f} above the least.")
-
-    @property
-    def lower_bound(self) -> float:
-        """No joint schedule costs less than this."""
-        bound = self.scheduling.certificate.lower_bound
-        if self.outcome is None:
-            return bound
-        joint_cost = float(self.outcome.cost.sum())
-        if self.environment.grid.capped_hours:
-            return joint_cost - self.scheduling.gap
-        return min(bound, joint_cost)
+        self.converged = standing.converged and self.outcome.agreed and deal.gap <= self.tolerance
+        self.notes += capped_export_notes(environment.grid, environment.clock)
+        alone_gap = sum(site.alone_gap for site in self.sites)
+        self.notes += proof_notes(standing, self.certificate.trusted_sites, alone_gap)

@@ -31,7 +31,7 @@ class Trial:
 def search_trials(space: SplitSpace, trials: int, seed: int, seconds: float) -> Iterator[Trial]:
     """The exact answer comes first, as a trial whose shortfall is what remains unproven of it."""
     started = time.perf_counter()
-    exact, bound = exact_split(space, seconds)
+    exact, bound, _ = exact_split(space, seconds)
     best_score = float(space.score(exact))
     unproven = np.atleast_1d(shortfall(best_score, bound))
     yield Trial("exact", 1, unproven, np.ones(1), 0.0, time.perf_counter() - started)

@@ -1,25 +1,25 @@
 """The rounds of offers in which sites share out the saving."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
 
-from ...agents import Operator, Site
-from ...agents.bargaining.auctioneer import SettlementDesk
-from ...agents.bargaining.mediator import ProposalDesk
-from ...agents.bargaining.messages import Bill
+from ...agents import Bill, Offer, Operator, Site
+from ...agents.bargaining.auctioneer import Auctioneer
+from ...agents.bargaining.mediator import Mediator, Proposal
+from ...agents.bargaining.schedule import Schedule
 from ...agents.messages import Bundle
-from ...environment.errors import InputError, suggest
+from ...environment.errors import InputError, some_of, suggest
 from ...solvers.arrays import Floats
 from ...solvers.commitment.solve import CommitmentLimits
 from ...solvers.cooperative.nash_product import FreePayments, SplitSpace, shortfall
 from ...solvers.cooperative.price_levels import PriceLevels
 from ...solvers.search.population import SEARCHES
-from ..core.model import RoundFigures, Rounds
+from ..core.games import RoundFigures
 from ..core.post import Post
-from .scheduling import offered_units
+from .scheduling import announce
 
 SettlementKind = Literal["payments", "transfer-prices"]
 SearchName = Literal["exact", "tlbo", "pso", "ga", "lambda"]
@@ -58,124 +58,114 @@ class SettlementRules:
         return 25 if (self.kind, self.search) == ("transfer-prices", "exact") else USUAL_OFFERS
 
 
-class Settlement:
+@dataclass(frozen=True)
+class Deal:
+    """Where the offers stand after a round."""
+
+    figures: RoundFigures = field(default_factory=dict)
+    final: bool = False
+    payments: dict[str, float] | None = None
+    """What each site pays the operator, if all agreed."""
+    prices: Floats | None = None
+    """The transfer price between each two sites, where money moves by those."""
+    gap: float = 0.0
+    """The most by which the gains' weighted geometric mean falls short, as a part of it."""
+    failure: str = "the rounds ran out before the offers were settled"
+
+
+def settle(
+    post: Post,
+    operator: Operator,
+    sites: Sequence[Site],
+    schedule: Schedule,
+    rules: SettlementRules,
+) -> Iterator[Deal]:
     """Offers and bids until there is a split; then each site accepts or refuses its bill."""
-
-    def __init__(
-        self,
-        post: Post,
-        operator: Operator,
-        sites: Sequence[Site],
-        rules: SettlementRules | None = None,
-    ) -> None:
-        self._post, self._operator, self._sites = post, operator, sites
-        self.rules = rules or SettlementRules()
-        self.started = self.finished = False
-        self.payments: dict[str, float] | None = None
-        """What each site pays the operator, if all agreed."""
-        self.prices: Floats | None = None
-        """The transfer price between each two sites, where money moves by those."""
-        self.gap = 0.0
-        """The most by which the gains' weighted geometric mean falls short, as a part of it."""
-        self.failure = "the rounds ran out before the offers were settled"
-
-    def play(self) -> Rounds:
-        """Yield after each round; `finished` is set before the last."""
-        self._announce_schedule()
-        if self.rules.kind == "payments" and self.rules.search in ("exact", "lambda"):
-            yield from self._clear_bids()
-        else:
-            yield from self._propose()
-
-    def _announce_schedule(self) -> None:
-        self.started = True
-        schedules = self._post.deliver(self._operator.scheduling.close())
-        if units := offered_units(self._sites):
-            orders = self._post.deliver(self._operator.scheduling.diesel_orders())
-            for unit, order in zip(units, orders, strict=True):
-                unit.note_order(order)
-        for site, schedule in zip(self._sites, schedules, strict=True):
-            site.note_schedule(schedule)
-
-    def _clear_bids(self) -> Rounds:
-        desk = self._operator.open_settlement()
-        desk.bisecting = self.rules.search == "lambda"
-        for offers in range(1, MOST_OFFERS + 1):
-            figures = self._collect_bids(desk)
-            self.finished = desk.cleared or desk.hopeless or offers == MOST_OFFERS
-            if desk.cleared:
-                self._ask_to_accept(desk.bills())
-            elif self.finished:
-                self.failure = "the sites' bids never matched the grid bill"
-            yield figures
-            if self.finished:
-                return
-
-    def _propose(self) -> Rounds:
-        rules, operator = self.rules, self._operator
+    announce(post, operator.name, sites, schedule)
+    if rules.kind != "payments" or rules.search not in ("exact", "lambda"):
         levels = rules.transfer_prices if rules.kind == "transfer-prices" else None
-        desk = ProposalDesk(operator.name, operator.scheduling, levels)
-        yield self._collect_bids(desk)
-        yield self._collect_bids(desk)
-        space = desk.space()
-        if isinstance(space, PriceLevels) and rules.search == "exact":
-            for bills in desk.improving(space, rules.seconds):
-                self._ask_to_accept(bills)
-                yield self._proposal_figures(desk, space, space.bound)
-            best_score = space.bound
+        yield from _propose(post, Mediator(operator.name, schedule, levels), sites, rules)
+        return
+    auctioneer = operator.open_settlement()
+    for deal in auction(post, auctioneer, sites, bisecting=rules.search == "lambda"):
+        if auctioneer.cleared:
+            yield _put_to_sites(post, sites, auctioneer.bills(), deal)
+        elif deal.final or (auctioneer.surplus < 0 and not deal.figures["gain_per_power"]):
+            # Bids that claim no gain do not cover the bill, so there is only a loss to share.
+            yield replace(deal, final=True, failure="the sites' bids never matched the grid bill")
+            return
         else:
-            bills = desk.searched(space, SEARCHES[rules.search], rules.seed)
-            best_score = exact_split(space, rules.seconds)[1]
-        self.finished = True
-        self._ask_to_accept(bills)
-        if self.payments is None and isinstance(space, PriceLevels):
-            self._name_losers(desk.gains, space)
-        yield self._proposal_figures(desk, space, best_score)
-
-    def _collect_bids(self, desk: SettlementDesk | ProposalDesk) -> RoundFigures:
-        offer = self._post.deliver(desk.offer())
-        bids = Bundle.of([site.answer_offer(offer) for site in self._sites])
-        desk.hear_bids(self._post.deliver(bids))
-        return {"phase": "offers", "gain_per_power": offer.gain_per_power, "unshared": desk.surplus}
-
-    def _proposal_figures(self, desk: ProposalDesk, space: SplitSpace, best: float) -> RoundFigures:
-        self.prices = desk.prices
-        nothing_to_share = np.abs(desk.gains).max() <= 1e-9 * (1 + abs(self._sites[0].alone_cost))
-        self.gap = 0.0 if nothing_to_share else float(shortfall(space.score(desk.gains), best))
-        return {"phase": "proposals", "settlement_gap": self.gap}
-
-    def _ask_to_accept(self, sent: Bundle[Bill]) -> None:
-        bills = list(self._post.deliver(sent))
-        verdicts = [site.answer_bill(bill) for site, bill in zip(self._sites, bills, strict=True)]
-        self._post.deliver(Bundle.of(verdicts))
-        self.payments = {bill.receiver: bill.payment for bill in bills}
-        if refused := [verdict.sender for verdict in verdicts if not verdict.accepted]:
-            self.payments, self.failure = None, f"the split was refused by {_listed(refused)}"
-
-    def _name_losers(self, gains: Floats, space: PriceLevels) -> None:
-        losers = [
-            f"{self._sites[row].name} would lose {-gains[row]:,.2f}"
-            for row in np.argsort(gains)
-            if gains[row] < -space.least_gain
-        ]
-        if losers:
-            verb = "leave" if space.impossible else "were found that leave"
-            self.failure = (
-                f"no transfer prices from the list {verb} every site as well off as alone. At the "
-                f"best of them, {_listed(losers)}. Widen bargaining.transfer_prices, or settle by "
-                "payments"
-            )
+            yield deal
 
 
-def exact_split(space: SplitSpace, seconds: float) -> tuple[Floats, float]:
-    """The best gains that a search is measured against, and a score that none can beat."""
+def auction(
+    post: Post, auctioneer: Auctioneer, sites: Sequence[Site], *, bisecting: bool = False
+) -> Iterator[Deal]:
+    """Rounds of an offer and its bids, until those cover the bill or the offers run out."""
+    for offers in range(1, MOST_OFFERS + 1):
+        figures = _collect_bids(post, auctioneer, sites, auctioneer.offer(bisecting=bisecting))
+        yield Deal(figures, auctioneer.cleared or offers == MOST_OFFERS)
+        if auctioneer.cleared:
+            return
+
+
+def exact_split(space: SplitSpace, seconds: float) -> tuple[Floats, float, bool]:
+    """The best gains, a score that none can beat, and whether a loser is proven unavoidable."""
     if isinstance(space, FreePayments):
-        return space.best_gains, float(space.score(space.best_gains))
+        return space.best_gains, float(space.score(space.best_gains)), False
     assert isinstance(space, PriceLevels)
     *_, choice = space.improving_choices(seconds)
-    return space.gains(space.levels[choice]), space.bound
+    return space.gains(space.levels[choice.levels]), choice.bound, choice.impossible
 
 
-def _listed(items: Sequence[str]) -> str:
-    more = f" and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
-    return ", ".join(items[:_MOST_NAMED]) + more
+def _propose(
+    post: Post, mediator: Mediator, sites: Sequence[Site], rules: SettlementRules
+) -> Iterator[Deal]:
+    def put(proposal: Proposal, best_score: float) -> Deal:
+        nothing_to_share = np.abs(proposal.gains).max() <= 1e-9 * (1 + abs(sites[0].alone_cost))
+        gap = 0.0 if nothing_to_share else float(shortfall(space.score(proposal.gains), best_score))
+        deal = Deal({"phase": "proposals", "settlement_gap": gap}, prices=proposal.prices, gap=gap)
+        return _put_to_sites(post, sites, proposal.bills, deal)
+
+    for _ in range(2):
+        yield Deal(_collect_bids(post, mediator, sites, mediator.offer()))
+    space = mediator.space()
+    if isinstance(space, PriceLevels) and rules.search == "exact":
+        for choice in space.improving_choices(rules.seconds):
+            yield put(proposal := mediator.priced(space, choice.levels), choice.bound)
+        _, best_score, impossible = choice
+    else:
+        proposal = mediator.searched(space, SEARCHES[rules.search], rules.seed)
+        _, best_score, impossible = exact_split(space, rules.seconds)
+    deal, gains = replace(put(proposal, best_score), final=True), proposal.gains
+    losers = [
+        f"{sites[row].name} would lose {-gains[row]:,.2f}"
+        for row in np.argsort(gains)
+        if gains[row] < -space.least_gain
+    ]
+    if losers and deal.payments is None and isinstance(space, PriceLevels):
+        verb = "leave" if impossible else "were found that leave"
+        failure = (
+            f"no transfer prices from the list {verb} every site as well off as alone. At the "
+            f"best of them, {some_of(losers, _MOST_NAMED)}. Widen bargaining.transfer_prices, or "
+            "settle by payments"
+        )
+        deal = replace(deal, failure=failure)
+    yield deal
+
+
+def _collect_bids(
+    post: Post, listener: Auctioneer | Mediator, sites: Sequence[Site], offer: Offer
+) -> RoundFigures:
+    post.deliver(offer)
+    listener.hear_bids(post.deliver(Bundle.of([site.answer_offer(offer) for site in sites])))
+    return {"phase": "offers", "gain_per_power": offer.gain_per_power, "unshared": listener.surplus}
+
+
+def _put_to_sites(post: Post, sites: Sequence[Site], sent: Bundle[Bill], deal: Deal) -> Deal:
+    bills = list(post.deliver(sent))
+    verdicts = [site.answer_bill(bill) for site, bill in zip(sites, bills, strict=True)]
+    post.deliver(Bundle.of(verdicts))
+    if refused := [verdict.sender for verdict in verdicts if not verdict.accepted]:
+        return replace(deal, failure=f"the split was refused by {some_of(refused, _MOST_NAMED)}")
+    return replace(deal, payments={bill.receiver: bill.payment for bill in bills})

@@ -33,21 +33,21 @@ class Splits:
     """Each site's gain under other rules, for the joint schedule of a finished model."""
 
     def __init__(self, model: BargainingModel) -> None:
-        self._model, self._desk = model, model.operator.scheduling
+        assert model.schedule is not None
+        self._model, self._schedule = model, model.schedule
         self._powers = np.array([site.bargaining_power for site in model.sites])
         most = np.array([site.walk_away_payment for site in model.sites])
-        self._unpaid_gains = most - self._desk.own_grid_bills
+        self._unpaid_gains = most - self._schedule.own_grid_bills
         self._saving = float(self._unpaid_gains.sum())
         self._rounding = 1e-8 * (1 + sum(abs(site.alone_cost) for site in model.sites))
-        self._market_is_proven = False
 
     @cached_property
     def space(self) -> SplitSpace:
         """The splits that the settlement can reach."""
-        rules = self._model.settlement.rules
+        rules = self._model.settlement_rules
         if rules.kind == "payments":
             return FreePayments(self._saving, self._powers)
-        transfers_kwh = self._desk.transfers_kwh
+        transfers_kwh = self._schedule.transfers_kwh
         return PriceLevels(self._unpaid_gains, transfers_kwh, rules.transfer_prices, self._powers)
 
     def gains(self, name: SplitName, values: CoalitionValues) -> Floats | None:
@@ -60,7 +60,7 @@ class Splits:
             case "nucleolus":
                 return None if values.sampled else nucleolus(values.worth)
             case "market":
-                return self._market()
+                return self._market[0]
             case "utilitarian" if np.ptp(self._powers) > 0:
                 return self._richest(self._powers)
             case "kalai-smorodinsky" if isinstance(self.space, PriceLevels):
@@ -70,9 +70,9 @@ class Splits:
         return self._evenest(np.ones(len(self._powers)))
 
     def at_price(self, price: Floats | float) -> Floats:
-        """The gains if all energy between sites is paid at one price, or at one for each hour."""
-        flows, weights = self._desk.exchange, self._model.environment.clock.weights
-        return self._unpaid_gains + (flows.sold_kw - flows.bought_kw) @ (weights * price)
+        """The gains if all energy between sites is paid at one price, or at one for each step."""
+        flows, clock = self._schedule.exchange, self._schedule.clock
+        return self._unpaid_gains + clock.totals((flows.sold_kw - flows.bought_kw) * price)
 
     def stability(self, name: str, gains: Floats, values: CoalitionValues) -> Stability:
         """A gain from leaving counts once it exceeds what the solvers' gaps could explain."""
@@ -85,7 +85,7 @@ class Splits:
         gap = 0.0 if name in ("shapley", "nucleolus") else self._model.scheduling.gap
         if gain > max(gap, values.error) + self._rounding:
             return Stability(values.members[row], gain, "no")
-        proven = not values.sampled or (name == "market" and self._market_is_proven)
+        proven = not values.sampled or (name == "market" and self._market[1])
         return Stability(values.members[row], gain, "yes" if proven else "unknown")
 
     def _evenest(self, claims: Floats) -> Floats:
@@ -99,25 +99,23 @@ class Splits:
         prices = self.space.richest_prices(worth)
         return self._evenest(np.ones(len(worth))) if prices is None else self.space.gains(prices)
 
-    def _market(self) -> Floats:
+    @cached_property
+    def _market(self) -> tuple[Floats, bool]:
         """Each site pays the least that it could when trading freely at the final prices.
 
         No coalition can do better than those sums. What they leave of the joint cost is the gap
-        that the prices prove, and is shared equally.
+        that the prices prove, and is shared equally. The flag says whether that proof holds.
         """
         model = self._model
-        certificate, grid = model.scheduling.certificate, model.environment.grid
-        if offered_units(model.sites):
-            return self.at_price(self._prices_with_diesel())
-        if model.scheduling.converged and self._saving <= certificate.floor:
-            self._market_is_proven = not grid.capped_hours
-            return self._evenest(np.ones(len(self._powers)))
-        gains = np.array([site.alone_cost - certificate.site_cost(site) for site in model.sites])
+        certificate, standing = model.certificate, model.scheduling
+        convex, price = not model.environment.grid.capped_hours, standing.proving_price
+        if offered_units(model.sites) or price is None:
+            return self.at_price(self._prices_with_diesel()), False
+        if standing.converged and self._saving <= certificate.floor:
+            return self._evenest(np.ones(len(self._powers))), convex
+        gains = np.array([s.alone_cost - certificate.site_cost(s, price) for s in model.sites])
         unpaid = gains.sum() - self._saving
-        self._market_is_proven = (
-            unpaid <= model.scheduling.gap + self._rounding and not grid.capped_hours
-        )
-        return gains - unpaid / len(gains)
+        return gains - unpaid / len(gains), convex and unpaid <= standing.gap + self._rounding
 
     def _prices_with_diesel(self) -> Floats:
         """The final prices, with a diesel's kWh valued at its cost at full load.
@@ -125,11 +123,11 @@ class Splits:
         Once the running hours are fixed, prices leave out the no-load fuel, and spike wherever one
         more unit could have been started instead.
         """
-        desk, grid = self._desk, self._model.environment.grid
-        units, owners = desk.units, [len(site.units.min_kw) > 0 for site in self._model.sites]
+        flows, grid = self._schedule.exchange, self._model.environment.grid
+        units, owners, _ = self._schedule.diesels
         full_load = units.cost_per_kwh + units.cost_per_hour / units.capacity_kw
-        running = (full_load[:, None] * (desk.diesel_kw[owners] > 0)).max(axis=0)
+        running = (full_load[:, None] * (flows.diesel_kw[owners] > 0)).max(axis=0)
         cheapest = np.minimum(grid.import_price, 0.0) * (grid.import_limit_kw > 0)
         dearest = np.maximum(full_load.max(), grid.import_price * (grid.import_limit_kw > 0))
-        price = np.clip(desk.price, np.where(running > 0, running, cheapest), dearest)
-        return np.where(desk.exchange.unserved_kw.sum(axis=0) > 1e-6, grid.lost_load_price, price)
+        price = np.clip(self._schedule.price, np.where(running > 0, running, cheapest), dearest)
+        return np.where(flows.unserved_kw.sum(axis=0) > 1e-6, grid.lost_load_price, price)

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field, Strict
 
 from ...agents import Site
+from ...environment.accounting.exchange import Diesels, pool
 from ...environment.devices.pv import PvArray, pv_output_kw
 from ...environment.settings import Fraction, NotNegative, Settings
 from ...solvers.arrays import Floats
-from ...solvers.commitment.problem import Units
-from ...solvers.supply_curve import EXPORT
+from ...solvers.commitment.problem import Generators
 from .model import BargainingModel
 
 
@@ -53,16 +53,17 @@ class Replay:
         }
         self._load_kw = np.array([site.load_kw for site in self._sites])
         self._pv_kw = np.array([site.pv_kw for site in self._sites])
-        self._planned = self._hourly_costs(self._load_kw, self._pv_kw)
+        self._alone_diesel_kw = [site.alone_exchange().diesel_kw for site in self._sites]
+        self._planned = self._step_costs(self._load_kw, self._pv_kw)
 
     def sampled_gains(self, errors: Uncertainty, seed: int) -> Iterator[Floats]:
         from scipy.signal import lfilter
 
-        rng = np.random.default_rng(seed)
+        rng, correlation = np.random.default_rng(seed), errors.correlation**self._clock.step_hours
         for _ in range(errors.samples):
-            shocks = rng.normal(size=(len(self._sites) + 2, self._clock.hours))
-            shocks[:, 1:] *= np.sqrt(1 - errors.correlation**2)
-            noise = lfilter([1.0], [1.0, -errors.correlation], shocks)
+            shocks = rng.normal(size=(len(self._sites) + 2, self._clock.steps))
+            shocks[:, 1:] *= np.sqrt(1 - correlation**2)
+            noise = lfilter([1.0], [1.0, -correlation], shocks)
             sun = np.maximum(1 + errors.irradiance_error * noise[0], 0.0)
             pv_kw = self._pv_under(sun, errors.temperature_error * noise[1])
             yield self.gains(
@@ -71,12 +72,12 @@ class Replay:
 
     def gains(self, load_kw: Floats, pv_kw: Floats) -> Floats:
         """Each site's gain if these are the real load and PV."""
-        changes = self._hourly_costs(load_kw, pv_kw) - self._planned
+        changes = self._step_costs(load_kw, pv_kw) - self._planned
         error_kw = (load_kw - self._load_kw) - (pv_kw - self._pv_kw)
         total_kw = error_kw.sum(axis=0)
         parts = error_kw / np.where(np.abs(total_kw) > 1e-12, total_kw, np.inf)
         planned = self._outcome.alone_cost - self._outcome.cost
-        return planned + (changes[:-1] - parts * changes[-1]) @ self._clock.weights
+        return planned + (changes[:-1] - parts * changes[-1]).sum(axis=1)
 
     def _pv_under(self, sun: Floats, warming: Floats) -> Floats:
         pv_kw, air = self._pv_kw * sun, self._weather.temperature
@@ -90,15 +91,17 @@ class Replay:
                 )
         return pv_kw
 
-    def _hourly_costs(self, load_kw: Floats, pv_kw: Floats) -> Floats:
+    def _step_costs(self, load_kw: Floats, pv_kw: Floats) -> Floats:
         """A row for each site alone, and a last for the group."""
         alone = [
-            self._cost([site], load, pv, site.alone_battery_kw, [site.alone_diesel_kw])
-            for site, load, pv in zip(self._sites, load_kw, pv_kw, strict=True)
+            self._cost(
+                [site], load_kw[row], pv_kw[row], site.alone_battery_kw, self._alone_diesel_kw[row]
+            )
+            for row, site in enumerate(self._sites)
         ]
         totals_kw = (rows.sum(axis=0) for rows in (load_kw, pv_kw, self._outcome.battery_kw))
         load, pv, battery = totals_kw
-        together = self._cost(self._sites, load, pv, battery, list(self._outcome.diesel_kw))
+        together = self._cost(self._sites, load, pv, battery, self._outcome.diesel_kw)
         return np.array([*alone, together])
 
     def _cost(
@@ -107,17 +110,14 @@ class Replay:
         load_kw: Floats,
         pv_kw: Floats,
         battery_kw: Floats,
-        diesel_kw: Sequence[Floats],
+        diesel_kw: Floats,
     ) -> Floats:
         """A demand that nothing can meet counts as lost load; such a surplus is thrown away."""
         grid, share = self._grid, sum(site.connection_share for site in sites)
-        running = np.array(diesel_kw)[[len(site.units.min_kw) > 0 for site in sites]] > 0
-        units = Units.joined([site.units for site in sites])
-        curve = units.added_to(grid.supply_curve(pv_kw, load_kw, share), running)
+        running = diesel_kw[[len(site.generators.min_kw) > 0 for site in sites]] > 0
+        generators = Generators.joined([site.generators for site in sites])
+        diesels = Diesels(generators, np.zeros(len(running), dtype=np.int64), running)
         demand_kw = load_kw - pv_kw + battery_kw
-        cost = curve.cost(demand_kw)
-        cost += grid.lost_load_price * np.maximum(curve.excess_kw(demand_kw), 0.0)
-        if grid.capped_hours:
-            windfall = grid.export_price - grid.planning_export_price
-            cost -= windfall * curve.flows_kw(demand_kw)[EXPORT]
-        return cost
+        flows = pool(grid, demand_kw[None], pv_kw[None], load_kw[None], share, diesels)
+        lost_kw = np.maximum(demand_kw - flows.diesel_kw - flows.import_kw, flows.unserved_kw)
+        return replace(flows, unserved_kw=lost_kw).costs(grid, self._clock, by_step=True).total[0]

@@ -3,29 +3,35 @@
 import numpy as np
 
 from ...agents.bargaining.operator import OPERATOR
+from ...environment.accounting.balance import check_money
 from ...environment.accounting.imbalance import settle_imbalance
-from ...environment.accounting.ledger import GRID, BalanceError, Ledger
+from ...environment.accounting.ledger import GRID, Ledger
+from ...environment.tariffs.retail import HourlyTariff
 from ...solvers.arrays import Floats, shares_of
 from .actual_day import ActualDay
-from .members import Members
-from .planning import DayPlan
+from .day_plan import DayPlan
 
 
 class DayAccounts:
     """Arrays have a row per member. `own_cost` is what is borne without money changing hands."""
 
-    def __init__(self, members: Members, plan: DayPlan, day: ActualDay, hours: slice) -> None:
-        self._members, self._plan, self._day, self._hours = members, plan, day, hours
-        self._date = plan.today.clock.days[0]
-        self.ledger = Ledger()
+    def __init__(self, plan: DayPlan, day: ActualDay) -> None:
+        self._plan, self._day, self._parties = plan, day, plan.day.parties
+        self._members = members = self._parties.members
+        self._grid, self._clock, self._steps = (
+            plan.day.today.grid,
+            plan.day.today.clock,
+            plan.day.steps,
+        )
+        self._date, self.ledger = self._clock.days[0], Ledger()
         self.own_cost, self.alone_cost = np.zeros((2, len(members.names)))
-        self.alone_stored_kwh = np.zeros(len(members.parties))
-        self.user_price = np.zeros(plan.today.clock.hours)
-        self._book_parties()
+        self.alone_stored_kwh = np.zeros(len(self._parties.agents))
+        self.imbalance, self.money_error = self._book_parties()
         if members.operator_trades:
             self._book_operator()
-        if members.crowd:
-            self._book_users()
+        self.user_price = np.zeros(self._clock.steps)
+        if members.pricing:
+            self.user_price = self._book_users(members.pricing.tariff.during(self._steps))
         if members.units:
             self._book_units()
         paid = self.ledger.net_payments()
@@ -35,86 +41,83 @@ class DayAccounts:
         for name, amount in zip(self._members.names[rows], amounts.tolist(), strict=True):
             self.ledger.record(self._date, name, payee, item, amount)
 
-    def _book_parties(self) -> None:
-        members, plan, played = self._members, self._plan, self._day.played
-        rows, grid, flows = members.rows, plan.today.grid, played.exchange
-        imbalance = settle_imbalance(plan.planned, played, plan.price, self._day.flows["error_kw"])
-        self.imbalance = imbalance.charges
-        # The operator's own part is worked out like any other, so it cannot hide a fault.
-        owed = plan.payments + imbalance.unplanned_energy - imbalance.backup
-        self.money_error = float(abs(owed.sum() + self.imbalance.sum() - played.grid_bill.sum()))
-        if not self.money_error <= 1e-9 * (1 + np.abs(owed).sum() + played.backup_cost.sum()):
-            raise BalanceError(f"money does not balance on {self._date}: {self.money_error:.6g}.")
-
-        import_cost = grid.import_price @ flows.import_kw.sum(axis=0)
-        export_income = grid.export_price @ flows.export_kw.sum(axis=0)
-        self.ledger.record(self._date, OPERATOR, GRID, "import", import_cost)
-        self.ledger.record(self._date, GRID, OPERATOR, "export", export_income)
-        for item, amounts in (
-            ("energy", plan.payments),
-            ("unplanned energy", imbalance.unplanned_energy),
-            ("backup", -imbalance.backup),
-        ):
+    def _book_parties(self) -> tuple[Floats, float]:
+        """Returns each member's imbalance charge, and by how much the money fails to balance."""
+        plan, played, rows = self._plan, self._day.played, self._members.rows
+        errors_kw, costs = self._day.flows["error_kw"], played.costs
+        imbalance = settle_imbalance(plan.planned, played, plan.price, errors_kw, self._clock)
+        self.ledger.record_grid_bill(self._date, OPERATOR, costs)
+        owed = {
+            "energy": plan.payments,
+            "unplanned energy": imbalance.unplanned_energy,
+            "backup": -imbalance.backup,
+        }
+        for item, amounts in owed.items():
             self._pay(rows.sites, OPERATOR, item, amounts[rows.sites])
-        self._pay(rows.sites, GRID, "fuel", played.fuel_cost[rows.sites].sum(axis=1))
+        self._pay(rows.sites, GRID, "fuel", costs.fuel[rows.sites].sum(axis=1))
         for others in (rows.sites, rows.users, rows.generators):
-            self._pay(others, OPERATOR, "imbalance", self.imbalance[others])
-        own_cost = (played.lost_load_cost + played.wear_cost).sum(axis=1)
+            self._pay(others, OPERATOR, "imbalance", imbalance.charges[others])
+        own_cost = (costs.lost_load + costs.wear).sum(axis=1)
         self.own_cost[np.r_[rows.sites, rows.operator, rows.stores]] = own_cost
+        for row in range(len(self._parties.agents)):
+            if row < rows.sites.stop:
+                self.alone_cost[row] = self._alone(row, played.load_kw[row], played.output_kw[row])
+            elif row > rows.sites.stop:
+                self._alone(row, played.load_kw[row], played.output_kw[row])
+        # The operator's own part is worked out like any other, so it cannot hide a fault.
+        received = np.concatenate([*owed.values(), imbalance.charges])
+        return imbalance.charges, check_money(f"on {self._date}", received, costs.grid_bill.ravel())
 
-        storing = range(members.supply_row + members.operator_trades, len(members.parties))
-        for row in [*range(members.supply_row), *storing]:
-            alone = plan.play_alone(row, played.load_kw[row], played.output_kw[row])
-            self.alone_stored_kwh[row] = alone.stored_kwh[0, -1]
-            if row < members.supply_row:
-                self.alone_cost[row] = alone.cost
+    def _alone(self, row: int, load_kw: Floats, output_kw: Floats) -> float:
+        day, plan_kw = self._plan.day, self._plan.alone_battery_kw[row]
+        alone = day.play_alone(row, day.alone_kwh[row], load_kw, output_kw, plan_kw)
+        (self.alone_stored_kwh[row],) = alone.stored_kwh[:, -1]
+        return alone.cost
 
     def _book_operator(self) -> None:
-        members, actual, row = self._members, self._day.outlook, self._members.supply_row
-        pv_kw = actual.supply_kw[0]
-        penalty = members.operator.penalty_cost(pv_kw, self._plan.expected.supply_kw[0])
+        actual, row = self._day.actual, self._parties.supply_row
+        pv_kw, forecast_kw = actual.supply_kw[0], self._plan.day.expected.supply_kw[0]
+        penalty = self._members.operator.penalty_cost(pv_kw, forecast_kw, self._clock)
         self.ledger.record(self._date, OPERATOR, GRID, "forecast penalty", penalty)
         preferred_kw = (actual.fixed_kw + actual.preferred_kw).sum(axis=0)
-        alone = self._plan.play_alone(row, preferred_kw, pv_kw)
-        self.alone_stored_kwh[row], self.alone_cost[row] = alone.stored_kwh[0, -1], alone.cost
-        self.alone_cost[row] += penalty
+        self.alone_cost[row] = self._alone(row, preferred_kw, pv_kw) + penalty
 
-    def _book_users(self) -> None:
-        """Alone means the reference tariff, with nobody shifting."""
-        members, day = self._members, self._day
-        tariff, users = members.tariff.during(self._hours), members.rows.users
-        self.user_price = self._plan.base + tariff.slope * day.users_kw.sum(axis=0)
-        self._pay(users, OPERATOR, "tariff", day.users_kw @ self.user_price)
-        preferred_kw = day.outlook.fixed_kw + day.outlook.preferred_kw
-        reference_price = tariff.base + tariff.slope * preferred_kw.sum(axis=0)
-        self.alone_cost[users] = preferred_kw @ reference_price
-        self.alone_cost[members.supply_row] -= self.alone_cost[users].sum()
+    def _book_users(self, tariff: HourlyTariff) -> Floats:
+        """Returns their price. Alone means the reference tariff, with nobody shifting."""
+        day, users, totals = self._day, self._members.rows.users, self._clock.totals
+        price = tariff.price(day.users_kw.sum(axis=0), self._plan.base)
+        self._pay(users, OPERATOR, "tariff", totals(day.users_kw * price))
+        preferred_kw = day.actual.fixed_kw + day.actual.preferred_kw
+        self.alone_cost[users] = totals(preferred_kw * tariff.price(preferred_kw.sum(axis=0)))
+        self.alone_cost[self._parties.supply_row] -= self.alone_cost[users].sum()
+        return price
 
     def _book_units(self) -> None:
         """On the terms of the sizing game. Alone, a generator can only export."""
-        members, flows, grid = self._members, self._day.flows, self._plan.today.grid
+        members, flows, grid = self._members, self._day.flows, self._grid
         assert members.community.sizing is not None
         market, rows = members.community.sizing.market, members.rows
-        price = market.price[self._hours]
+        price = market.price[self._steps]
         charged_kw = flows["charge_kw"][rows.stores] * (market.accounting == "net")
         for units, item, delivered_kw in (
             (rows.generators, "output", flows["sold_kw"][rows.generators]),
             (rows.stores, "storage", flows["discharge_kw"][rows.stores] - charged_kw),
         ):
-            self._pay(units, OPERATOR, item, -delivered_kw @ price)
-            self._pay(units, GRID, "subsidy", -market.subsidy * delivered_kw @ price)
+            income = self._clock.totals(delivered_kw * price)
+            self._pay(units, OPERATOR, item, -income)
+            self._pay(units, GRID, "subsidy", -market.subsidy * income)
         self._pay(rows.stores, OPERATOR, "reserve", -market.reserve_price * self._reserve_kwh())
 
-        output_kw = self._day.outlook.supply_kw[1:]
+        output_kw = self._day.actual.supply_kw[1:]
         exported_kw = shares_of(output_kw) * output_kw.sum(axis=0).clip(max=grid.export_limit_kw)
         worth = np.maximum(grid.export_price + market.subsidy * price, 0.0)
-        self.alone_cost[rows.generators] = -exported_kw @ worth
+        self.alone_cost[rows.generators] = -self._clock.totals(exported_kw * worth)
 
     def _reserve_kwh(self) -> Floats:
         """What each battery unit holds through each hour above its floor, summed over the hours."""
         flows, stores = self._day.flows, self._members.rows.stores
-        batteries = self._members.batteries[self._members.supply_row + 1 :]
+        batteries = self._parties.batteries[self._parties.supply_row + 1 :]
         traits = [(one.charge_efficiency, one.min_soc * one.capacity_kwh) for one in batteries]
         efficiency, floor_kwh = np.reshape(traits, (-1, 2)).T[..., None]
         held_kwh = flows["stored_kwh"][stores] - efficiency * flows["charge_kw"][stores]
-        return np.maximum(held_kwh - floor_kwh, 0.0).sum(axis=1)
+        return self._clock.totals(np.maximum(held_kwh - floor_kwh, 0.0))

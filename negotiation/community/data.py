@@ -6,18 +6,13 @@ from typing import Annotated
 
 from pydantic import Field, Strict
 
-from ...agents.bargaining.site import SiteData
-from ...agents.pricing.operator import OperatorData
-from ...agents.pricing.user import UserData
-from ...agents.sizing.market import SizingMarket
-from ...agents.sizing.unit import UnitData
+from ...agents import OperatorData, SiteData, SizingMarket, UnitData, UserData
 from ...environment import Environment
 from ...environment.settings import Count, Positive, Settings
 from ...environment.tariffs.retail import Tariff
 from ...forecasting.forecaster import Effort
 from ...solvers.arrays import Bools
-from ...solvers.commitment.solve import CommitmentLimits
-from ..bargaining.model import MAX_ROUNDS, TOLERANCE
+from ..bargaining.scheduling import SchedulingRules
 from ..pricing.day import Rules
 from ..sizing.game import SizingRules
 
@@ -68,10 +63,8 @@ class Community:
     operator: OperatorData = field(default_factory=OperatorData)
     sizing: SizingSetup | None = None
     pricing_rules: Rules = field(default_factory=Rules)
-    tolerance: float = TOLERANCE
-    max_rounds: int = MAX_ROUNDS
+    scheduling_rules: SchedulingRules = field(default_factory=SchedulingRules)
     """For each day's bargaining."""
-    limits: CommitmentLimits = field(default_factory=CommitmentLimits)
     unmeasured: Mapping[str, Bools] = field(default_factory=dict)
     """By member: the hours whose values were filled in rather than measured."""
 

@@ -6,12 +6,14 @@ from ...agents.bargaining.day_messages import DayBill, MeterReading
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.messages import Bundle
 from ...solvers.arrays import Floats
+from ..core.games import Game
 from ..core.post import Post
 from .accounts import DayAccounts
 from .actual_day import FLOWS, ActualDay
-from .forecasts import Forecasting
-from .members import Members
-from .planning import After, DayPlan, Stored
+from .day_plan import Day, DayPlan
+from .forecasts import Forecasts
+from .parties import Parties
+from .planning import plan_day
 from .records import DayRecord
 
 ALL_SETTLED = "none"
@@ -21,27 +23,27 @@ class Days:
     """A run that is only compared with the main one is not `detailed`: it keeps its totals only."""
 
     def __init__(
-        self, post: Post, members: Members, forecasting: Forecasting, detailed: bool = True
+        self, post: Post, parties: Parties, forecasts: Forecasts, detailed: bool = True
     ) -> None:
-        self.post, self.members, self.forecasting = post, members, forecasting
+        self.post, self.parties, self.members = post, parties, parties.members
+        self._forecasts = forecasts
         self._detailed = detailed
         self.records: list[DayRecord] = []
 
-    def play_day(self) -> After[DayRecord]:
+    def play_day(self) -> Game[DayRecord]:
         """Yield the planning rounds. The round in which the day is closed is left to the caller."""
-        members, community, number = self.members, self.members.community, len(self.records)
-        bounds = community.environment.clock.day_bounds[community.history_days + number :].tolist()
-        hours = slice(bounds[0], bounds[1])
-        window = slice(bounds[0], bounds[min(community.operation.plan_days, len(bounds) - 1)])
-        ahead = self.forecasting.environment(window, hours.stop - hours.start)
-        self.post.day = ahead.clock.days[0]
-        outlook = self.forecasting.outlook(number, ahead.clock.hours)
-        plan = DayPlan(self.post, members, hours, ahead, outlook, self._stored())
-        yield from plan.play()
+        community, number, forecasts = self.members.community, len(self.records), self._forecasts
+        days = community.environment.clock.day_steps[community.history_days + number :]
+        steps, last = days[0], days[: community.operation.plan_days][-1]
+        ahead = forecasts.environment(slice(steps.start, last.stop), steps.stop - steps.start)
+        self.post.day, expected = ahead.clock.days[0], forecasts.expected(number, ahead.clock.steps)
+        plan = yield from plan_day(
+            self.post, Day(self.parties, steps, ahead, expected, *self._stored())
+        )
 
         self.post.game = "operation"
-        day = ActualDay(members, plan, self.forecasting.actual.during(hours))
-        accounts = DayAccounts(members, plan, day, hours)
+        day = ActualDay(plan, forecasts.actual.during(steps))
+        accounts = DayAccounts(plan, day)
         self._send_readings_and_bills(day, accounts)
         self.records.append(self._record(plan, day, accounts))
         return self.records[-1]
@@ -54,22 +56,22 @@ class Days:
         """One of the records' arrays by hour, over the days so far."""
         return np.concatenate([record.arrays[name] for record in self.records], axis=-1)
 
-    def _stored(self) -> Stored:
+    def _stored(self) -> tuple[Floats, Floats]:
         if not self.records:
-            initial_kwh = np.array([battery.initial_kwh for battery in self.members.batteries])
-            return Stored(initial_kwh, initial_kwh)
+            initial_kwh = np.array([battery.initial_kwh for battery in self.parties.batteries])
+            return initial_kwh, initial_kwh
         last = self.records[-1].arrays
-        return Stored(last["together_kwh"], last["alone_kwh"])
+        return last["together_kwh"], last["alone_kwh"]
 
     def _send_readings_and_bills(self, day: ActualDay, accounts: DayAccounts) -> None:
         others = np.flatnonzero(np.array(self.members.names) != OPERATOR)
         names, flows = [self.members.names[row] for row in others], day.flows
         net_kw = flows["import_kw"] + flows["bought_kw"] - flows["export_kw"] - flows["sold_kw"]
         readings = {"net_kw": net_kw[others], "error_kw": flows["error_kw"][others]}
-        self.post.deliver(Bundle(MeterReading, sender=names, receiver=OPERATOR, each=readings))
+        self.post.deliver(Bundle(MeterReading, names, OPERATOR, each=readings))
         paid = accounts.ledger.net_payments(to=OPERATOR)
         bills = {"payment": [paid[name] for name in names], "imbalance": accounts.imbalance[others]}
-        self.post.deliver(Bundle(DayBill, sender=OPERATOR, receiver=names, each=bills))
+        self.post.deliver(Bundle(DayBill, OPERATOR, names, each=bills))
 
     def _record(self, plan: DayPlan, day: ActualDay, accounts: DayAccounts) -> DayRecord:
         arrays = {
@@ -92,10 +94,10 @@ class Days:
             "day_cost": float(accounts.payment.sum() + accounts.own_cost.sum()),
             "day_alone_cost": float(accounts.alone_cost.sum()),
             "imbalance_cost": float(accounts.imbalance.sum()),
-            "error_kwh": float(np.abs(day.flows["error_kw"].sum(axis=0)).sum()),
+            "error_kwh": plan.day.today.clock.total(np.abs(day.flows["error_kw"].sum(axis=0))),
             "plan_gap": plan.gap,
             "max_regret": plan.max_regret,
-            "energy_error_kw": day.played.energy_error_kw,
+            "energy_error_kw": day.energy_error_kw,
             "money_error": accounts.money_error,
             "unsettled": ", ".join(plan.unsettled) or ALL_SETTLED,
         }

@@ -1,7 +1,7 @@
 """What a community expects of the coming hours, and what those hours really bring."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from ...environment import Environment
 from ...forecasting.daily import DailyForecasts
 from ...forecasting.series import Kind
 from ...solvers.arrays import Floats
+from ..core.games import Game, Rounds
 from .members import Members
+
+_MEMBERS_FITTED_IN_A_ROUND = 50
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Profiles:
     """Power in kW over some hours, with a row per member of each kind."""
 
     site_load_kw: Floats
@@ -24,64 +27,27 @@ class Outlook:
     supply_kw: Floats
     """The operator's PV, then each generator unit."""
 
-    def during(self, hours: slice) -> "Outlook":
-        return Outlook(*(rows[..., hours] for rows in vars(self).values()))
-
-    def on_day(self, day: int) -> "Outlook":
-        """Of forecasts that have a further axis for the day of issue."""
-        return Outlook(*(rows[:, day] for rows in vars(self).values()))
+    def during(self, hours: slice) -> "Profiles":
+        return Profiles(*(rows[..., hours] for rows in vars(self).values()))
 
 
-def actual_outlook(members: Members) -> Outlook:
-    """Over the whole clock."""
-    nobody = members.site_load_kw[:0]
-    fixed_kw, preferred_kw = members.crowd.loads[:2] if members.crowd else (nobody, nobody)
-    supply_kw = np.vstack([members.operator.pv_kw, members.output_kw(members.capacities)])
-    return Outlook(members.site_load_kw, members.site_pv_kw, fixed_kw, preferred_kw, supply_kw)
+@dataclass(frozen=True)
+class Forecasts:
+    """What really happens over the whole clock, and what was expected on each day."""
 
+    whole: Environment
+    foresight: bool
+    actual: Profiles
+    issued: Profiles
 
-class Forecasting:
-    """Every member's forecasts. Each rests on that member's own past alone."""
-
-    def __init__(self, members: Members, forecasts: DailyForecasts) -> None:
-        self._members, self._forecasts = members, forecasts
-        self.actual = actual_outlook(members)
-        self._expected = Outlook(
-            *(
-                np.empty((len(rows), forecasts.days, forecasts.hours))
-                for rows in vars(self.actual).values()
-            )
-        )
-
-    def fit(self) -> Iterator[str]:
-        """Fit and issue everything, yielding each member's name when it is done."""
-        members, actual, expected = self._members, self.actual, self._expected
-        for row, site in enumerate(members.sites):
-            expected.site_load_kw[row] = self._of(actual.site_load_kw[row], "load", site.name)
-            expected.site_pv_kw[row] = self._of(actual.site_pv_kw[row], "pv", site.name)
-            yield site.name
-        for row, user in enumerate(members.users):
-            fixed_kw, preferred_kw = actual.fixed_kw[row], actual.preferred_kw[row]
-            expected.fixed_kw[row] = self._of(fixed_kw, "load", user.name)
-            if (ratio := self._ratio(preferred_kw, fixed_kw)) is None:
-                expected.preferred_kw[row] = self._of(preferred_kw, "load", user.name)
-            else:
-                expected.preferred_kw[row] = ratio * expected.fixed_kw[row]
-            yield user.name
-        expected.supply_kw[0] = self._of(actual.supply_kw[0], "pv", OPERATOR)
-        for row, unit in enumerate(members.generators, start=1):
-            kind: Kind = "wind" if unit.data.kind == "wind" else "pv"
-            expected.supply_kw[row] = self._of(actual.supply_kw[row], kind, unit.name)
-            yield unit.name
-
-    def outlook(self, day: int, hours: int) -> Outlook:
+    def expected(self, day: int, hours: int) -> Profiles:
         """As issued at the start of an operating day, counted from 0."""
-        return self._expected.on_day(day).during(slice(hours))
+        return Profiles(*(rows[:, day, :hours] for rows in vars(self.issued).values()))
 
     def environment(self, window: slice, hours_today: int) -> Environment:
         """Today's prices are known. Those of later days are taken to repeat them."""
-        environment = self._members.community.environment.during(window)
-        if self._forecasts.foresight:
+        environment = self.whole.during(window)
+        if self.foresight:
             return environment
         local_hours, grid = environment.clock.local_hours, environment.grid
         known = np.searchsorted(local_hours[:hours_today], local_hours).clip(max=hours_today - 1)
@@ -89,13 +55,50 @@ class Forecasting:
         prices = {name: getattr(grid, name)[known] for name in ("import_price", "export_price")}
         return Environment(environment.clock, replace(grid, **prices))
 
-    def _of(self, values: Floats, kind: Kind, name: str) -> Floats:
-        return self._forecasts.of(values, kind, name, self._members.community.unmeasured.get(name))
 
-    def _ratio(self, part_kw: Floats, whole_kw: Floats) -> float | None:
-        """Where one load has been a fixed multiple of another, one fit serves for both."""
-        part_kw, whole_kw = part_kw[self._forecasts.history], whole_kw[self._forecasts.history]
-        if self._forecasts.foresight or not (part_kw.any() and whole_kw.any()):
-            return None
-        ratio = float(part_kw.sum() / whole_kw.sum())
-        return ratio if np.allclose(part_kw, ratio * whole_kw, rtol=1e-9, atol=0) else None
+def forecast(
+    members: Members, capacities: dict[str, float], daily: DailyForecasts
+) -> Game[Forecasts]:
+    """Fit and issue every member's forecasts, each on its own past alone."""
+    nobody = members.site_load_kw[:0]
+    fixed_kw, preferred_kw = (
+        members.pricing.users.loads[:2] if members.pricing else (nobody, nobody)
+    )
+    supply_kw = np.vstack([members.operator.pv_kw, members.output_kw(capacities)])
+    actual = Profiles(members.site_load_kw, members.site_pv_kw, fixed_kw, preferred_kw, supply_kw)
+    issued = Profiles(*(np.empty((len(r), daily.days, daily.hours)) for r in vars(actual).values()))
+
+    def of(values: Floats, kind: Kind, name: str) -> Floats:
+        return daily.of(values, kind, name, members.community.unmeasured.get(name))
+
+    def now_and_then() -> Rounds:
+        if next(fitted) % _MEMBERS_FITTED_IN_A_ROUND == 0:
+            yield {"phase": "fitting"}
+
+    fitted = count(1)
+    for row, site in enumerate(members.sites):
+        issued.site_load_kw[row] = of(actual.site_load_kw[row], "load", site.name)
+        issued.site_pv_kw[row] = of(actual.site_pv_kw[row], "pv", site.name)
+        yield from now_and_then()
+    for row, user in enumerate(members.users):
+        issued.fixed_kw[row] = of(fixed_kw[row], "load", user.name)
+        ratio = _ratio(preferred_kw[row, daily.history], fixed_kw[row, daily.history])
+        if ratio is None or daily.foresight:
+            issued.preferred_kw[row] = of(preferred_kw[row], "load", user.name)
+        else:
+            issued.preferred_kw[row] = ratio * issued.fixed_kw[row]
+        yield from now_and_then()
+    issued.supply_kw[0] = of(supply_kw[0], "pv", OPERATOR)
+    for row, unit in enumerate(members.generators, start=1):
+        kind: Kind = "wind" if unit.data.kind == "wind" else "pv"
+        issued.supply_kw[row] = of(supply_kw[row], kind, unit.name)
+        yield from now_and_then()
+    return Forecasts(members.community.environment, daily.foresight, actual, issued)
+
+
+def _ratio(part_kw: Floats, whole_kw: Floats) -> float | None:
+    """Where one load has been a fixed multiple of another, one fit serves for both."""
+    if not (part_kw.any() and whole_kw.any()):
+        return None
+    ratio = float(part_kw.sum() / whole_kw.sum())
+    return ratio if np.allclose(part_kw, ratio * whole_kw, rtol=1e-9, atol=0) else None

@@ -4,34 +4,46 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import mesa
-
-from ...environment import InputError
-from ...environment.errors import some_of
-from ...forecasting import Forecaster, make_forecaster
+from ...environment.errors import InputError, some_of
+from ...environment.tariffs.costs import capped_export_notes
+from ...forecasting import Forecaster
 from ...forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster
+from ...forecasting.catalogue import make_forecaster, own_forecaster
 from ...forecasting.daily import DailyForecasts
+from ..core.games import RoundFigures, Rounds, played_off_record
 from ..core.journal import Journal
-from ..core.model import AgentClasses, NegotiationModel, RoundFigures, Rounds
-from ..core.post import Post
+from ..core.model import AgentClasses, NegotiationModel
 from ..core.trace import TraceLevel
 from ..pricing.day import FIXED_TARIFF
 from .data import PERFECT, Community
 from .days import ALL_SETTLED, Days
-from .forecasts import Forecasting
+from .forecasts import forecast
 from .members import Members
+from .parties import Parties
 from .records import SavedDay
-from .sizing import HistorySizing
-
-_MEMBERS_FITTED_IN_A_ROUND = 50
+from .sizing import Built, HistorySizing
 
 
 class CommunityModel(NegotiationModel):
     """Size once on the history; then each day forecast, price, bargain, play the hours, settle.
 
     The same days are also played, off the record, with each forecaster that is compared.
-    `agent_classes` maps a member's name to a subclass of its agent, or a forecaster's to its class.
-    With `fixed_tariff`, they are played once more with the operator held to the reference tariff.
+    `build_model` makes one from a scenario.
+
+    Args:
+        community: The members' data over the whole clock, and the rules of each game.
+        fixed_tariff: Whether to play the days once more, with the operator held to the reference
+            tariff.
+        agent_classes: Maps a member's name to a subclass of its agent, or a forecaster's name to
+            its class.
+        seed: Seeds the searches and the forecasters.
+        trace: How much of each message to keep: "off", "summary", "full", or None for what fits.
+
+    Attributes:
+        members: The agents.
+        sizing: What was built; None until the sizes are settled.
+        runs: The days played so far by forecaster, the chosen one first.
+        journal: Where finished days are kept and looked up, if anywhere.
     """
 
     def __init__(
@@ -46,6 +58,7 @@ class CommunityModel(NegotiationModel):
         super().__init__(seed=seed, trace=trace)
         self.community, self._seed = community, seed
         operation, clock = community.operation, community.environment.clock
+        clock.require_hourly("playing day by day")
         if clock.day_weights is not None:
             raise InputError("time.day_weights: typical days cannot be played one after another.")
         self.day_count = len(clock.days) - community.history_days
@@ -59,16 +72,15 @@ class CommunityModel(NegotiationModel):
         self._forecasters = self._usable({name: self._maker(name, own) for name in names})
         self._classes, self._fixed_tariff = classes, fixed_tariff
         self.members = Members(self, community, classes)
-        self.sizing = HistorySizing(self.post, self.members, seed)
+        self._sizing = HistorySizing(self.post, self.members, seed)
+        self.sizing: Built | None = None
         self.post.audiences = {
             "sizing": {unit.name for unit in self.members.units},
             "pricing": {user.name for user in self.members.users},
         }
         self.runs: dict[str, Days] = {}
-        """By forecaster, the chosen one first. Filled once the sizes are settled."""
         self.journal: Journal | None = None
-        """Where finished days are kept and looked up, if anywhere."""
-        self.post.game = "sizing" if self.sizing.network else "forecasting"
+        self.post.game = "sizing" if self._sizing.network else "forecasting"
 
     @property
     def days(self) -> Days:
@@ -78,10 +90,11 @@ class CommunityModel(NegotiationModel):
     @property
     def played_hours(self) -> slice:
         """The hours of the clock that follow the history."""
-        return slice(self.community.history.stop, self.community.environment.clock.hours)
+        return slice(self.community.history.stop, self.community.environment.clock.steps)
 
     @property
     def progress(self) -> str:
+        """A few words on how far the run has come."""
         if not self.runs or self.post.game == "forecasting":
             return f"{self.post.game} on the history, round {self.round:,}"
         day = min(len(self.days.records) + 1, self.day_count)
@@ -96,15 +109,15 @@ class CommunityModel(NegotiationModel):
         return {"game": self.post.game, "day": day.isoformat() if day else None} | figures
 
     def _all_rounds(self) -> Rounds:
-        yield from self.sizing.play()
-        yield from self._forecast()
+        self.sizing = built = yield from self._sizing.play()
+        yield from self._forecast(built)
         self._recall_days()
         while len(self.days.records) < self.day_count:
             yield from self._play_day()
-        self._conclude()
+        self._conclude(built)
         yield {"phase": "closing"}
 
-    def _forecast(self) -> Rounds:
+    def _forecast(self, built: Built) -> Rounds:
         community, chosen = self.community, self.community.operation.forecaster
         self.post.game, self.post.day = "forecasting", None
         variants = {name: (name, community) for name in self._forecasters}
@@ -113,11 +126,10 @@ class CommunityModel(NegotiationModel):
             variants[FIXED_TARIFF] = chosen, held
         for name, (forecaster, variant) in variants.items():
             main = name == chosen
-            members = self.members if main else Members(mesa.Model(rng=0), variant, self._classes)
-            members.build(self.sizing.capacities, self.sizing.battery)
-            post = self.post if main else Post("off")
-            members.operator.model.post = post
-            post.audiences["bargaining"] = {party.name for party in members.parties}
+            model = self if main else NegotiationModel(trace="off")
+            members = self.members if main else Members(model, variant, self._classes)
+            parties = Parties(members, built)
+            model.post.audiences["bargaining"] = {party.name for party in parties.agents}
             forecasts = DailyForecasts(
                 self._forecasters[forecaster],
                 community.environment.clock,
@@ -125,11 +137,9 @@ class CommunityModel(NegotiationModel):
                 community.operation.plan_days,
                 community.environment.weather.location,
             )
-            forecasting = Forecasting(members, forecasts)
-            self.runs[name] = Days(post, members, forecasting, detailed=main)
-            for count, _ in enumerate(forecasting.fit(), start=1):
-                if main and count % _MEMBERS_FITTED_IN_A_ROUND == 0:
-                    yield {"phase": "fitting"}
+            fitting = forecast(members, built.capacities, forecasts)
+            issued = (yield from fitting) if main else played_off_record(fitting, model.post)
+            self.runs[name] = Days(model.post, parties, issued, detailed=main)
             if main:
                 self.notes += [
                     f"{some_of(sorted(set(who)))}: {note}" for note, who in forecasts.notes.items()
@@ -141,8 +151,7 @@ class CommunityModel(NegotiationModel):
         self.post.trace.seal()
         record = yield from self.days.play_day()
         for other in list(self.runs.values())[1:]:
-            for _ in other.play_day():
-                other.post.start_round()
+            played_off_record(other.play_day(), other.post)
         closing = {"phase": "settlement", **record.figures}
         trace = self.post.trace.seal()
         if self.journal is not None:
@@ -167,10 +176,10 @@ class CommunityModel(NegotiationModel):
             self.post.round += len(saved.rounds)
             self.post.trace.restore(saved.trace)
 
-    def _conclude(self) -> None:
+    def _conclude(self, built: Built) -> None:
         self.post.game, self.post.day = "operation", None
         self.running, self.converged = False, True
-        game, days = self.sizing.game, self.community.environment.clock.days[-self.day_count :]
+        game, days = built.game, self.community.environment.clock.days[-self.day_count :]
         if game and not game.converged:
             self.converged = False
             self.notes.insert(
@@ -195,19 +204,15 @@ class CommunityModel(NegotiationModel):
                     f"The comparison with {name} did not converge on {some_of(failed)}."
                 )
 
-        if hours := self.community.environment.during(self.played_hours).grid.capped_hours:
-            self.notes.append(
-                f"In {hours:,} hours the export price is above the import price. Plans use the "
-                "import price for both there, and bills use the true prices."
-            )
+        played = self.community.environment.during(self.played_hours)
+        self.notes += capped_export_notes(played.grid, played.clock)
 
     def _maker(self, name: str, own: AgentClasses) -> Callable[[], Forecaster]:
-        if name not in own:
-            effort = self.community.operation.effort
-            return partial(make_forecaster, name, seed=self._seed, effort=effort)
-        if not (isinstance(own[name], type) and issubclass(own[name], Forecaster)):
-            raise InputError(f"agent_classes: '{name}' needs the methods fit and predict.")
-        return own[name]
+        if name in own:
+            return own_forecaster(name, own[name])
+        return partial(
+            make_forecaster, name, seed=self._seed, effort=self.community.operation.effort
+        )
 
     def _usable(
         self, makers: dict[str, Callable[[], Forecaster]]

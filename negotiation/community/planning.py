@@ -1,211 +1,125 @@
 """The rounds in which a community plans one day: pricing first, then bargaining."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
-from itertools import islice
-from typing import TypeVar
-
 import numpy as np
 
-from ...agents.bargaining.auctioneer import SettlementDesk
+from ...agents.bargaining.auctioneer import Auctioneer
 from ...agents.bargaining.messages import GoAlone
-from ...agents.messages import Bundle
-from ...agents.pricing.dispatch import DaySupply, Dispatch, SupplyDesk
-from ...environment import Environment
-from ...environment.accounting.real_time import PlayedHours, play_hours
+from ...agents.pricing.dispatch import DaySupply, Dispatch, Dispatcher
+from ...environment.accounting.real_time import PlayedSteps
 from ...solvers.arrays import Floats
-from ..bargaining.scheduling import Scheduling
-from ..bargaining.settlement import MOST_OFFERS
-from ..core.model import RoundFigures
+from ..bargaining.certificate import ScheduleCertificate
+from ..bargaining.scheduling import Standing, announce, find_schedule
+from ..bargaining.settlement import auction
+from ..core.games import Game, watched
 from ..core.post import Post
-from ..pricing.day import STACKELBERG, PricingDay
-from .forecasts import Outlook
-from .members import Members
-
-Value = TypeVar("Value")
-After = Generator[RoundFigures, None, Value]
+from ..pricing.day import STACKELBERG
+from .day_plan import Day, DayPlan
 
 # A day with next to no saving is not refined beyond this many times the certificate's own floor.
 _DAILY_FLOOR_FACTOR = 300
 
 
-@dataclass
-class Stored:
-    """The energy in each party's battery: as it is, and as it would be had the party gone alone."""
+def plan_day(post: Post, day: Day) -> Game[DayPlan]:
+    parties, members, first = day.parties, day.parties.members, day.first
+    row, ahead, converged = parties.supply_row, day.expected_ahead, {}
+    preferred_kw = ahead.fixed_kw + ahead.preferred_kw
+    users_kw = preferred_kw.copy()  # Beyond today, users are taken to shift nothing.
+    battery_kw, alone_battery_kw = np.zeros((2, len(parties.agents), day.ahead.clock.steps))
+    base, max_regret, gap = np.zeros(first.stop), 0.0, 0.0
 
-    together_kwh: Floats
-    alone_kwh: Floats
-
-
-def party_rows(members: Members, outlook: Outlook, users_kw: Floats) -> tuple[Floats, Floats]:
-    """Each party's load and output."""
-    load_kw, output_kw = np.zeros((2, len(members.parties), outlook.supply_kw.shape[1]))
-    row = members.supply_row
-    load_kw[:row], output_kw[:row] = outlook.site_load_kw, outlook.site_pv_kw
     if members.operator_trades:
-        load_kw[row], output_kw[row] = users_kw.sum(axis=0), outlook.supply_kw.sum(axis=0)
-    return load_kw, output_kw
-
-
-class DayPlan:
-    """Plans cover the hours of `ahead`, of which `today` is the first day. All is on forecasts."""
-
-    def __init__(
-        self,
-        post: Post,
-        members: Members,
-        hours: slice,
-        ahead: Environment,
-        outlook: Outlook,
-        stored: Stored,
-    ) -> None:
-        self._post, self._members, self._hours, self._ahead = post, members, hours, ahead
-        self._outlook, self._stored = outlook, stored
-        self._day = slice(hours.stop - hours.start)
-        self.today, self.expected = ahead.during(self._day), outlook.during(self._day)
-        self.users_kw = outlook.fixed_kw + outlook.preferred_kw
-        """Each user's planned load. Beyond today it is the preferred one."""
-        self.battery_kw = np.zeros((len(members.parties), ahead.clock.hours))
-        self.alone_battery_kw = np.zeros(self.battery_kw.shape)
-        self.connection_shares = np.ones(len(members.parties))
-        self.base = np.zeros(self._day.stop)
-        self.max_regret = self.gap = 0.0
-        self.unsettled: list[str] = []
-        """The games that did not converge."""
-
-    def play(self) -> After[None]:
-        members = self._members
-        if members.operator_trades:
-            yield from self._price()
-        if members.sites or members.stores:
-            yield from self._schedule()
-        self.planned = self.play_hours(self.expected, self.users_kw[:, self._day])
-        """How today would go if the forecasts came true."""
-        if not (members.sites or members.stores):
-            curve = self.today.grid.supply_curve(self.planned.output_kw[0], self.planned.load_kw[0])
-            demand_kw = self.planned.net_kw[0]
-            self.price = (
-                curve.price_at(demand_kw, "below") + curve.price_at(demand_kw, "above")
-            ) / 2
-        if members.operator_trades:
-            self._plan_operator_alone()
-        self.payments = self.planned.grid_bill.sum(keepdims=True)
-        """What each party has agreed to pay towards the planned grid bill."""
-        if members.sites:
-            yield from self._share()
-        else:
-            self.payments = np.pad(self.payments, (0, len(members.stores)))
-
-    def play_hours(self, outlook: Outlook, users_kw: Floats) -> PlayedHours:
-        """Today's plans under those loads and outputs."""
-        equipment = self._members.equipment(self._stored.together_kwh)
-        rows = party_rows(self._members, outlook, users_kw)
-        return play_hours(self.today, equipment, *rows, self.battery_kw[:, self._day])
-
-    def play_alone(self, row: int, load_kw: Floats, output_kw: Floats) -> PlayedHours:
-        """One party's plan for going alone, under that load and output."""
-        own = self._members.equipment(self._stored.alone_kwh, [row])
-        plan_kw = self.alone_battery_kw[row : row + 1, self._day]
-        share = self.connection_shares[row]
-        return play_hours(self.today, own, load_kw[None], output_kw[None], plan_kw, share)
-
-    def _price(self) -> After[None]:
-        members, row, day = self._members, self._members.supply_row, self._day
-        supply_kw, stored_kwh = self._outlook.supply_kw.sum(axis=0), self._stored.together_kwh[row]
-        ahead = self._dispatch(supply_kw, self.users_kw, stored_kwh)
-        self.battery_kw[row] = ahead.battery_kw
-        if members.crowd is None:
-            return
-        self._post.game = "pricing"
-        members.crowd.start_day(self._hours, self.expected.fixed_kw, self.expected.preferred_kw)
+        supply_kw, stored_kwh = ahead.supply_kw.sum(axis=0), day.together_kwh[row]
+        dispatch = _dispatch(day, supply_kw, preferred_kw, stored_kwh)
+        battery_kw[row] = dispatch.battery_kw
+        # Alone it has its own PV and battery against the preferred loads, without units or sites.
+        alone = _dispatch(day, ahead.supply_kw[0], preferred_kw, day.alone_kwh[row])
+        alone_battery_kw[row] = alone.battery_kw
+    if members.pricing:
         # The plan past midnight says how much has to be left for tomorrow.
-        supply = DaySupply(supply_kw[day], start_kwh=stored_kwh, end_kwh=ahead.stored_kwh[day][-1])
-        game = PricingDay(
-            self._post,
-            self.today,
-            members.tariff.during(self._hours),
-            members.operator,
-            members.crowd,
-            supply,
-            [members.operator_battery],
-            members.community.pricing_rules,
+        supply = DaySupply(supply_kw[first], stored_kwh, dispatch.stored_kwh[first][-1])
+        forecasts_kw, batteries = (
+            (day.expected.fixed_kw, day.expected.preferred_kw),
+            parties.batteries,
         )
-        yield from game.play()
-        outcome = game.outcomes[0][STACKELBERG]
-        self.base, self.max_regret = outcome.base, game.max_regret
-        self.users_kw[:, day] = outcome.loads_kw
-        self.battery_kw[row, day] = outcome.dispatch.battery_kw
-        self.unsettled += [] if game.converged else ["pricing"]
-
-    def _dispatch(self, supply_kw: Floats, users_kw: Floats, stored_kwh: float) -> Dispatch:
-        battery = self._members.operator_battery
-        supply = DaySupply(supply_kw, start_kwh=stored_kwh, end_kwh=battery.initial_kwh)
-        return SupplyDesk(self._ahead, battery, supply).dispatch(users_kw.sum(axis=0))
-
-    def _plan_operator_alone(self) -> None:
-        """Its own PV and battery against its users' preferred loads, without units or sites."""
-        outlook, row = self._outlook, self._members.supply_row
-        preferred_kw = outlook.fixed_kw + outlook.preferred_kw
-        alone = self._dispatch(outlook.supply_kw[0], preferred_kw, self._stored.alone_kwh[row])
-        self.alone_battery_kw[row] = alone.battery_kw
-
-    def _schedule(self) -> After[None]:
-        members, community = self._members, self._members.community
-        self._post.game = "bargaining"
-        load_kw, output_kw = party_rows(members, self._outlook, self.users_kw)
-        fixed_kw = self.battery_kw.copy()  # The supply's battery, which the others plan around.
-        load_kw, output_kw = load_kw + fixed_kw.clip(min=0), output_kw - fixed_kw.clip(max=0)
-        for row, party in enumerate(members.parties):
-            stored_kwh = self._stored.together_kwh[row]
-            party.look_ahead(self._ahead, load_kw[row], output_kw[row], stored_kwh)
-        game = Scheduling(
-            self._post,
-            self._ahead,
-            members.operator,
-            members.parties,
-            community.tolerance,
-            community.limits,
+        led = yield from members.pricing.play_day(
+            day.steps, supply, [batteries[row]], *forecasts_kw
         )
-        game.certificate.floor *= _DAILY_FLOOR_FACTOR
-        yield from islice(game.play(), community.max_rounds)
-        desk = members.operator.scheduling
-        for row, agreed in enumerate(self._post.deliver(desk.close())):
-            self.battery_kw[row] += agreed.net_kw - members.parties[row].idle_kw
-            self.connection_shares[row] = members.parties[row].connection_share
-        self.price, self.gap = desk.price[self._day], game.gap
-        """The community's price in each of today's hours."""
-        self.unsettled += [] if game.converged else ["bargaining"]
+        outcome, converged["pricing"] = led.outcomes[0][STACKELBERG], led.converged
+        users_kw[:, first], battery_kw[row, first] = outcome.loads_kw, outcome.dispatch.battery_kw
+        base, max_regret = outcome.base, led.max_regret
+    if bargains := bool(members.sites or members.stores):
+        price, standing = yield from _schedule(post, day, users_kw, battery_kw)
+        battery_kw += [party.joint_battery_kw for party in parties.agents]
+        gap, converged["bargaining"] = standing.gap, standing.converged
 
-    def _share(self) -> After[None]:
-        """Offers and bids over today's saving, which is negative if it buys more for tomorrow."""
-        members, deliver, planned = self._members, self._post.deliver, self.planned
-        own_costs = (planned.backup_cost + planned.wear_cost).sum(axis=1)
-        for row, party in enumerate(members.parties):
-            party.alone_cost, party.own_cost = self._fallback_cost(row), float(own_costs[row])
-        desk = SettlementDesk(members.operator.name, float(planned.grid_bill.sum()))
-        for _ in range(MOST_OFFERS):
-            offer = deliver(desk.offer())
-            desk.hear_bids(deliver(Bundle.of([one.answer_offer(offer) for one in members.parties])))
-            yield {
-                "phase": "offers",
-                "gain_per_power": offer.gain_per_power,
-                "unshared": desk.surplus,
-            }
-            if desk.cleared:
-                break
-        self.payments = desk.bills().each["payment"]
-        self.unsettled += [] if desk.cleared else ["settlement"]
+    planned = day.play(day.expected, users_kw[:, first], battery_kw)
+    if not bargains:
+        curve = day.today.grid.supply_curve(planned.output_kw[0], planned.load_kw[0])
+        (net_kw,) = planned.net_kw
+        price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
+    grid_bill = float(planned.costs.grid_bill.sum())
+    payments = np.pad([grid_bill], (0, len(members.stores)))
+    if members.sites:
+        # Today's saving is shared even if it is negative, because it buys more for tomorrow.
+        alone_battery_kw += _value_day(day, planned, battery_kw)
+        auctioneer = Auctioneer(members.operator.name, grid_bill)
+        yield from (deal.figures for deal in auction(post, auctioneer, parties.agents))
+        payments, converged["settlement"] = auctioneer.bills().each["payment"], auctioneer.cleared
+    return DayPlan(
+        day,
+        users_kw[:, first],
+        base,
+        price[first],
+        planned,
+        battery_kw,
+        alone_battery_kw,
+        payments,
+        max_regret,
+        gap,
+        unsettled=[game for game, settled in converged.items() if not settled],
+    )
 
-    def _fallback_cost(self, row: int) -> float:
-        """What today would cost a party that has gone alone all along, if the forecasts hold."""
-        members, planned = self._members, self.planned
-        party, share = members.parties[row], self.connection_shares[row]
-        if members.operator_trades and row == members.supply_row:
-            own = members.equipment(self._stored.together_kwh, [row])
-            load_kw, output_kw = planned.load_kw[[row]], planned.output_kw[[row]]
-            plan_kw = self.battery_kw[[row], self._day]
-            return play_hours(self.today, own, load_kw, output_kw, plan_kw, share).cost
-        request = GoAlone(sender=party.name, receiver=party.name, connection_share=share)
-        party.start_from(self._stored.alone_kwh[row])
-        self.alone_battery_kw[row] = party.checked_response(request)
-        return self.play_alone(row, planned.load_kw[row], planned.output_kw[row]).cost
+
+def _dispatch(day: Day, supply_kw: Floats, users_kw: Floats, stored_kwh: float) -> Dispatch:
+    battery = day.parties.batteries[day.parties.supply_row]
+    supply = DaySupply(supply_kw, start_kwh=stored_kwh, end_kwh=battery.initial_kwh)
+    return Dispatcher(day.ahead, battery, supply).dispatch(users_kw.sum(axis=0))
+
+
+def _schedule(
+    post: Post, day: Day, users_kw: Floats, fixed_kw: Floats
+) -> Game[tuple[Floats, Standing]]:
+    """Returns the community's price. All plan around `fixed_kw`, the supply's battery."""
+    post.game, agents, members = "bargaining", day.parties.agents, day.parties.members
+    load_kw, output_kw = day.parties.load_and_output_kw(day.expected_ahead, users_kw)
+    load_kw, output_kw = load_kw + fixed_kw.clip(min=0), output_kw - fixed_kw.clip(max=0)
+    for row, party in enumerate(agents):
+        stored_kwh = day.together_kwh[row] if party.device.reach_kw else party.battery.initial_kwh
+        party.look_ahead(day.ahead, load_kw[row], output_kw[row], stored_kwh)
+    certificate = ScheduleCertificate(day.ahead, agents, _DAILY_FLOOR_FACTOR)
+    rules = members.community.scheduling_rules
+    game = find_schedule(post, members.operator, agents, certificate, rules)
+    schedule, standing = yield from watched(game, Standing.figures)
+    announce(post, members.operator.name, agents, schedule)
+    return schedule.price, standing
+
+
+def _value_day(day: Day, planned: PlayedSteps, battery_kw: Floats) -> Floats:
+    """Let each party see what today would cost it had it gone alone all along, if forecasts hold.
+
+    Returns the plans for going alone. The supply has none here: it would keep to its joint plan.
+    """
+    parties, alone_kw = day.parties, np.zeros(battery_kw.shape)
+    own_costs = planned.costs.own.sum(axis=1)
+    for row, party in enumerate(parties.agents):
+        stored_kwh, plan_kw = day.together_kwh[row], battery_kw[row]
+        if not (parties.members.operator_trades and row == parties.supply_row):
+            party.start_from(stored_kwh := day.alone_kwh[row])
+            share = party.connection_share
+            request = GoAlone(sender=party.name, receiver=party.name, connection_share=share)
+            plan_kw = alone_kw[row] = party.checked_response(request)
+        alone = day.play_alone(
+            row, stored_kwh, planned.load_kw[row], planned.output_kw[row], plan_kw
+        )
+        party.value_day(alone.cost, float(own_costs[row]))
+    return alone_kw

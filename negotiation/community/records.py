@@ -9,8 +9,8 @@ import numpy as np
 
 from ...environment.accounting.ledger import Entry
 from ...solvers.arrays import Floats
+from ..core.games import RoundFigures
 from ..core.journal import Page
-from ..core.model import RoundFigures
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The Mesa model that all negotiations build on."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import mesa
 import pandas as pd
@@ -12,13 +12,10 @@ from ...agents.messages import EVERYONE
 from ...environment.accounting.ledger import GRID
 from ...environment.errors import InputError, suggest
 from .collector import FigureCollector
+from .games import RoundFigures, Rounds
 from .post import Post
 from .trace import TraceLevel
 from .views import MessageViews
-
-RoundFigures = dict[str, Any]
-Rounds = Iterator[RoundFigures]
-"""A game is a generator: it plays one round, yields that round's figures, and waits."""
 
 AgentClasses = Mapping[str, type]
 AgentType = TypeVar("AgentType")
@@ -28,6 +25,13 @@ class NegotiationModel(mesa.Model, MessageViews):  # type: ignore[misc]
     """One `step()` is one round of messages. A subclass gives the rounds in `play`.
 
     `play` sets `running` to False before it yields its last round.
+
+    Attributes:
+        running: False once the last round is played.
+        converged: Whether the result met its aim for accuracy.
+        history: The figures of each round so far.
+        notes: What a reader of the results should know, as sentences.
+        post: Delivers the messages, and keeps the trace.
     """
 
     def __init__(self, *, seed: int | None = 0, trace: TraceLevel | None = None) -> None:
@@ -38,7 +42,6 @@ class NegotiationModel(mesa.Model, MessageViews):  # type: ignore[misc]
         self.history: list[RoundFigures] = []
         self.datacollector = FigureCollector()
         self.notes: list[str] = []
-        """What a reader of the results should know, as sentences."""
         self._rounds: Rounds | None = None
 
     @property
@@ -52,9 +55,11 @@ class NegotiationModel(mesa.Model, MessageViews):  # type: ignore[misc]
         return f"round {self.round}"
 
     def play(self) -> Rounds:
+        """The rounds, as a generator that yields each one's figures. `step` drives it."""
         raise NotImplementedError
 
     def step(self) -> None:
+        """Play one round, unless the game is over."""
         if not self.running:
             return
         if self._rounds is None:

@@ -1,22 +1,24 @@
 """The rounds of one day's pricing game."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ...agents.pricing.dispatch import DaySupply, Dispatch, SupplyDesk
-from ...agents.pricing.equilibrium import Demand, DemandDesk, demand_after_turns
+from ...agents.pricing.dispatch import DaySupply, Dispatcher
+from ...agents.pricing.equilibrium import Demand, EquilibriumSearch, demand_after_turns
 from ...agents.pricing.operator import PricingOperator
 from ...agents.pricing.price_search import RESTARTS, AfterRounds, PriceSearch, Trial
-from ...agents.pricing.user_group import UserCrowd
+from ...agents.pricing.user_group import UserGroup
 from ...environment import Battery, Environment
 from ...environment.tariffs.retail import HourlyTariff
 from ...solvers.arrays import Floats
 from ...solvers.demand.regret import regrets
-from ..core.model import RoundFigures, Rounds
+from ..core.games import Game, RoundFigures
 from ..core.post import Post
+from .outcome import PricingOutcome
 
 Protocol = Literal["all-at-once", "one-at-a-time"]
 OUTCOMES = NO_GAME, FIXED_TARIFF, STACKELBERG = "no-game", "fixed-tariff", "stackelberg"
@@ -37,121 +39,111 @@ class Rules:
     seed: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class DayOutcome:
-    """One way in which a day can go, as planned."""
+@dataclass(frozen=True)
+class DayResult:
+    date: dt.date
+    outcomes: list[dict[str, PricingOutcome]]
+    """For each battery, by name."""
+    regrets: Floats
+    """Each user's greatest regret in any equilibrium among the outcomes."""
+    max_regret: float
+    """The greatest of those, over the users that follow the standard rule."""
+    converged: bool
+    dropped_trials: int
 
-    base: Floats
-    price: Floats
-    loads_kw: Floats
-    """Each user's whole load, a row per user."""
-    dispatch: Dispatch
-    """The operator's plan, with its `battery_kw` and `net_kw`."""
-    profit: float
-    """After the cost of the PV and of owning the battery, and before any forecast penalty."""
+
+@dataclass
+class Setting:
+    """Who plays, and on what terms, over the whole clock."""
+
+    post: Post
+    environment: Environment
+    tariff: HourlyTariff
+    operator: PricingOperator
+    users: UserGroup
+    rules: Rules
 
 
 class PricingDay:
     """The users' equilibrium under the reference tariff, then the leader's search per battery.
 
-    `environment`, `tariff` and `supply` cover the one day, which the crowd must have started. Once
-    `play` has ended, `outcomes` holds, for each of `batteries`, a `DayOutcome` by name.
+    `supply` covers the day's `hours`, which the users must have turned to. The day
+    opens with their preferred loads, and `latest` is what the latest round's plans add up to.
     """
 
     def __init__(
-        self,
-        post: Post,
-        environment: Environment,
-        tariff: HourlyTariff,
-        operator: PricingOperator,
-        crowd: UserCrowd,
-        supply: DaySupply,
-        batteries: Sequence[Battery],
-        rules: Rules,
+        self, setting: Setting, hours: slice, supply: DaySupply, batteries: Sequence[Battery]
     ) -> None:
-        self._post, self._tariff, self._operator, self._crowd = post, tariff, operator, crowd
-        self._rules, self._loads, self.date = rules, crowd.today, environment.clock.days[0]
-        self._desks = [SupplyDesk(environment, battery, supply) for battery in batteries]
-        self._pv_cost = operator.pv_cost(supply.pv_kw)
+        post, operator, users = setting.post, setting.operator, setting.users
+        environment, tariff = setting.environment.during(hours), setting.tariff.during(hours)
+        self._post, self._tariff, self._operator, self._users = post, tariff, operator, users
+        self._rules, self._loads, self._clock = setting.rules, users.today, environment.clock
+        self.date = self._clock.days[0]
+        self._dispatchers = [Dispatcher(environment, battery, supply) for battery in batteries]
+        self._pv_cost = operator.pv_cost(supply.pv_kw, self._clock)
         self._search: PriceSearch | None = None
-        self._phase, self._desk = NO_GAME, self._desks[0]
-        self.latest: Demand
-        """What the plans of the latest round add up to."""
-        self.outcomes: list[dict[str, DayOutcome]] = []
-        self.regrets = np.zeros(len(crowd.names))
-        """Each user's greatest regret in any equilibrium among the outcomes."""
-        self.max_regret = 0.0
-        """The greatest of those, over the users that follow the standard rule."""
-        self.settled = True
-        """False if the rounds ran out before an equilibrium that is among the outcomes."""
-        self.dropped_trials = 0
-
-    @property
-    def converged(self) -> bool:
-        return self.settled and self.max_regret <= MAX_REGRET
+        self._phase, self._dispatcher = NO_GAME, self._dispatchers[0]
+        loads_kw = post.deliver(users.introduce(operator.name)).each["load_kw"]
+        rigid = np.broadcast_to(0.0, loads_kw.shape)
+        self.latest = Demand(tariff.base, tariff.slope, loads_kw, rigid, loads_kw.sum(axis=0))
+        self._regrets, self._max_regret = np.zeros(len(users.names)), 0.0
+        self._settled, self._dropped_trials = True, 0
 
     @property
     def regret(self) -> float:
         """The most that a standard user could save alone on the latest plans, as a part."""
         return self._worst(self._regrets_at(self.latest))
 
-    def play(self) -> Rounds:
-        preferred = self._introduce()
+    def play(self) -> Game[DayResult]:
+        preferred = self.latest
         yield self._figures()
         self._phase = FIXED_TARIFF
         fixed = yield from self._settle(self._tariff.base, preferred.total_kw)
         leads = [fixed]
-        for desk in self._desks if self.settled else ():
-            self._phase, self._desk = "search", desk
-            self._search = search = PriceSearch(self._tariff, preferred.total_kw, desk, self._sound)
+        for dispatcher in self._dispatchers if self._settled else ():
+            self._phase, self._dispatcher, known = "search", dispatcher, _best_of(leads, dispatcher)
+            self._search = PriceSearch(
+                self._tariff, preferred.total_kw, dispatcher, self._sound, known
+            )
             # Seeded by the date, so that a day does not depend on those played before it.
             rng = np.random.default_rng([self._rules.seed, self.date.toordinal()])
-            known = _best_of(leads, desk)
-            yield from search.run(known, self._rules.restarts, rng)
-            if (best := search.best.demand) is not known.demand:
+            if (best := (yield from self._search.run(self._rules.restarts, rng))) is not known:
                 self._phase = STACKELBERG
-                leads.append((yield from self._settle(best.base, best.assumed_kw)))
-        for desk in self._desks:
-            found = Trial.of(preferred, desk), Trial.of(fixed, desk), _best_of(leads, desk)
-            outcomes = (self._outcome(trial, desk) for trial in found)
-            self.outcomes.append(dict(zip(OUTCOMES, outcomes, strict=True)))
-
-    def _introduce(self) -> Demand:
-        wishes = self._post.deliver(self._crowd.introduce(self._operator.name))
-        loads_kw, tariff = wishes.each["load_kw"], self._tariff
-        rigid = np.broadcast_to(0.0, loads_kw.shape)
-        self.latest = Demand(tariff.base, tariff.slope, loads_kw, rigid, loads_kw.sum(axis=0))
-        return self.latest
+                leads.append((yield from self._settle(best.demand.base, best.demand.assumed_kw)))
+        outcomes = []
+        for one in self._dispatchers:
+            found = Trial.of(preferred, one), Trial.of(fixed, one), _best_of(leads, one)
+            outcomes.append(
+                {n: self._outcome(t, one) for n, t in zip(OUTCOMES, found, strict=True)}
+            )
+        converged = self._settled and self._max_regret <= MAX_REGRET
+        return DayResult(
+            self.date, outcomes, self._regrets, self._max_regret, converged, self._dropped_trials
+        )
 
     def _settle(self, base: Floats, guess_kw: Floats) -> AfterRounds[Demand]:
         """An equilibrium that is reported, and so is certified."""
-        self.settled &= yield from self._equilibrium(base, guess_kw, EXACT)
-        self.regrets = np.maximum(self.regrets, self._regrets_at(self.latest))
-        self.max_regret = self._worst(self.regrets)
+        self._settled &= yield from self._equilibrium(base, guess_kw, EXACT)
+        self._regrets = np.maximum(self._regrets, self._regrets_at(self.latest))
+        self._max_regret = self._worst(self._regrets)
         return self.latest
 
     def _sound(self, base: Floats, guess_kw: Floats) -> AfterRounds[Demand | None]:
         if (yield from self._equilibrium(base, guess_kw, _TRIAL)):
             return self.latest
-        self.dropped_trials += 1
+        self._dropped_trials += 1
         return None
 
     def _equilibrium(self, base: Floats, guess_kw: Floats, tolerance: float) -> AfterRounds[bool]:
         if self._rules.protocol == "one-at-a-time":
             # Turns creep up on the equilibrium, so a small move does not yet mean a small error.
             return (yield from self._take_turns(base, max(tolerance / 100, EXACT)))
-        desk = DemandDesk(self._operator.name, base, self._tariff.slope, len(self._crowd.names))
-        quotes, deliver = desk.quotes(guess_kw, tolerance), self._post.deliver
-        quote = next(quotes)
+        terms = base, self._tariff.slope, len(self._users.names), guess_kw, tolerance
+        search, deliver = EquilibriumSearch(self._operator.name, *terms), self._post.deliver
         for _ in range(self._rules.max_rounds):
-            plans = deliver(self._crowd.plan(deliver(quote)))
-            try:
-                quote, done = quotes.send(plans), False
-            except StopIteration:
-                done = True
-            self.latest = desk.latest
+            self.latest = search.hear(**deliver(self._users.plan(deliver(search.quote()))).each)
             yield self._figures()
-            if done:
+            if search.settled:
                 return True
         return False
 
@@ -159,7 +151,7 @@ class PricingDay:
         slope = self._tariff.slope
         for _ in range(self._rules.max_rounds):
             before_kw = self.latest.loads_kw
-            quotes, plans = self._crowd.take_turns(self._operator.name, base, slope, before_kw)
+            quotes, plans = self._users.take_turns(self._operator.name, base, slope, before_kw)
             self._post.deliver(quotes)
             self.latest = demand_after_turns(base, slope, before_kw, self._post.deliver(plans))
             yield self._figures()
@@ -171,15 +163,15 @@ class PricingDay:
         return regrets(self._loads, demand.base, demand.slope, demand.loads_kw)
 
     def _worst(self, user_regrets: Floats) -> float:
-        return float(np.delete(user_regrets, self._crowd.custom).max(initial=0.0))
+        return float(np.delete(user_regrets, self._users.custom).max(initial=0.0))
 
-    def _outcome(self, trial: Trial, desk: SupplyDesk) -> DayOutcome:
-        demand, profit = trial.demand, self._profit(trial, desk)
-        return DayOutcome(demand.base, demand.price, demand.loads_kw, trial.dispatch, profit)
+    def _outcome(self, trial: Trial, dispatcher: Dispatcher) -> PricingOutcome:
+        demand, profit = trial.demand, self._profit(trial, dispatcher)
+        return PricingOutcome(demand.base, demand.price, demand.loads_kw, trial.dispatch, profit)
 
-    def _profit(self, trial: Trial, desk: SupplyDesk) -> float:
-        owning = self._pv_cost + self._operator.battery_cost(desk.battery)
-        return float(trial.demand.price @ trial.demand.total_kw) - trial.dispatch.cost - owning
+    def _profit(self, trial: Trial, dispatcher: Dispatcher) -> float:
+        owning = self._pv_cost + self._operator.battery_cost(dispatcher.battery, self._clock)
+        return trial.value - owning
 
     def _figures(self) -> RoundFigures:
         latest, search = self.latest, self._search
@@ -187,14 +179,14 @@ class PricingDay:
             "day": self.date.isoformat(),
             "phase": self._phase,
             "peak_kw": float(latest.total_kw.max()),
-            "user_bills": float(latest.price @ latest.total_kw),
+            "user_bills": latest.bills(self._clock),
             "mismatch_kw": latest.mismatch_kw,
-            "max_regret": self.max_regret,
-            "battery_kwh": self._desk.battery.capacity_kwh if search else np.nan,
-            "best_profit": self._profit(search.best, self._desk) if search else np.nan,
+            "max_regret": self._max_regret,
+            "battery_kwh": self._dispatcher.battery.capacity_kwh if search else np.nan,
+            "best_profit": self._profit(search.best, self._dispatcher) if search else np.nan,
         }
 
 
-def _best_of(demands: Sequence[Demand], desk: SupplyDesk) -> Trial:
+def _best_of(demands: Sequence[Demand], dispatcher: Dispatcher) -> Trial:
     """The users do not see the battery, so an equilibrium found for one size holds for all."""
-    return max((Trial.of(demand, desk) for demand in demands), key=lambda trial: trial.value)
+    return max((Trial.of(demand, dispatcher) for demand in demands), key=lambda trial: trial.value)

@@ -5,31 +5,31 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...agents.messages import Bundle
 from ...agents.pricing.dispatch import Dispatch
-from ...agents.pricing.equilibrium import DemandDesk
-from ...agents.pricing.messages import LoadPlan
+from ...agents.pricing.equilibrium import EquilibriumSearch
 from ...solvers.arrays import Floats, read_only
 from ...solvers.demand.water_filling import Loads, cheapest_loads
-from .day import MAX_ROUNDS, DayOutcome
 
 # As a part of the slope: the least discomfort that the planner works with, for one best schedule.
 _LEAST_DISCOMFORT = 1e-4
+_MOST_QUOTES = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class PricingOutcome:
-    """One outcome over the whole run, with a value per hour."""
+    """One way in which a day can go as planned, or all the days of a run."""
 
     base: Floats
     price: Floats
     loads_kw: Floats
     """Each user's whole load, a row per user."""
     dispatch: Dispatch
+    """The operator's plan, for its PV, its battery and the grid."""
     operator_profit: float
+    """After the cost of the PV and of owning the battery, and before any forecast penalty."""
 
 
-def join_days(days: Sequence[DayOutcome], operator_profit: float) -> PricingOutcome:
+def join_days(days: Sequence[PricingOutcome], operator_profit: float) -> PricingOutcome:
     flows = {
         field.name: np.concatenate([getattr(day.dispatch, field.name) for day in days])
         for field in fields(Dispatch)
@@ -52,17 +52,12 @@ def planner_cost(loads: Loads, base: Floats, slope: Floats) -> float:
     """
     discomfort = np.maximum(loads.discomfort, _LEAST_DISCOMFORT * slope.max())
     planned, no_slope = loads._replace(discomfort=read_only(discomfort)), np.zeros(len(slope))
-    desk = DemandDesk("planner", base, 2 * slope, len(discomfort))
-    quotes = desk.quotes((loads.fixed_kw + loads.preferred_kw).sum(axis=0), 1e-7)
-    quote, names = next(quotes), [""] * len(discomfort)
-    for _ in range(MAX_ROUNDS):
-        load_kw, flexibility = cheapest_loads(planned, quote.price, no_slope, quote.inertia)
-        each = {"load_kw": load_kw, "flexibility": flexibility}
-        try:
-            quote = quotes.send(Bundle(LoadPlan, sender=names, receiver="planner", each=each))
-        except StopIteration:
-            total_kw = desk.latest.total_kw
-            return float(
-                (base + slope * total_kw) @ total_kw + loads.discomfort_cost(load_kw).sum()
-            )
+    preferred_kw = (loads.fixed_kw + loads.preferred_kw).sum(axis=0)
+    search = EquilibriumSearch("planner", base, 2 * slope, len(discomfort), preferred_kw, 1e-7)
+    for _ in range(_MOST_QUOTES):
+        quote = search.quote()
+        demand = search.hear(*cheapest_loads(planned, quote.price, no_slope, quote.inertia))
+        if search.settled:
+            bills = (base + slope * demand.total_kw) @ demand.total_kw
+            return float(bills + loads.discomfort_cost(demand.loads_kw).sum())
     raise ArithmeticError("the planner's schedule did not settle.")

@@ -1,22 +1,21 @@
 """The rounds in which the coalitions of one structure answer each other's capacities."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Literal
 
 import numpy as np
 
+from ...agents import SizingMarket, Unit
 from ...agents.messages import EVERYONE
 from ...agents.sizing.coalition import CoalitionView, Turn
-from ...agents.sizing.market import SizingMarket
 from ...agents.sizing.messages import CapacityAnnouncement
-from ...agents.sizing.unit import Unit
 from ...environment import InputError
 from ...solvers.arrays import Floats
 from ...solvers.search.base import Search
 from ...solvers.search.scan import ScanSearch
-from ..core.model import RoundFigures, Rounds
+from ..core.games import Game, RoundFigures
 from ..core.post import Post
 from .certificate import SizingCertificate
 from .structures import Structure, label
@@ -67,6 +66,42 @@ class Attempt:
         return float(self.regrets.max())
 
 
+@dataclass(frozen=True)
+class SizingResult:
+    """A finished game. The round that ended it is yet to be yielded: `last_round`."""
+
+    label: str
+    structure: Structure
+    market: SizingMarket
+    units: Sequence[Unit]
+    certificate: SizingCertificate
+    attempts: list[Attempt]
+    path: list[tuple[int, int, Floats]]
+    """The round, the start and the capacities, after each round of announcements."""
+    last_round: RoundFigures
+
+    @property
+    def equilibria(self) -> list[Attempt]:
+        return _equilibria(self.attempts)
+
+    @property
+    def outcome(self) -> Attempt:
+        """The most profitable equilibrium or, if none was found, the point of least regret."""
+        if len(self.structure) == 1:
+            return max(self.attempts, key=lambda one: one.total_profit)
+        return next(iter(self.equilibria), min(self.attempts, key=lambda one: one.regret))
+
+    @property
+    def converged(self) -> bool:
+        return self.outcome.ending == "equilibrium"
+
+
+def regret_scale(market: SizingMarket, profit: float) -> float:
+    """The money of which regret is given as a part. It has a floor, for a profit of zero."""
+    load_value = float(market.yearly(np.abs(market.price * market.load_kw)))
+    return max(abs(profit), 1e-4 * load_value, 1e-3)
+
+
 class SizingGame:
     """Coalitions take turns to announce their best capacities, from each of several starts.
 
@@ -94,58 +129,31 @@ class SizingGame:
         self._reference_profit, self._opening = reference_profit, opening
         self.certificate = SizingCertificate(market, units)
         self.capacities, self.profits = np.zeros(len(units)), np.zeros(len(units))
-        """As last announced; once the game is finished, those of `outcome`."""
-        self.attempts: list[Attempt] = []
-        self.path: list[tuple[int, int, Floats]] = []
-        """The round, the start and the capacities, after each round of announcements."""
-        self.finished = False
-        """Set before the last round is yielded."""
+        """As last announced."""
+        self._attempts: list[Attempt] = []
+        self._path: list[tuple[int, int, Floats]] = []
         self._speakers: list[tuple[Unit, CoalitionView]] = []
         self._answered: dict[int, bytes] = {}
 
-    @property
-    def equilibria(self) -> list[Attempt]:
-        """The different ones found, the most profitable first."""
-        distinct: list[Attempt] = []
-        for attempt in sorted(self.attempts, key=lambda one: one.regret):
-            if attempt.ending == "equilibrium" and not any(
-                _alike(attempt.capacities, other.capacities, _SAME_OUTCOME) for other in distinct
-            ):
-                distinct.append(attempt)
-        return sorted(distinct, key=lambda one: -one.total_profit)
-
-    @property
-    def outcome(self) -> Attempt:
-        """The most profitable equilibrium or, if none was found, the point of least regret."""
-        if len(self.structure) == 1:
-            return max(self.attempts, key=lambda one: one.total_profit)
-        return next(iter(self.equilibria), min(self.attempts, key=lambda one: one.regret))
-
-    @property
-    def converged(self) -> bool:
-        return self.finished and self.outcome.ending == "equilibrium"
-
-    def regret_scale(self, total_profit: float) -> float:
-        """The money of which regret is given as a part. It has a floor, for a profit of zero."""
-        market, reference = self.market, self._reference_profit
-        load_value = float(market.yearly_weights @ np.abs(market.price * market.load_kw))
-        return max(abs(total_profit if reference is None else reference), 1e-4 * load_value, 1e-3)
-
-    def play(self) -> Rounds:
-        """Yield after each round."""
+    def play(self) -> Game[SizingResult]:
         self._introduce()
         yield {"structure": self.label, "phase": "introductions", "start": 1}
         has_choice = any((view.lower < view.upper).any() for _, view in self._speakers)
-        starts = self._rules.starts if has_choice else 1
-        for start in range(1, starts + 1):
-            self._open(start)
+        starts, start = self._rules.starts if has_choice else 1, 0
+        while True:
+            self._open(start := start + 1)
             yield self._figures("opening", start)
             attempt, figures = yield from self._respond(start)
-            self.attempts.append(attempt)
+            self._attempts.append(attempt)
+            figures |= {"regret": attempt.regret, "ending": attempt.ending}
             if start == starts:
-                self.finished = True
-                self.capacities, self.profits = self.outcome.capacities, self.outcome.profits
-            yield figures | {"regret": attempt.regret, "ending": attempt.ending}
+                setting = self.label, self.structure, self.market, self.units, self.certificate
+                return SizingResult(*setting, self._attempts, self._path, figures)
+            yield figures
+
+    def _allowed_regret(self, total_profit: float) -> float:
+        profit = total_profit if self._reference_profit is None else self._reference_profit
+        return self._rules.tolerance * regret_scale(self.market, profit)
 
     def _introduce(self) -> None:
         deliver, market = self._post.deliver, self.market
@@ -167,7 +175,7 @@ class SizingGame:
                 capacities = np.clip(self._opening[list(coalition)], view.lower, view.upper)
             self._announce(speaker, view, capacities)
 
-    def _respond(self, start: int) -> Generator[RoundFigures, None, tuple[Attempt, RoundFigures]]:
+    def _respond(self, start: int) -> Game[tuple[Attempt, RoundFigures]]:
         """Yield every round of one start but the last, whose figures are returned."""
         visited, cycles, failed_checks, stalls = [self.capacities], 0, 0, 0
         calmest = (np.inf, self.capacities)
@@ -201,7 +209,7 @@ class SizingGame:
     def _least_gain(self, rounds: int) -> float:
         """The gain that is worth a move. It grows, so that a slow drift comes to an end."""
         part = min(1e-4 * 1.5 ** min(max(rounds - 6, 0), 30), 0.25)
-        return part * self._rules.tolerance * self.regret_scale(self.profits.sum())
+        return part * self._allowed_regret(self.profits.sum())
 
     def _take_turns(self, start: int, seed: int, step: float, least_gain: float) -> float:
         """Return the most that a coalition gained. Each start has another go first."""
@@ -231,20 +239,31 @@ class SizingGame:
         self.capacities = view.announced.copy()
 
     def _checked(self, start: int, capacities: Floats, failure: Ending, cycled: bool) -> Attempt:
-        for known in self.equilibria:
+        for known in _equilibria(self._attempts):
             if failure == "stalled" and _alike(capacities, known.capacities, _SAME_POINT):
                 return replace(known, start=start, cycled=cycled)
         profits = self.certificate.profits(capacities)
         regrets = self.certificate.regrets(self.structure, capacities, self._seed + start)
-        passed = regrets.max() <= self._rules.tolerance * self.regret_scale(profits.sum())
+        passed = regrets.max() <= self._allowed_regret(profits.sum())
         ending = "equilibrium" if passed else failure
         return Attempt(start, ending, capacities, profits, regrets, cycled)
 
     def _figures(self, phase: str, start: int) -> RoundFigures:
         self.profits = self.certificate.profits(self.capacities)
-        self.path.append((self._post.round, start, self.capacities))
+        self._path.append((self._post.round, start, self.capacities))
         total = float(self.profits.sum())
         return {"structure": self.label, "phase": phase, "start": start, "total_profit": total}
+
+
+def _equilibria(attempts: Sequence[Attempt]) -> list[Attempt]:
+    """The different ones found, the most profitable first."""
+    distinct: list[Attempt] = []
+    for attempt in sorted(attempts, key=lambda one: one.regret):
+        if attempt.ending == "equilibrium" and not any(
+            _alike(attempt.capacities, other.capacities, _SAME_OUTCOME) for other in distinct
+        ):
+            distinct.append(attempt)
+    return sorted(distinct, key=lambda one: -one.total_profit)
 
 
 def _answer(speaker: Unit, turn: Turn) -> Floats:

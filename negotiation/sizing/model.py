@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from ...agents.sizing.market import SizingMarket
-from ...agents.sizing.unit import Unit, UnitData
-from ...environment import InputError
-from ...environment.errors import some_of
-from ..core.model import AgentClasses, NegotiationModel, Rounds, check_members, class_for
+from ...agents import SizingMarket, Unit, UnitData
+from ...environment.errors import InputError, some_of
+from ..core.games import RoundFigures, Rounds, watched
+from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..core.trace import TraceLevel
-from .game import SizingGame, SizingRules
-from .network import MOST_UNITS_FOR_SHAPLEY, Network, Variation
+from .game import SizingGame, SizingResult, SizingRules
+from .network import MOST_UNITS_FOR_SHAPLEY, Network, NetworkResult, Variation
 from .structures import parse
 
 NetworkKind = Literal["shared", "separate"]
@@ -26,8 +25,27 @@ _WHY_NONE = {
 class SizingModel(NegotiationModel):
     """Plays every coalition structure, then the grand coalition at other prices and rates.
 
-    `structures` are labels such as `wind+solar|battery`. `prices` and `discount_rates` are the
-    values of the sensitivity study. `agent_classes` maps a unit's name to a subclass of `Unit`.
+    In each structure the coalitions take turns to announce their most profitable capacities until
+    nobody moves, which is a Nash equilibrium (Ali et al.).
+
+    Args:
+        market: The load, and the terms on which units are paid.
+        units: Each unit's own data.
+        network: Whether all microgrids serve the load together ("shared") or each serves all of
+            it on its own ("separate").
+        structures: Labels such as `wind+solar|battery`, to compare with the grand coalition.
+            Default: all.
+        rules: How coalitions search, and when a game ends.
+        shapley: Whether to work out Shapley values, which takes a game for every coalition.
+        prices: Other mean prices per kWh at which the grand coalition sizes itself again.
+        discount_rates: Other rates at which it does.
+        agent_classes: Maps a unit's name to a subclass of `Unit`.
+        seed: Seeds the searches and the random starts.
+        trace: How much of each message to keep: "off", "summary", "full", or None for what fits.
+
+    Attributes:
+        units: The unit agents, in the order given.
+        networks: The results of the networks whose games are finished.
     """
 
     def __init__(
@@ -58,68 +76,73 @@ class SizingModel(NegotiationModel):
         self.post.game = "sizing"
         self.market, self.rules = market, rules or SizingRules()
         self.units = [class_for(data.name, Unit, classes)(self, data) for data in units]
-        self.networks = _networks(self.units, network, structures, shapley)
-        self._shapley = shapley
+        self._networks = _networks(self.units, network, structures, shapley)
+        self.networks: list[NetworkResult] = []
+        self._shapley, self._seed = shapley, seed
         self._variations: list[Variation] = [("price", price) for price in dict.fromkeys(prices)]
         self._variations += [("discount_rate", rate) for rate in dict.fromkeys(discount_rates)]
-        self._games = self._games_in_turn(seed)
-        self.network, self.game = next(self._games)
-        """What the latest round belonged to; at the end, the last network's grand coalition."""
+        self._game: SizingGame | SizingResult = SizingGame(
+            self.post, market, self._networks[0].units
+        )
+        self._games_begun = 0
 
     @property
     def structure(self) -> str:
-        """The label of the structure being played."""
-        return self.game.label
+        """The label of the structure being played; at the end, of the last grand coalition."""
+        return self._game.label
 
     @property
     def capacities(self) -> dict[str, float]:
-        """The latest capacities in that structure, by unit."""
-        return dict(zip(self.network.names, self.game.capacities.tolist(), strict=True))
+        """The latest capacities in that structure, by unit, in kW or for a battery in kWh."""
+        return self._by_unit("capacities")
 
     @property
     def profits(self) -> dict[str, float]:
         """The profits a year at those capacities, by unit."""
-        return dict(zip(self.network.names, self.game.profits.tolist(), strict=True))
+        return self._by_unit("profits")
 
     @property
     def progress(self) -> str:
-        begun = sum(len(one.games) + len(one.varied) for one in self.networks)
-        games = sum(len(one.structures) + len(self._variations) for one in self.networks)
-        return f"round {self.round}, game {begun} of {games}: {self.structure}"
+        """A few words on how far the negotiation has come."""
+        games = sum(len(one.structures) + len(self._variations) for one in self._networks)
+        game = min(max(self._games_begun, 1), games)
+        return f"round {self.round}, game {game} of {games}: {self.structure}"
 
     def play(self) -> Rounds:
-        while self.running:
-            following = None
-            stage = "sensitivity" if self.network.varied else "structures"
-            for figures in self.game.play():
-                row = {"microgrid": self.network.name, "stage": stage, **figures}
-                if self.game.finished and (following := next(self._games, None)) is None:
-                    self._conclude()
-                yield row
-            if following is not None:
-                self.network, self.game = following
+        for network in self._networks:
+            games = network.play(self.post, self.market, self.rules, self._variations, self._seed)
+            found = yield from watched(games, lambda seen: self._watch(*seen))
+            last_round = self._watch(found.last_game, found.last_game.last_round)
+            self.networks.append(found)
+            if network is self._networks[-1]:
+                self._conclude()
+            yield last_round
 
-    def _games_in_turn(self, seed: int) -> Iterator[tuple[Network, SizingGame]]:
-        for network in self.networks:
-            games = network.games_in_turn(
-                self.post, self.market, self.rules, self._variations, seed
-            )
-            yield from ((network, game) for game in games)
+    def _watch(self, game: SizingGame | SizingResult, figures: RoundFigures) -> RoundFigures:
+        self._game = game
+        self._games_begun += figures["phase"] == "introductions"
+        stage = "structures" if game.market is self.market else "sensitivity"
+        return {"microgrid": self._networks[len(self.networks)].name, "stage": stage, **figures}
+
+    def _by_unit(self, figure: str) -> dict[str, float]:
+        game = self._game
+        values = getattr(game.outcome if isinstance(game, SizingResult) else game, figure)
+        return {unit.name: value for unit, value in zip(game.units, values.tolist(), strict=True)}
 
     def _conclude(self) -> None:
-        self.running = False
-        self.game = self.network.games[self.network.grand]
+        self.running, self._game = False, self.networks[-1].grand
         self.converged = all(
             game.converged
-            for network in self.networks
-            for game in [*network.games.values(), *network.varied.values()]
+            for found in self.networks
+            for game in [*found.games.values(), *found.varied.values()]
         )
-        for network in self.networks:
-            self.notes += [*_failures(network), *_cautions(network)]
-            if self._shapley and not network.has_shapley:
+        for found in self.networks:
+            self.notes += [*_failures(found), *_cautions(found)]
+            if self._shapley and not found.network.has_shapley:
                 self.notes.append(
-                    f"No Shapley values for {len(network.units)} units on one network: they need a "
-                    f"game for every coalition, which is done for up to {MOST_UNITS_FOR_SHAPLEY}."
+                    f"No Shapley values for {len(found.network.units)} units on one network: they "
+                    "need a game for every coalition, which is done for up to "
+                    f"{MOST_UNITS_FOR_SHAPLEY}."
                 )
         if hours := int((self.market.price < 0).sum()):
             self.notes.append(
@@ -150,8 +173,8 @@ def _networks(
     return [Network(name, own, listed, shapley) for name, own in microgrids.items()]
 
 
-def _failures(network: Network) -> Iterator[str]:
-    failed = {s: game for s, game in network.games.items() if not game.converged}
+def _failures(found: NetworkResult) -> Iterator[str]:
+    failed = {s: game for s, game in found.games.items() if not game.converged}
     for game in list(failed.values())[:_MOST_NAMED]:
         yield (
             f"No equilibrium found for {game.label}: {_WHY_NONE[game.outcome.ending]}. At the "
@@ -159,15 +182,15 @@ def _failures(network: Network) -> Iterator[str]:
         )
     if len(failed) > _MOST_NAMED:
         yield f"No equilibrium found for {len(failed) - _MOST_NAMED} more; see structures.csv."
-    if not network.shapley_is_settled:
+    if not found.shapley_is_settled:
         yield "The Shapley values rest on a structure without an equilibrium, so they are rough."
-    for (parameter, value), game in network.varied.items():
+    for (parameter, value), game in found.varied.items():
         if not game.converged:
             yield f"At a {parameter} of {value:g}, {game.label} did not find its best capacities."
 
 
-def _cautions(network: Network) -> Iterator[str]:
-    games = [network.games[structure] for structure in network.compared]
+def _cautions(found: NetworkResult) -> Iterator[str]:
+    games = [found.games[structure] for structure in found.network.compared]
     capped = [
         terms.sender
         for place, terms in enumerate(games[0].certificate.terms)

@@ -1,18 +1,18 @@
 """The games among the units that serve one load, and the split of their joint profit."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...agents.sizing.market import SizingMarket
-from ...agents.sizing.unit import Unit
+from ...agents import SizingMarket, Unit
 from ...environment import InputError
 from ...solvers.arrays import Floats
+from ..core.games import RoundFigures, watched
 from ..core.post import Post
-from .game import SizingGame, SizingRules
+from .game import SizingGame, SizingResult, SizingRules, regret_scale
 from .structures import (
     Structure,
     against_singletons,
@@ -49,57 +49,42 @@ class Network:
         self.compared = list(dict.fromkeys([self.grand, *filter(None, chosen)]))
         self.has_shapley = shapley and len(units) <= MOST_UNITS_FOR_SHAPLEY
         masks = range(1, 1 << len(units)) if self.has_shapley else ()
-        self._valued = [against_singletons(members_of(mask), len(units)) for mask in masks]
-        self.structures = list(dict.fromkeys([*self.compared, *self._valued]))
+        self.valued = [against_singletons(members_of(mask), len(units)) for mask in masks]
+        self.structures = list(dict.fromkeys([*self.compared, *self.valued]))
         """The compared ones, then those that only the Shapley values need."""
-        self.games: dict[Structure, SizingGame] = {}
-        self.varied: dict[Variation, SizingGame] = {}
 
-    @property
-    def grand_profit(self) -> float:
-        return self.games[self.grand].outcome.total_profit
-
-    @property
-    def regret_scale(self) -> float:
-        return self.games[self.grand].regret_scale(self.grand_profit)
-
-    @property
-    def shapley_is_settled(self) -> bool:
-        return all(self.games[structure].converged for structure in self._valued)
-
-    def worth(self) -> Floats:
-        """By mask, each coalition's profit where it faces all the others as singletons."""
-        worth = np.zeros(1 << len(self.units))
-        for mask, structure in enumerate(self._valued, start=1):
-            worth[mask] = self.games[structure].outcome.profits[list(members_of(mask))].sum()
-        return worth
-
-    def games_in_turn(
+    def play(
         self,
         post: Post,
         market: SizingMarket,
         rules: SizingRules,
         variations: Sequence[Variation],
         seed: int,
-    ) -> Iterator[SizingGame]:
-        """Each game has to be played to its end before the next is asked for."""
-        game = partial(SizingGame, post, units=self.units, seed=seed)
+    ) -> Generator[tuple[SizingGame, RoundFigures], None, "NetworkResult"]:
+        """Yields each round with its game, except the very last: that is in the result."""
+        played: list[tuple[SizingGame, SizingResult]] = []
+
+        def play(market: SizingMarket, **options: Any) -> Generator[Any, None, SizingResult]:
+            if played:
+                yield played[-1][0], played[-1][1].last_round
+            game = SizingGame(post, market, self.units, seed=seed, **options)
+            played.append((game, (yield from watched(game.play(), lambda row: (game, row)))))
+            return played[-1][1]
+
+        games: dict[Structure, SizingResult] = {}
         for structure in self.structures:
-            reference = self.grand_profit if self.games else None
-            self.games[structure] = game(
-                market, structure=structure, rules=rules, reference_profit=reference
-            )
-            yield self.games[structure]
-        once = replace(rules, starts=1)
-        best = max((one.outcome for one in self.games.values()), key=lambda one: one.total_profit)
-        if best.total_profit > self.grand_profit:
+            reference = games[self.grand].outcome.total_profit if games else None
+            options = {"structure": structure, "rules": rules, "reference_profit": reference}
+            games[structure] = yield from play(market, **options)
+        once, varied = replace(rules, starts=1), {}
+        best = max((one.outcome for one in games.values()), key=lambda one: one.total_profit)
+        if best.total_profit > games[self.grand].outcome.total_profit:
             # The grand coalition can copy whatever was announced, so its search had missed this.
-            self.games[self.grand] = game(market, rules=once, opening=best.capacities)
-            yield self.games[self.grand]
-        built = self.games[self.grand].outcome.capacities
-        for variation in variations:
-            self.varied[variation] = game(_varied(market, *variation), rules=once, opening=built)
-            yield self.varied[variation]
+            games[self.grand] = yield from play(market, rules=once, opening=best.capacities)
+        built = games[self.grand].outcome.capacities
+        for one in variations:
+            varied[one] = yield from play(_varied(market, *one), rules=once, opening=built)
+        return NetworkResult(self, games, varied, played[-1][1])
 
     def _enumerated(self) -> list[Structure]:
         microgrids: dict[str, list[int]] = {}
@@ -120,6 +105,39 @@ class Network:
         own = [[self.names.index(name) for name in one] for one in named if one[0] in self.names]
         alone = set(range(len(self.names))).difference(*own)
         return ordered([*own, *([unit] for unit in alone)]) if own else ()
+
+
+@dataclass(frozen=True)
+class NetworkResult:
+    """The games of one network by structure, and those of its grand coalition on other terms."""
+
+    network: Network
+    games: dict[Structure, SizingResult]
+    varied: dict[Variation, SizingResult]
+    last_game: SizingResult
+
+    @property
+    def grand(self) -> SizingResult:
+        return self.games[self.network.grand]
+
+    @property
+    def grand_profit(self) -> float:
+        return self.grand.outcome.total_profit
+
+    @property
+    def regret_scale(self) -> float:
+        return regret_scale(self.grand.market, self.grand_profit)
+
+    @property
+    def shapley_is_settled(self) -> bool:
+        return all(self.games[structure].converged for structure in self.network.valued)
+
+    def worth(self) -> Floats:
+        """By mask, each coalition's profit where it faces all the others as singletons."""
+        worth = np.zeros(1 << len(self.network.units))
+        for mask, structure in enumerate(self.network.valued, start=1):
+            worth[mask] = self.games[structure].outcome.profits[list(members_of(mask))].sum()
+        return worth
 
 
 def _varied(market: SizingMarket, parameter: str, value: float) -> SizingMarket:

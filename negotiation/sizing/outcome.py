@@ -7,6 +7,7 @@ import numpy as np
 
 from ...agents.sizing.market import UNSERVED_PRICE_FACTOR, Incomes
 from ...agents.sizing.unit import Unit
+from ...environment.accounting.balance import check_energy
 from ...solvers.arrays import Floats, shares_of
 
 INCOMES = ("sales", "subsidy", "reserve", "salvage")
@@ -22,10 +23,8 @@ class Operation:
 
     @property
     def energy_error_kw(self) -> float:
-        units, network = self.by_unit, self.network
-        given = (units["output_kw"] + units["discharge_kw"] - units["charge_kw"]).sum(axis=0)
-        taken = network["load_kw"] - network["unserved_kw"] + network["export_kw"]
-        return float(np.abs(given + network["import_kw"] - taken).max())
+        units = {name: values.sum(axis=0) for name, values in self.by_unit.items()}
+        return check_energy("in the network", units | self.network)
 
 
 def operate(incomes: Incomes, units: Sequence[Unit], capacities: Floats) -> Operation:
@@ -60,11 +59,15 @@ def accounts(
 ) -> dict[str, Floats]:
     """Each of `INCOMES` and `COSTS` for each unit, a year. Worked out from the hourly flows."""
     market, flows, network = incomes.market, operation.by_unit, operation.network
-    price, shares = market.yearly_weights * market.price, shares_of(capacities)
+    shares = shares_of(capacities)
+
+    def worth(power_kw: Floats) -> Floats:
+        return market.yearly(power_kw * market.price)
+
     before_kwh = np.roll(flows["stored_kwh"] - _floor_kwh(units, capacities), 1, axis=1)
     before_kwh[:, incomes.hours.starts_empty] = 0.0
-    reserve_kwh = (before_kwh - flows["discharge_kw"]) @ market.yearly_weights
-    sales = (flows["output_kw"] + flows["discharge_kw"]) @ price
+    reserve_kwh = market.yearly(before_kwh - flows["discharge_kw"])
+    sales = worth(flows["output_kw"] + flows["discharge_kw"])
     per_capacity = np.array([unit.yearly_costs(market.discount_rate) for unit in units])
     capital, upkeep, salvage = capacities * per_capacity.T
     return {
@@ -72,9 +75,9 @@ def accounts(
         "subsidy": market.subsidy * sales,
         "reserve": market.reserve_price * reserve_kwh,
         "salvage": salvage,
-        "charging_cost": incomes.hours.charge_price_factor * (flows["charge_kw"] @ price),
-        "import_cost": shares * (network["import_kw"] @ price),
-        "unserved_cost": shares * UNSERVED_PRICE_FACTOR * (network["unserved_kw"] @ price),
+        "charging_cost": incomes.hours.charge_price_factor * worth(flows["charge_kw"]),
+        "import_cost": shares * worth(network["import_kw"]),
+        "unserved_cost": shares * UNSERVED_PRICE_FACTOR * worth(network["unserved_kw"]),
         "capital_cost": capital,
         "upkeep": upkeep,
     }

@@ -113,16 +113,8 @@ def inspect(
     from .inspect import show_file
 
     with _bad_input_exits():
-        show_file(
-            file,
-            column=column,
-            unit=unit,
-            zone=zone,
-            stamps=stamps,
-            decimal=decimal,
-            dates=dates,
-            as_json=as_json,
-        )
+        given = {"unit": unit, "zone": zone, "stamps": stamps, "decimal": decimal, "dates": dates}
+        show_file(file, column=column, as_json=as_json, **given)
 
 
 @app.command()

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,32 +10,16 @@ import pandas as pd
 from ...environment.errors import InputError
 from ...environment.readers.hourly import stretches
 from ...environment.readers.reader import FileInspector, Reading, Settings
-from ...environment.readers.table import DateOrder, DecimalMark, Position, Table
+from ...environment.readers.table import Table
 
 _MOST_LISTED = 30
 _TOTAL_UNITS = {"kW": "kWh", "W/m2": "Wh/m2"}
 
 
-def show_file(
-    path: Path,
-    *,
-    column: str | None,
-    unit: str | None,
-    zone: str | None,
-    stamps: str | None,
-    as_json: bool,
-    decimal: str | None = None,
-    dates: str | None = None,
-) -> None:
+def show_file(path: Path, *, column: str | None, as_json: bool, **given: Any) -> None:
     """Print a column as a run would see it. With several columns and none chosen, print each."""
-    settings = Settings(
-        unit,
-        zone,
-        cast(Position | None, stamps),
-        cast(DecimalMark | None, decimal),
-        cast(DateOrder | None, dates),
-    )
-    inspector = FileInspector(zone or "UTC")
+    settings = Settings(**given)
+    inspector = FileInspector(settings.zone or "UTC")
     table = inspector.layout(path)
     if column is None and table.main_column is None and len(table.columns) > 1 and not as_json:
         _print(_overview(inspector, table, settings))

@@ -11,7 +11,7 @@ import mesa
 from ...agents.messages import Bundle, Message
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...environment.errors import InputError
-from ...negotiation.core.model import RoundFigures
+from ...negotiation.core.games import RoundFigures
 from ...negotiation.core.post import Post
 from ..cases import case_names, case_path
 from ..results.result import Result

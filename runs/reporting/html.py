@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .page import Answer, Page, Plot, Table
+from .style import drawn
 
 _MOST_ROWS = 100
 _MOST_NOTES = 30
@@ -73,6 +74,6 @@ def _picture(plot: Plot) -> str:
         figure = Figure(figsize=(_WIDTH_INCHES, plot.height_inches), layout="constrained")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            plot.draw(figure.subplots())
+            drawn(plot.draw, figure.subplots())
             figure.savefig(svg, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

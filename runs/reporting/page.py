@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+import pandas as pd
+
+from .style import Axes
+from .words import money
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,20 @@ class Table:
     footer: Sequence[str] = ()
     caption: str = ""
     text_columns: int = 1
+
+    @classmethod
+    def of_members(
+        cls,
+        heading: str,
+        members: pd.DataFrame,
+        columns: Mapping[str, str],
+        worded: Callable[[float], str] = money,
+        caption: str = "",
+    ) -> Table:
+        """A row for each `name`, some columns under their titles, and their totals."""
+        rows = [[name, *map(worded, row)] for name, *row in members[["name", *columns]].to_numpy()]
+        totals = ["All", *(worded(members[column].sum()) for column in columns)]
+        return cls([heading, *columns.values()], rows, totals, caption)
 
     def shortened(self, most_rows: int) -> Table:
         if len(self.rows) <= most_rows:
@@ -36,12 +51,15 @@ class Plot:
     height_inches: float = 3.4
 
 
+Block = str | Table | Plot
+
+
 @dataclass(frozen=True)
 class Section:
     """A heading, then paragraphs, tables and plots in the order given."""
 
     title: str
-    blocks: Sequence[str | Table | Plot]
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """The look that all plots share. Matplotlib is imported only once something is drawn."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -14,14 +15,17 @@ TEAL = "#8fd3c7"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, GREY)
 
 
-def styled(ax: Axes | None) -> Axes:
-    """The axes to draw on: those given, or new ones."""
+def drawn(draw: Callable[[Axes], object], ax: Axes | None) -> Axes:
+    """Draw on the axes given, or on new ones. Whatever has a label gets a legend."""
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(9, 3.8), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
+    draw(ax)
+    if ax.get_legend() is None and ax.get_legend_handles_labels()[0]:
+        legend_above(ax)
     return ax
 
 
@@ -48,6 +52,15 @@ def thousands(ax: Axes, axis: str = "y") -> None:
     ticks = ax.yaxis if axis == "y" else ax.xaxis
     ticks.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}")
     ticks.grid(color="#e4e8ec")
+
+
+def rows(ax: Axes, labels: Sequence[str], measure: str, *, zero_line: bool = False) -> None:
+    """The axes of a chart with a row for each label, from the top down."""
+    if zero_line:
+        ax.axvline(0, color=INK, linewidth=0.8)
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6))
+    thousands(ax, "x")
 
 
 def local_time_axis(ax: Axes) -> None:

@@ -11,9 +11,9 @@ from ...solvers.arrays import Floats
 
 def hours_table(clock: Clock, agents: Sequence[str], columns: Mapping[str, Floats]) -> pd.DataFrame:
     """From arrays with a row per agent. `weight` is how many real hours a row stands for."""
-    hours = np.tile(np.arange(clock.hours), len(agents))
+    hours = np.tile(np.arange(clock.steps), len(agents))
     names = pd.Categorical.from_codes(
-        np.repeat(np.arange(len(agents)), clock.hours), categories=pd.Index(agents)
+        np.repeat(np.arange(len(agents)), clock.steps), categories=pd.Index(agents)
     )
     table = {"time": clock.times[hours], "agent": names}
     table |= {name: values.reshape(-1) for name, values in columns.items()}

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,14 +14,12 @@ from ...environment.errors import InputError, suggest
 from ...negotiation.core.views import MessageViews
 from ..catalogue import study_named
 from ..reporting.page import Answer
+from ..reporting.style import Axes, drawn
 from ..scenario.loading import load_scenario
 from ..scenario.saving import write_scenario
 from ..scenario.schema import FORMAT, Scenario
 from .folders import SUMMARY, replacing
 from .table_files import column_types, read_table, write_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 REPORT = "report.html"
 
@@ -31,19 +30,29 @@ class _NoSuchTable(AttributeError):
 
 @dataclass(repr=False, eq=False)
 class Result(MessageViews):
-    """A run's summary and tables. Each table is also an attribute: `result.players`."""
+    """A run's summary and tables. Each table is also an attribute: `result.players`.
+
+    `run` and `open_run` make one. `find_messages`, `agent_history` and `conversation` give views of
+    its messages, and raise `InputError` if the study has none.
+
+    Attributes:
+        scenario: The scenario that was played.
+        summary: The figures of `summary.json`: `study`, `converged`, `rounds`, `seconds`, `notes`,
+            the study's own figures, and what is needed to repeat the run.
+        tables: By file name, such as `players.csv`.
+        folder: Where it is saved, if it is.
+        model: The finished model; None for a result opened from disk.
+    """
 
     scenario: Scenario
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
-    """By file name, such as `players.csv`."""
     folder: Path | None = None
-    """Where it is saved, if it is."""
     model: Any = field(default=None)
-    """The finished model; None for a result opened from disk."""
 
     @property
     def converged(self) -> bool:
+        """Whether the run met its study's test for stopping. If not, see `summary["notes"]`."""
         return bool(self.summary["converged"])
 
     @property
@@ -80,21 +89,50 @@ class Result(MessageViews):
 
     @property
     def plot_names(self) -> list[str]:
+        """The names that `plot` takes in this study."""
         return [plot.__name__ for plot in self._study.plots]
 
     def plot(self, name: str, ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw one of the report's plots, on new matplotlib axes or on those given."""
+        """Draw one of the report's plots.
+
+        Args:
+            name: One of `plot_names`.
+            ax: The matplotlib axes to draw on. With None, new ones are made.
+            **options: Passed on to that plot's own function.
+
+        Returns:
+            The axes that were drawn on.
+
+        Raises:
+            InputError: If there is no such plot, or it needs a table that this result lacks.
+        """
         if name not in self.plot_names:
             raise InputError(f"there is no plot '{name}'. {suggest(name, self.plot_names)}")
+        draw = partial(self._study.plots[self.plot_names.index(name)], self, **options)
         try:
-            return self._study.plots[self.plot_names.index(name)](self, ax, **options)
+            return drawn(draw, ax)
         except _NoSuchTable as error:
             raise InputError(
                 f"'{name}' cannot be drawn: {error}. It was not part of the run."
             ) from None
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path:
-        """Write the results folder, whole or not at all. Only earlier results are replaced."""
+        """Write the results folder, whole or not at all. Only earlier results are replaced.
+
+        It gets the tables, `summary.json`, `scenario.toml`, and in `inputs` any data that was given
+        as pandas objects.
+
+        Args:
+            folder: Where to write. Missing parent folders are made.
+            report: Whether to write `report.html` too.
+
+        Returns:
+            The folder's full path, which also becomes `self.folder`.
+
+        Raises:
+            InputError: If the folder cannot be written, is a file, is or contains the working
+                folder, or holds anything that no run wrote.
+        """
         target = Path(folder).expanduser().resolve()
         with replacing(target) as draft:
             for file, table in self.tables.items():
@@ -119,7 +157,17 @@ class Result(MessageViews):
 
 
 def open_run(folder: str | Path) -> Result:
-    """Open a results folder. The scenario's data files are not needed."""
+    """Open a results folder. The scenario's data files are not needed.
+
+    Args:
+        folder: One that `run` or `Result.save` wrote, or a sweep's `runs/NUMBER`.
+
+    Returns:
+        The result with all its saved tables, and None as its `model`.
+
+    Raises:
+        InputError: If the folder is missing, incomplete, unreadable or in another format version.
+    """
     folder = Path(folder).expanduser().resolve()
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))

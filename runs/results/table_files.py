@@ -33,12 +33,7 @@ def read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
         return pd.read_parquet(path)
     # Floats too, because before pandas 3 its own parser can miss the last digit.
     text = [name for name, kind in types.items() if kind in ("text", "float64")]
-    table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values=[""],
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
     for name, kind in types.items():
         if kind == "text":
             table[name] = table[name].str.removeprefix("'")

@@ -65,7 +65,7 @@ class Inputs:
         )
         self.note(*notes)
         count = sum(len(entries) for entries in members.values())
-        if count * self.clock.hours > MAX_MEMBER_HOURS:
+        if count * self.clock.steps > MAX_MEMBER_HOURS:
             raise InputError(
                 f"{count:,} members over {self.clock.hours:,} hours is above the limit of "
                 f"{MAX_MEMBER_HOURS:,} member-hours. Run fewer days at a time."
@@ -111,7 +111,7 @@ class Inputs:
             return values * series.scale
         if isinstance(series, tuple):
             return self.clock.daily_profile(series)
-        return np.full(self.clock.hours, series)
+        return np.full(self.clock.steps, series)
 
     def load_kw(self, series: Series, key: str) -> Floats:
         values = self.hourly(series, key)
@@ -127,7 +127,7 @@ class Inputs:
         seed, clock = [self.scenario.seed, zlib.crc32(key.encode())], self.clock
         by_day, by_hour = np.random.default_rng(seed).spawn(2)
         days = np.repeat(by_day.standard_normal(len(clock.days)), np.diff(clock.day_bounds))
-        noise = entry.load_noise * (days + by_hour.standard_normal(clock.hours)) / np.sqrt(2)
+        noise = entry.load_noise * (days + by_hour.standard_normal(clock.steps)) / np.sqrt(2)
         return load_kw * np.exp(noise - entry.load_noise**2 / 2)
 
     def filled_hours(self, key: str) -> Bools | None:

@@ -16,9 +16,23 @@ ScenarioLike = Scenario | str | Path | Mapping[str, Any]
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario. Its data files are read when it is run.
 
-    `source` is a TOML file, the name of a built-in case, another scenario, or a dictionary with the
-    keys of a scenario file, in which any series may be a pandas object. `overrides` maps dotted
-    keys to new values, such as `{"sites.school.bargaining_power": 2}`.
+    Relative paths to data start at the scenario file's folder or, for a dictionary or a built-in
+    case, at the working folder.
+
+    Args:
+        source: A TOML file, a folder that holds a `scenario.toml`, the name of a built-in case,
+            another scenario, or a dictionary with the keys of a scenario file, in which any series
+            may be a pandas object.
+        overrides: Maps dotted keys to new values, such as `{"sites.school.bargaining_power": 2}`.
+            An entry of a list goes by its name, or by its position from 1. `source` is not changed.
+
+    Returns:
+        The checked scenario, with its defaults filled in. A scenario given without overrides is
+        returned as it is.
+
+    Raises:
+        InputError: If the source cannot be found or read, is not valid TOML or is in another format
+            version, or if a key is unknown, missing or has a value that is not allowed.
     """
     notes: tuple[str, ...] = ()
     if isinstance(source, Scenario):

@@ -1,24 +1,18 @@
 """What a kind of study has to provide."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import pandas as pd
 
 from ...environment.clock import Clock
+from ...negotiation.core.model import AgentClasses
+from ...negotiation.core.trace import TraceLevel
+from ..reporting.page import Answer, Page
+from ..results.result import Result
+from ..scenario.inputs import Inputs
 from ..scenario.schema import Scenario
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ...negotiation.core.model import AgentClasses
-    from ...negotiation.core.trace import TraceLevel
-    from ..reporting.page import Answer, Page
-    from ..results.result import Result
-    from ..scenario.inputs import Inputs
 
 
 class Steppable(Protocol):
@@ -68,7 +62,7 @@ class Study(Generic[ScenarioType, ModelType]):
     collect: Callable[[ScenarioType, ModelType], Findings]
     answer: Callable[[Result], Answer]
     page: Callable[[Result], Page]
-    plots: tuple[Callable[..., Axes], ...]
-    """Each takes a result and, optionally, axes. Users call them by name."""
+    plots: tuple[Callable[..., None], ...]
+    """Each takes a result and the axes to draw on. Users call them by name."""
     key_figures: tuple[str, ...]
     """The figures of the summary that a sweep's report shows, the main one first."""

@@ -20,7 +20,7 @@ from ..scenario.fingerprints import file_checksum, fingerprint
 from ..scenario.loading import ScenarioLike, load_scenario
 from ..scenario.schema import Scenario
 from .folder import SweepFolder, figures_of
-from .jobs import Job, reason
+from .jobs import Job, Outcome, reason
 from .plan import PlannedRun, as_cell, planned_runs
 from .workers import connect, on_cluster, on_processes
 
@@ -44,9 +44,32 @@ def sweep(
 ) -> pd.DataFrame:
     """Run a scenario for every combination of the values in `vary`, and return `sweep.csv`.
 
-    `vary` maps dotted keys to lists. Runs go to `workers` local processes (default: one per core)
-    or to the Dask cluster at `scheduler`. Calling it again continues the sweep in `out`, and tries
-    its failed runs once more. Check the `status` column: a run that fails raises nothing.
+    Each finished run is saved at once, with its summary and CSV tables only. Calling it again
+    continues the sweep in `out`, and tries its failed runs once more.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        vary: Maps dotted keys to lists of values, such as `{"grid.export_price": [0, 0.05]}`. Of
+            these keys, the last changes fastest.
+        out: The sweep's folder: a new or empty one, or that of this same sweep.
+        seeds: How many seeds each combination is run with, from the scenario's own upwards. It must
+            be 1 if `vary` has the key "seed".
+        workers: The number of local processes (default: one per core).
+        scheduler: The address of a Dask cluster to run on instead.
+        report: Whether to write the sweep's `report.html`.
+        agent_classes: Maps a member's name to your subclass of its agent, as for `run`.
+        progress: Called with the runs done, the runs in all, and a few words.
+
+    Returns:
+        A row per run: its number `run`, the varied keys, `seed`, `status`, `reason` and the
+        summary's figures. Check `status`, which is "ok", "not converged" or "failed": a run that
+        fails raises nothing.
+
+    Raises:
+        InputError: If the scenario is bad or no run could start; a key has no list of values; there
+            are no seeds or over 100,000 runs; `workers` is below 1 or given with `scheduler`; Dask
+            is missing or the scheduler cannot be reached; or `out` cannot be written or holds
+            anything else, such as a sweep whose scenario, data, values, seeds or classes differ.
     """
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError("give either --workers, of at least 1, or --scheduler.")
@@ -66,7 +89,7 @@ def sweep(
         else:
             outcomes = on_cluster(jobs, client, book.tell)
         for outcome in stack.enter_context(closing(outcomes)):
-            book.enter(outcome.number, outcome.summary, outcome.tables, outcome.failure)
+            book.enter(outcome)
     table = folder.table()
     if report:
         from .report import render_sweep
@@ -76,7 +99,19 @@ def sweep(
 
 
 def open_sweep(folder: str | Path) -> pd.DataFrame:
-    """The table of a saved sweep. `open_run` opens each of its `runs/NUMBER` folders."""
+    """The table of a saved sweep. `open_run` opens each of its `runs/NUMBER` folders.
+
+    Args:
+        folder: The `out` of a sweep, finished or not.
+
+    Returns:
+        The table that `sweep` returns. A run that had not finished when it was last saved has the
+        status "pending".
+
+    Raises:
+        InputError: If the folder is not a sweep's, is in another format version, or its table
+            cannot be read.
+    """
     return SweepFolder(folder).table()
 
 
@@ -101,17 +136,12 @@ class _Book:
                 try:
                     document = to_document(load_scenario(self._base, run.changes))
                 except InputError as error:
-                    self.enter(run.number, {}, {}, reason(error))
+                    self.enter(Outcome(run.number, failure=reason(error)))
                 else:
                     yield Job(run.number, document, agent_classes)
 
-    def enter(
-        self,
-        number: int,
-        summary: dict[str, Any],
-        tables: dict[str, pd.DataFrame],
-        failure: str | None,
-    ) -> None:
+    def enter(self, outcome: Outcome) -> None:
+        number, summary, tables, failure = vars(outcome).values()
         if failure is None:
             scenario = load_scenario(self._base, self._plan[number - 1].changes)
             Result(scenario, summary, tables).save(self._folder.run_folder(number), report=False)

@@ -1,11 +1,9 @@
 """A sweep's results against what was varied."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,20 +11,17 @@ from ..catalogue import study_named
 from ..reporting import style
 from ..reporting.html import render_page
 from ..reporting.page import Page, Plot, Section, Table
+from ..reporting.style import Axes
 from ..reporting.words import counted, figure
 from ..scenario.schema import Scenario
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes | None = None) -> Axes:
+def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes) -> None:
     """One column of a sweep against a varied key, with a line for each setting of the others.
 
     Where runs share a point, because of seeds or too many settings, the line is their mean and the
     bars their range. Crosses are runs that did not converge.
     """
-    ax = style.styled(ax)
     varied = list(table.columns[1 : list(table).index("status")])
     others = [name for name in varied if name not in (key, "seed") and table[name].nunique() > 1]
     if others and table.groupby(others).ngroups > len(style.PALETTE):
@@ -50,7 +45,6 @@ def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes | None = N
     style.thousands(ax)
     if others:
         style.legend_above(ax, title=style.label(", ".join(others), 110))
-    return ax
 
 
 def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> str:

@@ -3,7 +3,8 @@
 With a minimum load and a no-load cost, the least cost of reaching a state of charge is piecewise
 linear, but neither convex nor continuous. Such a curve is an array of sorted segments, one per row:
 (left end, right end, cost at the left end, slope). Two curves combine by infimal convolution, which
-serves for adding a unit to a plant, the plant to the grid, and an hour to the hours before it.
+serves for adding a generator to the others, their combined output to the grid, and a step to the
+steps before it.
 
 A single point is kept as a segment of width `POINT`, in units in which all power is at most 1.
 Prices are scaled to at most 1 as well.
@@ -22,44 +23,77 @@ _MOST_SEGMENTS = 400
 
 
 @kernel
-def running_units(units: Floats, grid: Floats, demand: Floats) -> Bools:
-    """Which units (rows) to run in each hour. `grid[hour]` is the curve of the other ways."""
-    plants = _plants(units)
-    running = np.zeros((len(units), len(demand)), np.bool_)
-    for hour in range(len(demand)):
-        output = _best_part(plants[-1], grid[hour], demand[hour], 100 * POINT)
-        for unit in range(len(units) - 1, -1, -1):
-            rest = _best_part(plants[unit], _off_or_on(units[unit]), output, 100 * POINT)
-            running[unit, hour] = output - rest > 1000 * POINT
+def running_units(generators: Floats, grid: Floats, demand: Floats) -> Bools:
+    """Which generators to run in each step, to meet a given demand at least cost.
+
+    The least cost of a total output `x` from the first `k` generators is
+
+        combined[k](x) = least over u of combined[k - 1](u) + cost of generator k at (x - u)
+
+    Each step's demand is split between the last of these curves and the grid, and the output is
+    then traced back through them. All arguments are in the module's scaled units.
+
+    Args:
+        generators: Each one's segment when it runs: (least output, most output, cost at the least,
+            slope), (generators, 4).
+        grid: Each step's curve of the other resources, (steps, resources, 4).
+        demand: The net demand, (steps,).
+
+    Returns:
+        Which run, (generators, steps). Where no choice meets a demand, the one that comes closest.
+    """
+    combined = _combined_costs(generators)
+    running = np.zeros((len(generators), len(demand)), np.bool_)
+    for step in range(len(demand)):
+        output = _best_part(combined[-1], grid[step], demand[step], 100 * POINT)
+        for row in range(len(generators) - 1, -1, -1):
+            rest = _best_part(combined[row], _off_or_on(generators[row]), output, 100 * POINT)
+            running[row, step] = output - rest > 1000 * POINT
             output = rest
     return running
 
 
 @kernel
 def cheapest_levels(
-    units: Floats, grid: Floats, hours: Floats, battery: Floats
+    generators: Floats, grid: Floats, steps: Floats, battery: Floats
 ) -> tuple[Floats, float, float]:
-    """The state of charge at each hour's end, its cost, and the most that smoothing moved that.
+    """The cheapest course of one battery's state of charge through one period.
 
-    A row of `hours` is (idle demand, curtailable, charge limit, discharge limit, the most that
-    supplies other than PV may deliver while charging). `battery` is (low, high, start, end, charge
-    efficiency, discharge efficiency, wear cost).
+    A step's cost of storing `d` is the least cost of generators, grid, curtailment and wear at the
+    demand that this leaves. Dynamic programming (Bellman, "Dynamic Programming") then gives
+
+        value[t](s) = least over d of value[t - 1](s - d) + step t's cost of storing d
+
+    and a backward pass follows the best `d` from the cheapest end. A curve that grows beyond 400
+    segments is smoothed. All is in the module's scaled units, with the energies of
+    `Store.as_hourly`.
+
+    Args:
+        generators: Each one's segment when it runs, as for `running_units`, (generators, 4).
+        grid: Each step's curve of the other resources, without curtailment, (steps, resources, 4).
+        steps: Rows of (idle demand, curtailable, charge limit, discharge limit, the most that
+            supplies other than PV may deliver while charging), (steps, 5).
+        battery: (low, high, start, end, charge efficiency, discharge efficiency, wear cost), (7,).
+
+    Returns:
+        The state of charge at each step's end, (steps,); its cost, as the unweighted sum of the
+        steps' rates; and the most that smoothing moved that cost.
     """
     low, high, start, end = battery[0] - POINT, battery[1] + POINT, battery[2], battery[3]
-    plant = _plants(units)[-1]
+    combined = _combined_costs(generators)[-1]
     value = _segment(start - POINT, start + POINT, 0.0, 0.0)
-    values, steps = [value], [value]
+    values, changes = [value], [value]
     error = 0.0
-    for hour in range(len(hours)):
-        step = _hour_curve(plant, grid[hour], hours[hour], battery)
-        value = _convolved(value, step, low, high)
+    for step in range(len(steps)):
+        change = _step_curve(combined, grid[step], steps[step], battery)
+        value = _convolved(value, change, low, high)
         tolerance = _SAME_COST
         while len(value) > _MOST_SEGMENTS and tolerance < 1:
             tolerance *= 4
             value = _smoothed(value, tolerance)
             error += tolerance
         values.append(value)
-        steps.append(step)
+        changes.append(change)
     end = min(end - POINT, value[-1, 1])
     stored, least = end, np.inf
     for row in range(len(value)):
@@ -67,38 +101,38 @@ def cheapest_levels(
             level = value[row, 1] if value[row, 3] < 0 else max(value[row, 0], end)
             if _cost(value, row, level) < least - _SAME_COST:
                 stored, least = level, _cost(value, row, level)
-    levels = np.empty(len(hours))
-    for hour in range(len(hours) - 1, -1, -1):
-        levels[hour] = stored
-        stored = _best_part(values[hour], steps[hour + 1], stored, POINT)
-    _keep_to_limits(levels, hours, battery)
+    levels = np.empty(len(steps))
+    for step in range(len(steps) - 1, -1, -1):
+        levels[step] = stored
+        stored = _best_part(values[step], changes[step + 1], stored, POINT)
+    _keep_to_limits(levels, steps, battery)
     return levels, least, error
 
 
 @kernel
-def _keep_to_limits(levels: Floats, hours: Floats, battery: Floats) -> None:
+def _keep_to_limits(levels: Floats, steps: Floats, battery: Floats) -> None:
     """Take back the slack that `POINT` gave, so that the battery can follow the levels exactly."""
     needed = battery[3]
-    for hour in range(len(hours) - 1, -1, -1):
-        levels[hour] = min(max(levels[hour], needed), battery[1])
-        needed = max(needed - hours[hour, 2] * battery[4], battery[0])
+    for step in range(len(steps) - 1, -1, -1):
+        levels[step] = min(max(levels[step], needed), battery[1])
+        needed = max(needed - steps[step, 2] * battery[4], battery[0])
     stored = battery[2]
-    for hour in range(len(hours)):
-        lowest, highest = stored - hours[hour, 3] / battery[5], stored + hours[hour, 2] * battery[4]
-        stored = levels[hour] = min(max(levels[hour], lowest), highest)
+    for step in range(len(steps)):
+        lowest, highest = stored - steps[step, 3] / battery[5], stored + steps[step, 2] * battery[4]
+        stored = levels[step] = min(max(levels[step], lowest), highest)
 
 
 @kernel
-def _hour_curve(plant: Floats, grid: Floats, hour: Floats, battery: Floats) -> Floats:
-    """An hour's cost over the change in stored energy."""
-    idle, spare, most_in, most_out = hour[0], hour[1], hour[2], hour[3]
+def _step_curve(combined: Floats, grid: Floats, step: Floats, battery: Floats) -> Floats:
+    """A step's cost over the change in stored energy."""
+    idle, spare, most_in, most_out = step[0], step[1], step[2], step[3]
     into, out, wear = battery[4], battery[5], battery[6]
     curtailing = _segment(-spare - POINT, POINT, 0.0, 0.0)
     lowest, highest = idle - most_out - POINT, idle + most_in + POINT
-    supply = _convolved(plant, grid, lowest, highest + spare)
+    supply = _convolved(combined, grid, lowest, highest + spare)
     falling = _convolved(supply, curtailing, lowest, idle + POINT)
-    if hour[4] < highest + spare:
-        supply = _convolved(plant, grid, lowest, hour[4] + POINT)
+    if step[4] < highest + spare:
+        supply = _convolved(combined, grid, lowest, step[4] + POINT)
     rising = _convolved(supply, curtailing, idle - POINT, highest)
     both = np.empty((len(falling) + len(rising), 4))
     for row in range(len(both)):
@@ -113,19 +147,19 @@ def _hour_curve(plant: Floats, grid: Floats, hour: Floats, battery: Floats) -> F
 
 
 @kernel
-def _plants(units: Floats) -> list[Floats]:
-    """The cost of the total output of no unit, of the first, of the first two, and so on."""
-    plants = [_segment(0.0, POINT, 0.0, 0.0)]
-    for unit in range(len(units)):
-        plants.append(_convolved(plants[-1], _off_or_on(units[unit]), -np.inf, np.inf))
-    return plants
+def _combined_costs(generators: Floats) -> list[Floats]:
+    """The cost of the total output of no generator, of the first, of the first two, and so on."""
+    combined = [_segment(0.0, POINT, 0.0, 0.0)]
+    for row in range(len(generators)):
+        combined.append(_convolved(combined[-1], _off_or_on(generators[row]), -np.inf, np.inf))
+    return combined
 
 
 @kernel
-def _off_or_on(unit: Floats) -> Floats:
+def _off_or_on(on: Floats) -> Floats:
     curve = np.zeros((2, 4))
     curve[0, 1] = POINT
-    curve[1, 0], curve[1, 1], curve[1, 2], curve[1, 3] = unit[0], unit[1], unit[2], unit[3]
+    curve[1, 0], curve[1, 1], curve[1, 2], curve[1, 3] = on[0], on[1], on[2], on[3]
     return curve
 
 

@@ -1,4 +1,4 @@
-"""Which units to run beside several unlike batteries, as a mixed-integer linear programme."""
+"""Which generators to run beside several unlike batteries, as a mixed-integer linear programme."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,12 +9,21 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..storage.fleet import Fleet
 from ..supply_curve import CURTAIL, IMPORT
-from .problem import Plant
+from .problem import CommitmentProblem
 
 
 @dataclass(frozen=True)
 class Solved:
-    """Costs are weighted by the hours that each hour stands for."""
+    """A schedule for one period. Costs are weighted by the hours that each step stands for.
+
+    Attributes:
+        running: Which generators run, (generators, steps).
+        stored_kwh: The energy at each step's end as `Fleet` holds it, in kWh divided by the step's
+            length in hours, (stores, steps).
+        hourly_cost: Each step's weighted cost, money, (steps,). Their sum is the whole cost.
+        bound: No schedule of the programme that was solved costs less, money.
+        timed_out: Whether the solver stopped before it reached the gap asked for.
+    """
 
     running: Bools
     stored_kwh: Floats
@@ -23,9 +32,21 @@ class Solved:
     timed_out: bool
 
 
-def window(plant: Plant, fleet: Fleet, hours: slice, start_kwh: Floats) -> tuple[Plant, Fleet]:
-    """Some hours of one period, at whose end the batteries hold what the period must end with."""
-    return plant.during(hours), fleet._replace(
+def window(
+    problem: CommitmentProblem, fleet: Fleet, hours: slice, start_kwh: Floats
+) -> tuple[CommitmentProblem, Fleet]:
+    """Some steps of one period, at whose end the batteries hold what the period must end with.
+
+    Args:
+        problem: The whole problem.
+        fleet: Its batteries.
+        hours: The steps to keep, of any length, as a slice with a start and a stop.
+        start_kwh: The energy at the window's start, in the unit of `fleet.start_kwh`, (stores,).
+
+    Returns:
+        The problem and the fleet over those steps, as a single period.
+    """
+    return problem.during(hours), fleet._replace(
         start_kwh=start_kwh,
         charge_limit_kw=fleet.charge_limit_kw[:, hours].copy(),
         discharge_limit_kw=fleet.discharge_limit_kw[:, hours].copy(),
@@ -34,24 +55,44 @@ def window(plant: Plant, fleet: Fleet, hours: slice, start_kwh: Floats) -> tuple
 
 
 class Programme:
-    """For one period. Each kind of variable has a row per thing and a column per hour.
+    """A `CommitmentProblem` over one period as a MILP, which HiGHS solves through SciPy.
 
-    With `running` given, only the batteries and the outputs are left to decide.
+    It minimises the cost of resources, generators and wear, where in every step
+
+        supplied - taken up + output + discharge - charge = idle
+        stored = stored before + charge_efficiency * charge - discharge / discharge_efficiency
+        min_kw * running <= output <= capacity_kw * running
+
+    and `running` is the whole number of alike generators that are on. What `pv_only` batteries
+    charge cannot be curtailed too. Each kind of variable has a row per thing and a column per step.
     """
 
-    def __init__(self, plant: Plant, fleet: Fleet, running: Bools | None = None) -> None:
-        self._plant, self._fleet, self._hours = plant, fleet, len(plant.idle_kw)
-        # Alike units become one whole number, which spares the solver their symmetry.
+    def __init__(
+        self, problem: CommitmentProblem, fleet: Fleet, running: Bools | None = None
+    ) -> None:
+        """Set up the variables.
+
+        Args:
+            problem: The problem over one period, as `window` gives it.
+            fleet: The batteries, over the same steps.
+            running: Which generators run, (generators, steps). If given, only the batteries and the
+                outputs are left to decide.
+        """
+        self._problem, self._fleet, self._steps = problem, fleet, len(problem.idle_kw)
+        # Alike generators become one whole number, which spares the solver their symmetry.
         self._kinds, self._kind_of, counts = np.unique(
-            np.column_stack(plant.units), axis=0, return_inverse=True, return_counts=True
+            np.column_stack(problem.generators), axis=0, return_inverse=True, return_counts=True
         )
-        way_prices, way_limits_kw = plant.curve.way_prices, plant.curve.way_limits_kw
-        self._signs = np.where(np.arange(len(way_prices)) >= IMPORT, 1.0, -1.0)
-        least_kwh = np.repeat(fleet.low_kwh[:, None], self._hours, axis=1)
+        resource_prices, resource_limits_kw = (
+            problem.curve.resource_prices,
+            problem.curve.resource_limits_kw,
+        )
+        self._signs = np.where(np.arange(len(resource_prices)) >= IMPORT, 1.0, -1.0)
+        least_kwh = np.repeat(fleet.low_kwh[:, None], self._steps, axis=1)
         least_kwh[:, -1] = fleet.end_kwh
         # Each variable's (least, most, cost).
         self._variables: dict[str, tuple[Any, Any, Any]] = {
-            "ways": (0, way_limits_kw, self._signs[:, None] * way_prices),
+            "resources": (0, resource_limits_kw, self._signs[:, None] * resource_prices),
             "running": (0, counts[:, None], self._kinds[:, 3:]),
             "output": (0, counts[:, None] * self._kinds[:, 1:2], self._kinds[:, 2:3]),
             "charge": (0, fleet.charge_limit_kw, 0),
@@ -64,7 +105,18 @@ class Programme:
             self._variables["running"] = (fixed, fixed, self._kinds[:, 3:])
 
     def solve(self, gap: float, seconds: float, *, one_way: bool = False) -> Solved | None:
-        """None if no schedule was found in time. `one_way` bars charging while discharging."""
+        """Find the cheapest schedule, to within a gap.
+
+        Args:
+            gap: The part of the cost that may remain between it and the bound.
+            seconds: The time limit of each solve.
+            one_way: Bar charging while discharging, which takes a flag per battery and step.
+                Without it, a second solve does so only if the first burns more in losses than could
+                have been curtailed instead.
+
+        Returns:
+            The best schedule found. None if none was found in time, or none exists.
+        """
         from scipy.optimize import Bounds, milp
 
         least, most, cost = (
@@ -86,7 +138,7 @@ class Programme:
         named = dict(zip(self._variables, np.split(values, ends[:-1]), strict=True))
         if not one_way and self._relies_on_waste(named):
             return self.solve(gap, seconds, one_way=True)
-        weight = float(self._plant.weights[0])
+        weight = float(self._problem.weights[0])
         rank = np.tril(self._kind_of[:, None] == self._kind_of, -1).sum(axis=1)
         return Solved(
             named["running"].round()[self._kind_of] > rank[:, None],
@@ -100,13 +152,13 @@ class Programme:
         """Whether a battery burns more in losses than could have been curtailed instead."""
         round_trip = self._fleet.charge_efficiency * self._fleet.discharge_efficiency
         both_kw = np.minimum(values["charge"], values["discharge"] / round_trip[:, None])
-        spare_kw = self._variables["ways"][1][CURTAIL] - values["ways"][CURTAIL]
+        spare_kw = self._variables["resources"][1][CURTAIL] - values["resources"][CURTAIL]
         return bool(((1 - round_trip) @ both_kw > spare_kw + 1e-6).any())
 
     def _stacked(self, values: Mapping[str, Any]) -> Floats:
         return np.vstack(
             [
-                np.broadcast_to(values.get(name, 0), (len(parts[1]), self._hours))
+                np.broadcast_to(values.get(name, 0), (len(parts[1]), self._steps))
                 for name, parts in self._variables.items()
             ]
         ).astype(float)
@@ -115,7 +167,7 @@ class Programme:
         from scipy import sparse
         from scipy.optimize import LinearConstraint
 
-        fleet, hours = self._fleet, self._hours
+        fleet, steps = self._fleet, self._steps
         batteries, kinds = np.eye(len(fleet.low_kwh)), np.eye(len(self._kinds))
 
         def terms(lag: int = 0, **factors: Any) -> Any:
@@ -124,28 +176,28 @@ class Programme:
                 np.broadcast_to(factors.get(name, 0.0), (rows, len(parts[1])))
                 for name, parts in self._variables.items()
             ]
-            return sparse.kron(np.hstack(blocks), sparse.eye(hours, k=-lag), format="csr")
+            return sparse.kron(np.hstack(blocks), sparse.eye(steps, k=-lag), format="csr")
 
-        idle_kw = self._plant.idle_kw
-        opening_kwh = np.outer(fleet.start_kwh, np.arange(hours) == 0).ravel()
+        idle_kw = self._problem.idle_kw
+        opening_kwh = np.outer(fleet.start_kwh, np.arange(steps) == 0).ravel()
         storage = terms(
             stored=batteries,
             charge=-batteries * fleet.charge_efficiency,
             discharge=batteries / fleet.discharge_efficiency,
         ) - terms(1, stored=batteries)
-        spare_kw = self._variables["ways"][1][CURTAIL]
+        spare_kw = self._variables["resources"][1][CURTAIL]
         rules = [
-            (terms(ways=self._signs, output=1, discharge=1, charge=-1), idle_kw, idle_kw),
+            (terms(resources=self._signs, output=1, discharge=1, charge=-1), idle_kw, idle_kw),
             (storage, opening_kwh, opening_kwh),
             (terms(output=kinds, running=-kinds * self._kinds[:, 0]), 0, np.inf),
             (terms(output=kinds, running=-kinds * self._kinds[:, 1]), -np.inf, 0),
         ]
         if fleet.pv_only.any():
-            held = terms(ways=np.arange(len(self._signs)) == CURTAIL, charge=fleet.pv_only)
+            held = terms(resources=np.arange(len(self._signs)) == CURTAIL, charge=fleet.pv_only)
             rules.append((held, -np.inf, np.where(spare_kw > 0, spare_kw, np.inf)))
         if one_way:
             most_in, most_out = fleet.charge_limit_kw.max(1), fleet.discharge_limit_kw.max(1)
             rules.append((terms(charge=batteries, charging=-batteries * most_in), -np.inf, 0))
             either = terms(discharge=batteries, charging=batteries * most_out)
-            rules.append((either, -np.inf, np.repeat(most_out, hours)))
+            rules.append((either, -np.inf, np.repeat(most_out, steps)))
         return [LinearConstraint(*rule) for rule in rules if rule[0].shape[0]]

@@ -1,49 +1,74 @@
 """The least cost of many coalitions at once, where batteries differ in size alone.
 
-A coalition is then one battery that buys at one price and sells at another in each hour. The cost
+A coalition is then one battery that buys at one price and sells at another in each step. The cost
 of reaching a state of charge is convex, and its slopes come from the few values that the tariff
 allows. The level at which it takes up each slope moves independently of the others, so the
-programme of `storage` becomes plain arithmetic, done for hundreds of coalitions side by side.
+programme of `storage.cheapest` becomes plain arithmetic, done for hundreds of coalitions side by
+side.
 """
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..compiled import in_threads, kernel
-from ..storage.fleet import Fleet
+from ..storage.fleet import Store
 
 _SIDE_BY_SIDE = 256
 
 
 class TwoPriceCoalitions:
-    """`battery` is the sum of all batteries, and `parts` is each site's part of it.
+    """The exact least cost of any coalition of sites that pools its demand and its batteries.
 
-    Needs `0 <= sell_price <= buy_price`, for any amount of energy.
+    With `b` the power of the members' batteries and `x = b + sum of their idle_kw`, it is the least
+
+        sum over steps of weight * (buy * max(x, 0) - sell * max(-x, 0) + wear * max(-b, 0))
+
+    Attributes:
+        slopes: The distinct worths that a stored kWh can have, ascending, money per kWh, (slopes,).
+            The time taken grows with their number, so the method suits a tariff of few levels.
     """
 
     def __init__(
         self,
         idle_kw: Floats,
-        battery: Fleet,
+        battery: Store,
         parts: Floats,
         buy_price: Floats,
         sell_price: Floats,
         weights: Floats,
     ) -> None:
-        into, out = battery.charge_efficiency[0], battery.discharge_efficiency[0]
-        wear = battery.wear_cost_per_kwh[0]
+        """Needs `0 <= sell_price <= buy_price`, for any amount of energy.
+
+        Args:
+            idle_kw: Each site's net demand with its battery at rest, kW, (sites, steps).
+            battery: The sum of all batteries. Its `pv_only` is not read.
+            parts: Each site's part of that battery, from 0 to 1, (sites,).
+            buy_price: Money per kWh, (steps,).
+            sell_price: Money per kWh, (steps,).
+            weights: The hours that each step stands for, (steps,). The same throughout a period.
+        """
+        battery = battery.as_hourly()
+        into, out = battery.charge_efficiency, battery.discharge_efficiency
+        wear = battery.wear_cost_per_kwh
         self._idle_kw, self._parts = np.ascontiguousarray(idle_kw.T), parts
-        self._traits = np.array([*np.hstack(battery[:4]), into, out, wear])
+        self._traits = np.array([*battery[:4], into, out, wear])
         self._period_bounds = battery.period_bounds
-        limits_kw = battery.charge_limit_kw[0], battery.discharge_limit_kw[0]
-        self._hours = np.column_stack([buy_price, sell_price, *limits_kw, weights])
+        limits_kw = battery.charge_limit_kw, battery.discharge_limit_kw
+        self._steps = np.column_stack([buy_price, sell_price, *limits_kw, weights])
         # What a stored kWh is worth if sold, if used, if spare and if bought.
         uses = (sell_price - wear) * out, (buy_price - wear) * out
         self._worths = np.array([*uses, sell_price / into, buy_price / into])
         self.slopes = np.unique(self._worths)
 
     def costs(self, members: Bools) -> Floats:
-        """For coalitions given as a row each, with a column per site."""
+        """Each coalition's least cost.
+
+        Args:
+            members: Which sites are in each, (coalitions, sites).
+
+        Returns:
+            Money over all the steps, (coalitions,).
+        """
         sold, used, spare, bought = (self._worths[:, :, None] < self.slopes).astype(np.int64)
         moves = sold + used + 2 * spare + bought
         costs = np.empty(len(members))
@@ -56,14 +81,14 @@ class TwoPriceCoalitions:
                     inside,
                     self._parts @ inside,
                     self._idle_kw,
-                    self._hours,
+                    self._steps,
                     self._traits,
                     self._period_bounds,
                     self.slopes,
                     moves,
                 )
 
-        in_threads(work, len(members), len(self._hours) // 10)
+        in_threads(work, len(members), len(self._steps) // 10)
         return costs
 
 
@@ -72,13 +97,13 @@ def _least_costs(
     inside: Floats,
     size: Floats,
     idle_kw: Floats,
-    hours: Floats,
+    steps: Floats,
     traits: Floats,
     period_bounds: Ints,
     slopes: Floats,
     moves: Ints,
 ) -> Floats:
-    """Each hour empties the battery as far as it can; what the floor takes back is paid for."""
+    """Each step empties the battery as far as it can; what the floor takes back is paid for."""
     count = len(size)
     low, high, start, end = traits[0], traits[1], traits[2], traits[3]
     cost, idle = np.zeros(count), np.empty(count)
@@ -90,18 +115,18 @@ def _least_costs(
         for slope in range(len(slopes)):
             for one in range(count):
                 levels[slope, one] = start * size[one]
-        weight = hours[period_bounds[period], 4]
-        for hour in range(period_bounds[period], period_bounds[period + 1]):
+        weight = steps[period_bounds[period], 4]
+        for step in range(period_bounds[period], period_bounds[period + 1]):
             for one in range(count):
                 idle[one] = 0.0
             for site in range(len(inside)):
-                own, member = idle_kw[hour, site], inside[site]
+                own, member = idle_kw[step, site], inside[site]
                 for one in range(count):
                     idle[one] += own * member[one]
-            _hour_moves(idle, size, hours[hour], traits, changes, cost)
+            _step_moves(idle, size, steps[step], traits, changes, cost)
             for slope in range(len(slopes)):
                 rise = weight * (slopes[slope] - (slopes[slope - 1] if slope else 0.0))
-                level, change = levels[slope], changes[moves[hour, slope]]
+                level, change = levels[slope], changes[moves[step, slope]]
                 for one in range(count):
                     moved = level[one] + change[one]
                     raised = max(moved, low * size[one])
@@ -116,11 +141,11 @@ def _least_costs(
 
 
 @kernel
-def _hour_moves(
-    idle: Floats, size: Floats, hour: Floats, traits: Floats, changes: Floats, cost: Floats
+def _step_moves(
+    idle: Floats, size: Floats, step: Floats, traits: Floats, changes: Floats, cost: Floats
 ) -> None:
-    """Add the cost of discharging in full, and list the hour's six sensible changes in storage."""
-    buy, sell, most_in, most_out, weight = hour[0], hour[1], hour[2], hour[3], hour[4]
+    """Add the cost of discharging in full, and list the step's six sensible changes in storage."""
+    buy, sell, most_in, most_out, weight = step[0], step[1], step[2], step[3], step[4]
     into, per_delivered, wear = traits[4], 1 / traits[5], traits[6]
     for one in range(len(idle)):
         net = idle[one] - most_out * size[one]

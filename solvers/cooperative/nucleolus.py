@@ -1,10 +1,9 @@
 """The nucleolus: the split that makes the loudest complaint least, then the next, and so on."""
 
-from functools import reduce
-
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from .shapley import coalition_sums
 
 _ROUNDING = 1e-8
 _ADDED_AT_ONCE = 50
@@ -16,10 +15,25 @@ def members_of(masks: Ints, count: int) -> Bools:
 
 
 def nucleolus(worth: Floats) -> Floats:
-    """For a game given as `worth[mask]`, among the splits that give each at least its own worth.
+    """The nucleolus, among the splits that give each member at least its own worth.
 
-    A sequence of linear programmes. Each fixes only the coalitions with a positive multiplier,
-    which are tight in every optimum, and drops those whose excess is thereby settled.
+    A coalition's complaint about a split is what it would gain by leaving:
+
+        excess = worth[coalition] - sum of its members' shares
+
+    The nucleolus makes the largest excess least, then the second largest, and so on (Schmeidler,
+    "The Nucleolus of a Characteristic Function Game"). It is in the core if any split is.
+
+    It is found by a sequence of linear programmes. Each fixes only the coalitions with a positive
+    multiplier, which are tight in every optimum, and drops those whose excess is thereby settled.
+
+    Args:
+        worth: The game, money, (2**members,). `worth[mask]` is the worth of the coalition whose
+            members are the set bits of `mask`. If the members' own worths add up to more than the
+            worth of all, each one's least share is lowered by an equal part of the difference.
+
+    Returns:
+        Shares that add up to the worth of all, money, (members,).
     """
     from scipy.linalg import null_space
 
@@ -29,7 +43,9 @@ def nucleolus(worth: Floats) -> Floats:
     fixed, fixed_sums = [np.ones(count)], [worth[-1]]
     shares, watched = worth[-1:], 1 << np.arange(count)
     while (freedom := null_space(np.array(fixed))).size:
-        is_open = np.any([np.abs(_sums(direction)) > 1e-9 for direction in freedom.T], axis=0)
+        is_open = np.any(
+            [np.abs(coalition_sums(direction)) > 1e-9 for direction in freedom.T], axis=0
+        )
         watched = np.union1d(watched, 1 << np.arange(count))
         shares, watched, multipliers = _least_excess(
             worth, is_open, watched[is_open[watched]], np.array(fixed), fixed_sums
@@ -42,11 +58,7 @@ def nucleolus(worth: Floats) -> Floats:
 
 
 def _least_excess(
-    worth: Floats,
-    is_open: Bools,
-    watched: Ints,
-    fixed: Floats,
-    fixed_sums: list[float],
+    worth: Floats, is_open: Bools, watched: Ints, fixed: Floats, fixed_sums: list[float]
 ) -> tuple[Floats, Ints, Floats]:
     """Minimise the largest open excess, watching more coalitions until none is above it."""
     from scipy.optimize import linprog
@@ -65,14 +77,9 @@ def _least_excess(
             options={"primal_feasibility_tolerance": 1e-9},
         )
         shares, largest = found.x[:-1], found.x[-1]
-        above = np.where(is_open, worth - _sums(shares) - largest, 0.0)
+        above = np.where(is_open, worth - coalition_sums(shares) - largest, 0.0)
         above[watched] = 0.0
         loud = np.flatnonzero(above > _ROUNDING)
         if not len(loud):
             return shares, watched, -found.ineqlin.marginals
         watched = np.append(watched, loud[np.argsort(-above[loud])[:_ADDED_AT_ONCE]])
-
-
-def _sums(values: Floats) -> Floats:
-    """Over the members of every coalition, by mask."""
-    return np.ravel(reduce(np.add.outer, [np.array([0.0, value]) for value in values[::-1]]))

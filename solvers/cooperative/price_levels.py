@@ -1,7 +1,7 @@
 """One transfer price for each pair of sites, from a list, to maximise the Nash product."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,49 @@ _MOST_MILPS = 20
 _MAGNIFIED = 100
 
 
+class Choice(NamedTuple):
+    """A level for each pair, and what the solves so far have proven.
+
+    Attributes:
+        levels: Each pair's place in `PriceLevels.levels`, (pairs,).
+        bound: No choice scores more. If none was found in which all who trade gain, this is only
+            the score of `levels`.
+        impossible: Whether it is proven that every choice leaves someone a loss.
+    """
+
+    levels: Ints
+    bound: float
+    impossible: bool
+
+
 class PriceLevels(SplitSpace):
-    """`unpaid_gains` are those if energy between sites were free. A choice is a level per pair."""
+    """The splits that can be reached when money moves only as energy times a price.
+
+    Each pair of sites trades at one price, the same both ways, so only its net energy counts:
+
+        gain = unpaid gain + sum over the site's pairs of price * net energy sold
+
+    A choice is a level per pair. A site that does not trade has no weight in the score. The
+    settlement follows Oladejo, "Energy Management of Micro-grid using Cooperative Game Theory".
+
+    Attributes:
+        sellers: The net seller of each pair that has a net trade, (pairs,).
+        buyers: The net buyer of each such pair, (pairs,).
+        levels: The distinct prices, ascending, money per kWh, (levels,).
+    """
 
     def __init__(
         self, unpaid_gains: Floats, transfers_kwh: Floats, levels: Sequence[float], powers: Floats
     ) -> None:
+        """Find the pairs that trade.
+
+        Args:
+            unpaid_gains: The gains if energy between sites were free, money, (sites,).
+            transfers_kwh: What each site (row) delivers to each other (column), kWh,
+                (sites, sites).
+            levels: The prices to choose from, in any order, money per kWh.
+            powers: Bargaining powers, (sites,).
+        """
         from scipy import sparse
 
         net_kwh = transfers_kwh - transfers_kwh.T
@@ -38,24 +75,43 @@ class PriceLevels(SplitSpace):
             float(np.abs(unpaid_gains).sum() + self._net_kwh.sum() * self.levels[-1]) or 1.0
         )
         super().__init__(powers * self._trading, pairs, self._size)
-        self.bound = np.inf
-        """After `improving_choices`: no choice scores more."""
-        self.impossible = False
-        """After `improving_choices`: whether every choice is proven to leave someone a loss."""
 
     def gains(self, prices: Floats) -> Floats:
-        """For a price per pair, or rows of them."""
+        """The sites' gains at given prices, which need not be levels.
+
+        Args:
+            prices: Money per kWh, (pairs,) or (rows, pairs).
+
+        Returns:
+            Money, (sites,) or (rows, sites).
+        """
         return self._unpaid + (self._earnings @ prices.T).T
 
     def choice_at(self, points: Floats) -> Ints:
+        """The choice at each point. Every level has an equal stretch of a pair's coordinate.
+
+        Args:
+            points: Coordinates from 0 to 1, (pairs,) or (points, pairs).
+
+        Returns:
+            Places in `levels`, in the same shape.
+        """
         places = (points[..., : self.dimensions] * len(self.levels)).astype(np.int64)
         return np.minimum(places, len(self.levels) - 1)
 
     def gains_at(self, points: Floats) -> Floats:
+        """The gains under `choice_at(points)`, money, (sites,) or (points, sites)."""
         return self.gains(self.levels[self.choice_at(points)])
 
     def price_table(self, choice: Ints) -> Floats:
-        """The price between each two sites. Where it makes no difference, the lowest level."""
+        """The price between each two sites. Where it makes no difference, the lowest level.
+
+        Args:
+            choice: Each pair's place in `levels`, (pairs,).
+
+        Returns:
+            A symmetric table, money per kWh, (sites, sites).
+        """
         prices = np.full((len(self._unpaid),) * 2, self.levels[0])
         prices[self.sellers, self.buyers] = prices[self.buyers, self.sellers] = self.levels[choice]
         return prices
@@ -64,7 +120,17 @@ class PriceLevels(SplitSpace):
         """Prices anywhere in the levels' range that raise `gain / claim`, the lowest first.
 
         Gains that are made by flows between pairs form a base polytope, on which that is the point
-        of least weighted norm (Fujishige, 1980).
+        of least weighted norm (Fujishige, 1980, "Lexicographically Optimal Base of a Polymatroid
+        with Respect to a Weight Vector"). So bounded least squares finds it, by minimising
+
+            sum of gain^2 / claim
+
+        Args:
+            claims: What the gains should be in proportion to, (sites,). Equal claims give the
+                egalitarian split.
+
+        Returns:
+            Money per kWh, (pairs,).
         """
         from scipy import sparse
         from scipy.optimize import Bounds, lsq_linear, minimize
@@ -88,7 +154,15 @@ class PriceLevels(SplitSpace):
         return lowest + span * found.x
 
     def richest_prices(self, worth: Floats) -> Floats | None:
-        """Prices in the levels' range that maximise `worth @ gains`, if any leave nobody a loss."""
+        """Prices in the levels' range that maximise `worth @ gains`, by a linear programme.
+
+        Args:
+            worth: The weight of each site's gain, (sites,).
+
+        Returns:
+            The best prices that leave nobody a loss, money per kWh, (pairs,), or None if there are
+            none. Without any pairs it is empty, whatever the gains.
+        """
         from scipy.optimize import linprog
 
         if not self.dimensions:
@@ -101,35 +175,49 @@ class PriceLevels(SplitSpace):
         )
         return found.x if found.success else None
 
-    def improving_choices(self, seconds: float) -> Iterator[Ints]:
-        """The best choice so far, after each solve; or else the one whose worst loss is least.
+    def improving_choices(self, seconds: float) -> Iterator[Choice]:
+        """Search for the choice with the highest score, and prove how close it is.
 
-        The logarithm is replaced by tangents, which lie above it, and each MILP adds those at its
-        own answer. So its optimum is a bound, and the bound falls to the best choice.
+        The start is `evenest_prices`, rounded to levels and improved one pair at a time. Then the
+        logarithm is replaced by its tangents at gains `g`, which lie above it:
+
+            log(gain) <= log(g) + gain / g - 1
+
+        Each MILP adds those at its own answer. So its optimum is a bound, and the bound falls to
+        the best choice. This is outer approximation (Duran and Grossmann, "An Outer-Approximation
+        Algorithm for a Class of Mixed-Integer Nonlinear Programs"). It stops within 1e-6 of the
+        bound, after 20 such MILPs, or when one runs out of time.
+
+        Args:
+            seconds: The time limit for each MILP.
+
+        Yields:
+            The best choice so far, at the start and after each solve. If none is found in which all
+            who trade gain, only the one whose worst loss is least.
         """
         relaxed = self.evenest_prices(np.where(self._trading, self.weights, 1.0))
         best = self._climbed(np.abs(relaxed[:, None] - self.levels).argmin(axis=1))
+        impossible = bool((self._unpaid[~self._trading] < -self.least_gain).any())
         if not self._all_gain(best):
-            best = self._fairest(best, seconds)
-        self.impossible |= bool((self._unpaid[~self._trading] < -self.least_gain).any())
+            best, proven = self._fairest(best, seconds)
+            impossible |= proven
         if not self._all_gain(best) or not self.dimensions:
-            self.bound = self._score_of(best)
-            yield best
+            yield Choice(best, self._score_of(best), impossible)
             return
         centre = np.maximum(self.gains(relaxed), self.least_gain)
-        self.bound = self._tangent_bound(centre)
-        yield best
+        bound = self._tangent_bound(centre)
+        yield Choice(best, bound, impossible)
         spread = np.geomspace(1e-3, 3, 24)
         touches = [centre * np.exp(step) for step in (0, *spread, *-spread)]
         choice, timed_out = best, False
         for _ in range(_MOST_MILPS):
-            if timed_out or self.bound - self._score_of(best) <= _AIMED_GAP:
+            if timed_out or bound - self._score_of(best) <= _AIMED_GAP:
                 return
             touches.append(np.maximum(self.gains(self.levels[choice]), self.least_gain))
-            found, bound, timed_out = self._under_tangents(np.array(touches), seconds)
-            choice, self.bound = best if found is None else found, min(self.bound, bound)
+            found, new_bound, timed_out = self._under_tangents(np.array(touches), seconds)
+            choice, bound = best if found is None else found, min(bound, new_bound)
             best = max(best, self._climbed(choice), key=self._score_of)
-            yield best
+            yield Choice(best, bound, impossible)
 
     def _score_of(self, choice: Ints) -> float:
         return float(self.score(self.gains(self.levels[choice])))
@@ -158,13 +246,12 @@ class PriceLevels(SplitSpace):
         prices = np.where(slopes @ self._earnings > 0, self.levels[-1], self.levels[0])
         return float(self.score(gains) + slopes @ (self.gains(prices) - gains))
 
-    def _fairest(self, fallback: Ints, seconds: float) -> Ints:
-        """The choice with the highest least gain."""
+    def _fairest(self, fallback: Ints, seconds: float) -> tuple[Ints, bool]:
+        """The choice with the highest least gain, and whether that is proven to be a loss."""
         rows = np.flatnonzero(self._trading)
         slopes = np.full(len(rows), 1 / self._size)
         found, bound, _ = self._maximised(np.ones(1), rows, 0 * rows, slopes, 0 * slopes, seconds)
-        self.impossible = bound * self._size < -self.least_gain
-        return fallback if found is None else found
+        return fallback if found is None else found, bound * self._size < -self.least_gain
 
     def _under_tangents(self, touches: Floats, seconds: float) -> tuple[Ints | None, float, bool]:
         touches = touches[:, self._trading]

@@ -7,47 +7,67 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats
-from ..storage.fleet import Fleet
+from ..storage.fleet import Store
 
 
 class PriceStep:
     """A quadratic programme over the change in prices, the net demand, its cost and the battery.
 
-    The cost of a net demand is piecewise linear, as in `cheapest_schedule`. `budget_kw` weighs the
-    prices in their one joint limit. The programme is set up once, in units of `power_kw` and
-    `price`, and each step only changes its numbers. It lets a battery charge and discharge at once,
-    which pays at negative prices only: a step is a proposal, to be valued exactly afterwards.
+    Over the change `step` and the battery's schedule, it maximises
+
+        gain @ step - step @ curvature @ step - sum of cost(net) - wear * sum of discharge
+
+        where  net = net_kw - response @ step + charge - discharge
+        and    budget_kw @ step <= budget
+
+    This is a local model of the leader's profit in a pricing game after Naz et al., "Game
+    Theoretical Energy Management with Storage Capacity Optimization and Photo-Voltaic Cell
+    Generated Power Forecasting in Micro Grid". The limits on the prices are not theirs.
+
+    The programme is set up once, and each step only changes its numbers. It lets a battery charge
+    and discharge at once, which pays at negative prices only: a step is a proposal, to be valued
+    exactly afterwards.
     """
 
     def __init__(
         self,
-        fleet: Fleet,
+        store: Store,
         prices: Floats,
         kinks_kw: Floats,
-        end_worth: float,
         budget_kw: Floats,
         units: tuple[float, float],
     ) -> None:
+        """Set up all that stays the same from one step to the next.
+
+        Args:
+            store: The battery, over one period of hourly steps.
+            prices: The slopes of the piecewise-linear cost of a net demand, as in
+                `cheapest_schedule`, money per kWh, (pieces, hours). The cost is zero at zero.
+            kinks_kw: The net demands between those slopes, kW, (pieces - 1, hours).
+            budget_kw: What weighs the prices in their one joint limit, kW, (hours,).
+            units: A typical power in kW and a typical price in money per kWh. The programme is
+                solved in these units, which keeps its numbers near 1.
+        """
         self._hours = hours = len(budget_kw)
         self._kw, self._price = units
         # The columns: change in price, net demand, its cost, charge, discharge, stored energy.
         step, net, cost, charge, discharge, stored = np.eye(6 * hours).reshape(6, hours, -1)
-        into, out_of = fleet.charge_efficiency[0], fleet.discharge_efficiency[0]
+        into, out_of = store.charge_efficiency, store.discharge_efficiency
         balance = net - charge + discharge + step.sum(axis=0)
         storing = stored - into * charge + discharge / out_of
         storing[1:] -= stored[:-1]
-        least_kwh = np.append(np.full(hours - 1, fleet.low_kwh[0]), fleet.end_kwh[0])
+        least_kwh = np.append(np.full(hours - 1, store.low_kwh), store.end_kwh)
         hour, slope, offset = _cost_lines(prices / self._price, kinks_kw / self._kw)
         rows = [
             (balance, 0.0),
-            (storing, np.eye(hours)[0] * fleet.start_kwh[0] / self._kw),
+            (storing, np.eye(hours)[0] * store.start_kwh / self._kw),
             (step, 0.0),
             (-step, 0.0),
             (budget_kw[None] @ step / self._kw, 0.0),
             (slope[:, None] * net[hour] - cost[hour], -offset),
-            (charge, fleet.charge_limit_kw[0] / self._kw),
-            (discharge, fleet.discharge_limit_kw[0] / self._kw),
-            (stored, fleet.high_kwh[0] / self._kw),
+            (charge, store.charge_limit_kw / self._kw),
+            (discharge, store.discharge_limit_kw / self._kw),
+            (stored, store.high_kwh / self._kw),
             (-stored, -least_kwh / self._kw),
             (-charge, 0.0),
             (-discharge, 0.0),
@@ -56,7 +76,7 @@ class PriceStep:
         self._limits = np.concatenate([np.broadcast_to(to, len(left)) for left, to in rows])
         self._response_at = np.flatnonzero(self._rows.indices < hours)[: hours * hours]
         self._upper = np.tril_indices(hours)
-        running = fleet.wear_cost_per_kwh[0] * discharge.sum(axis=0) - end_worth * stored[-1]
+        running = store.wear_cost_per_kwh * discharge.sum(axis=0)
         self._linear = cost.sum(axis=0) + running / self._price
         self._solver: Any = None
 
@@ -69,10 +89,22 @@ class PriceStep:
         bounds: tuple[Floats, Floats],
         budget: float,
     ) -> tuple[Floats, float]:
-        """The best step within `bounds` and `budget`, and what it earns less the whole supply cost.
+        """The best step within `bounds` and `budget`.
 
-        It earns `gain @ step - step @ curvature @ step`, and before the battery it leaves a demand
-        of `net_kw - response @ step`. The step is zero if the solver finds none.
+        Args:
+            gain: The slope of the revenue in each hour's price, kWh, (hours,).
+            curvature: The revenue's quadratic term, symmetric and positive semidefinite, kWh per
+                unit of price, (hours, hours).
+            net_kw: The net demand before the step and before the battery, kW, (hours,).
+            response: How far each hour's demand (row) falls with each hour's price (column), kW per
+                unit of price, (hours, hours).
+            bounds: The least and the most step, money per kWh, each (hours,).
+            budget: The most that `budget_kw @ step` may be, money.
+
+        Returns:
+            The step, money per kWh, (hours,), and what it earns less the whole supply cost, money.
+            If the solver gives no finite step, they are zero and minus infinity.
+            The solver's status is not read: where no step fits the limits, the earnings can be NaN.
         """
         hours, ratio = self._hours, self._price / self._kw
         self._linear[:hours] = -gain / self._kw

@@ -9,18 +9,36 @@ from ..compiled import in_threads, kernel
 
 
 class Loads(NamedTuple):
-    """One day of some users, with a row per user and a column per hour."""
+    """One day of some users, with a row per user and a column per hour.
+
+    Attributes:
+        fixed_kw: The load that cannot move, kW, (users, hours).
+        preferred_kw: The shiftable load, at the times that the user likes best, kW, (users, hours).
+            Shifting keeps its sum over the day.
+        max_shiftable_kw: The cap on the shiftable load, kW, (users, hours).
+        discomfort: The weight on straying from the preferred load, money per kWh per kW, (users,).
+    """
 
     fixed_kw: Floats
     preferred_kw: Floats
-    """The shiftable load, at the times that the user likes best."""
     max_shiftable_kw: Floats
     discomfort: Floats
 
     def rows(self, first: int, stop: int) -> "Loads":
+        """The users from `first` up to, but not including, `stop`."""
         return Loads._make(values[first:stop] for values in self)
 
     def discomfort_cost(self, load_kw: Floats) -> Floats:
+        """What straying from the preferred timing costs each user.
+
+            discomfort / 2 * sum of (load - fixed - preferred)^2
+
+        Args:
+            load_kw: Whole loads, fixed and shiftable, kW, (users, hours).
+
+        Returns:
+            Money, (users,).
+        """
         moved_kw = load_kw - self.fixed_kw - self.preferred_kw
         return self.discomfort / 2 * np.einsum("nt,nt->n", moved_kw, moved_kw)
 
@@ -28,17 +46,38 @@ class Loads(NamedTuple):
 def cheapest_loads(
     loads: Loads, price: Floats, own_slope: Floats, inertia: float = 0.0
 ) -> tuple[Floats, Floats]:
-    """Each user's whole load `x` at least `price * x + own_slope / 2 * x^2` plus discomfort.
+    """Each user's whole load at least cost, discomfort included.
 
-    `inertia` adds to the discomfort. The second result is the flexibility: the kW by which an hour
-    gives way per unit of price, and zero where the shiftable load is at a bound.
+    A user picks its shiftable load `z`, from zero to its cap and with the sum of `preferred`. With
+    `x = fixed + z` and `r = discomfort + inertia`, it minimises
+
+        sum of price * x + own_slope / 2 * x^2 + r / 2 * (z - preferred)^2
+
+    Like water over an uneven floor, the load fills the hours up to one `level` of marginal cost:
+
+        z = clip((level - price - own_slope * fixed + r * preferred) / (own_slope + r), 0, cap)
+
+    The level is found exactly, by pinning hours to their bounds in turn (Bitran and Hax,
+    "Disaggregation and Resource Allocation Using Convex Knapsack Problems with Bounded Variables").
+
+    Args:
+        loads: The users.
+        price: The price before the user's own load, money per kWh, (hours,).
+        own_slope: The rise in a user's marginal price with its own load, money per kWh per kW,
+            (hours,). `own_slope + r` must be above zero.
+        inertia: Adds to every user's discomfort, in the same unit.
+
+    Returns:
+        The whole loads in kW, and the flexibility, each (users, hours). The flexibility is the kW
+        by which an hour gives way per unit of price at a fixed level, `1 / (own_slope + r)`, and
+        zero where the shiftable load is at a bound.
     """
     users, hours = loads.fixed_kw.shape
     load_kw, flexibility = np.empty((users, hours)), np.empty((users, hours))
     signal = read_only(price), read_only(own_slope), float(inertia)
 
     def work(first: int, stop: int) -> None:
-        _fill(*loads, *signal, load_kw, flexibility, first, stop)
+        _fill(loads, *signal, load_kw, flexibility, first, stop)
 
     in_threads(work, users, hours // 4)
     return load_kw, flexibility
@@ -46,10 +85,7 @@ def cheapest_loads(
 
 @kernel
 def _fill(
-    fixed_kw: Floats,
-    preferred_kw: Floats,
-    most_kw: Floats,
-    discomfort: Floats,
+    loads: Loads,
     price: Floats,
     own_slope: Floats,
     inertia: float,
@@ -59,7 +95,7 @@ def _fill(
     stop: int,
 ) -> None:
     """Level the marginal cost over the free hours, pin the side that overflows more, and repeat."""
-    hours = len(price)
+    hours, (fixed_kw, preferred_kw, most_kw, discomfort) = len(price), loads
     floor, free = np.empty(hours), np.empty(hours, np.int64)
     for user in range(first, stop):
         reluctance = discomfort[user] + inertia
@@ -107,20 +143,35 @@ def loads_in_turn(
 ) -> tuple[Floats, Floats, Floats]:
     """Best responses one after another, each to the total that the earlier ones left.
 
-    Returns the loads, their flexibility, and the price that each user saw before its own load.
+    A user knows that its own load `x` moves the price, so it pays
+
+        (seen + slope * x) * x,  where seen = base + slope * the others' total
+
+    Its best response is `cheapest_loads` at the price `seen`, with `own_slope = 2 * slope`. The
+    game has a strictly convex potential, so repeated passes approach its one equilibrium (Monderer
+    and Shapley, "Potential Games").
+
+    Args:
+        loads: The users who take a turn, in order.
+        base: The price at no load, money per kWh, (hours,).
+        slope: The rise in price with the total load, money per kWh per kW, (hours,).
+        total_kw: Everyone's load before the pass, these users' included, kW, (hours,). It is left
+            as it is.
+        before_kw: These users' whole loads before the pass, kW, (users, hours).
+
+    Returns:
+        The loads in kW, their flexibility as in `cheapest_loads`, and the price that each user saw
+        before its own load, in money per kWh. Each is (users, hours).
     """
     load_kw, flexibility, seen = np.empty((3, *before_kw.shape))
     state = total_kw.copy(), read_only(before_kw), load_kw, flexibility, seen
-    _take_turns(*loads, read_only(base), read_only(slope), read_only(2 * slope), *state)
+    _take_turns(loads, read_only(base), read_only(slope), read_only(2 * slope), *state)
     return load_kw, flexibility, seen
 
 
 @kernel
 def _take_turns(
-    fixed_kw: Floats,
-    preferred_kw: Floats,
-    most_kw: Floats,
-    discomfort: Floats,
+    loads: Loads,
     base: Floats,
     slope: Floats,
     own_slope: Floats,
@@ -130,11 +181,10 @@ def _take_turns(
     flexibility: Floats,
     seen: Floats,
 ) -> None:
-    data = fixed_kw, preferred_kw, most_kw, discomfort
-    for user in range(len(fixed_kw)):
+    for user in range(len(before_kw)):
         for hour in range(len(base)):
             total_kw[hour] -= before_kw[user, hour]
             seen[user, hour] = base[hour] + slope[hour] * total_kw[hour]
-        _fill(*data, seen[user], own_slope, 0.0, load_kw, flexibility, user, user + 1)
+        _fill(loads, seen[user], own_slope, 0.0, load_kw, flexibility, user, user + 1)
         for hour in range(len(base)):
             total_kw[hour] += load_kw[user, hour]

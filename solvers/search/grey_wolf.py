@@ -12,12 +12,25 @@ _LEADERS = 3
 
 @dataclass(frozen=True)
 class GreyWolf(Search):
-    """Every wolf moves to the mean of three points, one around each of the best three so far."""
+    """Every wolf moves to the mean of three points, one around each of the best three so far.
+
+    For a wolf `x` and each leader, coordinate by coordinate, that point is
+
+        leader - a * |c * leader - x|
+
+    with `c` uniform from 0 to 2, and `a` uniform within a reach either side of zero. The reach
+    falls evenly from 2 towards 0. It takes `hunts * wolves * (iterations + 1)` evaluations.
+
+    Attributes:
+        wolves: The number of points.
+        iterations: How often the pack moves in a hunt.
+        hunts: The number of packs. A pack soon gathers in one valley, so each further hunt starts
+            afresh, from random points.
+    """
 
     wolves: int = 32
     iterations: int = 100
     hunts: int = 1
-    """A pack soon gathers in one valley. Each further hunt starts afresh, from random points."""
 
     def explore(self, box: Box) -> None:
         self._hunt(box, box.first_population(self.wolves))

@@ -12,18 +12,37 @@ from .base import Box, Search
 class ImperialistCompetition(Search):
     """Countries are points. Colonies move towards their empire's best, and weak empires fall.
 
-    The three counts are those of Ali et al.; the three rates are assumed.
+    The best countries become imperialists, and the better ones draw more colonies. In each decade a
+    colony `x` moves, with `r` uniform from 0 to `assimilation` on each axis, to
+
+        x + r * (imperialist - x)
+
+    and may revolt. One that beats its imperialist takes its place. Then the empires `compete`.
+
+    The method is from Atashpaz-Gargari and Lucas, "Imperialist Competitive Algorithm: An Algorithm
+    for Optimization Inspired by Imperialistic Competition". The three counts are those of Ali et
+    al., "Comparative Study on Game-Theoretic Optimum Sizing and Economical Analysis of a Networked
+    Microgrid"; the three rates are assumed.
+
+    Attributes:
+        countries: The number of points.
+        empires: The number of imperialists at the start.
+        decades: How often the colonies move.
+        assimilation: A colony moves up to this many times the way to its imperialist, along each
+            axis.
+        revolution_rate: The chance that a colony draws one of its coordinates anew in a decade.
+        colony_weight: How much the colonies' mean cost adds to the cost of an empire.
+
+    Raises:
+        ValueError: Unless there is at least one empire, and more countries than empires.
     """
 
     countries: int = 50
     empires: int = 5
     decades: int = 50
     assimilation: float = 2.0
-    """A colony moves up to this many times the way to its imperialist, along each axis."""
     revolution_rate: float = 0.1
-    """The chance that a colony draws one of its coordinates anew in a decade."""
     colony_weight: float = 0.1
-    """How much the colonies' mean cost adds to the cost of an empire."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.empires < self.countries:
@@ -59,7 +78,20 @@ class ImperialistCompetition(Search):
         return colonies
 
     def compete(self, ruler: Ints, costs: Floats, rng: np.random.Generator) -> None:
-        """The weakest empire loses its worst colony, and falls once it has none. In place."""
+        """The weakest empire loses its worst colony, and falls once it has none.
+
+        The weakest is that with the highest
+
+            imperialist's cost + colony_weight * mean cost of its colonies
+
+        The winner is drawn from the others, with better chances for a lower such cost.
+
+        Args:
+            ruler: Each country's imperialist, which for an imperialist is itself, (countries,).
+                Changed in place.
+            costs: Each country's cost, finite, (countries,).
+            rng: The source of random numbers.
+        """
         imperialists = np.unique(ruler)
         if len(imperialists) == 1:
             return

@@ -1,4 +1,8 @@
-"""The population searches of Oladejo's thesis, with the settings of its tables 5.19 to 5.21."""
+"""The population searches of Oladejo's thesis, with the settings of its tables 5.19 to 5.21.
+
+The thesis is "Energy Management of Micro-grid using Cooperative Game Theory". In the equations
+here, `x` is a member and each `r` is a fresh random number, uniform from 0 to 1.
+"""
 
 from dataclasses import dataclass
 
@@ -10,12 +14,29 @@ from .base import Box, Search
 
 @dataclass(frozen=True)
 class Population(Search):
+    """The settings that the three searches share.
+
+    Attributes:
+        members: The number of points.
+        generations: How often the population is renewed.
+    """
+
     members: int = 60
     generations: int = 300
 
 
 class TeachingLearning(Population):
-    """TLBO: the class moves towards its best member, then each member learns from another."""
+    """TLBO: the class moves towards its best member, then each member learns from another.
+
+    In each generation a member tries two moves, and keeps each that lowers its cost:
+
+        teaching: x + r * (best - factor * mean of the class), with a factor of 1 or 2 at random
+        learning: x + r * (partner - x) if a random partner is better, or else away from it
+
+    So a generation takes two evaluations a member. The method is from Rao, Savsani and Vakharia,
+    "Teaching-Learning-Based Optimization: A Novel Method for Constrained Mechanical Design
+    Optimization Problems".
+    """
 
     def explore(self, box: Box) -> None:
         rng, size = box.rng, self.members
@@ -37,7 +58,17 @@ class TeachingLearning(Population):
 
 
 class ParticleSwarm(Population):
-    """Inertia 1, damped by 0.99; pulls of 2 to a particle's own best and 1.5 to the swarm's."""
+    """PSO: each particle keeps some of its speed, and is pulled to the best points found.
+
+    The inertia starts at 1 and is damped by 0.99 a generation. The pulls are 2 to a particle's own
+    best and 1.5 to the swarm's:
+
+        speed = 0.99^generation * speed + 2 * r * (own best - x) + 1.5 * r * (swarm's best - x)
+
+    It then moves by its speed, which is held to a tenth of the box's width on each axis. The method
+    is from Kennedy and Eberhart, "Particle Swarm Optimization", with the inertia of Shi and
+    Eberhart, "A Modified Particle Swarm Optimizer".
+    """
 
     def explore(self, box: Box) -> None:
         places = box.first_population(self.members)
@@ -55,8 +86,19 @@ class ParticleSwarm(Population):
             own_best[better], own_costs[better] = places[better], costs[better]
 
 
-class DirectionalGenetic(Population):
-    """Tournaments, crossover (0.9) beyond the fitter parent, and mutation (0.1) that shrinks."""
+class Genetic(Population):
+    """GA: tournaments, crossover beyond the fitter parent, and mutation that shrinks.
+
+    Each parent is the better of two random members. A child copies its fitter parent or, with a
+    chance of 0.9, lies beyond it. Each coordinate then mutates, with a chance of 0.1, towards one
+    of its two bounds:
+
+        crossover: fitter + r * (fitter - other)
+        mutation:  x + (1 - r^((1 - generation / generations)^2)) * (bound - x)
+
+    The best point so far always survives. These are the heuristic crossover and the non-uniform
+    mutation in Michalewicz, "Genetic Algorithms + Data Structures = Evolution Programs".
+    """
 
     def explore(self, box: Box) -> None:
         rng, size = box.rng, self.members
@@ -76,8 +118,4 @@ class DirectionalGenetic(Population):
             population, costs = children, box.costs(children)
 
 
-SEARCHES: dict[str, Search] = {
-    "tlbo": TeachingLearning(),
-    "pso": ParticleSwarm(),
-    "ga": DirectionalGenetic(),
-}
+SEARCHES: dict[str, Search] = {"tlbo": TeachingLearning(), "pso": ParticleSwarm(), "ga": Genetic()}

@@ -23,14 +23,25 @@ class ScanSearch(Search):
     """Scan the whole box, then close in.
 
     One axis is searched by ever finer grids. With several, an evolution strategy goes some way
-    down each of a few valleys and then to the bottom of the best. It starts again if a scan along
-    an axis beats it.
+    down each of a few valleys and then to the bottom of the best. It starts again, up to twice, if
+    a scan along an axis beats it. Scans are denser near the lower bounds, down to a millionth of
+    the box's width.
+
+    The strategy draws 32 normal points around a centre, and learns from the steps to the best 8:
+
+        centre     += weighted mean of the steps
+        covariance += 1.6 / axes * (weighted mean of outer(step, step) - covariance)
+
+    This is the rank-mu update in Hansen, "The CMA Evolution Strategy: A Tutorial", without the
+    evolution paths or a separate step size.
+
+    Attributes:
+        valleys: How many are tried, if there are several axes.
+        precision: The relative differences in cost that count as none, if there are several axes.
     """
 
     valleys: int = 3
-    """How many are tried."""
     precision: float = 3e-8
-    """The relative differences in cost that count as none."""
 
     def explore(self, box: Box) -> None:
         if len(box.lower) == 1:
@@ -92,7 +103,17 @@ class _Descent:
 
 @dataclass(frozen=True)
 class AuditSearch(Search):
-    """Fine scans along every axis and, if there are several, differential evolution."""
+    """Fine scans along every axis and, if there are several, differential evolution.
+
+    A survey picks three valleys, and each gets an island of points. A point's trial takes each
+    coordinate, with a chance of 0.9, from
+
+        island's best + f * (one random point - another), with f uniform from 0.5 to 1
+
+    and replaces the point if it costs less. An island stops when its median cost is within 0.02% of
+    its least, or after 12 generations per axis. The method is from Storn and Price, "Differential
+    Evolution: A Simple and Efficient Heuristic for Global Optimization over Continuous Spaces".
+    """
 
     def explore(self, box: Box) -> None:
         box.costs(box.first_population(1))

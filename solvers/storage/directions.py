@@ -1,47 +1,59 @@
-"""Whether a battery charges or discharges in the hours where a negative price rewards both.
+"""Whether a battery charges or discharges in the steps where a negative price rewards both.
 
 A battery cannot do both at once, which makes its problem non-convex. This dynamic programme stays
 exact by carrying a general piecewise-linear value function: it splits the function into convex
-runs, moves each through the hour, and takes the lower envelope.
+runs, moves each through the step, and takes the lower envelope.
 
 A function is an array of corners, one per row: (state of charge, cost).
 """
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..compiled import kernel
+from .fleet import Store
 
 _ROUNDING = 1e-13
 
 
 @kernel
-def charging_hours(
-    slopes: Floats,
-    lengths: Floats,
-    concave: Bools,
-    period_bounds: Ints,
-    low: float,
-    high: float,
-    start: float,
-    end: float,
-) -> Bools:
-    """The hours in which a cheapest schedule does not discharge."""
-    hours, count = slopes.shape
-    charging = np.empty(hours, np.bool_)
+def charging_steps(store: Store, slopes: Floats, lengths: Floats, concave: Bools) -> Bools:
+    """The steps in which a cheapest schedule does not discharge.
+
+    A forward pass builds the least cost of each state of charge `s`,
+
+        value[t](s) = least over d of value[t - 1](s - d) + step t's cost of storing d
+
+    and a backward pass follows the best `d` from the cheapest end. With these directions fixed,
+    the battery's problem is convex again. Energies are those of `Store.as_hourly`.
+
+    Args:
+        store: Its levels and periods.
+        slopes: Each step's cost over the change in stored energy, as segments from full discharge
+            to full charge, money per kWh stored, (steps, segments). The first half discharges and
+            the second charges. Slopes ascend within each half.
+        lengths: The stored energy that each segment spans, (steps, segments). Zero if unused.
+        concave: Whether the slope falls between the two halves, (steps,).
+
+    Returns:
+        True where the battery charges or rests, (steps,).
+    """
+    (steps, count), period_bounds = slopes.shape, store.period_bounds
+    low, high, start, end = store[:4]
+    charging = np.empty(steps, np.bool_)
     steepest = 1e-300
-    for hour in range(hours):
+    for step in range(steps):
         for segment in range(count):
-            if lengths[hour, segment] > 0:
-                steepest = max(steepest, abs(slopes[hour, segment]))
+            if lengths[step, segment] > 0:
+                steepest = max(steepest, abs(slopes[step, segment]))
     for period in range(len(period_bounds) - 1):
         first, stop = period_bounds[period], period_bounds[period + 1]
         value = np.zeros((1, 2))
         value[0, 0] = start
         history = [value]
-        for hour in range(first, stop):
-            value = _after_hour(
-                value, slopes[hour], lengths[hour], concave[hour], low, high, steepest
+        for step in range(first, stop):
+            value = _after_step(
+                value, slopes[step], lengths[step], concave[step], low, high, steepest
             )
             history.append(value)
         stored = min(max(end, value[0, 0]), value[-1, 0])
@@ -49,17 +61,17 @@ def charging_hours(
         for corner in range(len(value)):
             if value[corner, 0] >= end and value[corner, 1] < least:
                 stored, least = value[corner, 0], value[corner, 1]
-        for hour in range(stop - 1, first - 1, -1):
+        for step in range(stop - 1, first - 1, -1):
             before = _best_origin(
-                history[hour - first], slopes[hour], lengths[hour], stored, steepest
+                history[step - first], slopes[step], lengths[step], stored, steepest
             )
-            charging[hour] = stored >= before
+            charging[step] = stored >= before
             stored = before
     return charging
 
 
 @kernel
-def _after_hour(
+def _after_step(
     value: Floats,
     slopes: Floats,
     lengths: Floats,
@@ -110,7 +122,7 @@ def _bulge(function: Floats, before: int, corner: int) -> float:
 
 @kernel
 def _convolved(run: Floats, slopes: Floats, lengths: Floats, begin: int, finish: int) -> Floats:
-    """A convex run after an hour that may use the segments `begin` up to `finish`."""
+    """A convex run after a step that may use the segments `begin` up to `finish`."""
     shift = shift_cost = 0.0
     for segment in range(begin, min(finish, len(slopes) // 2)):
         shift -= lengths[segment]
@@ -210,12 +222,12 @@ def _simplified(function: Floats, tolerance: float) -> Floats:
 def _best_origin(
     value: Floats, slopes: Floats, lengths: Floats, stored: float, steepest: float
 ) -> float:
-    """The state of charge an hour earlier from which `stored` is cheapest to reach."""
-    hour = _convolved(np.zeros((1, 2)), slopes, lengths, 0, len(slopes))
+    """The state of charge a step earlier from which `stored` is cheapest to reach."""
+    step = _convolved(np.zeros((1, 2)), slopes, lengths, 0, len(slopes))
     origin, least = stored, np.inf
-    for corner in range(len(value) + len(hour)):
-        before = value[corner, 0] if corner < len(value) else stored - hour[corner - len(value), 0]
-        cost = _cost_at(value, before, steepest) + _cost_at(hour, stored - before, steepest)
+    for corner in range(len(value) + len(step)):
+        before = value[corner, 0] if corner < len(value) else stored - step[corner - len(value), 0]
+        cost = _cost_at(value, before, steepest) + _cost_at(step, stored - before, steepest)
         if cost < least:
             origin, least = before, cost
     return origin

@@ -15,25 +15,43 @@ _TINY = 1e-200
 
 
 class Hours(NamedTuple):
-    """What the candidates have in common."""
+    """What the candidates have in common.
+
+    Attributes:
+        output_per_kw: kW of output per kW installed, (generators, hours).
+        load_kw: kW, (hours,).
+        weight: How many times each hour counts in the totals, (hours,).
+        price: Money per kWh, (hours,).
+        starts_empty: The hours at whose start the batteries are at their floor, (hours,).
+        tie_line_kw: The limit on import, and on export, kW.
+        unserved_price_factor: Times the hour's price, the cost of a kWh of load that is not served.
+        sale_price_factor: Times the hour's price, what a kWh of output or discharge earns.
+        charge_price_factor: Times the hour's price, what a battery pays for a kWh of charge.
+        reserve_price: Money per kWh that a battery keeps above its floor for an hour.
+    """
 
     output_per_kw: Floats
-    """A row per generator."""
     load_kw: Floats
     weight: Floats
     price: Floats
     starts_empty: Bools
-    """The hours at whose start the batteries are at their floor."""
     tie_line_kw: float
     unserved_price_factor: float
     sale_price_factor: float
     charge_price_factor: float
-    """These three multiply the hour's price."""
     reserve_price: float
 
 
 class Banks(NamedTuple):
-    """A row per battery. The first three have a column per candidate."""
+    """The batteries of every candidate.
+
+    Attributes:
+        capacity_kwh: kWh, (batteries, candidates). Batteries share a flow in proportion to it.
+        usable_kwh: The capacity above the floor, kWh, (batteries, candidates).
+        power_kw: The limit either way, which may be infinite, kW, (batteries, candidates).
+        charge_efficiency: kWh stored per kWh taken in, (batteries,).
+        discharge_efficiency: kWh delivered per kWh drawn from storage, (batteries,).
+    """
 
     capacity_kwh: Floats
     usable_kwh: Floats
@@ -43,7 +61,13 @@ class Banks(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Weighted sums of money over the hours."""
+    """Weighted sums of money over the hours.
+
+    Attributes:
+        generator_income_per_kw: Money per kW installed, (generators, candidates).
+        battery_income: Discharge and reserve, less charging, money, (batteries, candidates).
+        shortfall_cost: Imports and unserved load, money, (candidates,).
+    """
 
     generator_income_per_kw: Floats
     battery_income: Floats
@@ -51,11 +75,44 @@ class Totals(NamedTuple):
 
 
 def dispatch_totals(hours: Hours, generator_kw: Floats, banks: Banks) -> Totals:
+    """What the generators and batteries of each candidate earn, and what its shortfall costs.
+
+    A surplus charges the batteries and is then exported up to the tie line's limit; the rest is
+    curtailed in proportion to output. A deficit is met by the batteries and then by imports up to
+    that limit; the rest is unserved. Batteries start at their floor and share by capacity, and
+    what one cannot take goes to the others. Each hour adds, times its weight,
+
+        generator: price * sale_price_factor * output_per_kw * (1 - curtailed / output)
+        battery:   price * (sale_price_factor * discharge - charge_price_factor * charge)
+                   + reserve_price * (energy above the floor at the hour's start - discharge)
+        shortfall: price * (imported + unserved_price_factor * unserved)
+
+    The rule follows Ali et al., "Comparative Study on Game-Theoretic Optimum Sizing and Economical
+    Analysis of a Networked Microgrid", except that they share curtailment over capacities.
+
+    Args:
+        hours: The load, output per kW and prices.
+        generator_kw: Installed capacities, kW, (generators, candidates).
+        banks: The batteries.
+
+    Returns:
+        The totals of every candidate.
+    """
     return Totals(*_dispatch(hours, generator_kw, banks, np.empty((2, 0, 0))))
 
 
 def battery_hours(hours: Hours, generator_kw: Floats, banks: Banks) -> tuple[Floats, Floats]:
-    """For the first candidate: kW into each battery, and kWh above its floor at the hour's end."""
+    """The first candidate's batteries hour by hour, under the rule of `dispatch_totals`.
+
+    Args:
+        hours: The load, output per kW and prices.
+        generator_kw: Installed capacities, kW, (generators, candidates).
+        banks: The batteries.
+
+    Returns:
+        The kW into each battery, negative when discharging, and the kWh above its floor at the
+        hour's end. Each is (batteries, hours).
+    """
     record = np.zeros((2, len(banks.capacity_kwh), len(hours.load_kw)))
     _dispatch(hours, generator_kw, banks, record)
     return record[0], record[1]

@@ -1,4 +1,4 @@
-"""Batteries as stacked arrays, the form in which the storage kernels take them."""
+"""Stores of energy as plain arrays, the form in which the storage kernels take them."""
 
 from __future__ import annotations
 
@@ -10,11 +10,73 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 
 
-class Fleet(NamedTuple):
-    """A row per battery. Power is measured at the terminals, and is positive when charging.
+class Store(NamedTuple):
+    """One store. Power is measured at its terminals, and is positive when charging.
 
-    Each period starts with `start_kwh` stored and must end with at least `end_kwh`. A `pv_only`
-    battery charges from PV that could be curtailed instead, so charging never earns it money.
+    A store never charges and discharges at once. Over a step its energy moves by
+
+        step_hours * (charge_efficiency * charge - discharge / discharge_efficiency)
+
+    Attributes:
+        low_kwh: The least that it may hold, kWh.
+        high_kwh: The most that it may hold, kWh.
+        start_kwh: What it holds at the start of each period, kWh.
+        end_kwh: The least that it must hold at the end of each period, kWh.
+        charge_efficiency: kWh stored per kWh taken in, above 0 and at most 1.
+        discharge_efficiency: kWh delivered per kWh drawn from storage, above 0 and at most 1.
+        wear_cost_per_kwh: Money per kWh delivered.
+        pv_only: Whether it charges from PV that could be curtailed instead, so that charging
+            never earns it money.
+        charge_limit_kw: The most that it can take in, kW, (steps,).
+        discharge_limit_kw: The most that it can deliver, kW, (steps,).
+        period_bounds: The first step of each period, then the number of steps, (periods + 1,).
+        step_hours: The length of a step, hours.
+    """
+
+    low_kwh: float
+    high_kwh: float
+    start_kwh: float
+    end_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear_cost_per_kwh: float
+    pv_only: bool
+    charge_limit_kw: Floats
+    discharge_limit_kw: Floats
+    period_bounds: Ints
+    step_hours: float = 1.0
+
+    def as_hourly(self) -> Store:
+        """The store that can follow the same powers if every step lasts an hour.
+
+        This keeps the kernels free of the step's length: a power adds straight to their energy.
+
+        Returns:
+            The store with its four energies divided by `step_hours`, and `step_hours` at 1.
+        """
+        if self.step_hours == 1:
+            return self
+        return Store._make([*(kwh / self.step_hours for kwh in self[:4]), *self[4:-1], 1.0])
+
+
+class Fleet(NamedTuple):
+    """The fields of `Store.as_hourly` for several stores, with a row for each.
+
+    The four energies are thus in kWh divided by the step's length in hours. So is every energy
+    that a solver works out from a fleet.
+
+    Attributes:
+        low_kwh: The least that each may hold, (stores,).
+        high_kwh: The most that each may hold, (stores,).
+        start_kwh: What each holds at the start of a period, (stores,).
+        end_kwh: The least that each must hold at the end of a period, (stores,).
+        charge_efficiency: kWh stored per kWh taken in, (stores,).
+        discharge_efficiency: kWh delivered per kWh drawn from storage, (stores,).
+        wear_cost_per_kwh: Money per kWh delivered, (stores,).
+        pv_only: Whether each charges only from PV that could be curtailed, (stores,).
+        charge_limit_kw: kW, (stores, steps).
+        discharge_limit_kw: kW, (stores, steps).
+        period_bounds: As in `Store`, and common to all, (periods + 1,).
     """
 
     low_kwh: Floats
@@ -30,61 +92,28 @@ class Fleet(NamedTuple):
     period_bounds: Ints
 
     @classmethod
-    def joined(cls, fleets: Sequence[Fleet]) -> Fleet:
-        """One fleet from several that share their periods."""
-        columns = [np.concatenate(parts) for parts in zip(*(f[:-1] for f in fleets), strict=True)]
-        return cls._make([*columns, fleets[0].period_bounds])
+    def of(cls, stores: Sequence[Store]) -> Fleet:
+        """Stack one or more stores that share their steps and periods."""
+        columns = zip(*(store.as_hourly()[:-2] for store in stores), strict=True)
+        return cls._make([*map(np.array, columns), stores[0].period_bounds])
 
-    def stored_kwh(self, row: int, power_kw: Floats) -> Floats:
-        """The energy in one battery at the end of each hour of a schedule."""
-        change = np.where(
-            power_kw > 0,
-            power_kw * self.charge_efficiency[row],
-            power_kw / self.discharge_efficiency[row],
-        )
-        periods = np.split(change, self.period_bounds[1:-1])
-        stored: Floats = self.start_kwh[row] + np.concatenate([np.cumsum(p) for p in periods])
-        return stored
+    def pooled(self) -> Store:
+        """One store that can do all that these can together, unless wasting energy pays.
 
-    def fault(self, row: int, power_kw: Floats) -> str | None:
-        """The first rule that a schedule breaks, in words; None if the battery can follow it."""
-        hours = self.charge_limit_kw.shape[1]
-        if power_kw.shape != (hours,) or not np.isfinite(power_kw).all():
-            return f"something other than {hours} finite values, one per hour"
-        slack = 1e-9 * (1 + self.high_kwh[row])
-        stored_kwh = self.stored_kwh(row, power_kw)
-        least_kwh = np.full(hours, self.low_kwh[row])
-        least_kwh[self.period_bounds[1:] - 1] = self.end_kwh[row]
-        for what, values, lowest, highest in (
-            (
-                "kW at the battery",
-                power_kw,
-                -self.discharge_limit_kw[row],
-                self.charge_limit_kw[row],
-            ),
-            ("kWh stored", stored_kwh, least_kwh, np.full(hours, self.high_kwh[row])),
-        ):
-            broken = (values < lowest - slack) | (values > highest + slack)
-            if broken.any():
-                hour = broken.argmax()
-                return (
-                    f"{values[hour]:.4g} {what} in hour {hour}, "
-                    f"where {lowest[hour] + 0:.4g} to {highest[hour]:.4g} is possible"
-                )
-        return None
-
-    def pooled(self) -> Fleet:
-        """One battery that can do all that these can together, unless wasting energy pays."""
-        return Fleet(
-            self.low_kwh.sum(keepdims=True),
-            self.high_kwh.sum(keepdims=True),
-            self.start_kwh.sum(keepdims=True),
-            self.end_kwh.sum(keepdims=True),
-            self.charge_efficiency.max(keepdims=True),
-            self.discharge_efficiency.max(keepdims=True),
-            self.wear_cost_per_kwh.min(keepdims=True),
-            np.array([self.pv_only.all()]),
-            self.charge_limit_kw.sum(axis=0, keepdims=True),
-            self.discharge_limit_kw.sum(axis=0, keepdims=True),
+        Returns:
+            A store in the form of `Store.as_hourly`, with the sums of the energies and limits, the
+            best efficiencies and the least wear cost. It is `pv_only` if all of these are.
+        """
+        return Store(
+            self.low_kwh.sum(),
+            self.high_kwh.sum(),
+            self.start_kwh.sum(),
+            self.end_kwh.sum(),
+            self.charge_efficiency.max(),
+            self.discharge_efficiency.max(),
+            self.wear_cost_per_kwh.min(),
+            bool(self.pv_only.all()),
+            self.charge_limit_kw.sum(axis=0),
+            self.discharge_limit_kw.sum(axis=0),
             self.period_bounds,
         )

@@ -1,12 +1,11 @@
 """A battery's best schedule near a target: the proximal step of the bargaining rounds.
 
-In each hour a battery at power `b`, with net position `x = idle + b`, pays
-
-    price * x + fee * |x| + wear * max(-b, 0) + stiffness / (2 * share) * (x - target)^2
-
-The programme of `storage` carries over. With strictly convex costs it is simplest in its dual form:
-the state of charge as a rising piecewise-linear function of the marginal worth of stored energy.
+The programme of `cheapest` carries over. With strictly convex costs it is simplest in its dual
+form: the state of charge as a rising piecewise-linear function of the marginal worth of stored
+energy.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,121 +13,141 @@ from ..arrays import Floats, read_only
 from ..compiled import ONE, in_threads, kernel
 from .fleet import Fleet
 
-# An hour has a ramp for charging, one for discharging, and one more where the fee splits either.
+# A step has a ramp for charging, one for discharging, and one more where the fee splits either.
 _RAMPS = 3
 
 
-def nearby_positions(
-    fleet: Fleet,
-    idle_kw: Floats,
-    target_kw: Floats,
-    shares: Floats,
-    price: Floats,
-    fee: Floats,
-    stiffness: Floats,
-) -> Floats:
-    """The net position of each row in each hour. The last three arguments are common to all."""
-    net_kw = np.empty_like(idle_kw)
-    arrays = [read_only(a) for a in (target_kw, shares, price, fee, stiffness)]
+class Pull(NamedTuple):
+    """What a net position costs in each step, in terms that are the same for every site.
+
+    Attributes:
+        price: Money per kWh, (steps,).
+        fee: Money per kWh that enters or leaves a site, (steps,).
+        stiffness: The penalty weight, above zero, money per kWh per kW, (steps,).
+    """
+
+    price: Floats
+    fee: Floats
+    stiffness: Floats
+
+
+def nearest_schedules(
+    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Pull
+) -> tuple[Floats, Floats]:
+    """Each site's cheapest battery schedule, when straying from a target has a cost too.
+
+    In each step a battery at power `b`, with net position `x = idle + b`, pays
+
+        price * x + fee * |x| + wear * max(-b, 0) + stiffness / (2 * share) * (x - target)^2
+
+    and each site minimises its sum over the steps, within its battery's limits. This is the
+    proximal operator of the site's cost (Parikh and Boyd, "Proximal Algorithms"), and the sites'
+    half of the method in `admm.sharing`.
+
+    A forward pass finds, for each step, the worths of stored energy at which the battery would be
+    empty or full. A backward pass keeps the worth constant until it meets one of those, and reads
+    the power off it. The answer is exact, unless charging and discharging at once would pay in a
+    step: there the side away from the target is made dearer until the cost is convex.
+
+    Args:
+        fleet: A battery for each site. One that is `pv_only` charges at no price below zero.
+        idle_kw: Net positions with the batteries at rest, positive when buying, kW, (sites, steps).
+        target_kw: The net positions to stay near, kW, (sites, steps).
+        shares: Each site's part of the imbalance, above zero, (sites,).
+        pull: The price, the fee and the stiffness.
+
+    Returns:
+        The batteries' power, positive when charging, and the net positions: kW, each
+        (sites, steps).
+    """
+    power_kw, net_kw = np.empty_like(idle_kw), np.empty_like(idle_kw)
+    arrays = read_only(target_kw), read_only(shares), Pull._make(map(read_only, pull))
 
     def work(first: int, stop: int) -> None:
-        _step_rows(first, stop, fleet, idle_kw, net_kw, *arrays)
+        _nearest_rows(first, stop, fleet, idle_kw, power_kw, net_kw, *arrays)
 
     in_threads(work, *idle_kw.shape)
-    return net_kw
+    return power_kw, net_kw
 
 
 @kernel
-def _step_rows(
+def _nearest_rows(
     first: int,
     stop: int,
     fleet: Fleet,
     idle_kw: Floats,
+    power_kw: Floats,
     net_kw: Floats,
     target_kw: Floats,
     shares: Floats,
-    price: Floats,
-    fee: Floats,
-    stiffness: Floats,
+    pull: Pull,
 ) -> None:
-    hours = len(price)
-    ramps = np.empty((hours, _RAMPS, 3))
-    deepest = np.empty(hours)
-    knots = np.empty((2, 2 * _RAMPS * hours + 2))
-    bounds = np.empty((hours, 2))
-    change = np.empty(hours)
+    steps = len(pull.price)
+    ramps = np.empty((steps, _RAMPS, 3))
+    deepest = np.empty(steps)
+    knots = np.empty((2, 2 * _RAMPS * steps + 2))
+    bounds = np.empty((steps, 2))
+    changes = np.empty(steps)
     for row in range(first, stop):
-        _hourly_ramps(
-            fleet, row, idle_kw[row], target_kw[row], shares[row], price, fee, stiffness, ramps
-        )
-        for hour in range(hours):
-            deepest[hour] = fleet.discharge_limit_kw[row, hour] / fleet.discharge_efficiency[row]
+        _step_ramps(fleet, row, idle_kw[row], target_kw[row], shares[row], pull, ramps)
+        for step in range(steps):
+            deepest[step] = fleet.discharge_limit_kw[row, step] / fleet.discharge_efficiency[row]
         low, high, start = fleet.low_kwh[row], fleet.high_kwh[row], fleet.start_kwh[row]
         for period in range(len(fleet.period_bounds) - 1):
             begin, finish = fleet.period_bounds[period], fleet.period_bounds[period + 1]
-            _worth_bounds(
-                ramps[begin:finish],
-                deepest[begin:finish],
-                low,
-                high,
-                start,
-                fleet.end_kwh[row],
-                knots,
-                bounds[begin:finish],
-            )
+            own = slice(begin, finish)
+            _worth_bounds(fleet, row, ramps[own], deepest[own], knots, bounds[own])
             worth = 0.0  # Of energy left over at the end.
-            for hour in range(finish - 1, begin - 1, -1):
-                worth = min(max(worth, bounds[hour, 0]), bounds[hour, 1])
-                step = -deepest[hour]
+            for step in range(finish - 1, begin - 1, -1):
+                worth = min(max(worth, bounds[step, 0]), bounds[step, 1])
+                change = -deepest[step]
                 for ramp in range(_RAMPS):
-                    foot, top = ramps[hour, ramp, 0], ramps[hour, ramp, 1]
-                    step += ramps[hour, ramp, 2] * (min(max(worth, foot), top) - foot)
-                change[hour] = step
+                    foot, top = ramps[step, ramp, 0], ramps[step, ramp, 1]
+                    change += ramps[step, ramp, 2] * (min(max(worth, foot), top) - foot)
+                changes[step] = change
             stored = start
-            for hour in range(begin, finish):
+            for step in range(begin, finish):
                 # Clipping stops rounding errors from adding up over a year.
-                step = min(max(stored + change[hour], low), high) - stored
-                if abs(step) < 1e-12 * high:
-                    step = 0.0
-                stored += step
-                if step > 0:
-                    power = step / fleet.charge_efficiency[row]
+                change = min(max(stored + changes[step], low), high) - stored
+                if abs(change) < 1e-12 * high:
+                    change = 0.0
+                stored += change
+                if change > 0:
+                    power = change / fleet.charge_efficiency[row]
                 else:
-                    power = step * fleet.discharge_efficiency[row]
-                net_kw[row, hour] = idle_kw[row, hour] + power
+                    power = change * fleet.discharge_efficiency[row]
+                power_kw[row, step], net_kw[row, step] = power, idle_kw[row, step] + power
 
 
 @kernel
-def _hourly_ramps(
+def _step_ramps(
     fleet: Fleet,
     row: int,
     idle_kw: Floats,
     target_kw: Floats,
     share: float,
-    price: Floats,
-    fee: Floats,
-    stiffness: Floats,
+    pull: Pull,
     ramps: Floats,
 ) -> None:
-    """Each hour's change in stored energy over its worth, as rising ramps (foot, top, slope)."""
-    out = fleet.discharge_efficiency[row]
+    """Each step's change in stored energy over its worth, as rising ramps (foot, top, slope)."""
+    (price, fee, stiffness), out = pull, fleet.discharge_efficiency[row]
     per_stored = 1 / fleet.charge_efficiency[row]
     wear, pv_only, per_share = fleet.wear_cost_per_kwh[row], fleet.pv_only[row], 1 / share
     out_slope, in_slope = share / (out * out), share / (per_stored * per_stored)
-    for hour in range(len(price)):
-        stiff, softness = stiffness[hour] * per_share, 1 / stiffness[hour]
-        idle, toll = idle_kw[hour], fee[hour]
-        most_out, most_in = fleet.discharge_limit_kw[row, hour], fleet.charge_limit_kw[row, hour]
-        at_rest = price[hour] + stiff * (idle - target_kw[hour])
+    for step in range(len(price)):
+        stiff, softness = stiffness[step] * per_share, 1 / stiffness[step]
+        idle, toll = idle_kw[step], fee[step]
+        most_out, most_in = fleet.discharge_limit_kw[row, step], fleet.charge_limit_kw[row, step]
+        at_rest = price[step] + stiff * (idle - target_kw[step])
         # The marginal costs of a little discharging and a little charging, per kWh stored.
         selling = (at_rest - wear + (toll if idle > 0 else -toll)) * out
         buying = at_rest + (toll if idle >= 0 else -toll)
         if pv_only:
-            buying -= min(price[hour], 0.0)
+            buying -= min(price[step], 0.0)
         buying *= per_stored
         if selling > buying:
             # Concave at rest: make the side away from the target dearer until it is convex.
-            if target_kw[hour] >= idle:
+            if target_kw[step] >= idle:
                 selling = buying
             else:
                 buying = selling
@@ -146,37 +165,31 @@ def _hourly_ramps(
             middle = (buying, buying + up * turn, in_slope * softness)
             highest = (beyond + up * turn, beyond + up * most_in, in_slope * softness)
         for part in range(3):
-            ramps[hour, 0, part] = lowest[part]
-            ramps[hour, 1, part] = middle[part]
-            ramps[hour, 2, part] = highest[part]
+            ramps[step, 0, part] = lowest[part]
+            ramps[step, 1, part] = middle[part]
+            ramps[step, 2, part] = highest[part]
 
 
 @kernel
 def _worth_bounds(
-    ramps: Floats,
-    deepest: Floats,
-    low: float,
-    high: float,
-    start: float,
-    end: float,
-    knots: Floats,
-    bounds: Floats,
+    fleet: Fleet, row: int, ramps: Floats, deepest: Floats, knots: Floats, bounds: Floats
 ) -> None:
-    """For each hour, the worths below and above which the battery would be empty or full.
+    """For each step, the worths below and above which the battery would be empty or full.
 
     `knots` has a row of worths, sorted between `head` and `tail`, and a row of the changes of slope
     there.
     """
     worths, bends = knots[0], knots[1]
     head = tail = ONE
-    emptiest = fullest = start
+    low, high, end = fleet.low_kwh[row], fleet.high_kwh[row], fleet.end_kwh[row]
+    emptiest = fullest = fleet.start_kwh[row]
     new_worths, new_bends = np.empty(2 * _RAMPS), np.empty(2 * _RAMPS)
-    for hour in range(len(ramps)):
-        emptiest -= deepest[hour]
-        fullest -= deepest[hour]
+    for step in range(len(ramps)):
+        emptiest -= deepest[step]
+        fullest -= deepest[step]
         count = np.uint64(0)
         for ramp in range(_RAMPS):
-            foot, top, slope = ramps[hour, ramp, 0], ramps[hour, ramp, 1], ramps[hour, ramp, 2]
+            foot, top, slope = ramps[step, ramp, 0], ramps[step, ramp, 1], ramps[step, ramp, 2]
             fullest += slope * (top - foot)
             new_worths[count], new_bends[count] = foot, slope
             new_worths[count + ONE], new_bends[count + ONE] = top, -slope
@@ -193,8 +206,8 @@ def _worth_bounds(
             worths[old + count], bends[old + count] = worth, new_bends[count - ONE]
             count -= ONE
 
-        floor = low if hour < len(ramps) - 1 else end
-        bounds[hour, 0], bounds[hour, 1] = -np.inf, np.inf
+        floor = low if step < len(ramps) - 1 else end
+        bounds[step, 0], bounds[step, 1] = -np.inf, np.inf
         if emptiest < floor and head < tail:
             slope, worth = bends[head], worths[head]
             while head + ONE < tail:
@@ -204,7 +217,7 @@ def _worth_bounds(
                     break
                 head += ONE
                 emptiest, slope, worth = reached, slope + bends[head], worths[head]
-            worths[head], bends[head], bounds[hour, 0] = worth, slope, worth
+            worths[head], bends[head], bounds[step, 0] = worth, slope, worth
             emptiest = floor
         if fullest > high and head < tail:
             last = tail - ONE
@@ -216,5 +229,5 @@ def _worth_bounds(
                     break
                 last -= ONE
                 fullest, slope, worth = reached, slope - bends[last], worths[last]
-            worths[last], bends[last], bounds[hour, 1] = worth, -slope, worth
+            worths[last], bends[last], bounds[step, 1] = worth, -slope, worth
             fullest, tail = high, last + ONE

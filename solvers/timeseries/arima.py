@@ -15,9 +15,22 @@ _MOST_GROWTH = 10.0
 
 
 def stable_polynomials(partial_correlations: Floats, spacing: int = 1) -> Floats:
-    """A polynomial in the lag for each row, lowest power first, by Durbin and Levinson.
+    """A polynomial in the lag for each row, by Durbin and Levinson's recursion.
 
-    Its roots lie outside the unit circle whenever the row lies between -1 and 1.
+    From `p = 1`, the `k`-th partial correlation `r` adds one degree in the lag `L`:
+
+        p(L) becomes p(L) - r * L^k * p(1 / L)
+
+    The roots lie outside the unit circle whenever the row lies strictly between -1 and 1. So a
+    search over a box meets only stationary, or invertible, models (Barndorff-Nielsen and Schou, "On
+    the Parametrization of Autoregressive Models by Partial Autocorrelations").
+
+    Args:
+        partial_correlations: (models, order).
+        spacing: The hours between terms: 1, or the length of a season.
+
+    Returns:
+        Coefficients, lowest power first and beginning with 1, (models, order * spacing + 1).
     """
     rows, order = partial_correlations.shape
     dense = np.zeros((rows, order + 1))
@@ -30,7 +43,15 @@ def stable_polynomials(partial_correlations: Floats, spacing: int = 1) -> Floats
 
 
 def multiplied(left: Floats, right: Floats) -> Floats:
-    """The products of polynomials, row by row."""
+    """The products of polynomials, row by row.
+
+    Args:
+        left: Coefficients, lowest power first, (models, m).
+        right: The same, (models, n).
+
+    Returns:
+        Coefficients, lowest power first, (models, m + n - 1).
+    """
     product = np.zeros((len(left), left.shape[1] + right.shape[1] - 1))
     for power in np.flatnonzero(left.any(axis=0)):
         product[:, power : power + right.shape[1]] += left[:, [power]] * right
@@ -41,16 +62,41 @@ def multiplied(left: Floats, right: Floats) -> Floats:
 class Arimas:
     """Models `ar(lag) value = ma(lag) shock`: a row each, with differencing multiplied into `ar`.
 
-    Each hour has a `trust` from 0 to 1: the part of its surprise that the recursion takes in. At 1
-    this is the textbook recursion from a past of zeros; at 0 the hour counts as missing. `issues`
-    ascend, and a forecast issued at hour `i` begins with that hour and reads only earlier ones.
+    Each hour has a `trust` from 0 to 1: the part of its surprise that the recursion takes in.
+    Summing over the lags `k` from 1,
+
+        predicted[t] = sum of ma[k] * shock[t - k] - sum of ar[k] * level[t - k]
+        shock[t]     = trust[t] * (value[t] - predicted[t])
+        level[t]     = predicted[t] + shock[t]
+
+    At 1 this is the textbook recursion from a past of zeros (Box and Jenkins, "Time Series
+    Analysis: Forecasting and Control"); at 0 the hour counts as missing. A forecast runs on with no
+    shocks. No prediction exceeds, in size, ten times the largest value seen before it.
+
+    Attributes:
+        ar: Coefficients, lowest power first and beginning with 1, (models, highest lag + 1).
+        ma: The same for the shocks, with a highest lag of its own.
     """
 
     ar: Floats
     ma: Floats
 
     def forecasts(self, values: Floats, trust: Floats, issues: Ints, hours: int) -> Floats:
-        """By model, issue and lead."""
+        """Every model's forecasts from every issue, in one pass over the series.
+
+        Args:
+            values: The hourly series in any unit, NaN where missing, (series hours,).
+            trust: From 0 to 1, (series hours,).
+            issues: Ascending hours from 0 to `len(values)`, (issues,). A forecast issued at hour
+                `i` begins with that hour and reads only earlier ones.
+            hours: The length of each forecast.
+
+        Returns:
+            By model, issue and lead, in the unit of `values`, (models, issues, hours).
+
+        Raises:
+            ValueError: If the issues do not ascend or lie outside that range.
+        """
         paths = np.empty((len(issues), hours, len(self.ar)))
         unscored = np.zeros((len(issues), hours))
         self._run(values, trust, issues, unscored, unscored, paths)
@@ -59,7 +105,24 @@ class Arimas:
     def squared_errors(
         self, values: Floats, trust: Floats, issues: Ints, scale: Floats, wanted: Floats
     ) -> Floats:
-        """Each model's sum of `(scale * forecast - wanted)^2` over the issues and leads."""
+        """Each model's sum of `(scale * forecast - wanted)^2` over the issues and leads.
+
+        The forecasts are not kept, so scoring a whole population takes little memory.
+
+        Args:
+            values: As for `forecasts`, (series hours,).
+            trust: As for `forecasts`, (series hours,).
+            issues: As for `forecasts`, (issues,).
+            scale: What turns a forecast into the unit of `wanted`, (issues, leads).
+            wanted: The targets, without NaN, (issues, leads). To leave one out, set it and its
+                scale to zero.
+
+        Returns:
+            In the unit of `wanted` squared, (models,).
+
+        Raises:
+            ValueError: If the issues do not ascend or lie outside 0 to `len(values)`.
+        """
         return self._run(values, trust, issues, scale, wanted, np.empty((0, 0, 0)))
 
     def _run(

@@ -62,11 +62,9 @@ def one_battery():
     from scipy import sparse
     from scipy.optimize import linprog
 
-    from gridpact.solvers.storage.cheapest import cheapest_schedule
-
     environment, (site,) = community(1)
     hours, prices, battery = environment.clock.hours, environment.grid.import_price, site.battery
-    fleet = battery.as_fleet(environment.clock, site.pv_kw)
+    device = battery.as_device(environment.clock, site.pv_kw)
     eye = sparse.eye(hours)
     problem = {
         "c": np.concatenate([prices, -prices, np.zeros(hours)]),
@@ -80,7 +78,7 @@ def one_battery():
         "b_eq": np.zeros(hours),
         "bounds": [(0, battery.power_kw)] * 2 * hours + [(0, battery.capacity_kwh)] * hours,
     }
-    ours, cost = best_of(200, lambda: prices @ cheapest_schedule(fleet, 0, prices))
+    ours, cost = best_of(200, lambda: prices @ device.cheapest(prices))
     theirs, exact = best_of(3, lambda: linprog(**problem).fun)
     assert abs(cost - exact) < 1e-6 * abs(exact)
     show("One battery, a year", 1000 * ours, "ms")
@@ -91,7 +89,9 @@ def one_battery():
 def all_coalitions():
     """HiGHS gets each sampled coalition as one site with one merged battery, its smallest form."""
     from gridpact.agents import SiteData
-    from gridpact.negotiation.bargaining.coalition_values import CoalitionValues
+    from gridpact.negotiation.bargaining.coalition_values import value_coalitions
+    from gridpact.negotiation.core.games import played_off_record
+    from gridpact.negotiation.core.post import Post
     from gridpact.runs import build_model, load_scenario
     from gridpact.solvers.cooperative.shapley import shapley_values
     from support.central import central_optimum
@@ -101,8 +101,7 @@ def all_coalitions():
     model.run_model()
 
     def by_kernel():
-        values = CoalitionValues(model)
-        list(values.work_out())
+        values = played_off_record(value_coalitions(model), Post())
         shapley_values(values.worth)
         return values
 

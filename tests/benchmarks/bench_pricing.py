@@ -67,7 +67,9 @@ def qp():
     show("1,000 users' equilibrium: rounds", model.round)
     show("  the rounds, with trace and certificate", 1000 * seconds, "ms")
     try:
-        runs = [central_qp(model.crowd.loads, model.base, model.tariff.slope) for _ in range(2)]
+        runs = [
+            central_qp(model.user_group.loads, model.base, model.tariff.slope) for _ in range(2)
+        ]
     except ImportError:
         print("  the central QP: skipped, because cvxpy is not installed")
         return

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Grid
-from gridpact.environment.accounting.exchange import pool
-from gridpact.environment.accounting.ledger import BalanceError, Ledger, check_energy
+from gridpact.environment.accounting.balance import BalanceError, check_energy, check_money
+from gridpact.environment.accounting.exchange import pool, transfers_kwh
+from gridpact.environment.accounting.ledger import Ledger
+from support.communities import flat_environment
 
 
 def one_hour(load, pv, import_price=0.3, export_price=0.1, **grid):
@@ -19,7 +21,10 @@ def test_pairs_trade_pro_rata():
     flows = one_hour(load=[0, 0, 2, 6], pv=[1, 3, 0, 0])
     assert flows.import_kw[:, 0] == pytest.approx([0, 0, 1, 3])
     expected = [[0.25, 0.75], [0.75, 2.25]]
-    assert flows.transfers_kwh(np.ones(1))[:2, 2:] == pytest.approx(np.array(expected))
+    clock = flat_environment().clock.during(slice(1))
+    assert transfers_kwh(flows.sold_kw, flows.bought_kw, clock)[:2, 2:] == pytest.approx(
+        np.array(expected)
+    )
 
 
 def test_the_site_with_the_surplus_is_curtailed():
@@ -51,10 +56,15 @@ def test_the_balance_checks_fail_when_they_should():
     ledger.record(day, "hotel", "operator", "energy", -3)
     ledger.record(day, "operator", "grid", "import", 7)
     assert ledger.net_payments() == {"school": 10, "hotel": -3, "operator": 0, "grid": -7}
-    assert ledger.check_breaks_even("operator") == 0
+    assert check_money("at the operator", *ledger.account("operator")) == 0
     ledger.record(day, "operator", "grid", "import", 0.01)
     with pytest.raises(BalanceError, match="operator"):
-        ledger.check_breaks_even("operator")
+        check_money("at the operator", *ledger.account("operator"))
     for wrong in (1.001, np.nan):
-        with pytest.raises(BalanceError, match="hour 1"):
-            check_energy("here", np.ones((1, 2)), np.array([[1, wrong]]))
+        right, off = np.ones((1, 2)), np.array([[1, wrong]])
+        with pytest.raises(BalanceError, match="step 1"):
+            check_energy("here", {"import_kw": right, "load_kw": off})
+        with pytest.raises(BalanceError, match="step 1"):  # Each meter balances, but not the trade.
+            check_energy(
+                "here", {"bought_kw": right, "load_kw": right, "sold_kw": off, "pv_kw": off}
+            )

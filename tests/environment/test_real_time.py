@@ -3,9 +3,10 @@ import pytest
 
 from gridpact.environment import Battery, Diesel
 from gridpact.environment.accounting.imbalance import settle_imbalance
-from gridpact.environment.accounting.real_time import Equipment, play_hours
+from gridpact.environment.accounting.real_time import Equipment, play_steps
 from support.communities import flat_environment
 
+HOUR = flat_environment().clock.during(slice(1))
 NONE = Equipment(Battery(capacity_kwh=0, power_kw=0), 0.0)
 
 
@@ -16,7 +17,7 @@ def battery(stored_kwh, **options):
 
 def one_hour(equipment, load, output, plan, **grid):
     columns = (np.array(kw, float)[:, None] for kw in (load, output, plan))
-    return play_hours(flat_environment(**grid).during(slice(1)), equipment, *columns)
+    return play_steps(flat_environment(**grid).during(slice(1)), equipment, *columns)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,9 @@ def test_those_who_err_with_the_whole_pay_the_imbalance():
     # b 1 more and c 2 less: 2 kW is imported at 0.3, which is 0.2 beyond the community's price.
     planned = one_hour([NONE] * 3, [2, 2, 2], [6, 0, 0], [0] * 3)
     actual = one_hour([NONE] * 3, [5, 3, 0], [6, 0, 0], [0] * 3)
-    found = settle_imbalance(planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw)
+    found = settle_imbalance(
+        planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw, HOUR
+    )
     assert found.unplanned_energy == pytest.approx([0.6, 0.2, -0.4])
     assert found.charges == pytest.approx([0.15, 0.05, 0])
 
@@ -51,8 +54,8 @@ def test_on_an_island_the_diesel_takes_up_the_error_and_its_owner_is_paid():
     owner = Equipment(NONE.battery, 0.0, Diesel(capacity_kw=10, min_kw=3, fuel_price=1))
     planned = one_hour([owner, NONE], [0, 2], [0, 2], [0, 0], mode="islanded")
     actual = one_hour([owner, NONE], [0, 4], [0, 2], [0, 0], mode="islanded")
-    assert actual.diesel_kw[:, 0] == pytest.approx([3, 0])
+    assert actual.exchange.diesel_kw[:, 0] == pytest.approx([3, 0])
     assert actual.exchange.curtailed_kw[:, 0] == pytest.approx([0, 1])
-    found = settle_imbalance(planned, actual, np.zeros(1), actual.load_kw - planned.load_kw)
+    found = settle_imbalance(planned, actual, np.zeros(1), actual.load_kw - planned.load_kw, HOUR)
     fuel = 0.246 * 3 + 0.08415 * 10
     assert (*found.backup, *found.charges) == pytest.approx([fuel, 0, 0, fuel])

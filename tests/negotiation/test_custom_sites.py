@@ -16,7 +16,7 @@ def with_class(site_class):
     return bargain(ENVIRONMENT, SITES, agent_classes={OWNER: site_class})
 
 
-def test_a_site_asked_on_its_own_answers_as_it_does_in_the_crowd():
+def test_a_site_asked_on_its_own_answers_as_it_does_in_the_group():
     class Asked(Site):
         calls = 0
 
@@ -24,10 +24,10 @@ def test_a_site_asked_on_its_own_answers_as_it_does_in_the_crowd():
             Asked.calls += 1
             return super().respond(request)
 
-    crowd, single = bargain(ENVIRONMENT, SITES), with_class(Asked)
-    assert Asked.calls > 10 and single.round == crowd.round
-    assert single.outcome.cost == pytest.approx(crowd.outcome.cost, rel=1e-9)
-    assert single.outcome.battery_kw == pytest.approx(crowd.outcome.battery_kw, abs=1e-6)
+    group, single = bargain(ENVIRONMENT, SITES), with_class(Asked)
+    assert Asked.calls > 10 and single.round == group.round
+    assert single.outcome.cost == pytest.approx(group.outcome.cost, rel=1e-9)
+    assert single.outcome.battery_kw == pytest.approx(group.outcome.battery_kw, abs=1e-6)
 
 
 def test_a_site_with_its_own_rule_changes_the_outcome():
@@ -76,7 +76,7 @@ def test_a_refusal_sends_everyone_alone():
         (lambda site: np.zeros(3), "one per hour"),
         (lambda site: site.load_kw * np.nan, "finite"),
         (lambda site: np.full(len(site.load_kw), 1e6), "kW at the battery in hour 0"),
-        (lambda site: -site.fleet.discharge_limit_kw[0], "kWh stored"),
+        (lambda site: -site.device.store.discharge_limit_kw, "kWh stored"),
     ],
 )
 def test_an_impossible_response_names_the_site_and_the_rule(schedule, words):

@@ -10,7 +10,9 @@ from gridpact.agents.pricing.operator import OperatorData, PvCost
 from gridpact.agents.pricing.user import User, UserData
 from gridpact.environment import Battery, Clock, Environment, Grid, InputError
 from gridpact.environment.tariffs.retail import Tariff
-from gridpact.negotiation.pricing.day import PricingDay, Rules
+from gridpact.negotiation.core.games import played_off_record
+from gridpact.negotiation.pricing.day import Rules
+from gridpact.negotiation.pricing.game import PricingGame
 from gridpact.negotiation.pricing.model import PricingModel
 from gridpact.negotiation.pricing.outcome import planner_cost
 from gridpact.solvers.demand.regret import regrets
@@ -39,7 +41,7 @@ def random_users(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_equilibrium_is_that_of_a_central_qp(seed, protocol):
     model = played(one_day(), *random_users(seed), protocol=protocol, trace="off")
-    loads, found_kw = model.crowd.loads, model.outcomes["fixed-tariff"].loads_kw
+    loads, found_kw = model.user_group.loads, model.outcomes["fixed-tariff"].loads_kw
     assert model.converged
     assert model.max_regret <= 1e-6
     assert found_kw == pytest.approx(
@@ -71,7 +73,7 @@ def test_a_stiff_crowd_settles_in_few_rounds():
 def test_regret_is_what_a_qp_best_response_saves(seed):
     users, tariff = random_users(seed)
     model = PricingModel(one_day(), users, replace(tariff, base=BASE))
-    loads, slope = model.crowd.loads, model.tariff.slope
+    loads, slope = model.user_group.loads, model.tariff.slope
     spread = loads.max_shiftable_kw / loads.max_shiftable_kw.sum(axis=1, keepdims=True)
     load_kw = loads.fixed_kw + spread * loads.preferred_kw.sum(axis=1, keepdims=True)
     first, base = loads.rows(0, 1), BASE + slope * load_kw[1:].sum(axis=0)
@@ -86,7 +88,7 @@ def test_regret_is_what_a_qp_best_response_saves(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_planners_cost_is_that_of_a_central_qp(seed):
     model = PricingModel(one_day(), *random_users(seed))
-    loads, base, slope = model.crowd.loads, model.base, model.tariff.slope
+    loads, base, slope = model.user_group.loads, model.base, model.tariff.slope
     load_kw = cases.central_loads(loads, base, slope, planner=True)
     total_kw = load_kw.sum(axis=0)
     least = (base + slope * total_kw) @ total_kw + loads.discomfort_cost(load_kw).sum()
@@ -104,7 +106,7 @@ def test_the_leader_keeps_the_regulation_and_nears_the_best_of_many_starts(seed)
     assert led.operator_profit > model.outcomes["fixed-tariff"].operator_profit
     best, _ = cases.best_of_many_starts(case, 6)
     assert led.operator_profit >= best - 0.005 * abs(best)
-    load_kw = cases.central_loads(model.crowd.loads, led.base, tariff.slope).sum(axis=0)
+    load_kw = cases.central_loads(model.user_group.loads, led.base, tariff.slope).sum(axis=0)
     supply = DaySupply(model.operator.pv_kw)
     cost = cases.cheapest_supply(case[0].grid, model.battery, supply, load_kw)
     profit = (led.base + tariff.slope * load_kw) @ load_kw - cost
@@ -119,7 +121,7 @@ def test_the_leader_does_as_well_as_a_grid_of_prices_over_a_plateau():
     for first, second in product(np.linspace(0.5, 1.5, 17), repeat=2):
         base = reference * [first, second, 1]
         base[2] = min(base[2] - preferred_kw @ (base - reference) / preferred_kw[2], 0.3)
-        load_kw = cases.central_loads(model.crowd.loads, base, model.tariff.slope).sum(axis=0)
+        load_kw = cases.central_loads(model.user_group.loads, base, model.tariff.slope).sum(axis=0)
         best = max(best, (base + 0.002 * load_kw - cost) @ load_kw)
     assert model.outcomes["fixed-tariff"].dispatch.load_kw[1] == 1.0
     assert best - 1e-6 <= model.outcomes["stackelberg"].operator_profit <= 1.03 * best
@@ -143,7 +145,7 @@ def test_a_subclass_asked_one_by_one_gives_the_crowds_result(protocol):
     crowd = played(*case, protocol=protocol, restarts=1)
     mixed = played(*case, protocol=protocol, restarts=1, agent_classes={"u0": Copy, "u2": Copy})
     assert mixed.converged
-    assert mixed.crowd.custom == [0, 2]
+    assert mixed.user_group.custom == [0, 2]
     for name, outcome in crowd.outcomes.items():
         assert mixed.outcomes[name].loads_kw == pytest.approx(outcome.loads_kw, abs=1e-5)
         assert mixed.outcomes[name].operator_profit == pytest.approx(outcome.operator_profit)
@@ -205,23 +207,30 @@ def test_the_battery_size_by_hand():
     model = played(hours_of([0.1, 0.3]), [UserData("a", 2.0)], Tariff(0, 0.25), operator)
     assert model.battery.capacity_kwh == 2
     assert model.profits["stackelberg"] == pytest.approx([0.05, 0.2, 0.35, 0.3])
-    assert model.operator.penalty_cost(np.array([1, 2]), np.array([2, 1.5])) == 3
+    assert (
+        model.operator.penalty_cost(np.array([1, 2]), np.array([2, 1.5]), model.environment.clock)
+        == 3
+    )
 
 
-def test_one_day_can_be_played_on_forecasts_with_generators_and_stored_energy():
+def test_one_day_can_be_played_on_forecasts_with_stored_energy():
     model = PricingModel(one_day(), [UserData("a", 1, 1, 2), UserData("b", 1)], Tariff(SLOPE, BASE))
     forecast_kw = np.array([[3.0], [0.0]]).repeat(24, axis=1)
-    model.crowd.start_day(slice(0, 24), np.full((2, 24), 0.5), forecast_kw)
-    supply = DaySupply(4 * SUN, offered_kw=1.0, offer_price=0.1, start_kwh=4, end_kwh=1)
-    parties = model.post, model.environment, model.tariff, model.operator, model.crowd
-    day = PricingDay(*parties, supply, [Battery(capacity_kwh=5, power_kw=2)], Rules())
-    list(day.play())
+    supply, battery = (
+        DaySupply(4 * SUN, start_kwh=4, end_kwh=1),
+        Battery(capacity_kwh=5, power_kw=2),
+    )
+    game = PricingGame(
+        model.post, model.environment, model.tariff, model.operator, model.user_group, Rules()
+    )
+    rounds = game.play_day(slice(0, 24), supply, [battery], np.full((2, 24), 0.5), forecast_kw)
+    day = played_off_record(rounds, model.post)
     led = day.outcomes[0]["stackelberg"]
     assert day.converged
     assert led.loads_kw.sum(axis=1) == pytest.approx([12 + 48, 12])
     assert led.dispatch.stored_kwh[-1] == pytest.approx(1)
-    assert led.dispatch.bought_kw.sum() > 0
-    assert led.dispatch.net_kw == pytest.approx(led.dispatch.import_kw - led.dispatch.export_kw)
+    net_kw = led.loads_kw.sum(axis=0) + led.dispatch.battery_kw - supply.pv_kw
+    assert net_kw == pytest.approx(led.dispatch.import_kw - led.dispatch.export_kw)
 
 
 @pytest.mark.parametrize(

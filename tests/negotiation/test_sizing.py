@@ -36,7 +36,7 @@ def test_rivals_reach_the_textbook_equilibrium(search):
     model = SizingModel(*rivals(), rules=SizingRules(search, starts=2))
     games = games_of(model)
     assert model.converged
-    assert games["a|b"].capacities == pytest.approx([219, 219], rel=2e-3)
+    assert games["a|b"].outcome.capacities == pytest.approx([219, 219], rel=2e-3)
     assert model.networks[0].worth() == pytest.approx([0, 21_900, 21_900, 77_600], rel=2e-3)
 
 
@@ -103,7 +103,7 @@ def test_results_are_what_was_announced_and_costs_stay_within_the_coalition():
     terms = messages[messages["kind"] == "unit_terms"]
     assert len(terms) == 2 and (terms["sender"] == terms["receiver"]).all()
     announced = messages[messages["kind"] == "capacity_announcement"]
-    for name, capacity in zip("ab", game.capacities, strict=True):
+    for name, capacity in zip("ab", game.outcome.capacities, strict=True):
         own = announced[announced["sender"] == name]["payload"]
         assert [capacity] in [json.loads(payload)["capacities"] for payload in own]
 
@@ -127,14 +127,14 @@ def test_one_game_can_be_played_inside_another_model():
     class Host(NegotiationModel):
         def play(self):
             market, data = rivals()
-            self.game = SizingGame(self.post, market, [Unit(self, one) for one in data])
-            for figures in self.game.play():
-                self.running = not self.game.finished
-                yield figures
+            game = SizingGame(self.post, market, [Unit(self, one) for one in data])
+            self.game = yield from game.play()
+            self.running = False
+            yield self.game.last_round
 
     game = played(Host()).game
     assert game.converged
-    assert game.capacities.sum() == pytest.approx(100, rel=1e-3)
+    assert game.outcome.capacities.sum() == pytest.approx(100, rel=1e-3)
 
 
 def test_a_unit_with_its_own_costs_changes_the_equilibrium():
@@ -144,7 +144,9 @@ def test_a_unit_with_its_own_costs_changes_the_equilibrium():
 
     game = games_of(SizingModel(*rivals(), agent_classes={"b": Dear}))["a|b"]
     assert game.converged
-    assert game.capacities == pytest.approx([87_600 * 200 / 300**2, 87_600 * 100 / 300**2], 5e-3)
+    assert game.outcome.capacities == pytest.approx(
+        [87_600 * 200 / 300**2, 87_600 * 100 / 300**2], 5e-3
+    )
 
 
 def test_a_unit_with_its_own_response_is_asked_and_judged_like_any_other():
@@ -163,7 +165,7 @@ def test_a_unit_with_its_own_response_is_asked_and_judged_like_any_other():
     usual, same = (games_of(SizingModel(*rivals(), agent_classes=c)) for c in ({}, {"a": Same}))
     for name, game in same.items():
         assert game.converged
-        assert np.array_equal(game.capacities, usual[name].capacities)
+        assert np.array_equal(game.outcome.capacities, usual[name].outcome.capacities)
     stubborn = games_of(SizingModel(*rivals(), agent_classes={"b": Stubborn}))
     assert stubborn["a+b"].capacities.tolist() == [50, 50]
     assert stubborn["a|b"].capacities == pytest.approx([(876 * 50) ** 0.5 - 50, 50], rel=1e-3)
@@ -175,9 +177,9 @@ def test_a_unit_with_its_own_response_is_asked_and_judged_like_any_other():
 def test_structures_form_within_microgrids():
     market, units = random_game(0, 1, ("wind", "solar", "battery", "wind", "battery"))
     units = [replace(unit, microgrid="xxxyy"[place]) for place, unit in enumerate(units)]
-    separate = SizingModel(market, units, network="separate").networks
+    separate = SizingModel(market, units, network="separate")._networks
     assert [len(network.compared) for network in separate] == [5, 2]
-    (shared,) = SizingModel(market, units).networks
+    (shared,) = SizingModel(market, units)._networks
     assert len(shared.compared) == 5 * 2 + 1
     with pytest.raises(InputError, match="spans separate microgrids"):
         SizingModel(market, units, network="separate", structures=["solar+wind3"])

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.negotiation.bargaining.coalition_values import CoalitionValues
+from gridpact.negotiation.bargaining.coalition_values import value_coalitions
 from gridpact.negotiation.bargaining.splits import Splits
+from gridpact.negotiation.core.games import played_off_record
+from gridpact.negotiation.core.post import Post
 from gridpact.solvers.cooperative.shapley import shapley_values
 from support.central import central_optimum
 from support.communities import (
@@ -32,9 +34,7 @@ def with_alike_batteries(seed, **grid):
 
 
 def valued(model, *effort):
-    values = CoalitionValues(model, *effort)
-    list(values.work_out())
-    return values
+    return played_off_record(value_coalitions(model, *effort), Post())
 
 
 @pytest.mark.parametrize(

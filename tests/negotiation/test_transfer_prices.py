@@ -23,7 +23,7 @@ def three_sites(seed):
 
 def gains_at(model, prices):
     """From the hourly flows, by the definition: own grid bill, plus energy times a pair's price."""
-    flows = model.operator.scheduling.exchange
+    flows = model.schedule.exchange
     cost = (0.17 * flows.import_kw - 0.0131 * flows.export_kw).sum(axis=1)
     traded_kw = np.maximum(flows.sold_kw.sum(axis=0), 1e-300)
     for (one, other), price in zip([(0, 1), (0, 2), (1, 2)], prices, strict=True):

@@ -34,7 +34,7 @@ def assert_everything_balances(result):
 
     members = result.model.members
     names = [*members.names[: members.rows.operator.stop], *members.names[members.rows.stores]]
-    for name, battery in zip(names, members.batteries, strict=True):
+    for name, battery in zip(names, result.model.days.parties.batteries, strict=True):
         own = hours[hours["agent"] == name]
         change = own["charge_kw"] * battery.charge_efficiency
         change -= own["discharge_kw"] / battery.discharge_efficiency

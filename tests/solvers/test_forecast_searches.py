@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gridpact.solvers.search.cuckoo import Cuckoo, levy_steps
-from gridpact.solvers.search.genetic import Genetic
 from gridpact.solvers.search.grey_wolf import GreyWolf
+from gridpact.solvers.search.population import Genetic
 
 CENTRE = np.array([1.3, -2.1])
 

@@ -4,8 +4,7 @@ from scipy.optimize import minimize
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Environment, Grid
-from gridpact.solvers.storage.cheapest import cheapest_schedule
-from gridpact.solvers.storage.proximal import nearby_positions
+from gridpact.solvers.storage.proximal import Pull
 from support.central import central_optimum
 from support.communities import flat_environment, random_battery
 
@@ -19,14 +18,14 @@ def test_a_day_worked_by_hand():
     prices[3], prices[18] = 0.10, 0.25
     expected = np.zeros(24)
     expected[3], expected[18] = 2.0, -1.44
-    schedule = cheapest_schedule(battery.as_fleet(CLOCK, np.zeros(24)), 0, prices)
+    schedule = battery.as_device(CLOCK, np.zeros(24)).cheapest(prices)
     assert schedule == pytest.approx(expected)
 
 
 def test_a_battery_rests_when_nothing_is_gained():
     lossless = Battery(capacity_kwh=5, power_kw=2, charge_efficiency=1, discharge_efficiency=1)
-    fleet = lossless.as_fleet(CLOCK, np.zeros(24))
-    assert not cheapest_schedule(fleet, 0, np.full(24, 0.2), reluctance=1e-12).any()
+    device = lossless.as_device(CLOCK, np.zeros(24))
+    assert not device.cheapest(np.full(24, 0.2), tie=1e-12).any()
 
 
 @pytest.mark.parametrize("mean_price", [0.3, 0.05, -0.1])
@@ -35,21 +34,21 @@ def test_plain_prices_agree_with_scipy(seed, mean_price):
     rng = np.random.default_rng(seed)
     battery = random_battery(rng).model_copy(update={"grid_charging": True})
     prices = rng.normal(mean_price, 0.08, 24).round(rng.integers(1, 4))  # Rounding makes ties.
-    fleet = battery.as_fleet(CLOCK, np.zeros(24))
-    power = cheapest_schedule(fleet, 0, prices)
+    device = battery.as_device(CLOCK, np.zeros(24))
+    power = device.cheapest(prices)
     cost = prices @ power + battery.wear_cost_per_kwh * np.maximum(-power, 0).sum()
     environment = Environment(CLOCK, Grid(prices, prices))
     exact, _ = central_optimum(environment, [SiteData("only", 0.0, battery=battery)])
-    assert fleet.fault(0, power) is None
+    assert device.fault(power) is None
     assert cost == pytest.approx(exact, abs=1e-8)
 
 
 def test_a_year_of_negative_prices_stays_feasible_and_beats_a_simple_rule():
     clock = flat_environment(days=365).clock
     battery = Battery(capacity_kwh=10, power_kw=3, charge_efficiency=0.9, discharge_efficiency=0.9)
-    fleet = battery.as_fleet(clock, np.zeros(clock.hours))
-    power = cheapest_schedule(fleet, 0, np.full(clock.hours, -0.1))
-    assert fleet.fault(0, power) is None
+    device = battery.as_device(clock, np.zeros(clock.hours))
+    power = device.cheapest(np.full(clock.hours, -0.1))
+    assert device.fault(power) is None
     assert power.sum() >= clock.hours / 2 * 3 * (1 - 0.81)  # Charge and discharge in turn.
 
 
@@ -58,7 +57,7 @@ def test_the_proximal_step_agrees_with_a_general_optimiser(seed):
     rng = np.random.default_rng(seed)
     battery = random_battery(rng)
     idle, target = rng.normal(0, 1.5, (2, 24))
-    fleet = battery.as_fleet(CLOCK, np.maximum(-idle, 0))
+    device = battery.as_device(CLOCK, np.maximum(-idle, 0))
     # Prices high enough that wasting energy never pays, so the problem is convex.
     price, fee = rng.uniform(0.5, 0.9, 24), rng.uniform(0, 0.02, 24)
     stiffness, share = rng.uniform(0.005, 0.02, 24), 0.4
@@ -71,10 +70,16 @@ def test_the_proximal_step_agrees_with_a_general_optimiser(seed):
         charge, discharge, size = x.reshape(3, 24)
         change = charge * battery.charge_efficiency - discharge / battery.discharge_efficiency
         stored, net = battery.initial_kwh + change.cumsum(), idle + charge - discharge
-        room = [stored - fleet.low_kwh, fleet.high_kwh - stored, stored[-1:] - battery.initial_kwh]
+        room = [
+            stored - device.store.low_kwh,
+            device.store.high_kwh - stored,
+            stored[-1:] - battery.initial_kwh,
+        ]
         return np.concatenate([*room, size - net, size + net])
 
-    most = np.concatenate([fleet.charge_limit_kw[0], fleet.discharge_limit_kw[0], np.full(24, 99)])
+    most = np.concatenate(
+        [device.store.charge_limit_kw, device.store.discharge_limit_kw, np.full(24, 99)]
+    )
     reference = minimize(
         lambda x: cost(idle + x[:24] - x[24:48], x[24:48], x[48:]),
         np.concatenate([np.zeros(48), np.abs(idle)]),
@@ -83,8 +88,8 @@ def test_the_proximal_step_agrees_with_a_general_optimiser(seed):
         constraints={"type": "ineq", "fun": limits},
         options={"ftol": 1e-12, "maxiter": 500},
     )
-    (net,) = nearby_positions(fleet, idle[None], target[None], [share], price, fee, stiffness)
-    assert fleet.fault(0, net - idle) is None
+    net = idle + device.nearest(idle, target, share, Pull(price, fee, stiffness))
+    assert device.fault(net - idle) is None
     assert cost(net, np.maximum(idle - net, 0), np.abs(net)) == pytest.approx(
         reference.fun, abs=1e-6
     )

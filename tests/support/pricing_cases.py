@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gridpact.agents.pricing.dispatch import DaySupply, SupplyDesk
+from gridpact.agents.pricing.dispatch import DaySupply, Dispatcher
 from gridpact.agents.pricing.operator import OperatorData
-from gridpact.agents.pricing.price_search import PriceSearch, Trial
+from gridpact.agents.pricing.price_search import PriceSearch, Trial, _Climb
 from gridpact.agents.pricing.user import UserData
 from gridpact.environment import Battery, Clock, Environment, Grid
 from gridpact.environment.tariffs.retail import Tariff
@@ -74,21 +74,25 @@ def played(*case, **options):
 
 
 def best_of_many_starts(case, starts):
-    """The best profit of full climbs from random prices, and that of one from the reference."""
+    """The best profit of climbs from random prices, and that of one from the reference."""
     model = PricingModel(*case, trace="off")
     model.step()
-    day, tariff, rng = model._day, model.tariff, np.random.default_rng(1)
-    desk = SupplyDesk(case[0], model.operator.batteries[0], DaySupply(model.operator.pv_kw))
-    search = PriceSearch(tariff, model.preferred_load_kw, desk, day._sound)
-    list(day._sound(tariff.base, model.preferred_load_kw))
-    search.best = Trial.of(day.latest, desk)
-    list(search.climb_from(tariff.base, to_the_top=True))
-    from_reference = search.best.value
-    for start in range(starts):
-        place = rng.uniform(-1, 1, len(tariff.base))
-        wanted = tariff.base + tariff.leeway * (np.sign(place) if start % 2 else place)
-        list(search.climb_from(wanted, to_the_top=True))
-    return search.best.value, from_reference
+    day, tariff, rng = model._game.day, model.tariff, np.random.default_rng(1)
+    preferred_kw = model.preferred_load_kw
+    dispatcher = Dispatcher(case[0], model.operator.batteries[0], DaySupply(model.operator.pv_kw))
+
+    def top_from(wanted):
+        list(day._sound(tariff.allowed(wanted, preferred_kw), preferred_kw))
+        search = PriceSearch(
+            tariff, preferred_kw, dispatcher, day._sound, Trial.of(day.latest, dispatcher)
+        )
+        list(search._climb(_Climb(search.best)))
+        return search.best.value
+
+    places = [rng.uniform(-1, 1, len(tariff.base)) for _ in range(starts)]
+    places = [0, *(np.sign(place) if start % 2 else place for start, place in enumerate(places))]
+    tops = [top_from(tariff.base + tariff.leeway * place) for place in places]
+    return max(tops), tops[0]
 
 
 def central_loads(loads, base, slope, planner=False):
@@ -119,7 +123,7 @@ def central_loads(loads, base, slope, planner=False):
 
 
 def cheapest_supply(grid, battery, supply, load_kw):
-    """The least cost of serving a day's load, less the worth of what stays stored, by an LP."""
+    """The least cost of serving a day's load, by an LP."""
     hours, capacity = len(load_kw), battery.capacity_kwh
     one, none, zeros = np.eye(hours), np.zeros((hours, hours)), np.zeros(hours)
     start = battery.initial_kwh if supply.start_kwh is None else supply.start_kwh
@@ -136,17 +140,10 @@ def cheapest_supply(grid, battery, supply, load_kw):
         (grid.import_price, 0, grid.import_limit_kw, one, none),
         (-grid.export_price, 0, grid.export_limit_kw, -one, none),
         (0, 0, supply.pv_kw, one, none),
-        (supply.offer_price, 0, supply.offered_kw, one, none),
         (grid.lost_load_price, 0, load_kw, one, none),
         (0, 0, charge_kw, -one, -battery.charge_efficiency * one),
         (battery.wear_cost_per_kwh, 0, discharge_kw, one, one / battery.discharge_efficiency),
-        (
-            -supply.end_worth * one[-1],
-            least,
-            battery.max_soc * capacity,
-            none,
-            one - np.eye(hours, k=-1),
-        ),
+        (0, least, battery.max_soc * capacity, none, one - np.eye(hours, k=-1)),
     ]
     cost, low, high = (np.concatenate([kind[part] + zeros for kind in kinds]) for part in range(3))
     rows = np.block([[kind[3] for kind in kinds], [kind[4] for kind in kinds]])

@@ -6,7 +6,7 @@ from typing import cast
 import pandas as pd
 
 from ....environment.errors import some_of
-from ...reporting.page import Plot, Section, Table
+from ...reporting.page import Block, Plot, Section, Table
 from ...reporting.words import money, number, percent
 from ...results.result import Result
 from . import plots
@@ -50,30 +50,26 @@ def short_tables(result: Result) -> list[Table]:
 
 def _splits(result: Result) -> Section:
     players, columns = result.players, gain_columns(result)
-    blocks: list[str | Table | Plot] = [
+    blocks: list[Block] = [
         "A split is stable if no group of sites could do better by leaving and trading only among "
         f"themselves. {_verdicts(result.splits)}",
         _stability_table(result),
         _how_valued(result),
     ]
     if set(columns) - {"gain"}:
-        rows = [
-            [name, *map(money, gains)] for name, *gains in players[["name", *columns]].to_numpy()
-        ]
-        headings = ["Site", *columns.values()]
-        footer = ["All", *(money(players[column].sum()) for column in columns)]
+        table = Table.of_members(
+            "Site", players, columns, money, "Each site's gain over going alone."
+        )
         if "shapley_low" in players:
-            headings.append("Shapley, 95% interval")
-            footer.append("")
-            for row, (low, high) in zip(
-                rows, players[["shapley_low", "shapley_high"]].to_numpy(), strict=True
-            ):
-                row.append(f"{money(low)} to {money(high)}")
+            ends = zip(table.rows, players["shapley_low"], players["shapley_high"], strict=True)
+            rows = [[*row, f"{money(low)} to {money(high)}"] for row, low, high in ends]
+            headings = [*table.headings, "Shapley, 95% interval"]
+            table = Table(headings, rows, [*table.footer, ""], table.caption)
         height = 1.4 + (0.2 + 0.05 * len(columns)) * min(len(players), plots.MOST_SITES)
         blocks += [
             " ".join(_RULES[column] for column in columns if column in _RULES),
             Plot(partial(plots.splits, result), "Each site's gain under each split.", height),
-            Table(headings, rows, footer, "Each site's gain over going alone."),
+            table,
         ]
     return Section("Will the split hold?", blocks)
 

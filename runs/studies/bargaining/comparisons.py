@@ -1,8 +1,8 @@
 """What a scenario asks for beyond the deal itself: other splits, modes, searches and errors."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
-from typing import Any, cast, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ....environment import InputError
 from ....environment.devices.pv import PvArray
 from ....environment.tariffs.grid import GridMode
 from ....negotiation import BargainingModel
-from ....negotiation.bargaining.coalition_values import CoalitionValues
+from ....negotiation.bargaining.coalition_values import CoalitionValues, value_coalitions
 from ....negotiation.bargaining.search_trials import Trial, search_trials
 from ....negotiation.bargaining.splits import SplitName, Splits
 from ....negotiation.bargaining.uncertainty import Replay, Uncertainty
@@ -27,8 +27,15 @@ _NEED_COALITIONS = {*get_args(SplitName), "uniform-prices"}
 _MOST_SITES = 1000
 
 
+class Compared(NamedTuple):
+    figures: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    player_columns: dict[str, Floats]
+    notes: list[str]
+
+
 class Comparisons:
-    """Iterate over `work_out()` once the model has finished. It yields words on its progress."""
+    """Checks what is asked for at once, and works it out when the model has finished."""
 
     def __init__(self, scenario: BargainingScenario, model: BargainingModel) -> None:
         self._scenario, self._asked, self._model = scenario, scenario.bargaining, model
@@ -38,15 +45,21 @@ class Comparisons:
                 f"bargaining.compare: splits are compared for at most {_MOST_SITES:,} "
                 f"sites, not {len(self._names):,}. Leave them out, or merge some sites."
             )
-        self.figures: dict[str, Any] = {}
-        self.tables: dict[str, pd.DataFrame] = {}
-        self.player_columns: dict[str, Floats] = {}
+        self._figures: dict[str, Any] = {}
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._columns: dict[str, Floats] = {}
+        self._notes: list[str] = []
 
-    def work_out(self) -> Iterator[str]:
+    def work_out(self) -> Generator[str, None, Compared]:
+        """Yields a few words on its progress now and then."""
+        yield from self._compare()
+        return Compared(self._figures, self._tables, self._columns, self._notes)
+
+    def _compare(self) -> Iterator[str]:
         asked, model = self._asked, self._model
-        if not model.settlement.started:
+        if model.schedule is None:
             if asked.compare or asked.uncertainty:
-                model.notes.append("Nothing is compared, because the rounds ran out too soon.")
+                self._notes.append("Nothing is compared, because the rounds ran out too soon.")
             return
         splits = Splits(model)
         if "uniform-prices" in asked.compare or asked.settlement == "transfer-prices":
@@ -64,7 +77,7 @@ class Comparisons:
         levels = np.unique(self._asked.transfer_prices)
         gains = np.hstack([splits.at_price(level) for level in levels])
         alone = np.tile([site.alone_cost for site in self._model.sites], len(levels))
-        self.tables["uniform_prices.csv"] = pd.DataFrame(
+        self._tables["uniform_prices.csv"] = pd.DataFrame(
             {
                 "price": np.repeat(levels, len(self._names)),
                 "name": self._names * len(levels),
@@ -77,19 +90,19 @@ class Comparisons:
     def _splits(self, splits: Splits) -> Iterator[str]:
         asked, outcome = self._asked, self._model.outcome
         assert outcome is not None
-        values = CoalitionValues(self._model, asked.exact_up_to_sites, asked.sampled_orders)
-        yield from values.work_out()
+        effort = asked.exact_up_to_sites, asked.sampled_orders
+        values = yield from value_coalitions(self._model, *effort)
         gains = {"nash": outcome.alone_cost - outcome.cost} if outcome.agreed else {}
         for name in dict.fromkeys(asked.compare):
             if name in get_args(SplitName):
                 yield f"working out the {name} split"
                 if (found := splits.gains(cast(SplitName, name), values)) is not None:
-                    gains[name] = self.player_columns[f"gain_{name.replace('-', '_')}"] = found
+                    gains[name] = self._columns[f"gain_{name.replace('-', '_')}"] = found
         if "uniform-prices" in asked.compare:
             gains |= {f"uniform {p:g}": splits.at_price(p) for p in sorted(asked.transfer_prices)}
         self._describe(values)
         verdicts = [splits.stability(name, split, values) for name, split in gains.items()]
-        self.tables["splits.csv"] = pd.DataFrame(
+        self._tables["splits.csv"] = pd.DataFrame(
             {
                 "split": pd.Series(list(gains), dtype=str),
                 "stable": pd.Series([verdict.stable for verdict in verdicts], dtype=str),
@@ -101,11 +114,11 @@ class Comparisons:
             for split, verdict in zip(gains, verdicts, strict=True)
             for row in np.flatnonzero(verdict.leavers)
         ]
-        self.tables["leavers.csv"] = pd.DataFrame(leavers, columns=["split", "name"], dtype=str)
+        self._tables["leavers.csv"] = pd.DataFrame(leavers, columns=["split", "name"], dtype=str)
 
     def _describe(self, values: CoalitionValues) -> None:
-        exact = values.error <= self._model.scheduling.certificate.floor
-        self.figures |= {
+        exact = values.error <= self._model.certificate.floor
+        self._figures |= {
             "coalition_values": "sampled" if values.sampled else "exact" if exact else "bounded",
             "coalitions_valued": len(values.members) - 1,
             "coalition_error": float(values.error),
@@ -114,12 +127,9 @@ class Comparisons:
             return
         if "shapley" in self._asked.compare:
             shapley, margin = values.sampled_shapley()
-            self.player_columns |= {
-                "shapley_low": shapley - margin,
-                "shapley_high": shapley + margin,
-            }
+            self._columns |= {"shapley_low": shapley - margin, "shapley_high": shapley + margin}
         left_out = " The nucleolus needs them all, and is left out."
-        self._model.notes.append(
+        self._notes.append(
             f"With more than {values.most_sites} sites, coalitions are sampled."
             f"{left_out * ('nucleolus' in self._asked.compare)} Raise bargaining.exact_up_to_sites "
             "to value them all; each further site doubles the time."
@@ -138,21 +148,21 @@ class Comparisons:
                 other.step()
             rows += mode_rows(other, fixed_cost)
             if other is not model and not other.converged:
-                model.notes.append(f"The compared mode {mode}: {other.notes[0]}")
-        self.tables["modes.csv"] = pd.DataFrame(rows).assign(case=range(1, len(rows) + 1))
+                self._notes.append(f"The compared mode {mode}: {other.notes[0]}")
+        self._tables["modes.csv"] = pd.DataFrame(rows).assign(case=range(1, len(rows) + 1))
 
     def _searches(self, splits: Splits) -> Iterator[str]:
         model, asked = self._model, self._asked
         assert model.outcome is not None
         if (model.outcome.alone_cost - model.outcome.cost).sum() < HALF_A_CENT:
-            model.notes.append("The searches are not compared, because no saving is shared.")
+            self._notes.append("The searches are not compared, because no saving is shared.")
             return
         trials: list[Trial] = []
         seed, seconds = self._scenario.seed, asked.time_limit_seconds
         for trial in search_trials(splits.space, asked.search_trials, seed, seconds):
             trials.append(trial)
             yield f"comparing searches: {trial.search}, trial {trial.number}"
-        self.tables["searches.csv"] = pd.DataFrame(map(_trial_row, trials))
+        self._tables["searches.csv"] = pd.DataFrame(map(_trial_row, trials))
         steps = pd.concat(
             pd.DataFrame({"evaluations": one.evaluations, "shortfall": one.shortfalls}).assign(
                 search=one.search
@@ -160,14 +170,14 @@ class Comparisons:
             for one in trials[1:]
         )
         medians = steps.groupby(["search", "evaluations"], sort=False).median()
-        self.tables["search_progress.csv"] = medians.reset_index()
+        self._tables["search_progress.csv"] = medians.reset_index()
 
     def _uncertainty(self, errors: Uncertainty) -> Iterator[str]:
         from scipy.stats import binomtest
 
         model, samples = self._model, []
         if not (model.outcome and model.outcome.agreed):
-            model.notes.append("Without an agreement there are no gains to try under errors.")
+            self._notes.append("Without an agreement there are no gains to try under errors.")
             return
         panels = {str(s.name): s.pv for s in self._scenario.sites if isinstance(s.pv, PvArray)}
         for sample in Replay(model, panels).sampled_gains(errors, self._scenario.seed):
@@ -176,7 +186,7 @@ class Comparisons:
         gains = np.array(samples)
         losses = (gains < -HALF_A_CENT).sum(axis=0)
         intervals = [binomtest(int(count), len(gains)).proportion_ci() for count in losses]
-        self.tables["uncertainty.csv"] = pd.DataFrame(
+        self._tables["uncertainty.csv"] = pd.DataFrame(
             {
                 "name": self._names,
                 "planned_gain": model.outcome.alone_cost - model.outcome.cost,

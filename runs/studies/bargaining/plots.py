@@ -1,8 +1,4 @@
-"""The plots of a bargaining result. Each takes and returns matplotlib axes."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""The plots of a bargaining result. Each draws on the matplotlib axes that it is given."""
 
 import numpy as np
 import pandas as pd
@@ -10,37 +6,28 @@ import pandas as pd
 from ....environment import InputError
 from ...reporting import style
 from ...reporting.flows import stacked_flows
+from ...reporting.style import Axes
 from ...results.result import Result
 from .titles import gain_columns, title_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_SITES = 24
 _WEEK_HOURS = 168
 _LEAST_SHORTFALL = 1e-12
 
 
-def bills(result: Result, ax: Axes | None = None) -> Axes:
+def bills(result: Result, ax: Axes) -> None:
     """Each site's cost alone and together; in a large group, for those with the largest bills."""
-    ax = style.styled(ax)
     players = result.players.loc[result.players["alone_cost"].abs().nlargest(MOST_SITES).index]
     players = players.sort_index()
     places = np.arange(len(players))
     ax.barh(places - 0.2, players["alone_cost"], 0.4, color=style.GREY, label="Alone")
     ax.barh(places + 0.2, players["cost"], 0.4, color=style.BLUE, label="Together")
-    ax.axvline(0, color=style.INK, linewidth=0.8)
-    ax.set_yticks(places, [style.label(name) for name in players["name"]])
-    ax.set_ylim(len(players) - 0.4, -0.6)
-    ax.set_xlabel("Cost (below zero, the site is paid)" if players["cost"].min() < 0 else "Cost")
-    style.thousands(ax, "x")
-    style.legend_above(ax)
-    return ax
+    measure = "Cost (below zero, the site is paid)" if players["cost"].min() < 0 else "Cost"
+    style.rows(ax, [*map(style.label, players["name"])], measure, zero_line=True)
 
 
-def transfers(result: Result, ax: Axes | None = None) -> Axes:
+def transfers(result: Result, ax: Axes) -> None:
     """The energy from each site to each other; in a large group, for those that trade most."""
-    ax = style.styled(ax)
     players = result.players
     busiest = (players["bought_kwh"] + players["sold_kwh"]).nlargest(MOST_SITES).index
     names = players["name"][busiest].sort_index()
@@ -59,12 +46,10 @@ def transfers(result: Result, ax: Axes | None = None) -> Axes:
                 colour = "white" if kwh > 0.6 * energy_kwh.max() else style.INK
                 ax.text(buyer, seller, f"{kwh:,.{decimals}f}", ha="center", va="center", c=colour)
     ax.figure.colorbar(mesh, ax=ax, label="kWh", format="{x:,.10g}")
-    return ax
 
 
-def week(result: Result, ax: Axes | None = None) -> Axes:
+def week(result: Result, ax: Axes) -> None:
     """The whole group's energy flows in the week in which most is traded."""
-    ax = style.styled(ax)
     group = result.hours.drop(columns=["agent", "weight"]).groupby("time").sum()
     times = pd.DatetimeIndex(group.index).tz_convert(result.summary["zone"]).tz_localize(None)
     starts = np.flatnonzero(times.hour[: max(len(times) - _WEEK_HOURS + 1, 0)] == 0)
@@ -76,13 +61,10 @@ def week(result: Result, ax: Axes | None = None) -> Axes:
     if group["bought_kw"].max() > 1e-9:
         ax.stairs(group["bought_kw"], edges, baseline=None, color=style.BLUE, label="Between sites")
     ax.set_ylabel("kW")
-    style.legend_above(ax)
-    return ax
 
 
-def convergence(result: Result, ax: Axes | None = None) -> Axes:
+def convergence(result: Result, ax: Axes) -> None:
     """The proven distance from the cheapest schedule, round by round."""
-    ax = style.styled(ax)
     rounds = result.rounds.dropna(subset="gap")
     # Until all diesel units are committed, the only bound is far too low to be of interest.
     rounds = (
@@ -99,14 +81,11 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     style.thousands(ax)
     ax.yaxis.set_minor_formatter("")
-    style.legend_above(ax)
-    return ax
 
 
-def splits(result: Result, ax: Axes | None = None) -> Axes:
+def splits(result: Result, ax: Axes) -> None:
     """Each site's gain under each compared split; in a large group, for those that differ most."""
     _table(result, "splits", 'a split, such as "shapley", in bargaining.compare')
-    ax = style.styled(ax)
     gains = result.players.set_index("name")[list(columns := gain_columns(result))]
     gains = gains[gains.index.isin(gains.std(axis=1, ddof=0).nlargest(MOST_SITES).index)]
     places = np.arange(len(gains))
@@ -116,18 +95,12 @@ def splits(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(gains[column], places + shift, marker, color=colour, label=title)
     for place in places[::2]:
         ax.axhspan(place - 0.5, place + 0.5, color="#f3f5f7", zorder=0)
-    ax.axvline(0, color=style.INK, linewidth=0.8)
-    ax.set_yticks(places, [style.label(name) for name in gains.index])
-    ax.set(ylim=(len(gains) - 0.5, -0.5), xlabel="Gain over going alone")
-    style.thousands(ax, "x")
-    style.legend_above(ax)
-    return ax
+    style.rows(ax, [*map(style.label, gains.index)], "Gain over going alone", zero_line=True)
 
 
-def searches(result: Result, ax: Axes | None = None) -> Axes:
+def searches(result: Result, ax: Axes) -> None:
     """How near each search has come to the exact split, in the median over its trials."""
     progress = _table(result, "search_progress", '"searches" in bargaining.compare')
-    ax = style.styled(ax)
     for colour, (name, steps) in zip(
         style.PALETTE, progress.groupby("search", sort=False), strict=False
     ):
@@ -137,25 +110,17 @@ def searches(result: Result, ax: Axes | None = None) -> Axes:
     style.thousands(ax, "x")
     ax.yaxis.set_major_formatter("{x:.0e}")
     ax.yaxis.set_minor_formatter("")
-    style.legend_above(ax)
-    return ax
 
 
-def uncertainty(result: Result, ax: Axes | None = None) -> Axes:
+def uncertainty(result: Result, ax: Axes) -> None:
     """The range of each site's gain under errors; in a large group, for those most at risk."""
     table = _table(result, "uncertainty", "a [bargaining.uncertainty] table")
-    ax = style.styled(ax)
     table = table.nsmallest(MOST_SITES, "gain_p05").sort_index()
     places, width = np.arange(len(table)), table["gain_p95"] - table["gain_p05"]
     ax.barh(places, width, 0.5, left=table["gain_p05"], color=style.SKY, label="Nine times in ten")
     ax.plot(table["planned_gain"], places, "|", color=style.INK, markersize=14, label="Planned")
-    ax.axvline(0, color=style.INK, linewidth=0.8)
     ax.use_sticky_edges = False
-    ax.set_yticks(places, [style.label(name) for name in table["name"]])
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="Gain over going alone")
-    style.thousands(ax, "x")
-    style.legend_above(ax)
-    return ax
+    style.rows(ax, [*map(style.label, table["name"])], "Gain over going alone", zero_line=True)
 
 
 def _table(result: Result, name: str, needs: str) -> pd.DataFrame:

@@ -3,8 +3,9 @@
 from functools import partial
 from typing import cast
 
-from ...reporting.page import Answer, Page, Plot, Section, Table
-from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
+from ...reporting.page import Answer, Block, Page, Plot, Section, Table
+from ...reporting.sentences import balanced, played, run_assumptions
+from ...reporting.words import HALF_A_CENT, money, number, percent, period
 from ...results.result import Result
 from . import comparison_report, plots
 from .schema import BargainingScenario
@@ -55,24 +56,18 @@ def _sentence(result: Result) -> str:
 
 def _accuracy(result: Result) -> str:
     summary = result.summary
-    played = f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s."
     if summary["gap"] < HALF_A_CENT:
-        return f"{played} No schedule is cheaper, to the cent."
-    words = f"{played} No schedule costs less than {money(summary['lower_bound'])}, so at most "
-    words += f"{money(summary['gap'])} more could be saved"
+        return f"{played(summary)} No schedule is cheaper, to the cent."
+    words = f"{played(summary)} No schedule costs less than {money(summary['lower_bound'])}, so "
+    words += f"at most {money(summary['gap'])} more could be saved"
     if summary["saving"] < HALF_A_CENT:
         return f"{words}."
     return f"{words} ({percent(summary['gap'], summary['saving'], 3)} of the saving)."
 
 
 def _bills_table(result: Result) -> Table:
-    players = result.players
     columns = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
-    return Table(
-        ["Site", *columns.values()],
-        [[name, *map(money, costs)] for name, *costs in players[["name", *columns]].to_numpy()],
-        ["All", *(money(players[column].sum()) for column in columns)],
-    )
+    return Table.of_members("Site", result.players, columns)
 
 
 def _bills(result: Result) -> Section:
@@ -101,7 +96,7 @@ def _bills(result: Result) -> Section:
     caption = "Each site's cost alone and together."
     if shown < len(players):
         caption = f"Cost alone and together, for the {shown} sites with the largest bills."
-    blocks: list[str | Table | Plot] = [
+    blocks: list[Block] = [
         f"Alone, each site runs its own equipment as cheaply as it can. {rule}",
         Plot(partial(plots.bills, result), caption, 1.2 + 0.3 * shown),
         _bills_table(result),
@@ -132,7 +127,7 @@ def _trade(result: Result) -> Section:
     caption = "Energy from each seller (row) to each buyer (column), in kWh."
     if shown < len(result.players):
         caption += f" The {shown} sites that trade most are shown."
-    blocks: list[str | Table | Plot] = [
+    blocks: list[Block] = [
         "In each hour, sites with energy to spare supply those that are short. The largest flow "
         f"is {number(energy_kwh)} kWh, from {seller} to {buyer}.",
         Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
@@ -166,12 +161,8 @@ def _flows(result: Result) -> Section:
     ):
         if players[column].sum() >= 0.5:
             columns[column] = heading
-    table = Table(
-        ["Site", *columns.values()],
-        [[name, *map(number, kwh)] for name, *kwh in players[["name", *columns]].to_numpy()],
-        ["All", *(number(players[column].sum()) for column in columns)],
-        f"Energy in kWh over {period(result.summary)}.",
-    )
+    caption = f"Energy in kWh over {period(result.summary)}."
+    table = Table.of_members("Site", players, columns, number, caption)
     when = " in the week with the most trade" if result.summary["hours"] > 168 else ""
     caption = (
         f"The whole group{when}. Above zero is where the energy comes from; "
@@ -196,7 +187,7 @@ def _certificate(result: Result) -> Section:
             f"{money(summary['commitment_gap'])} more than the best. It then announces hourly "
             "prices, round by round, and each site answers with its own plan for its battery."
         )
-    blocks: list[str | Table | Plot] = [how, _accuracy(result)]
+    blocks: list[Block] = [how, _accuracy(result)]
     if summary["agreed"] and (result.rounds["phase"] == "proposals").any():
         blocks.append(
             "No split that the rules allow has a typical gain (the weighted geometric mean) more "
@@ -205,12 +196,7 @@ def _certificate(result: Result) -> Section:
     if result.rounds["gap"].count() > 1:
         caption = "The rounds go on until the blue line is under the green one. Logarithmic scale."
         blocks.append(Plot(partial(plots.convergence, result), caption, 3.0))
-    blocks.append(
-        f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
-        "and the operator pays out all that it takes in "
-        f"(difference {summary['money_error']:.0e})."
-    )
-    return Section("How sure this is", blocks)
+    return Section("How sure this is", [*blocks, balanced(summary)])
 
 
 def _assumptions(result: Result) -> list[str]:
@@ -237,8 +223,4 @@ def _assumptions(result: Result) -> list[str]:
         assumptions.append(
             "A diesel generator starts and stops at no cost, and its output cannot be thrown away."
         )
-    if scenario.time.day_weights:
-        weights = ", ".join(f"{weight:g}" for weight in scenario.time.day_weights)
-        assumptions.append(f"Each simulated day is a typical one, counted this often: {weights}.")
-    assumptions.append("Every setting, defaults included, is in scenario.toml beside this report.")
-    return assumptions
+    return assumptions + run_assumptions(scenario.time.day_weights)

@@ -4,11 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from ....environment import Battery
-from ....environment.devices.diesel import Diesel
+from ....environment import Battery, Diesel
 from ....environment.finance import Finance
 from ....environment.settings import Count, Number, Positive, Settings
-from ....negotiation.bargaining.model import MAX_ROUNDS, TOLERANCE
+from ....negotiation.bargaining.scheduling import MAX_ROUNDS, TOLERANCE
 from ....negotiation.bargaining.search_trials import TRIALS
 from ....negotiation.bargaining.settlement import (
     TRANSFER_PRICES,

@@ -5,7 +5,7 @@ from ....negotiation import BargainingModel
 from ...scenario.inputs import Inputs
 from ..study import Findings, ModelOptions, Study
 from . import plots
-from .comparisons import Comparisons
+from .comparisons import Compared, Comparisons
 from .report import answer, page
 from .schema import BargainingScenario, SiteEntry
 from .tables import deal_findings
@@ -42,8 +42,8 @@ class BargainingStudy(BargainingModel):
             seed=scenario.seed,
             trace=options.trace,
         )
-        self.comparisons = Comparisons(scenario, self)
-        self._work = self.comparisons.work_out()
+        self._work = Comparisons(scenario, self).work_out()
+        self.compared = Compared({}, {}, {}, [])
         self._words: str | None = None
 
     @property
@@ -51,27 +51,25 @@ class BargainingStudy(BargainingModel):
         return self._words or super().progress
 
     def step(self) -> None:
+        if not self.running:
+            return
         if self.outcome is None:
             super().step()
         if self.outcome is not None:
-            self._words = next(self._work, None)
-            self.running = self._words is not None
+            try:
+                self._words, self.running = next(self._work), True
+            except StopIteration as end:
+                self.compared, self._words, self.running = end.value, None, False
+                self.notes += self.compared.notes
 
 
 def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:
-    deal, compared = deal_findings(scenario, model), model.comparisons
+    deal, compared = deal_findings(scenario, model), model.compared
     players = deal.tables["players.csv"].assign(**compared.player_columns)
     return Findings(
         deal.figures | compared.figures, deal.tables | compared.tables | {"players.csv": players}
     )
 
 
-STUDY = Study(
-    BargainingScenario,
-    BargainingStudy,
-    collect,
-    answer,
-    page,
-    plots=plots.ALL,
-    key_figures=("saving", "joint_cost", "alone_cost", "transfer_kwh"),
-)
+KEY_FIGURES = ("saving", "joint_cost", "alone_cost", "transfer_kwh")
+STUDY = Study(BargainingScenario, BargainingStudy, collect, answer, page, plots.ALL, KEY_FIGURES)

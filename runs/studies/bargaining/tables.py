@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....environment.accounting.exchange import transfers_kwh
 from ....environment.devices.pv import PvArray
 from ....environment.finance import Finance
 from ....negotiation import BargainingModel
@@ -22,7 +23,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     outcome, clock = model.outcome, model.environment.clock
     assert outcome is not None
     names = [site.name for site in model.sites]
-    hourly = _hourly(model, outcome)
+    hourly = outcome.flows
     players = pd.DataFrame(
         {
             "name": names,
@@ -32,7 +33,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
             "bargaining_power": [site.bargaining_power for site in model.sites],
             "payment": outcome.payment,
             "fixed_cost": fixed_costs(scenario, model),
-            **{f"{energy}_kwh": hourly[f"{energy}_kw"] @ clock.weights for energy in _ENERGIES},
+            **{f"{energy}_kwh": clock.totals(hourly[f"{energy}_kw"]) for energy in _ENERGIES},
             "battery_health": _battery_health(model, outcome),
             "fuel_litres": _fuel_litres(model, outcome),
         }
@@ -58,8 +59,8 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "energy_error_kw": outcome.energy_error_kw,
         "money_error": outcome.money_error,
     }
-    transfers_kwh = outcome.exchange.transfers_kwh(clock.weights)
-    transfers = transfers_table(names, transfers_kwh, total["load_kwh"], model.settlement.prices)
+    traded_kwh = transfers_kwh(hourly["sold_kw"], hourly["bought_kw"], clock)
+    transfers = transfers_table(names, traded_kwh, total["load_kwh"], model.settlement.prices)
     tables = {
         "players.csv": players,
         "transfers.csv": transfers,
@@ -70,16 +71,16 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
 
 
 def transfers_table(
-    names: Sequence[str], transfers_kwh: Floats, load_kwh: float, prices: Floats | None = None
+    names: Sequence[str], traded_kwh: Floats, load_kwh: float, prices: Floats | None = None
 ) -> pd.DataFrame:
     """A row for each seller and buyer whose trade is more than rounding beside the load."""
-    sellers, buyers = np.nonzero(transfers_kwh > 1e-12 * load_kwh)
+    sellers, buyers = np.nonzero(traded_kwh > 1e-12 * load_kwh)
     members = pd.Series(names).array
     table = pd.DataFrame(
         {
             "seller": members[sellers],
             "buyer": members[buyers],
-            "energy_kwh": transfers_kwh[sellers, buyers],
+            "energy_kwh": traded_kwh[sellers, buyers],
         }
     )
     return table if prices is None else table.assign(price=prices[sellers, buyers])
@@ -94,12 +95,12 @@ def mode_rows(model: BargainingModel, fixed_cost: float) -> list[dict[str, Any]]
     """A finished model's totals, with each site alone and with all together."""
     assert model.outcome is not None
     environment, rows = model.environment, []
-    alone = play_out(environment, model.operator, model.sites, None)
+    alone = play_out(environment, model.sites)
     for outcome, gap in (
         (alone, sum(site.alone_gap for site in model.sites)),
         (model.outcome, max(model.outcome.cost.sum() - model.lower_bound, 0.0)),
     ):
-        hourly, health = _hourly(model, outcome), _battery_health(model, outcome)
+        hourly, health = outcome.flows, _battery_health(model, outcome)
         energies = ("import", "export", "diesel", "unserved", "curtailed")
         rows.append(
             {
@@ -132,7 +133,7 @@ def _alone_unserved_kwh(model: BargainingModel) -> float:
 
 
 def _battery_health(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
-    discharged_kwh = np.maximum(-outcome.battery_kw, 0.0) @ model.environment.clock.weights
+    discharged_kwh = model.environment.clock.totals(outcome.flows["discharge_kw"])
     return [
         site.battery.state_of_health(kwh) if site.battery.capacity_kwh else np.nan
         for site, kwh in zip(model.sites, discharged_kwh, strict=True)
@@ -144,28 +145,6 @@ def _fuel_litres(model: BargainingModel, outcome: BargainingOutcome) -> list[flo
         model.environment.clock.total(site.diesel.diesel.litres(output_kw)) if site.diesel else 0.0
         for site, output_kw in zip(model.sites, outcome.diesel_kw, strict=True)
     ]
-
-
-def _hourly(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Floats]:
-    sites, exchange, battery_kw = model.sites, outcome.exchange, outcome.battery_kw
-    stored_kwh = [
-        np.clip(site.fleet.stored_kwh(0, power_kw), site.fleet.low_kwh, site.fleet.high_kwh)
-        for site, power_kw in zip(sites, battery_kw, strict=True)
-    ]
-    return {
-        "load_kw": np.array([site.load_kw for site in sites]),
-        "pv_kw": np.array([site.pv_kw for site in sites]) - exchange.curtailed_kw,
-        "curtailed_kw": exchange.curtailed_kw,
-        "charge_kw": np.maximum(battery_kw, 0.0),
-        "discharge_kw": np.maximum(-battery_kw, 0.0),
-        "stored_kwh": np.array(stored_kwh),
-        "diesel_kw": outcome.diesel_kw,
-        "import_kw": exchange.import_kw,
-        "export_kw": exchange.export_kw,
-        "bought_kw": exchange.bought_kw,
-        "sold_kw": exchange.sold_kw,
-        "unserved_kw": exchange.unserved_kw,
-    }
 
 
 def yearly_cost(site: SiteEntry, finance: Finance) -> float:

@@ -6,6 +6,7 @@ import pandas as pd
 from ....environment import Clock
 from ....negotiation.community.days import Days
 from ....negotiation.community.model import CommunityModel
+from ....negotiation.community.sizing import Built
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, STACKELBERG
 from ....solvers.arrays import Floats
 from ....solvers.cooperative.shapley import shapley_values
@@ -18,16 +19,16 @@ from .schema import CommunityScenario
 def sizing_findings(model: CommunityModel) -> Findings:
     """The money in `units.csv` is what the game expected a year, on the history."""
     sizing, units = model.sizing, model.members.units
-    if not units:
+    if not (units and sizing):
         return Findings({}, {})
-    names, game, network = [unit.name for unit in units], sizing.game, sizing.network
+    names, game, network = [unit.name for unit in units], sizing.game, sizing.games
     if game is None:
         given = {"structure": "fixed", "name": names, "kind": [unit.data.kind for unit in units]}
         table = pd.DataFrame(given | {"capacity": list(sizing.capacities.values())})
     else:
         table = pd.DataFrame(player_rows(game, operation_of(game)))
     tables = {"units.csv": table}
-    if network and network.has_shapley:
+    if network and network.network.has_shapley:
         tables["shapley.csv"] = pd.DataFrame(
             {"name": names, "value": shapley_values(network.worth())}
         )
@@ -37,13 +38,13 @@ def sizing_findings(model: CommunityModel) -> Findings:
 
 def pricing_findings(model: CommunityModel, clock: Clock) -> Findings:
     members, hours, days = model.members, model.played_hours, model.days
-    if members.crowd is None:
+    if members.pricing is None:
         return Findings({}, {})
-    tariff, loads = members.tariff.during(hours), members.crowd.loads
+    tariff, loads = members.pricing.tariff.during(hours), members.pricing.users.loads
     preferred_kw = (loads.fixed_kw[:, hours] + loads.preferred_kw[:, hours]).sum(axis=0)
-    prices = {NO_GAME: (tariff.base, tariff.base + tariff.slope * preferred_kw)}
+    prices = {NO_GAME: (tariff.base, tariff.price(preferred_kw))}
     outcomes = {NO_GAME: _outcome(model, days, days.total("alone_cost"), preferred_kw, clock)}
-    outcomes[NO_GAME]["user_bills"] = float(preferred_kw @ prices[NO_GAME][1])
+    outcomes[NO_GAME]["user_bills"] = clock.total(preferred_kw * prices[NO_GAME][1])
     for name, run in ((FIXED_TARIFF, model.runs.get(FIXED_TARIFF)), (STACKELBERG, days)):
         if run is not None:
             prices[name], load_kw = (
@@ -52,7 +53,7 @@ def pricing_findings(model: CommunityModel, clock: Clock) -> Findings:
             )
             cost = run.total("payment") + run.total("own_cost")
             outcomes[name] = _outcome(model, run, cost, load_kw, clock)
-            outcomes[name]["user_bills"] = float(load_kw @ prices[name][1])
+            outcomes[name]["user_bills"] = clock.total(load_kw * prices[name][1])
     table = pd.concat(
         [
             pd.DataFrame({"time": clock.times, "outcome": name, "base": base, "price": price})
@@ -60,7 +61,7 @@ def pricing_findings(model: CommunityModel, clock: Clock) -> Findings:
         ],
         ignore_index=True,
     )
-    figures = {"battery_kwh": members.operator_battery.capacity_kwh, "outcomes": outcomes}
+    figures = {"battery_kwh": _built(model).battery.capacity_kwh, "outcomes": outcomes}
     return Findings(figures, {"prices.csv": table})
 
 
@@ -74,7 +75,7 @@ def fixed_costs(scenario: CommunityScenario, model: CommunityModel) -> Floats:
     if scenario.sizing:
         units, rate = [*members.generators, *members.stores], scenario.sizing.discount_rate
         costs[rows.generators.start :] = [
-            members.capacities[unit.name] * np.dot(unit.yearly_costs(rate), [1, 1, -1])
+            _built(model).capacities[unit.name] * np.dot(unit.yearly_costs(rate), [1, 1, -1])
             for unit in units
         ]
     return costs
@@ -83,12 +84,17 @@ def fixed_costs(scenario: CommunityScenario, model: CommunityModel) -> Floats:
 def _outcome(
     model: CommunityModel, run: Days, costs: Floats, load_kw: Floats, clock: Clock
 ) -> dict[str, float]:
-    profit = -costs[run.members.supply_row] - _operator_fixed_cost(model, clock)
+    profit = -costs[run.parties.supply_row] - _operator_fixed_cost(model, clock)
     par = load_kw.max() / load_kw.mean() if load_kw.any() else 1.0
     return {"operator_profit": float(profit), "par": float(par)}
 
 
 def _operator_fixed_cost(model: CommunityModel, clock: Clock) -> float:
-    operator, battery = model.members.operator, model.members.operator_battery
-    days_kw = np.split(operator.pv_kw[model.played_hours], clock.day_bounds[1:-1])
-    return sum(operator.pv_cost(pv_kw) + operator.battery_cost(battery) for pv_kw in days_kw)
+    operator = model.members.operator
+    pv_cost = operator.pv_cost(operator.pv_kw[model.played_hours], clock)
+    return pv_cost + operator.battery_cost(_built(model).battery, clock)
+
+
+def _built(model: CommunityModel) -> Built:
+    assert model.sizing is not None
+    return model.sizing

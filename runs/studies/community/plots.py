@@ -1,9 +1,6 @@
-"""The plots of a community's result. Each takes and returns matplotlib axes."""
-
-from __future__ import annotations
+"""The plots of a community's result. Each draws on the matplotlib axes that it is given."""
 
 import datetime as dt
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,10 +8,8 @@ import pandas as pd
 from ....environment.errors import InputError
 from ...reporting import style
 from ...reporting.flows import stacked_flows
+from ...reporting.style import Axes
 from ...results.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_MEMBERS = 45
 KINDS = {
@@ -44,9 +39,8 @@ def days_per_step(result: Result) -> int:
     return 7 if len(result.days) > _LONG_RUN_DAYS else 1
 
 
-def year(result: Result, ax: Axes | None = None) -> Axes:
+def year(result: Result, ax: Axes) -> None:
     """Where the energy came from and went, in kWh a day; over a long run, by the week."""
-    ax = style.styled(ax)
     by_day = local_hours(result).resample("D").sum()
     step = days_per_step(result)
     means = by_day.resample(f"{step}D").mean().drop(columns=["charge_kw", "discharge_kw"])
@@ -55,29 +49,22 @@ def year(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.set_ylabel("kWh a day")
     style.legend_above(ax, 7)
-    return ax
 
 
-def gains(result: Result, ax: Axes | None = None) -> Axes:
+def gains(result: Result, ax: Axes) -> None:
     """What each member gained against going alone; in a large group, the largest either way."""
-    ax = style.styled(ax)
     players = result.players
     players = players.loc[players["gain"].abs().nlargest(MOST_MEMBERS).index].sort_index()
     places, groups = np.arange(len(players)), players["kind"].map(KINDS)
     for group in dict.fromkeys(groups):
         own = np.array([one == group for one in groups])
         ax.barh(places[own], players["gain"][own], 0.7, color=group[1], label=group[0])
-    ax.axvline(0, color=style.INK, linewidth=0.8)
-    ax.set_yticks(places, [style.label(name) for name in players["name"]], fontsize=9)
-    ax.set(ylim=(len(players) - 0.4, -0.6), xlabel="Gain against going alone")
-    style.thousands(ax, "x")
-    style.legend_above(ax)
-    return ax
+    style.rows(ax, [*map(style.label, players["name"])], "Gain against going alone", zero_line=True)
+    ax.tick_params("y", labelsize=9)
 
 
-def grid_use(result: Result, ax: Axes | None = None) -> Axes:
+def grid_use(result: Result, ax: Axes) -> None:
     """The load and the import, each sorted from its highest hour to its lowest."""
-    ax = style.styled(ax)
     hours = result.community
     percent = 100 * (np.arange(len(hours)) + 0.5) / len(hours)
     net_kw = np.sort(hours["import_kw"] - hours["export_kw"])[::-1]
@@ -86,13 +73,10 @@ def grid_use(result: Result, ax: Axes | None = None) -> Axes:
     ax.fill_between(percent, net_kw.clip(max=0), color=style.PURPLE, lw=0, label="To the grid")
     ax.set(xlim=(0, 100), xlabel="Share of the hours, %", ylabel="kW")
     style.thousands(ax)
-    style.legend_above(ax)
-    return ax
 
 
-def day_flows(result: Result, ax: Axes | None = None, day: dt.date | str | None = None) -> Axes:
+def day_flows(result: Result, ax: Axes, day: dt.date | str | None = None) -> None:
     """One day's energy flows, beside the net demand that was planned."""
-    ax = style.styled(ax)
     hours, edges = _one_day(result, day)
     stacked_flows(ax, hours, edges)
     actual_kw = hours["load_kw"] + hours["charge_kw"]
@@ -109,12 +93,10 @@ def day_flows(result: Result, ax: Axes | None = None, day: dt.date | str | None 
         )
     ax.set_ylabel("kW")
     style.legend_above(ax, 5)
-    return ax
 
 
-def day_prices(result: Result, ax: Axes | None = None, day: dt.date | str | None = None) -> Axes:
+def day_prices(result: Result, ax: Axes, day: dt.date | str | None = None) -> None:
     """One day's prices: the grid's, the one that bargaining found, and the users'."""
-    ax = style.styled(ax)
     if "prices.csv" in result.tables:
         users = result.prices.loc[result.prices["outcome"] == "stackelberg", "price"].to_numpy()
     else:
@@ -131,9 +113,6 @@ def day_prices(result: Result, ax: Axes | None = None, day: dt.date | str | None
     ax.set_ylabel("Price per kWh")
     style.thousands(ax)
     style.local_time_axis(ax)
-    if ax.get_legend_handles_labels()[0]:
-        style.legend_above(ax)
-    return ax
 
 
 def _one_day(

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.page import Answer, Block, Page, Plot, Section, Table
+from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ...results.result import Result
 from . import plots
 
-Blocks = list[str | Table | Plot]
 _COSTS = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
 
 
@@ -47,7 +47,7 @@ def _sentence(result: Result) -> str:
 
 def _accuracy(result: Result) -> str:
     summary = result.summary
-    words = f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s."
+    words = played(summary)
     kinds = set(result.players["kind"])
     if kinds & {"site", "battery"}:
         words += (
@@ -91,7 +91,7 @@ def _glance(result: Result) -> Section:
     )
     if summary["unserved_kwh"] >= 0.5:
         words += f" {number(summary['unserved_kwh'])} kWh of load could not be served."
-    blocks: Blocks = [
+    blocks: list[Block] = [
         words,
         Plot(partial(plots.year, result), f"Where the energy came from, {step}."),
     ]
@@ -120,12 +120,8 @@ def _gains(result: Result) -> Section:
     columns = {key: columns[key] for key in ("alone_cost", "cost", "imbalance_cost", "gain")}
     if result.summary["fixed_cost"]:
         columns["fixed_cost"] = "Equipment"
-    members = Table(
-        ["Member", *columns.values()],
-        [[name, *map(money, costs)] for name, *costs in players[["name", *columns]].to_numpy()],
-        ["All", *(money(players[column].sum()) for column in columns)],
-        "statements.csv has what each paid each month, to whom and for what.",
-    )
+    statements = "statements.csv has what each paid each month, to whom and for what."
+    members = Table.of_members("Member", players, columns, money, statements)
     words = f"Going alone means this: {alone}. The cost of the equipment is left out of both sides."
     plot = Plot(partial(plots.gains, result), caption, 1.3 + 0.17 * shown)
     return Section("Who gained", [words, _by_kind(result), plot, members])
@@ -197,7 +193,7 @@ def _forecasts(result: Result) -> Section:
         "batteries keep to their plans and the grid or the diesel takes up the difference. Those "
         "who erred in the same direction as the whole pay the extra cost, the imbalance."
     )
-    blocks: Blocks = [words, _forecasters(result)]
+    blocks: list[Block] = [words, _forecasters(result)]
     if len(result.forecasters) > 1:
         blocks.append("Each row is the same days played again in full, with that forecaster.")
     if summary.get("whole_period_saving"):
@@ -224,17 +220,13 @@ def _one_day(result: Result) -> Section:
 
 def _certificate(result: Result) -> Section:
     summary = result.summary
-    blocks: Blocks = [_accuracy(result)]
+    blocks: list[Block] = [_accuracy(result)]
     if summary.get("sizing_regret"):
         regret = percent(summary["sizing_regret"], 1, 4)
         blocks.append(
             f"Other sizes would have earned the units at most {regret} more on the history."
         )
-    blocks.append(
-        f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
-        f"and the payments match what went outside (difference {summary['money_error']:.0e})."
-    )
-    return Section("How sure this is", blocks)
+    return Section("How sure this is", [*blocks, balanced(summary)])
 
 
 def _assumptions(result: Result) -> list[str]:
@@ -247,5 +239,5 @@ def _assumptions(result: Result) -> list[str]:
         "A day's grid prices are known when it begins.",
         "Members have signed up for the whole period, so a single day may leave one worse off.",
         "Energy moves between the members without losses or network charges.",
-        "Every setting, defaults included, is in scenario.toml beside this report.",
+        *run_assumptions(),
     ]

@@ -12,7 +12,7 @@ from ...scenario.schema import GridTable
 from ..bargaining.schema import BargainingTable, SiteEntry
 from ..pricing.schema import OperatorTable, PricingTable, TariffTable, UserEntry
 from ..sizing.schema import SizingTerms
-from ..sizing.units import Units
+from ..sizing.units import UnitEntries
 
 
 class CommunitySizingTable(SizingTerms):
@@ -38,7 +38,7 @@ class CommunityScenario(OperatedScenario):
     """Needed if there are users."""
     operator: OperatorTable = OperatorTable()
     pricing: PricingTable = PricingTable()
-    units: Units = ()
+    units: UnitEntries = ()
     sizing: CommunitySizingTable | None = None
     """Needed if there are units."""
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....agents.bargaining.operator import OPERATOR
+from ....negotiation.bargaining.scheduling import SchedulingRules
 from ....negotiation.community.data import Community, SizingSetup
 from ....negotiation.community.model import CommunityModel
 from ....negotiation.pricing.day import Rules
@@ -24,6 +25,7 @@ from .tables import collect
 def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> CommunityModel:
     scenario = as_community(given)
     pricing, bargaining = scenario.pricing, scenario.bargaining
+    limits = CommitmentLimits(bargaining.commitment_tolerance, bargaining.time_limit_seconds)
     community = Community(
         inputs.environment(scenario.grid),
         scenario.operation,
@@ -33,9 +35,7 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
         tariff=tariff_of(scenario.tariff, inputs) if scenario.tariff else None,
         operator=operator_data(scenario.operator, inputs),
         pricing_rules=Rules(pricing.protocol, pricing.restarts, pricing.max_rounds, scenario.seed),
-        tolerance=bargaining.tolerance,
-        max_rounds=bargaining.max_rounds,
-        limits=CommitmentLimits(bargaining.commitment_tolerance, bargaining.time_limit_seconds),
+        scheduling_rules=SchedulingRules(bargaining.tolerance, bargaining.max_rounds, limits),
     )
     sizing = _sizing(scenario, community, inputs)
     keys = {OPERATOR: OPERATOR} | {
@@ -61,7 +61,7 @@ def _sizing(
     if table is None or not scenario.units:
         return None
     # What the members' own PV covers is not there for the units to serve.
-    load_kw = np.zeros(inputs.clock.hours) - np.asarray(community.operator.pv_kw)
+    load_kw = np.zeros(inputs.clock.steps) - np.asarray(community.operator.pv_kw)
     for site in community.sites:
         load_kw += np.subtract(site.load_kw, site.pv_kw)
     for user in community.users:
@@ -74,12 +74,5 @@ def _sizing(
     return SizingSetup(units, market, table.rules(), table.structure, table.shapley)
 
 
-STUDY = Study(
-    CommunityScenario,
-    build,
-    collect,
-    answer,
-    page,
-    plots=plots.ALL,
-    key_figures=("saving", "outside_cost", "forecast_error_cost", "self_sufficiency"),
-)
+KEY_FIGURES = ("saving", "outside_cost", "forecast_error_cost", "self_sufficiency")
+STUDY = Study(CommunityScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)

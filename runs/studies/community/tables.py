@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Clock, Environment
-from ....environment.accounting.ledger import GRID, BalanceError, Ledger
+from ....environment.accounting.balance import check_money
+from ....environment.accounting.exchange import transfers_kwh
+from ....environment.accounting.ledger import GRID, Ledger
 from ....negotiation import BargainingModel
 from ....negotiation.community.actual_day import FLOWS
 from ....negotiation.community.data import PERFECT
 from ....negotiation.community.days import Days
 from ....negotiation.community.model import CommunityModel
 from ....negotiation.pricing.day import FIXED_TARIFF, STACKELBERG
-from ....solvers.arrays import Floats, shares_of
+from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ...scenario.operation import OperatedScenario
 from ..bargaining.tables import transfers_table
@@ -30,7 +32,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     environment = model.community.environment.during(model.played_hours)
     clock = environment.clock
     flows = dict(zip(FLOWS, days.hourly("flows"), strict=True))
-    players = _players(days, flows)
+    players = _players(days, flows, clock)
     players.insert(5, "fixed_cost", clock.years * fixed_costs(scenario, model))
     ledger = Ledger()
     ledger.entries = [entry for record in days.records for entry in record.entries]
@@ -38,11 +40,12 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     by_day.insert(0, "day", pd.to_datetime(clock.days).astype("datetime64[ms]"))
     forecasters = _forecasters(model)
     trade_kw = days.hourly("party_trade_kw")
-    transfers_kwh = np.maximum(-trade_kw, 0) @ shares_of(np.maximum(trade_kw, 0)).T
-    parties = [party.name for party in members.parties]
+    traded_kwh = transfers_kwh(np.maximum(-trade_kw, 0), np.maximum(trade_kw, 0), clock)
+    parties = [party.name for party in days.parties.agents]
 
     total = {column: float(players[column].sum()) for column in players.columns[2:]}
     outside_cost = -ledger.net_payments()[GRID]
+    money_error = check_money("over the run", players["payment"], [outside_cost])
     figures: dict[str, Any] = {
         "forecaster": scenario.operation.forecaster,
         "outside_cost": outside_cost,
@@ -52,12 +55,12 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "forecast_error_cost": _or_none(forecasters["forecast_error_cost"].iloc[0]),
         "imbalance_cost": total["imbalance_cost"],
         "fixed_cost": total["fixed_cost"],
-        **_energy_figures(flows),
-        "transfer_kwh": float(transfers_kwh.sum()),
+        **_energy_figures(flows, clock),
+        "transfer_kwh": float(traded_kwh.sum()),
         "plan_gap": float(by_day["plan_gap"].sum()),
         "max_regret": float(by_day["max_regret"].max()),
         "energy_error_kw": float(by_day["energy_error_kw"].max()),
-        "money_error": _money_error(ledger, total["payment"], by_day),
+        "money_error": money_error + float(by_day["money_error"].sum()),
         "history_days": model.community.history_days,
     }
     if scenario.study == "bargaining":
@@ -70,7 +73,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "statements.csv": _statements(ledger.to_frame(), members.names),
         "months.csv": _months(days, clock),
         "forecasters.csv": forecasters,
-        "transfers.csv": transfers_table(parties, transfers_kwh, total["load_kwh"]),
+        "transfers.csv": transfers_table(parties, traded_kwh, total["load_kwh"]),
         "community.parquet": _group_hours(days, environment, flows),
     }
     for game in (sizing_findings(model), pricing_findings(model, clock)):
@@ -81,7 +84,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     return Findings(figures, tables, clock)
 
 
-def _players(days: Days, flows: dict[str, Floats]) -> pd.DataFrame:
+def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame:
     members = days.members
     kinds = np.empty(len(members.names), dtype=object)
     rows = members.rows
@@ -99,31 +102,28 @@ def _players(days: Days, flows: dict[str, Floats]) -> pd.DataFrame:
             "gain": alone_cost - cost,
             "payment": payment,
             "imbalance_cost": days.total("imbalance"),
-            **{f"{name}_kwh": flows[f"{name}_kw"].sum(axis=1) for name in (*_ENERGIES, "unserved")},
+            **{
+                f"{name}_kwh": clock.totals(flows[f"{name}_kw"])
+                for name in (*_ENERGIES, "unserved")
+            },
         }
     )
 
 
-def _energy_figures(flows: dict[str, Floats]) -> dict[str, float]:
+def _energy_figures(flows: dict[str, Floats], clock: Clock) -> dict[str, float]:
     group = {name: values.sum(axis=0) for name, values in flows.items()}
     net_import_kw = np.maximum(group["import_kw"] - group["export_kw"], 0.0)
-    load_kwh, lacking_kwh = group["load_kw"].sum(), (net_import_kw + group["unserved_kw"]).sum()
+    load_kwh, lacking_kwh = map(
+        clock.total, (group["load_kw"], net_import_kw + group["unserved_kw"])
+    )
     return {
         **{
-            f"{n}_kwh": float(group[f"{n}_kw"].sum())
+            f"{n}_kwh": clock.total(group[f"{n}_kw"])
             for n in ("load", "import", "export", "unserved")
         },
         "self_sufficiency": float(max(1 - lacking_kwh / load_kwh, 0.0)) if load_kwh else 1.0,
         "peak_import_kw": float(net_import_kw.max()),
     }
-
-
-def _money_error(ledger: Ledger, members_paid: float, by_day: pd.DataFrame) -> float:
-    outside_cost = -ledger.net_payments()[GRID]
-    error = abs(outside_cost - members_paid)
-    if not error <= 1e-11 * (1 + sum(entry.amount for entry in ledger.entries)):
-        raise BalanceError(f"the members paid {members_paid}, but {outside_cost} went outside.")
-    return float(error + by_day["money_error"].sum())
 
 
 def _forecasters(model: CommunityModel) -> pd.DataFrame:
@@ -182,7 +182,9 @@ def _hindsight(model: CommunityModel, environment: Environment) -> dict[str, flo
         return {"lower_bound": None, "whole_period_saving": None}
     series = zip(community.sites, model.members.site_load_kw, model.members.site_pv_kw, strict=True)
     sites = [replace(site, load_kw=load[hours], pv_kw=pv[hours]) for site, load, pv in series]
-    whole = BargainingModel(environment, sites, tolerance=community.tolerance, trace="off")
+    whole = BargainingModel(
+        environment, sites, tolerance=community.scheduling_rules.tolerance, trace="off"
+    )
     whole.run_model()
     assert whole.outcome is not None
     saving = float((whole.outcome.alone_cost - whole.outcome.cost).sum())

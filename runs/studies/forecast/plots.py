@@ -1,19 +1,15 @@
-"""The plots of a forecast result. Each takes and returns matplotlib axes."""
-
-from __future__ import annotations
+"""The plots of a forecast result. Each draws on the matplotlib axes that it is given."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ...reporting import style
+from ...reporting.style import Axes
 from ...results.result import Result
 from .schema import ForecastScenario, ForecastTable, quantile_column
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def settings(result: Result) -> ForecastTable:
@@ -37,9 +33,9 @@ def _colours(result: Result) -> dict[str, str]:
     return dict(zip(others, cycle(style.PALETTE[:-1]), strict=False)) | {"persistence": style.GREY}
 
 
-def week(result: Result, ax: Axes | None = None) -> Axes:
+def week(result: Result, ax: Axes) -> None:
     """The best model's latest forecast of each hour, in the week of its median error."""
-    ax, best = style.styled(ax), result.summary["best_model"]
+    best = result.summary["best_model"]
     hours = result.hours[result.hours["agent"] == best].set_index("time").asfreq("h")
     weeks = np.arange(len(hours)) // 168
     errors = ((hours["forecast"] - hours["actual"]) ** 2).groupby(weeks).agg(["mean", "count"])
@@ -56,13 +52,11 @@ def week(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(unit)
     style.thousands(ax)
     style.local_time_axis(ax)
-    style.legend_above(ax)
-    return ax
 
 
-def error_by_lead(result: Result, ax: Axes | None = None) -> Axes:
+def error_by_lead(result: Result, ax: Axes) -> None:
     """Each model's RMSE by lead time; as bars if there is only one lead."""
-    ax, colours, (unit, size) = style.styled(ax), _colours(result), shown_unit(result)
+    colours, (unit, size) = _colours(result), shown_unit(result)
     scores = result.lead_scores
     if scores["lead_hours"].max() == 1:
         names = [style.label(name) for name in scores["model"]]
@@ -74,23 +68,21 @@ def error_by_lead(result: Result, ax: Axes | None = None) -> Axes:
             ax.plot(rows["lead_hours"], rows["rmse"] / size, next(dashes), c=colour, label=label)
         ax.set_xlabel("Hours ahead")
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        style.legend_above(ax)
     ax.set(ylabel=f"RMSE, {unit}", ylim=(0, None))
     style.thousands(ax)
-    return ax
 
 
-def acf(result: Result, ax: Axes | None = None) -> Axes:
+def acf(result: Result, ax: Axes) -> None:
     """The autocorrelation of the history, and of what its pattern leaves over."""
-    return _correlogram(result, style.styled(ax), "acf")
+    _correlogram(result, ax, "acf")
 
 
-def pacf(result: Result, ax: Axes | None = None) -> Axes:
+def pacf(result: Result, ax: Axes) -> None:
     """The partial autocorrelation of the history, and of what its pattern leaves over."""
-    return _correlogram(result, style.styled(ax), "pacf")
+    _correlogram(result, ax, "pacf")
 
 
-def _correlogram(result: Result, ax: Axes, column: str) -> Axes:
+def _correlogram(result: Result, ax: Axes, column: str) -> None:
     looks = {"measured": ("As measured", style.GREY, -0.2), "anomaly": ("Anomaly", style.BLUE, 0.2)}
     table = result.correlations
     for name, rows in table.groupby("series", sort=False):
@@ -100,13 +92,11 @@ def _correlogram(result: Result, ax: Axes, column: str) -> Axes:
     ax.axhspan(-band, band, color=style.ORANGE, alpha=0.3, lw=0, label="Range of pure noise")
     ax.set(xlabel="Lag, hours", ylabel=column.upper())
     ax.set_xticks(range(0, table["lag_hours"].max() + 1, 12))
-    style.legend_above(ax)
-    return ax
 
 
-def convergence(result: Result, ax: Axes | None = None) -> Axes:
+def convergence(result: Result, ax: Axes) -> None:
     """The best cost that each search had found, by the number of ARIMAs tried."""
-    ax, colours, (unit, size) = style.styled(ax), _colours(result), shown_unit(result)
+    colours, (unit, size) = _colours(result), shown_unit(result)
     for name, rows in result.searches.groupby("model", sort=False):
         label, colour = style.label(str(name)), colours[str(name)]
         ax.step(rows["evaluations"], rows["cost"] / size, where="post", c=colour, label=label)
@@ -114,8 +104,6 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter("")
     style.thousands(ax)
-    style.legend_above(ax)
-    return ax
 
 
 ALL = (week, error_by_lead, acf, pacf, convergence)

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.words import counted, number, percent
 from ...results.result import Result
 from . import plots
@@ -152,7 +152,7 @@ def _fits(result: Result) -> Section:
         "usual for a model that aims further ahead.",
         text_columns=2,
     )
-    blocks: list[str | Table | Plot] = [table]
+    blocks: list[Block] = [table]
     if "searches.csv" in result.tables:
         caption = (
             "The searches converging. The cost is the error of practice forecasts in the history "

@@ -1,8 +1,9 @@
 """From a forecast scenario to its model."""
 
-from ....environment.errors import InputError, errors_within
+from ....environment.errors import errors_within
 from ....forecasting import Forecaster, make_forecaster
 from ....forecasting.anomaly_forecaster import AnomalyForecaster, check_history
+from ....forecasting.catalogue import own_forecaster
 from ...scenario.inputs import Inputs
 from ..study import ModelOptions, Study
 from . import plots
@@ -19,7 +20,7 @@ def build(scenario: ForecastScenario, inputs: Inputs, options: ModelOptions) -> 
     forecasters: dict[str, Forecaster] = {}
     for name in dict.fromkeys([*table.models, *own]):
         if name in own:
-            forecasters[name] = _own_forecaster(name, own[name])
+            forecasters[name] = own_forecaster(name, own[name])()
             continue
         with errors_within(f"forecast.models: {name}"):
             forecasters[name] = make_forecaster(name, seed=scenario.seed, effort=table.effort)
@@ -30,21 +31,5 @@ def build(scenario: ForecastScenario, inputs: Inputs, options: ModelOptions) -> 
     return ForecastModel(backtest, forecasters, unit)
 
 
-def _own_forecaster(name: str, chosen: type) -> Forecaster:
-    if not (isinstance(chosen, type) and issubclass(chosen, Forecaster)):
-        raise InputError(
-            f"agent_classes: '{name}' must be a class with the methods fit(history, schedule) "
-            "and predict(past, hours)."
-        )
-    return chosen()
-
-
-STUDY = Study(
-    ForecastScenario,
-    build,
-    collect,
-    answer,
-    page,
-    plots=plots.ALL,
-    key_figures=("rmse", "skill", "coverage"),
-)
+KEY_FIGURES = ("rmse", "skill", "coverage")
+STUDY = Study(ForecastScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)

@@ -1,19 +1,15 @@
-"""The plots of a pricing result. Each takes and returns matplotlib axes."""
+"""The plots of a pricing result. Each draws on the matplotlib axes that it is given."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, OUTCOMES, STACKELBERG
 from ...reporting import style
+from ...reporting.style import Axes
 from ...results.result import Result
 from .tables import column_for
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_USERS = 20
 TITLES = {NO_GAME: "No game", FIXED_TARIFF: "Fixed tariff", STACKELBERG: "Stackelberg"}
@@ -26,19 +22,15 @@ PV_USES = {
 _COLOURS = {NO_GAME: style.GREY, FIXED_TARIFF: style.ORANGE, STACKELBERG: style.BLUE}
 
 
-def prices(result: Result, ax: Axes | None = None) -> Axes:
+def prices(result: Result, ax: Axes) -> None:
     """The price in each hour of the mean day, under each outcome."""
-    ax = style.styled(ax)
     _draw_mean_days(result, ax, result.prices["price"])
     ax.set_ylabel("Price per kWh")
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
-    style.legend_above(ax)
-    return ax
 
 
-def loads(result: Result, ax: Axes | None = None) -> Axes:
+def loads(result: Result, ax: Axes) -> None:
     """The users' total load over the mean day under each outcome, and the PV on offer."""
-    ax = style.styled(ax)
     dispatch = result.dispatch
     _draw_mean_days(result, ax, dispatch["load_kw"])
     pv_kw = _mean_day(result, dispatch["pv_kw"] + dispatch["curtailed_kw"], NO_GAME)
@@ -46,29 +38,21 @@ def loads(result: Result, ax: Axes | None = None) -> Axes:
         ax.stairs(pv_kw, range(25), fill=True, color=style.YELLOW, alpha=0.4, zorder=0, label="PV")
     ax.set_ylabel("kW")
     ax.set_ylim(bottom=0)
-    style.legend_above(ax)
-    return ax
 
 
-def bills(result: Result, ax: Axes | None = None) -> Axes:
+def bills(result: Result, ax: Axes) -> None:
     """Each user's bill under each outcome; in a large group, for those with the largest bills."""
-    ax = style.styled(ax)
     largest = result.players[column_for("bill", NO_GAME)].abs().nlargest(MOST_USERS).index
     players = result.players.loc[largest].sort_index()
     places = np.arange(len(players))
     for offset, name in zip((-0.27, 0, 0.27), OUTCOMES, strict=True):
         bill = players[column_for("bill", name)]
         ax.barh(places + offset, bill, 0.27, color=_COLOURS[name], label=TITLES[name])
-    ax.set_yticks(places, [style.label(name) for name in players["name"]])
-    ax.set(xlabel="Bill", ylim=(len(players) - 0.4, -0.6))
-    style.thousands(ax, "x")
-    style.legend_above(ax)
-    return ax
+    style.rows(ax, [*map(style.label, players["name"])], "Bill")
 
 
-def pv_use(result: Result, ax: Axes | None = None) -> Axes:
+def pv_use(result: Result, ax: Axes) -> None:
     """Where the PV energy went, under each outcome."""
-    ax = style.styled(ax)
     left = np.zeros(len(OUTCOMES))
     for figure, (title, colour) in PV_USES.items():
         energy_kwh = np.array([result.summary["outcomes"][name][figure] for name in OUTCOMES])
@@ -77,13 +61,10 @@ def pv_use(result: Result, ax: Axes | None = None) -> Axes:
         left = left + energy_kwh
     ax.set(xlabel="kWh", ylim=(len(OUTCOMES) - 0.5, -0.5))
     style.thousands(ax, "x")
-    style.legend_above(ax)
-    return ax
 
 
-def battery_sizes(result: Result, ax: Axes | None = None) -> Axes:
+def battery_sizes(result: Result, ax: Axes) -> None:
     """The operator's profit against the size of its battery, under each outcome."""
-    ax = style.styled(ax)
     sizes, summary = result.battery_sizes, result.summary
     for name in OUTCOMES:
         rows = sizes[sizes["outcome"] == name]
@@ -94,13 +75,10 @@ def battery_sizes(result: Result, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Battery capacity (kWh)", ylabel="Operator's profit")
     ax.margins(y=0.12)
     style.thousands(ax)
-    style.legend_above(ax)
-    return ax
 
 
-def search(result: Result, ax: Axes | None = None) -> Axes:
+def search(result: Result, ax: Axes) -> None:
     """The best profit found so far on the first day with the smallest battery, round by round."""
-    ax = style.styled(ax)
     rounds = result.rounds
     rounds = rounds[
         (rounds["day"] == rounds["day"].iloc[0])
@@ -110,7 +88,6 @@ def search(result: Result, ax: Axes | None = None) -> Axes:
     ax.step(rounds["round"], rounds["best_profit"], where="post", c=style.BLUE)
     ax.set(xlabel="Round", ylabel="Best profit so far")
     style.thousands(ax)
-    return ax
 
 
 def _mean_day(result: Result, values: pd.Series[float], outcome: str) -> np.ndarray:

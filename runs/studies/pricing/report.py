@@ -5,7 +5,8 @@ from functools import partial
 from typing import cast
 
 from ....negotiation.pricing.day import FIXED_TARIFF, MAX_REGRET, NO_GAME, OUTCOMES, STACKELBERG
-from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.page import Answer, Block, Page, Plot, Section, Table
+from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import counted, money, number, percent, period
 from ...results.result import Result
 from . import plots
@@ -80,7 +81,7 @@ def _accuracy(result: Result) -> str:
     summary = result.summary
     regret = max(summary["max_regret"], 1e-15)  # Anything less is lost in rounding.
     return (
-        f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s. No user could save "
+        f"{played(summary)} No user could save "
         f"more than {regret:.0e} of its cost by changing alone (the aim is "
         f"{MAX_REGRET:.0e}). The prices are the best found, which is not proven the best possible."
     )
@@ -105,12 +106,8 @@ def _side_by_side(result: Result, rows: Rows, caption: str = "") -> Table:
 
 
 def _bills_table(result: Result) -> Table:
-    players, columns = result.players, [column_for("bill", name) for name in OUTCOMES]
-    return Table(
-        ["Bill of", *plots.TITLES.values()],
-        [[name, *map(money, bills)] for name, *bills in players[["name", *columns]].to_numpy()],
-        ["All", *(money(players[column].sum()) for column in columns)],
-    )
+    columns = {column_for("bill", name): title for name, title in plots.TITLES.items()}
+    return Table.of_members("Bill of", result.players, columns)
 
 
 def _sizes_table(result: Result) -> Table:
@@ -124,7 +121,7 @@ def _sizes_table(result: Result) -> Table:
 
 
 def _outcomes(result: Result) -> Section:
-    blocks: list[str | Table | Plot] = [
+    blocks: list[Block] = [
         "No game: the reference tariff, and nobody shifts any load. Fixed tariff: the same tariff, "
         "and each user times its shiftable load to suit itself. Stackelberg: the operator first "
         "sets the hourly prices, knowing that the users will react. All three have the same "
@@ -174,7 +171,7 @@ def _bills(result: Result) -> Section:
 
 
 def _operator(result: Result) -> Section:
-    blocks: list[str | Table | Plot] = [_side_by_side(result, _nonzero(result, _ACCOUNT_ROWS))]
+    blocks: list[Block] = [_side_by_side(result, _nonzero(result, _ACCOUNT_ROWS))]
     if pv_rows := _nonzero(result, _PV_ROWS):
         blocks.append(Plot(partial(plots.pv_use, result), "Where the PV energy went.", 2.4))
         blocks.append(_side_by_side(result, pv_rows))
@@ -188,7 +185,7 @@ def _operator(result: Result) -> Section:
 
 def _certificate(result: Result) -> Section:
     summary = result.summary
-    blocks: list[str | Table | Plot] = [
+    blocks: list[Block] = [
         "The operator never sees the users' data. In each round it quotes prices, and each user "
         "answers with its planned load. Once the plans have settled, a separate check works out "
         "what each user could still save by changing its plan alone.",
@@ -198,11 +195,7 @@ def _certificate(result: Result) -> Section:
         size = ", with the smallest battery" if _has_choice(result) else ""
         caption = f"The operator's search for prices on the first day{size}."
         blocks.append(Plot(partial(plots.search, result), caption, 2.8))
-    blocks.append(
-        f"Energy balances in every hour (largest difference {summary['energy_error_kw']:.0e} kW), "
-        f"and the bills match the costs and the profit (difference {summary['money_error']:.0e})."
-    )
-    return Section("How sure this is", blocks)
+    return Section("How sure this is", [*blocks, balanced(summary)])
 
 
 def _assumptions(result: Result) -> list[str]:
@@ -227,8 +220,4 @@ def _assumptions(result: Result) -> list[str]:
             f"Load not served costs the operator {grid.lost_load_price:g} per kWh. Users are "
             "billed for their plans all the same."
         )
-    if scenario.time.day_weights:
-        weights = ", ".join(f"{weight:g}" for weight in scenario.time.day_weights)
-        assumptions.append(f"Each simulated day is a typical one, counted this often: {weights}.")
-    assumptions.append("Every setting, defaults included, is in scenario.toml beside this report.")
-    return assumptions
+    return assumptions + run_assumptions(scenario.time.day_weights)

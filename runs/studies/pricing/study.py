@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ....agents.pricing.operator import OperatorData
-from ....agents.pricing.user import UserData
+from ....agents import OperatorData, UserData
 from ....environment.tariffs.retail import Tariff
 from ....negotiation.pricing.model import PricingModel
 from ...scenario.inputs import Inputs
@@ -68,17 +67,10 @@ def build(scenario: PricingScenario, inputs: Inputs, options: ModelOptions) -> P
     )
 
 
-STUDY = Study(
-    PricingScenario,
-    build,
-    collect,
-    answer,
-    page,
-    plots=plots.ALL,
-    key_figures=(
-        "outcomes.stackelberg.operator_profit",
-        "outcomes.stackelberg.user_bills",
-        "outcomes.stackelberg.par",
-        "battery_kwh",
-    ),
+KEY_FIGURES = (
+    "outcomes.stackelberg.operator_profit",
+    "outcomes.stackelberg.user_bills",
+    "outcomes.stackelberg.par",
+    "battery_kwh",
 )
+STUDY = Study(PricingScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)

@@ -1,15 +1,14 @@
 """The figures and tables of a finished pricing model."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....agents.bargaining.operator import OPERATOR
 from ....environment import Battery
-from ....environment.accounting.ledger import GRID, Ledger, check_energy
+from ....environment.accounting.balance import check_energy, check_money
+from ....environment.tariffs.costs import costs_of
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, OUTCOMES, STACKELBERG
 from ....negotiation.pricing.model import PricingModel
 from ....negotiation.pricing.outcome import PricingOutcome, planner_cost
@@ -42,8 +41,8 @@ def collect(scenario: PricingScenario, model: PricingModel) -> Findings:
         "battery_kwh": battery.capacity_kwh,
         "max_regret": model.max_regret,
         "outcomes": outcomes,
-        "energy_error_kw": max(_energy_error_kw(model, name, flows[name]) for name in OUTCOMES),
-        "money_error": max(_money_error(model, outcomes[name]) for name in OUTCOMES),
+        "energy_error_kw": max(check_energy("at the operator", flows[name]) for name in OUTCOMES),
+        "money_error": max(_money_error(outcomes[name]) for name in OUTCOMES),
     }
     hourly = {"time": clock.times, "weight": clock.weights}
     sizes = [choice.capacity_kwh for choice in model.operator.batteries]
@@ -78,21 +77,21 @@ def _by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _hours(model: PricingModel, name: str) -> pd.DataFrame:
     load_kw = model.outcomes[name].loads_kw
-    columns = {"load_kw": load_kw, "shiftable_kw": load_kw - model.crowd.loads.fixed_kw}
-    return hours_table(model.environment.clock, model.crowd.names, columns)
+    columns = {"load_kw": load_kw, "shiftable_kw": load_kw - model.user_group.loads.fixed_kw}
+    return hours_table(model.environment.clock, model.user_group.names, columns)
 
 
 def _players(model: PricingModel) -> pd.DataFrame:
-    loads, weights = model.crowd.loads, model.environment.clock.weights
+    loads, totals = model.user_group.loads, model.environment.clock.totals
     preferred_kw = loads.fixed_kw + loads.preferred_kw
     players = {
-        "name": model.crowd.names,
-        "load_kwh": preferred_kw @ weights,
-        "shiftable_kwh": loads.preferred_kw @ weights,
+        "name": model.user_group.names,
+        "load_kwh": totals(preferred_kw),
+        "shiftable_kwh": totals(loads.preferred_kw),
     }
     for name, outcome in model.outcomes.items():
-        bill = outcome.loads_kw @ (outcome.price * weights)
-        discomfort = loads.discomfort / 2 * ((outcome.loads_kw - preferred_kw) ** 2 @ weights)
+        bill = totals(outcome.loads_kw * outcome.price)
+        discomfort = loads.discomfort / 2 * totals((outcome.loads_kw - preferred_kw) ** 2)
         players |= {column_for("bill", name): bill, column_for("cost", name): bill + discomfort}
     return pd.DataFrame(players | {"regret": model.regrets})
 
@@ -106,7 +105,7 @@ def _flows(outcome: PricingOutcome, battery: Battery) -> dict[str, Floats]:
     to_battery_kw = np.minimum(charge_kw, spare_kw)
     to_users_kw = np.minimum(pv_kw - to_battery_kw, served_kw)
     return {
-        "load_kw": dispatch.load_kw,
+        "load_kw": outcome.loads_kw.sum(axis=0),
         "pv_kw": pv_kw,
         "pv_to_users_kw": to_users_kw,
         "pv_to_battery_kw": to_battery_kw,
@@ -131,10 +130,10 @@ def _figures(
     discharged_kwh, unserved_kwh = (
         clock.total(flows[f"{f}_kw"]) for f in ("discharge", "unserved")
     )
-    days = [
-        (clock.weights[first], slice(first, stop)) for first, stop in pairwise(clock.day_bounds)
-    ]
-    operator = model.operator
+    operator, power_kw = model.operator, model.outcomes[name].dispatch.battery_kw
+    wear = battery.as_device(clock, operator.pv_kw).wear(power_kw)
+    metered_kw = flows["import_kw"], flows["export_kw"], flows["unserved_kw"]
+    costs = costs_of(grid, clock, *metered_kw, wear=wear)
     return {
         "operator_profit": model.outcomes[name].operator_profit,
         "user_bills": float(players[column_for("bill", name)].sum()),
@@ -142,11 +141,10 @@ def _figures(
         "users_worse_off": int((cost > no_game_cost + 1e-9 * no_game_cost.abs()).sum()),
         "par": float(peak_kw / mean_kw) if mean_kw else 1.0,
         "peak_kw": float(peak_kw),
-        "grid_bill": clock.total(grid.bill(flows["import_kw"], flows["export_kw"])),
-        "pv_cost": float(sum(count * operator.pv_cost(operator.pv_kw[h]) for count, h in days)),
-        "battery_cost": float(sum(count for count, _ in days)) * operator.battery_cost(battery)
-        + battery.wear_cost_per_kwh * discharged_kwh,
-        "lost_load_cost": grid.lost_load_price * unserved_kwh,
+        "grid_bill": float(costs.grid_bill),
+        "pv_cost": operator.pv_cost(operator.pv_kw, clock),
+        "battery_cost": operator.battery_cost(battery, clock) + float(costs.wear),
+        "lost_load_cost": float(costs.lost_load),
         **{f"{energy}_kwh": clock.total(flows[f"{energy}_kw"]) for energy in _ENERGIES},
         "unserved_kwh": unserved_kwh,
         "battery_health": battery.state_of_health(discharged_kwh),
@@ -154,24 +152,15 @@ def _figures(
 
 
 def _planner_cost(model: PricingModel, name: str) -> float:
-    clock, loads, cost = model.environment.clock, model.crowd.loads, 0.0
-    for first, stop in pairwise(clock.day_bounds):
-        day = Loads._make([*(read_only(kw[:, first:stop]) for kw in loads[:3]), loads.discomfort])
-        base, slope = model.outcomes[name].base[first:stop], model.tariff.slope[first:stop]
-        cost += clock.weights[first] * planner_cost(day, base, slope)
+    clock, loads, cost = model.environment.clock, model.user_group.loads, 0.0
+    for hours, count in zip(clock.day_steps, clock.day_counts, strict=True):
+        day = Loads._make([*(read_only(kw[:, hours]) for kw in loads[:3]), loads.discomfort])
+        base, slope = model.outcomes[name].base[hours], model.tariff.slope[hours]
+        cost += count * planner_cost(day, base, slope)
     return float(cost)
 
 
-def _energy_error_kw(model: PricingModel, name: str, flows: Mapping[str, Floats]) -> float:
-    supplied_kw = flows["pv_kw"] + flows["discharge_kw"] + flows["import_kw"] + flows["unserved_kw"]
-    used_kw = model.outcomes[name].loads_kw.sum(axis=0) + flows["charge_kw"] + flows["export_kw"]
-    return check_energy("at the operator", supplied_kw, used_kw)
-
-
-def _money_error(model: PricingModel, figures: Mapping[str, float]) -> float:
+def _money_error(figures: Mapping[str, float]) -> float:
     """The profit reckoned in the rounds has to be what the bills leave after the hours' costs."""
-    ledger, day = Ledger(), model.environment.clock.days[-1]
-    ledger.record(day, "users", OPERATOR, "energy", figures["user_bills"])
-    for item in ("grid_bill", "pv_cost", "battery_cost", "lost_load_cost", "operator_profit"):
-        ledger.record(day, OPERATOR, GRID if item == "grid_bill" else "owner", item, figures[item])
-    return ledger.check_breaks_even(OPERATOR)
+    items = "grid_bill", "pv_cost", "battery_cost", "lost_load_cost", "operator_profit"
+    return check_money("at the operator", [figures["user_bills"]], [figures[i] for i in items])

@@ -1,21 +1,17 @@
-"""The plots of a sizing result. Each takes and returns matplotlib axes.
+"""The plots of a sizing result. Each draws on the matplotlib axes that it is given.
 
 Where microgrids are separate, `microgrid` picks one; the default is the first.
 """
 
-from __future__ import annotations
-
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...reporting import style
+from ...reporting.style import Axes
 from ...results.result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_STRUCTURES = 16
 
@@ -34,9 +30,8 @@ def compared(result: Result, microgrid: str | None = None) -> pd.DataFrame:
     return pd.concat([table.iloc[:1], others])
 
 
-def profits(result: Result, ax: Axes | None = None, *, microgrid: str | None = None) -> Axes:
+def profits(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
     """Each unit's profit under each structure, and their total."""
-    ax = style.styled(ax)
     structures = compared(result, microgrid).head(MOST_STRUCTURES)
     table = result.players.pivot_table("profit", "structure", "name").loc[structures["structure"]]
     places, gains, losses = np.arange(len(table)), np.zeros(len(table)), np.zeros(len(table))
@@ -48,12 +43,11 @@ def profits(result: Result, ax: Axes | None = None, *, microgrid: str | None = N
     ax.plot(structures["total_profit"], places, "D", c=style.INK, mec="white", label="Total")
     ax.axvline(0, color=style.INK, linewidth=0.8)
     ax.use_sticky_edges = False
-    return _by_structure(ax, structures, "Profit a year")
+    _by_structure(ax, structures, "Profit a year")
 
 
-def energy(result: Result, ax: Axes | None = None, *, microgrid: str | None = None) -> Axes:
+def energy(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
     """How the load is met under each structure, and what becomes of the surplus."""
-    ax = style.styled(ax)
     structures = compared(result, microgrid).head(MOST_STRUCTURES)
     parts = [
         ("served_kwh", "Served by the units", style.GREEN),
@@ -68,15 +62,14 @@ def energy(result: Result, ax: Axes | None = None, *, microgrid: str | None = No
         ax.barh(np.arange(len(mwh)), mwh, 0.6, left=left, color=colour, label=name)
         left = left + mwh
     ax.axvline(structures["load_kwh"].iloc[0] / 1000, color=style.INK, ls="--", label="Load")
-    return _by_structure(ax, structures, "MWh a year")
+    _by_structure(ax, structures, "MWh a year")
 
 
-def paths(result: Result, ax: Axes | None = None, *, structure: str | None = None) -> Axes:
+def paths(result: Result, ax: Axes, *, structure: str | None = None) -> None:
     """The capacities announced round by round, a line for each start.
 
     The default structure is the first network's with the most coalitions.
     """
-    ax = style.styled(ax)
     if structure is None:
         own = compared(result)
         structure = own["structure"].iloc[int(own["coalitions"].argmax())]
@@ -93,12 +86,10 @@ def paths(result: Result, ax: Axes | None = None, *, structure: str | None = Non
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     style.thousands(ax)
     style.legend_above(ax, 5)
-    return ax
 
 
-def sensitivity(result: Result, ax: Axes | None = None, *, microgrid: str | None = None) -> Axes:
+def sensitivity(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
     """The grand coalition's profit when the price or the discount rate changes."""
-    ax = style.styled(ax)
     network, table = network_of(result, microgrid), result.sensitivity
     table = table[table["microgrid"] == network["name"]]
     totals = table.groupby(["parameter", "value"])["profit"].sum()
@@ -110,13 +101,10 @@ def sensitivity(result: Result, ax: Axes | None = None, *, microgrid: str | None
     changes = [round(one - base) for one in profit]
     ax.bar_label(bars, [f"{change:+,}" if change else "" for change in changes], padding=3)
     ax.axvline(base, color=style.INK, linewidth=0.8)
-    ax.set_yticks(range(len(cases)), [terms_label(*case) for case in cases])
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    ax.set(xlabel="The grand coalition's profit a year", ylim=(len(cases) - 0.4, -0.6))
-    style.thousands(ax, "x")
+    style.rows(ax, [terms_label(*case) for case in cases], "The grand coalition's profit a year")
     ax.locator_params(axis="x", nbins=6)
-    return ax
 
 
 def terms_label(parameter: str, value: float) -> str:
@@ -132,17 +120,13 @@ def _legend(name: str) -> str:
     return f" {style.label(name, 18)}"
 
 
-def _by_structure(ax: Axes, structures: pd.DataFrame, measure: str) -> Axes:
+def _by_structure(ax: Axes, structures: pd.DataFrame, measure: str) -> None:
     labels = [
         style.label(name, 44) + ("" if ending == "equilibrium" else "\n(no equilibrium)")
         for name, ending in structures[["structure", "ending"]].to_numpy()
     ]
-    ax.set_yticks(range(len(labels)), labels)
-    ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6))
-    style.thousands(ax, "x")
+    style.rows(ax, labels, measure)
     ax.locator_params(axis="x", nbins=6)
-    style.legend_above(ax)
-    return ax
 
 
 ALL = (profits, energy, paths, sensitivity)

@@ -6,14 +6,14 @@ from typing import Any, cast
 
 import pandas as pd
 
-from ...reporting.page import Answer, Page, Plot, Section, Table
+from ...reporting.page import Answer, Block, Page, Plot, Section, Table
+from ...reporting.sentences import played, run_assumptions
 from ...reporting.words import counted, number, percent, period
 from ...results.result import Result
 from . import plots, report_tables
 from .schema import SizingScenario
 
 Network = dict[str, Any]
-Block = str | Table | Plot
 
 _MOST_PATH_PLOTS = 4
 
@@ -135,17 +135,14 @@ def _headlines(result: Result) -> list[tuple[str, str]]:
 
 def _accuracy(result: Result) -> str:
     summary, endings = result.summary, result.structures["ending"]
-    played = (
-        f"{counted(len(endings), 'structure')} and {counted(summary['rounds'], 'round')} in "
-        f"{summary['seconds']:.1f} s."
-    )
+    games = f"{counted(len(endings), 'structure')} and {played(summary)}"
     if (result.players["bound"] == "fixed").all():
-        return f"{played} All capacities are fixed, so nobody has a choice to regret."
+        return f"{games} All capacities are fixed, so nobody has a choice to regret."
     if failed := int((endings != "equilibrium").sum()):
-        played += f" No equilibrium found for {failed:,} of them."
+        games += f" No equilibrium found for {failed:,} of them."
     allowed = cast(SizingScenario, result.scenario).sizing.tolerance
     return (
-        f"{played} The most that a coalition was found to gain by changing alone is "
+        f"{games} The most that a coalition was found to gain by changing alone is "
         f"{report_tables.regret_share(summary['max_regret'])} of the grand coalition's profit; "
         f"{100 * allowed:g}% is allowed."
     )
@@ -235,5 +232,4 @@ def _assumptions(result: Result) -> list[str]:
         assumptions.append(f"Money and energy are scaled to a year from {period(summary)}.")
     if len(summary["networks"]) > 1:
         assumptions.append("Each microgrid serves the whole load on its own, as an alternative.")
-    assumptions.append("Every setting, defaults included, is in scenario.toml beside this report.")
-    return assumptions
+    return assumptions + run_assumptions()

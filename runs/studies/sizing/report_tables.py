@@ -96,14 +96,12 @@ def accounts(result: Result, structure: str, title: str) -> Table:
 def shapley(result: Result, network: Network) -> Table:
     """After table 3 of Ali et al."""
     table = result.shapley.merge(players(result, network["grand_coalition"]), on="name")
-    columns = ["alone_profit", "profit", "value"]
-    core = "in the core" if network["in_core"] else "not in the core"
-    return Table(
-        ["Unit", "Each on its own", "Together, unshared", "Shapley value"],
-        [[name, *map(number, row)] for name, *row in table[["name", *columns]].to_numpy()],
-        ["All", *(number(table[column].sum()) for column in columns)],
-        about(result, network, f"Profit a year. The Shapley values are {core}."),
+    titles = "Each on its own", "Together, unshared", "Shapley value"
+    columns = dict(zip(("alone_profit", "profit", "value"), titles, strict=True))
+    caption = (
+        f"Profit a year. The Shapley values are {'not ' * (not network['in_core'])}in the core."
     )
+    return Table.of_members("Unit", table, columns, number, about(result, network, caption))
 
 
 def energy(result: Result, network: Network) -> Table:

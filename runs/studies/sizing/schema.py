@@ -15,7 +15,7 @@ from ....solvers.search.ica import ImperialistCompetition
 from ....solvers.search.scan import ScanSearch
 from ...scenario.schema import Scenario
 from ...scenario.series import PowerSeries, PriceSeries
-from .units import Units
+from .units import UnitEntries
 
 
 class SizingTerms(Settings):
@@ -86,5 +86,5 @@ class SizingTable(SizingTerms):
 class SizingScenario(Scenario):
     sizing: SizingTable
     """The load, how units are paid, and what is played."""
-    units: Annotated[Units, Field(min_length=1)]
+    units: Annotated[UnitEntries, Field(min_length=1)]
     """The owners of wind, solar and battery capacity."""

@@ -40,12 +40,5 @@ def _rounded(*values: float) -> tuple[float, ...]:
     return tuple(float(f"{value:.12g}") for value in values)
 
 
-STUDY = Study(
-    SizingScenario,
-    build,
-    collect,
-    answer,
-    page,
-    plots=plots.ALL,
-    key_figures=("grand_profit", "max_regret"),
-)
+KEY_FIGURES = ("grand_profit", "max_regret")
+STUDY = Study(SizingScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)

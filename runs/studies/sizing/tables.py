@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....negotiation.sizing.game import SizingGame
+from ....environment.accounting.balance import check_money
+from ....negotiation.sizing.game import SizingResult
 from ....negotiation.sizing.model import SizingModel
-from ....negotiation.sizing.network import Network
+from ....negotiation.sizing.network import NetworkResult
 from ....negotiation.sizing.outcome import COSTS, INCOMES, Operation, accounts, operate
 from ....negotiation.sizing.structures import label, members_of
 from ....solvers.cooperative.shapley import largest_excess, shapley_values
@@ -25,33 +26,33 @@ _COALITIONS = {"coalition": str, "worth": float, "shapley_value": float, "microg
 
 def collect(scenario: SizingScenario, model: SizingModel) -> Findings:
     rows: dict[str, list[Row]] = defaultdict(list)
-    for network in model.networks:
-        for name, row in _rows(network):
-            rows[name].append(row | {"microgrid": row.get("microgrid", network.name)})
+    for found in model.networks:
+        for name, row in _rows(found):
+            rows[name].append(row | {"microgrid": row.get("microgrid", found.network.name)})
     tables = {f"{name}.csv": pd.DataFrame(table) for name, table in rows.items()}
     for file, columns in (("shapley.csv", _SHAPLEY), ("coalitions.csv", _COALITIONS)):
         tables.setdefault(file, pd.DataFrame(columns=list(columns)).astype(columns))
     players, structures = tables["players.csv"], tables["structures.csv"]
-    by_items = players[list(INCOMES)].sum(axis=1) - players[list(COSTS)].sum(axis=1)
-    networks = [_network_figures(network, model.rules.tolerance) for network in model.networks]
-    cores = [network["in_core"] for network in networks]
+    incomes, outgoings = players[list(INCOMES)].T, players[[*COSTS, "profit"]].T
+    networks = [_network_figures(found, model.rules.tolerance) for found in model.networks]
+    cores = [found["in_core"] for found in networks]
     figures = {
         "max_regret": float(structures["max_regret"].max()),
-        "grand_profit": sum(network.grand_profit for network in model.networks),
+        "grand_profit": sum(found.grand_profit for found in model.networks),
         "in_core": None if None in cores else all(cores),
         "networks": networks,
         "energy_error_kw": float(structures.pop("energy_error_kw").max()),
-        "money_error": float((by_items - players["profit"]).abs().max()),
+        "money_error": check_money("in a unit's accounts", incomes, outgoings),
     }
     return Findings(figures, tables | _hourly_tables(model))
 
 
-def player_rows(game: SizingGame, operation: Operation) -> list[Row]:
+def player_rows(game: SizingResult, operation: Operation) -> list[Row]:
     """A row per unit of a finished game, with its accounts."""
     outcome, certificate = game.outcome, game.certificate
     items = accounts(certificate.incomes, game.units, outcome.capacities, operation)
     for flow in ("output", "curtailed", "charge", "discharge"):
-        items[f"{flow}_kwh"] = operation.by_unit[f"{flow}_kw"] @ game.market.yearly_weights
+        items[f"{flow}_kwh"] = game.market.yearly(operation.by_unit[f"{flow}_kw"])
     names = [unit.name for unit in game.units]
     coalition_of = {unit: place for place, own in enumerate(game.structure) for unit in own}
     return [
@@ -71,31 +72,31 @@ def player_rows(game: SizingGame, operation: Operation) -> list[Row]:
     ]
 
 
-def operation_of(game: SizingGame) -> Operation:
+def operation_of(game: SizingResult) -> Operation:
     return operate(game.certificate.incomes, game.units, game.outcome.capacities)
 
 
-def _rows(network: Network) -> Iterator[tuple[str, Row]]:
+def _rows(found: NetworkResult) -> Iterator[tuple[str, Row]]:
     """Each row of a network, with the name of its table."""
-    for structure, game in network.games.items():
-        operation, compared = operation_of(game), structure in network.compared
+    for structure, game in found.games.items():
+        operation, compared = operation_of(game), structure in found.network.compared
         if compared:
             yield from (("players", row) for row in player_rows(game, operation))
-        row = _structure_row(game, operation, network.regret_scale)
+        row = _structure_row(game, operation, found.regret_scale)
         yield "structures", row | {"compared": compared}
         yield from (("starts", row) for row in _start_rows(game))
         for number, start, capacities in game.path:
             when = {"round": number, "structure": game.label, "start": start}
-            for name, capacity in zip(network.names, capacities, strict=True):
+            for name, capacity in zip(found.network.names, capacities, strict=True):
                 yield "paths", when | {"name": name, "capacity": capacity}
-    if network.has_shapley:
-        yield from _shapley_rows(network)
-    yield from (("sensitivity", row) for row in _sensitivity_rows(network))
+    if found.network.has_shapley:
+        yield from _shapley_rows(found)
+    yield from (("sensitivity", row) for row in _sensitivity_rows(found))
 
 
-def _structure_row(game: SizingGame, operation: Operation, regret_scale: float) -> Row:
-    weights, outcome = game.market.yearly_weights, game.outcome
-    energy = {f"{name}h": kw @ weights for name, kw in operation.network.items()}
+def _structure_row(game: SizingResult, operation: Operation, regret_scale: float) -> Row:
+    yearly, outcome = game.market.yearly, game.outcome
+    energy = {f"{name}h": float(yearly(kw)) for name, kw in operation.network.items()}
     return {
         "structure": game.label,
         "coalitions": len(game.structure),
@@ -106,12 +107,12 @@ def _structure_row(game: SizingGame, operation: Operation, regret_scale: float) 
         "max_regret": outcome.regret / regret_scale,
         **energy,
         "served_kwh": max(energy["load_kwh"] - energy["import_kwh"] - energy["unserved_kwh"], 0.0),
-        "curtailed_kwh": (operation.by_unit["curtailed_kw"] @ weights).sum(),
+        "curtailed_kwh": yearly(operation.by_unit["curtailed_kw"]).sum(),
         "energy_error_kw": operation.energy_error_kw,
     }
 
 
-def _start_rows(game: SizingGame) -> Iterator[Row]:
+def _start_rows(game: SizingResult) -> Iterator[Row]:
     for attempt in game.attempts:
         for place, unit in enumerate(game.units):
             yield {
@@ -126,28 +127,28 @@ def _start_rows(game: SizingGame) -> Iterator[Row]:
             }
 
 
-def _shapley_rows(network: Network) -> Iterator[tuple[str, Row]]:
-    worth = network.worth()
+def _shapley_rows(found: NetworkResult) -> Iterator[tuple[str, Row]]:
+    worth = found.worth()
     values = shapley_values(worth)
-    for place, unit in enumerate(network.units):
+    for place, unit in enumerate(found.network.units):
         row = (unit.name, values[place], worth[1 << place], unit.data.microgrid)
         yield "shapley", dict(zip(_SHAPLEY, row, strict=True))
     for mask in sorted(range(1, len(worth)), key=int.bit_count):
         members = members_of(mask)
-        named = label((members,), network.names)
-        row = (named, worth[mask], values[list(members)].sum(), network.name)
+        named = label((members,), found.network.names)
+        row = (named, worth[mask], values[list(members)].sum(), found.network.name)
         yield "coalitions", dict(zip(_COALITIONS, row, strict=True))
 
 
-def _sensitivity_rows(network: Network) -> Iterator[Row]:
+def _sensitivity_rows(found: NetworkResult) -> Iterator[Row]:
     """The scenario's own terms come once for each parameter, among the others."""
-    grand = network.games[network.grand]
+    grand = found.grand
     own = {"price": grand.market.mean_price, "discount_rate": grand.market.discount_rate}
-    games = {(key, float(f"{value:.12g}")): grand for key, value in own.items()} | network.varied
+    games = {(key, float(f"{value:.12g}")): grand for key, value in own.items()} | found.varied
     for parameter, value in sorted(games):
         game = games[parameter, value]
         held = game.certificate.profits(grand.outcome.capacities)
-        for place, name in enumerate(network.names):
+        for place, name in enumerate(found.network.names):
             yield {
                 "parameter": parameter,
                 "value": value,
@@ -158,20 +159,20 @@ def _sensitivity_rows(network: Network) -> Iterator[Row]:
             }
 
 
-def _network_figures(network: Network, tolerance: float) -> Row:
+def _network_figures(found: NetworkResult, tolerance: float) -> Row:
     figures = {
-        "name": network.name,
-        "units": network.names,
-        "grand_coalition": network.games[network.grand].label,
-        "grand_profit": network.grand_profit,
+        "name": found.network.name,
+        "units": found.network.names,
+        "grand_coalition": found.grand.label,
+        "grand_profit": found.grand_profit,
     }
-    if not network.has_shapley:
+    if not found.network.has_shapley:
         return figures | dict.fromkeys(["in_core", "most_tempted", "largest_excess"])
-    worth = network.worth()
+    worth = found.worth()
     mask, excess = largest_excess(worth, shapley_values(worth))
     return figures | {
-        "in_core": excess <= tolerance * network.regret_scale,
-        "most_tempted": label((members_of(mask),), network.names) if mask else None,
+        "in_core": excess <= tolerance * found.regret_scale,
+        "most_tempted": label((members_of(mask),), found.network.names) if mask else None,
         "largest_excess": excess,
     }
 
@@ -179,11 +180,13 @@ def _network_figures(network: Network, tolerance: float) -> Row:
 def _hourly_tables(model: SizingModel) -> dict[str, pd.DataFrame]:
     """Under the grand coalition only, since there may be hundreds of structures."""
     clock, networks = model.market.clock, model.networks
-    operations = [operation_of(network.games[network.grand]) for network in networks]
+    operations = [operation_of(found.grand) for found in networks]
     by_unit = {c: np.vstack([one.by_unit[c] for one in operations]) for c in operations[0].by_unit}
     whole = {c: np.vstack([one.network[c] for one in operations]) for c in operations[0].network}
-    balance = hours_table(clock, [network.name for network in networks], whole)
+    balance = hours_table(clock, [found.network.name for found in networks], whole)
     return {
-        "hours.parquet": hours_table(clock, [n for one in networks for n in one.names], by_unit),
+        "hours.parquet": hours_table(
+            clock, [n for one in networks for n in one.network.names], by_unit
+        ),
         "balance.parquet": balance.rename(columns={"agent": "microgrid"}),
     }

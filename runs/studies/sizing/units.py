@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 
 from ....agents.sizing.unit import MICROGRID, Storage, UnitData
-from ....environment.devices.pv import PvArray
+from ....environment.devices.pv import Panels, PvArray
 from ....environment.devices.wind import WindTurbine
 from ....environment.errors import InputError, errors_within, suggest
-from ....environment.settings import LARGEST, NotNegative, Number, Settings, Years
+from ....environment.settings import LARGEST, NotNegative, Settings, Years
 from ....solvers.arrays import Floats
 from ...scenario.inputs import Inputs
 from ...scenario.schema import Name
@@ -60,19 +60,13 @@ class WindEntry(WindTurbine, UnitEntry):
     """The output of each kW of capacity. Default: from the weather's wind speed."""
 
 
-class SolarEntry(UnitEntry):
+class SolarEntry(Panels, UnitEntry):
     """A unit with `kind = "solar"`."""
 
     kind: Literal["solar"]
     """What it builds."""
     output_per_kw: PowerSeries | None = None
     """The output of each kW of capacity. Default: from the weather's irradiance."""
-    tilt: Annotated[Number, Field(ge=0, le=90)] = 0.0
-    """Degrees from the horizontal."""
-    azimuth: Annotated[Number, Field(ge=0, le=360)] | None = None
-    """Degrees clockwise from north; 180 is south. Default: facing the equator."""
-    temperature_coefficient: Annotated[Number, Field(ge=-0.02, le=0.02)] = -0.004
-    """The relative change in output per degree C. The default is assumed."""
 
 
 class BatteryEntry(Storage, UnitEntry):
@@ -109,7 +103,7 @@ def _entry_of_its_kind(value: Any, info: ValidationInfo) -> AnyEntry:
     return _KINDS[kind].model_validate(value, context=info.context)
 
 
-Units = tuple[Annotated[AnyEntry, PlainValidator(_entry_of_its_kind)], ...]
+UnitEntries = tuple[Annotated[AnyEntry, PlainValidator(_entry_of_its_kind)], ...]
 """The type of a scenario's `units` key."""
 
 
@@ -142,12 +136,7 @@ def output_per_kw(entry: WindEntry | SolarEntry, inputs: Inputs) -> Floats:
             )
         return output
     if isinstance(entry, SolarEntry):
-        panels = PvArray(
-            capacity_kw=1,
-            tilt=entry.tilt,
-            azimuth=entry.azimuth,
-            temperature_coefficient=entry.temperature_coefficient,
-        )
+        panels = PvArray(capacity_kw=1, **entry.model_dump(include=set(Panels.model_fields)))
         return inputs.output_kw(panels, key)
     weather = inputs.weather
     with errors_within(key):

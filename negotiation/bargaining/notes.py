@@ -1,0 +1,54 @@
+"""What a reader must know about how a bargaining game ended."""
+
+from collections.abc import Iterator
+
+from ...environment import Grid
+from .scheduling import Standing
+from .settlement import Deal
+
+
+def open_gap_notes(standing: Standing, grid: Grid) -> Iterator[str]:
+    if standing.converged:
+        return
+    why, cure = "max_rounds was reached", None
+    if standing.stalled:
+        why = "the gap stopped closing"
+        if grid.pays_for_waste:
+            cure = (
+                "Negative import prices can leave a gap that no prices close, even around the "
+                "cheapest schedule. Raise bargaining.tolerance to accept it."
+            )
+    elif standing.commitment and standing.on_target:
+        why = "the diesel commitment is not proven to be close enough to the best"
+        cure = "Raise bargaining.commitment_tolerance to accept this commitment."
+    yield (
+        f"Not converged: {why}. The best schedule found may cost up to {standing.gap:,.2f} "
+        f"more than the cheapest; the aim was {standing.allowed_gap:,.2f}."
+    )
+    yield from [cure] if cure else []
+
+
+def deal_notes(deal: Deal, tolerance: float) -> Iterator[str]:
+    if deal.payments is None:
+        yield f"No agreement: {deal.failure}. Every site goes alone."
+    elif deal.gap > tolerance:
+        yield (
+            f"Not converged: the split may fall {deal.gap:.2%} short of the Nash "
+            'solution. Use bargaining.search = "exact", or raise bargaining.time_limit_seconds.'
+        )
+
+
+def proof_notes(standing: Standing, trusted: list[str], alone_gap: float) -> Iterator[str]:
+    if trusted and not standing.commitment:
+        yield (
+            f"Own rules are followed by {', '.join(trusted)}. The lower bound holds if such a "
+            "site's answer to plain prices is the cheapest that its rule allows."
+        )
+    if standing.commitment and (timed_out := standing.commitment.timed_out):
+        yield (
+            f"{timed_out:,} of the diesel commitment's solves were stopped by "
+            "bargaining.time_limit_seconds, so another machine may give other figures. The "
+            "lower bound still holds."
+        )
+    if alone_gap >= 0.005:
+        yield f"The costs alone may together be up to {alone_gap:,.2f} above the least."

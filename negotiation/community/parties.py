@@ -1,0 +1,67 @@
+"""The parties in which a community's members bargain.
+
+Each site is a party. So is the operator's supply: its users' load, its own PV and battery, and the
+output of the generator units. Each battery unit is one more, which the operator hires.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...agents import Site, SiteData, UnitData
+from ...environment import Battery
+from ...environment.accounting.real_time import Equipment
+from ...solvers.arrays import Floats
+from .forecasts import Profiles
+from .members import SUPPLY, Members, storage_name
+from .sizing import Built
+
+
+class Parties:
+    """`agents` and `batteries` have an entry per party: sites, the supply, then battery units."""
+
+    def __init__(self, members: Members, built: Built) -> None:
+        self.members, community = members, members.community
+        own = [SiteData(SUPPLY, 0.0)] * members.operator_trades
+        for unit in members.stores:
+            battery = _as_battery(unit.data, built.capacities[unit.name])
+            own.append(SiteData(storage_name(unit.data), 0.0, battery=battery))
+        power = community.operation.operator_bargaining_power / max(len(own), 1)
+        self.agents = members.sites + [
+            Site(members.model, replace(data, bargaining_power=power), community.environment)
+            for data in own
+        ]
+        self.supply_row = len(members.sites)
+        # The supply bargains without its battery, which the pricing game has planned.
+        self.batteries = [
+            built.battery if one.name == SUPPLY else one.battery for one in self.agents
+        ]
+
+    def equipment(self, row: int, stored_kwh: float) -> Equipment:
+        unit = self.agents[row].diesel
+        return Equipment(self.batteries[row], stored_kwh, unit.diesel if unit else None)
+
+    def load_and_output_kw(self, profiles: Profiles, users_kw: Floats) -> tuple[Floats, Floats]:
+        load_kw, output_kw = np.zeros((2, len(self.agents), profiles.supply_kw.shape[1]))
+        row = self.supply_row
+        load_kw[:row], output_kw[:row] = profiles.site_load_kw, profiles.site_pv_kw
+        if self.members.operator_trades:
+            load_kw[row], output_kw[row] = users_kw.sum(axis=0), profiles.supply_kw.sum(axis=0)
+        return load_kw, output_kw
+
+
+def _as_battery(unit: UnitData, capacity_kwh: float) -> Battery:
+    storage = unit.storage
+    # Without a limit, it can fill within the hour.
+    limits_kw = [capacity_kwh / storage.charge_efficiency]
+    if storage.power_kw is not None:
+        limits_kw.append(storage.power_kw)
+    if storage.duration_hours is not None:
+        limits_kw.append(capacity_kwh / storage.duration_hours)
+    return Battery(
+        capacity_kwh=capacity_kwh,
+        power_kw=min(limits_kw),
+        charge_efficiency=storage.charge_efficiency,
+        discharge_efficiency=storage.discharge_efficiency,
+        min_soc=storage.min_soc,
+    )

@@ -1,0 +1,27 @@
+"""What the reports of all games say in the same words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .words import counted
+
+
+def played(summary: Mapping[str, Any]) -> str:
+    return f"{counted(summary['rounds'], 'round')} in {summary['seconds']:.1f} s."
+
+
+def balanced(summary: Mapping[str, Any]) -> str:
+    """What the two checks of every run found."""
+    return (
+        f"Energy balances in every step (largest difference {summary['energy_error_kw']:.0e} kW), "
+        f"and every payment is accounted for (difference {summary['money_error']:.0e})."
+    )
+
+
+def run_assumptions(day_weights: Sequence[float] | None = None) -> list[str]:
+    """The assumptions with which every report ends."""
+    weights = ", ".join(f"{weight:g}" for weight in day_weights or ())
+    typical = [f"Each simulated day is a typical one, counted this often: {weights}."] * bool(
+        weights
+    )
+    return [*typical, "Every setting, defaults included, is in scenario.toml beside this report."]

@@ -1,0 +1,100 @@
+"""The operator knows nothing but its messages: a fresh one that hears a trace says the same."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridpact.agents.bargaining import messages
+from gridpact.agents.bargaining.auctioneer import Auctioneer
+from gridpact.agents.bargaining.coordinator import Coordinator
+from gridpact.agents.messages import Bundle, Message
+from gridpact.solvers.commitment.solve import CommitmentLimits
+from support.communities import bargain, random_community, random_island
+
+KINDS = {
+    kind.kind: kind
+    for kind in vars(messages).values()
+    if isinstance(kind, type) and issubclass(kind, Message) and kind is not Message
+}
+
+
+def as_bundle(kind, rows):
+    """From the trace's JSON."""
+    payloads = [json.loads(payload) for payload in rows["payload"]]
+    fields = {name: [payload[name] for payload in payloads] for name in payloads[0]}
+    each = {name: values for name, values in fields.items() if values[0] is not None}
+    return Bundle(KINDS[kind], list(rows["sender"]), "operator", each)
+
+
+def assert_said(mail, rows):
+    said = list(mail) if isinstance(mail, Bundle) else [mail]
+    assert [message.receiver for message in said] == list(rows["receiver"])
+    for message, payload in zip(said, rows["payload"], strict=True):
+        for name, value in json.loads(payload).items():
+            ours = np.array(getattr(message, name), float)
+            assert np.array_equal(
+                np.where(np.isinf(ours), np.nan, ours), np.array(value, float), equal_nan=True
+            ), name
+
+
+def with_pv_only_batteries(environment, sites):
+    def changed(battery):
+        return battery and battery.model_copy(update={"grid_charging": False})
+
+    grid = replace(
+        environment.grid, mode="import-only", limit_kw=0.5 * sum(s.load_kw.mean() for s in sites)
+    )
+    return replace(environment, grid=grid), [replace(s, battery=changed(s.battery)) for s in sites]
+
+
+@pytest.mark.parametrize(
+    ("case", "kind"),
+    [
+        (random_community(7), "price_signal"),
+        (with_pv_only_batteries(*random_community(1)), "allotment"),
+        (random_island(1), "running_hours"),
+    ],
+)
+def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
+    trace = bargain(*case, trace="full").messages
+    assert kind in set(trace["kind"]) and trace["kind"].iloc[-1] == "verdict"
+    asked, storage, commitment = None, None, None
+    for (_, kind), rows in trace.groupby(["round", "kind"], sort=False):
+        heard = None if rows["sender"].iloc[0] == "operator" else as_bundle(kind, rows)
+        match kind:
+            case "introduction":
+                coordinator = Coordinator("operator", case[0], heard)
+            case "diesel_offer":
+                coordinator.hear_diesel_offers(heard)
+            case "storage_offer":
+                storage = heard
+            case "running_hours":
+                commitment = commitment or coordinator.commit(storage, CommitmentLimits())
+                assert_said(next(commitment)[0], rows)
+            case "go_alone":
+                assert_said(coordinator.ask_to_go_alone(), rows)
+                asked = coordinator.hear_alone_plans
+            case "price_signal":
+                assert_said(coordinator.signal_prices(), rows)
+                asked = coordinator.hear_priced_plans
+            case "allotment":
+                assert_said(coordinator.allot(), rows)
+                asked = coordinator.hear_plans
+            case "plan":
+                asked(heard)
+            case "joint_schedule":
+                schedule = coordinator.close()
+                auctioneer = Auctioneer("operator", schedule.grid_bill)
+                assert_said(schedule.to_sites("operator"), rows)
+            case "diesel_order":
+                assert_said(schedule.to_diesels("operator"), rows)
+            case "offer":
+                assert_said(auctioneer.offer(), rows)
+            case "bid":
+                auctioneer.hear_bids(heard)
+            case "bill":
+                assert_said(auctioneer.bills(), rows)
+            case _:
+                assert kind == "verdict"
