@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from functools import cache
 from typing import Any, ClassVar, Generic, TypeVar
@@ -34,26 +34,26 @@ class Message:
         cls.kind = re.sub(r"(?<!^)(?=[A-Z])", "_", cls.__name__).lower()
 
     def __post_init__(self) -> None:
-        for name, value in self.payload.items():
-            object.__setattr__(self, name, _frozen(value))
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                object.__setattr__(self, name, _frozen(value))
 
     @property
     def payload(self) -> dict[str, Any]:
         """The fields besides sender and receiver, by name."""
-        return {name: getattr(self, name) for name in payload_fields(type(self))}
+        return {name: getattr(self, name) for name in payload_defaults(type(self))}
 
 
 M = TypeVar("M", bound=Message, covariant=True)
 
 
 @cache
-def payload_fields(message_type: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(message_type))[2:]
+def _payload(message_type: Any) -> dict[str, Any]:
+    return {field.name: field.default for field in fields(message_type)[2:]}
 
 
-@cache
-def _defaults(message_type: type) -> dict[str, Any]:
-    return {one.name: one.default for one in fields(message_type) if one.default is not MISSING}
+payload_defaults: Callable[[Any], dict[str, Any]] = _payload
+"""Each field of a type's payload with its default, or `MISSING`."""
 
 
 class Bundle(Generic[M]):
@@ -74,12 +74,16 @@ class Bundle(Generic[M]):
         self.message_type = message_type
         self.sender, self.receiver = sender, receiver
         self.each = {name: _frozen(np.asarray(rows)) for name, rows in (each or {}).items()}
-        shared = {**_defaults(message_type), **(shared or {})}
-        self.shared = {name: _frozen(one) for name, one in shared.items() if name not in self.each}
+        shared = {**payload_defaults(message_type), **(shared or {})}
+        self.shared = {
+            name: _frozen(one)
+            for name, one in shared.items()
+            if name not in self.each and one is not MISSING
+        }
         names = receiver if isinstance(sender, str) else sender
         self._count = 1 if isinstance(names, str) else len(names)
-        if sorted([*self.each, *self.shared]) != sorted(payload_fields(message_type)):
-            raise TypeError(f"{message_type.__name__} has {payload_fields(message_type)}")
+        if sorted([*self.each, *self.shared]) != sorted(payload_defaults(message_type)):
+            raise TypeError(f"{message_type.__name__} has {tuple(payload_defaults(message_type))}")
         if any(len(rows) != self._count for rows in self.each.values()):
             raise ValueError(f"each field of this bundle needs {self._count} rows")
 
@@ -93,7 +97,7 @@ class Bundle(Generic[M]):
             receiver=[message.receiver for message in messages],
             each={
                 name: [getattr(message, name) for message in messages]
-                for name in payload_fields(message_type)
+                for name in payload_defaults(message_type)
             },
         )
 

@@ -1,6 +1,7 @@
 """A device that stores energy."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -66,7 +67,7 @@ class StorageDevice:
         return price * np.maximum(-power_kw, 0.0) if price else None
 
     def columns(self, power_kw: Floats) -> dict[str, Floats]:
-        stored_kwh = np.clip(self._stored_kwh(power_kw), self.store.low_kwh, self.store.high_kwh)
+        stored_kwh = self._stored_kwh(power_kw).clip(self.store.low_kwh, self.store.high_kwh)
         return storage_columns(power_kw, stored_kwh)
 
     def _stored_kwh(self, power_kw: Floats) -> Floats:
@@ -75,8 +76,8 @@ class StorageDevice:
         change = store.step_hours * np.where(
             power_kw > 0, power_kw * store.charge_efficiency, power_kw / store.discharge_efficiency
         )
-        periods = np.split(change, store.period_bounds[1:-1])
-        return store.start_kwh + np.concatenate([np.cumsum(period) for period in periods])
+        periods = pairwise(store.period_bounds.tolist())
+        return store.start_kwh + np.concatenate([change[a:b].cumsum() for a, b in periods])
 
 
 def storage_columns(power_kw: Floats, stored_kwh: Floats) -> dict[str, Floats]:

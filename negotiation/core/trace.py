@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ...agents.messages import Bundle, Message, payload_fields
+from ...agents.messages import Bundle, Message, payload_defaults
 from ...environment.errors import InputError, suggest
 
 TraceLevel = Literal["off", "summary", "full"]
@@ -117,7 +117,7 @@ class Trace:
         record = _Record(
             (round_number, game, day),
             kind.kind,
-            payload_fields(kind),
+            tuple(payload_defaults(kind)),
             mail.sender,
             mail.receiver,
             count,

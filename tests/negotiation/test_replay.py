@@ -52,8 +52,8 @@ def with_pv_only_batteries(environment, sites):
 @pytest.mark.parametrize(
     ("case", "kind"),
     [
-        (random_community(7), "price_signal"),
-        (with_pv_only_batteries(*random_community(1)), "allotment"),
+        (random_community(0), "allotment"),
+        (with_pv_only_batteries(*random_community(1)), "price_signal"),
         (random_island(1), "running_hours"),
     ],
 )

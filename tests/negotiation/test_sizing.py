@@ -167,8 +167,10 @@ def test_a_unit_with_its_own_response_is_asked_and_judged_like_any_other():
         assert game.converged
         assert np.array_equal(game.outcome.capacities, usual[name].outcome.capacities)
     stubborn = games_of(SizingModel(*rivals(), agent_classes={"b": Stubborn}))
-    assert stubborn["a+b"].capacities.tolist() == [50, 50]
-    assert stubborn["a|b"].capacities == pytest.approx([(876 * 50) ** 0.5 - 50, 50], rel=1e-3)
+    assert stubborn["a+b"].outcome.capacities.tolist() == [50, 50]
+    assert stubborn["a|b"].outcome.capacities == pytest.approx(
+        [(876 * 50) ** 0.5 - 50, 50], rel=1e-3
+    )
     assert not stubborn["a|b"].converged
     with pytest.raises(InputError, match="unit 'a': respond gave"):
         played(SizingModel(*rivals(), agent_classes={"a": Greedy}))
