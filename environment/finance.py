@@ -21,17 +21,17 @@ class Finance(Settings):
     discount_rate: Fraction = 0.12
     """Real interest a year; 0.12 is 12%."""
     project_years: Years = 20
-    """The years over which capital is repaid."""
+    """The life of equipment that states none, and the years over which upkeep is spread."""
 
     def yearly_cost(
         self, capital: float, reliability: float, life_years: float | None = None
     ) -> float:
-        """Repayment, upkeep, and savings to replace equipment that the project outlasts.
+        """What equipment costs a year.
 
-        After Oladejo's thesis, section 4.2.
+            capital * (recovery factor(discount_rate, life) + (1 - reliability) / project_years)
+
+        Repaying it over its own life pays for each replacement once. Without `life_years`, it lasts
+        as long as the project.
         """
-        cost = capital * capital_recovery_factor(self.discount_rate, self.project_years)
-        cost += capital * (1 - reliability) / self.project_years
-        if life_years is not None and life_years < self.project_years:
-            cost += capital * sinking_fund_factor(self.discount_rate, life_years)
-        return cost
+        recovery = capital_recovery_factor(self.discount_rate, life_years or self.project_years)
+        return capital * (recovery + (1 - reliability) / self.project_years)

@@ -11,7 +11,7 @@ import pandas as pd
 from numba.core import event
 
 from ..environment.errors import errors_within
-from ..negotiation.core.model import AgentClasses, NegotiationModel
+from ..negotiation.core.model import AgentClasses, NegotiationModel, check_agent_classes
 from ..negotiation.core.trace import TraceLevel
 from .catalogue import study_named
 from .results.folders import check_replaceable
@@ -114,6 +114,7 @@ class Run:
     def __init__(
         self, scenario: Scenario, trace: TraceLevel | None, agent_classes: AgentClasses | None
     ) -> None:
+        check_agent_classes(agent_classes)
         self._scenario, self._seconds = scenario, 0.0
         with errors_within(scenario.origin):
             self._inputs = Inputs(scenario)

@@ -1,12 +1,12 @@
 """The operator's work towards the cheapest joint schedule."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...environment import Environment
+from ...environment import Environment, Grid
 from ...environment.accounting.exchange import Diesels, pool
 from ...environment.devices.diesel import commitment_problem
 from ...solvers.admm.sharing import SharingState
@@ -14,7 +14,7 @@ from ...solvers.arrays import Bools, Floats, shares_of
 from ...solvers.commitment.problem import Generators
 from ...solvers.commitment.solve import Commitment, CommitmentLimits, commit
 from ...solvers.storage.fleet import Fleet, Store
-from ...solvers.supply_curve import SupplyCurve
+from ...solvers.supply_curve import SHED, SupplyCurve
 from ..messages import Bundle, M
 from .messages import (
     Allotment,
@@ -27,6 +27,8 @@ from .messages import (
     StorageOffer,
 )
 from .schedule import Schedule
+
+_ASKED_BEYOND = 4
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Draft:
     curve: SupplyCurve
     cost: float
     """At the planning prices, with a penalty on whatever cannot be balanced."""
+    unserved_kwh: float
     feasible: bool
 
 
@@ -65,13 +68,14 @@ class Coordinator:
         self._fixed_kw = told["idle_kw"][told["battery_kw"] == 0].sum(axis=0)
         self._curtailable_kw = told["curtailable_kw"].sum(axis=0)
         self._sheddable_kw = told["sheddable_kw"].sum(axis=0)
-        self._idle_curve = self._grid.supply_curve(self._curtailable_kw, self._sheddable_kw)
-        self._curve = self._idle_curve
         self._rounding_kw = 1e-11 * (told["peak_load_kw"].sum() + self._reach_kw.sum())
         self._sharing: SharingState | None = None
         self._generators, self._unit_names = Generators.joined([]), list[str]()
         self._owners = np.zeros(0, dtype=int)
         self._running = np.zeros((0, self._clock.steps), dtype=bool)
+        self.working_price = self._grid.working_price(told["wear_cost_per_kwh"].max())
+        """What lost load counts as in the sites' prices, until it turns out to be unavoidable."""
+        self._price_lost_load(self.working_price)
         at_rest = self._draft(0, told["idle_kw"][self._movable], None, 0.0)
         self.latest = self.best = self._alone = at_rest
 
@@ -80,10 +84,26 @@ class Coordinator:
         self._generators, self._unit_names = Generators._make(terms), list(offers.sender)
         self._owners = np.array([self._sites.index(site) for site in offers.each["site"]])
         self._rounding_kw = 100 * self._rounding_kw + 1e-9 * self._generators.capacity_kw.sum()
+        _, capacity_kw, per_kwh, per_hour = self._generators
+        dearest_kwh = max(
+            (per_kwh + per_hour / capacity_kw).max(), self._told["wear_cost_per_kwh"].max()
+        )
+        self.working_price = self._grid.working_price(dearest_kwh)
+        self._running = np.zeros((len(self._owners), self._clock.steps), dtype=bool)
+        self._price_lost_load(self.working_price)
 
     def ask_to_go_alone(self) -> Bundle[GoAlone]:
         peaks_kw = self._told["peak_load_kw"]
         each = {"connection_share": shares_of(peaks_kw if peaks_kw.any() else 1 + peaks_kw)}
+        refill_kwh, idle_kw = self._told["refill_kwh"], self._told["idle_kw"]
+        if refill_kwh.any() and np.isfinite(limit_kw := self._grid.import_limit_kw):
+            # A site that has to refill counts on its own surplus anyway.
+            needed_kw = np.where(refill_kwh[:, None] > 0, np.maximum(idle_kw, 0.0), idle_kw).sum(
+                axis=0
+            )
+            each["spare_kw"] = np.outer(
+                shares_of(refill_kwh), np.maximum(limit_kw - needed_kw, 0.0)
+            )
         return Bundle(GoAlone, self._name, self._sites, each=each)
 
     def hear_alone_plans(self, plans: Bundle[Plan]) -> None:
@@ -91,7 +111,10 @@ class Coordinator:
         told = {name: rows[self._movable] for name, rows in plans.each.items()}
         net_kw, held_kw = told["net_kw"], told.get("held_pv_kw")
         if self._unit_names:
-            demand_kw, curve = self._fixed_kw + net_kw.sum(axis=0), self._grid_curve(held_kw)
+            demand_kw, curve = (
+                self._fixed_kw + net_kw.sum(axis=0),
+                self._grid_curve(self._grid, held_kw),
+            )
             problem = commitment_problem(self._generators, curve, demand_kw, self._clock)
             self._run(self._nearest_to_need(problem.cheapest_running()))
         self.best = self._alone = self._start(net_kw, held_kw, told["wear_cost"].sum())
@@ -107,7 +130,7 @@ class Coordinator:
         }
         fleet = Fleet.of([Store(**one.payload | timing) for one in offers]) if offers else None
         idle_kw = self._told["idle_kw"].sum(axis=0)
-        problem = commitment_problem(self._generators, self._idle_curve, idle_kw, clock)
+        problem = commitment_problem(self._generators, self._grid_curve(self._grid), idle_kw, clock)
         for found in commit(problem, fleet, limits):
             decided.append(self._nearest_to_need(found.running, found.steps))
             if found.steps.stop == clock.steps:
@@ -158,6 +181,10 @@ class Coordinator:
             blame = np.maximum(moved_kw * np.sign(excess_kw), 1e-15 * share)
             share = np.where(np.abs(excess_kw) > self._rounding_kw, shares_of(blame), share)
         headroom_kw = draft.curve.kinks_kw - draft.demand_kw
+        if draft.unserved_kwh and self.lost_load_discount and not self.must_shed:
+            # Some sites cannot give way any further, so all are asked for more than their part.
+            lost_kw = draft.curve.flows_kw(draft.demand_kw)[SHED]
+            headroom_kw -= (headroom_kw < 0) * _ASKED_BEYOND * lost_kw
         return self._revision(
             Allotment,
             each={"anchor_kw": draft.net_kw, "share": share},
@@ -168,8 +195,23 @@ class Coordinator:
         told, number = plans.each, self.latest.number + 1
         wear_cost = told["wear_cost"].sum()
         self.latest = self._draft(number, told["net_kw"], told.get("held_pv_kw"), wear_cost)
-        if self.latest.feasible and self.latest.cost < self.best.cost:
+        if self.latest.feasible and (self.latest.cost < self.best.cost or not self.best.feasible):
             self.best = self.latest
+
+    @property
+    def lost_load_discount(self) -> float:
+        """How far below its true price lost load stands in the sites' prices."""
+        return self._grid.lost_load_price - self._working.lost_load_price
+
+    @property
+    def must_shed(self) -> bool:
+        """Whether the prices say that some load cannot be served."""
+        return bool(self.price.max() >= 0.999 * self._working.lost_load_price)
+
+    def price_lost_load_in_full(self) -> None:
+        """Begin the price rounds again from the best plans, at the true price of lost load."""
+        self._price_lost_load(self._grid.lost_load_price)
+        self._start(self.best.net_kw, self.best.held_pv_kw, self.best.wear_cost)
 
     def close(self) -> Schedule:
         # Where plans were made on a capped export price, the first may be the better one.
@@ -181,14 +223,21 @@ class Coordinator:
         return Bundle(kind, self._name, self.movable_sites, each=each, shared=shared)
 
     def _start(self, net_kw: Floats, held_kw: Floats | None, wear_cost: float) -> Draft:
-        """Begin the price rounds from the plans for going alone."""
-        self.latest = self._draft(0, net_kw, held_kw, wear_cost)
+        """Begin the price rounds from those plans."""
+        self.latest = self._draft(self.latest.number, net_kw, held_kw, wear_cost)
         if self.movable_sites:
             self._sharing = SharingState(self.latest.curve, net_kw, self._reach_kw, self._fixed_kw)
         return self.latest
 
+    def _price_lost_load(self, price: float) -> None:
+        self._working = (
+            replace(self._grid, lost_load_price=price) if self.movable_sites else self._grid
+        )
+        self._run(self._running)
+
     def _run(self, running: Bools) -> None:
-        self._running, self._curve = running, self._generators.added_to(self._idle_curve, running)
+        self._running = running
+        self._curve = self._generators.added_to(self._grid_curve(self._working), running)
 
     def _nearest_to_need(self, running: Bools, steps: slice = slice(None)) -> Bools:
         """Among alike units, run those at the sites that are shortest of energy."""
@@ -214,21 +263,22 @@ class Coordinator:
             self._clock, self._sites, numbers, net_kw, diesels, flows, *money, self.price
         )
 
-    def _grid_curve(self, held_kw: Floats | None) -> SupplyCurve:
+    def _grid_curve(self, grid: Grid, held_kw: Floats | None = None) -> SupplyCurve:
         """What can balance the plans, besides diesel."""
-        if held_kw is None:
-            return self._idle_curve
-        free_kw = np.maximum(self._curtailable_kw - held_kw.sum(axis=0), 0.0)
-        return self._grid.supply_curve(free_kw, self._sheddable_kw)
+        free_kw = self._curtailable_kw - (0.0 if held_kw is None else held_kw.sum(axis=0))
+        return grid.supply_curve(np.maximum(free_kw, 0.0), self._sheddable_kw)
 
     def _draft(self, number: int, net_kw: Floats, held_kw: Floats | None, wear: float) -> Draft:
         curve, running = self._curve, self._running
         if held_kw is not None:
-            curve = self._generators.added_to(self._grid_curve(held_kw), running)
+            curve = self._generators.added_to(self._grid_curve(self._working, held_kw), running)
         demand_kw = self._fixed_kw + net_kw.sum(axis=0)
         excess_kw = np.abs(curve.excess_kw(demand_kw))
-        cost = self._clock.total(curve.cost(demand_kw) + curve.prices[-1] * excess_kw) + float(wear)
         feasible = bool(excess_kw.max() <= self._rounding_kw)
-        return Draft(
-            number, net_kw, held_kw, float(wear), running, demand_kw, curve, cost, feasible
-        )
+        cost = self._clock.total(curve.cost(demand_kw) + curve.prices[-1] * excess_kw) + float(wear)
+        unserved_kwh = 0.0
+        if self._sheddable_kw.any():
+            unserved_kwh = self._clock.total(curve.flows_kw(demand_kw)[SHED])
+            cost += self.lost_load_discount * unserved_kwh
+        plans = number, net_kw, held_kw, float(wear), running
+        return Draft(*plans, demand_kw, curve, cost, unserved_kwh, feasible)

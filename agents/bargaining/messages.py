@@ -25,6 +25,9 @@ class Introduction(Message):
     """The PV output, in those steps only in which curtailing could matter."""
     sheddable_kw: Floats
     """The load, in those steps only in which shedding could matter."""
+    wear_cost_per_kwh: float = 0.0
+    refill_kwh: float = 0.0
+    """What it still has to store by the end, after earlier days have drawn its device down."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,6 +76,8 @@ class GoAlone(ScheduleRequest):
 
     connection_share: float
     """The part of the connection's limit that the site may use, from 0 to 1."""
+    spare_kw: Floats | None = None
+    """What the group can spare beyond that, for a site that has to refill its device."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -12,7 +12,7 @@ from ...environment.devices.battery import NO_BATTERY
 from ...environment.devices.device import free_pv_kw
 from ...environment.devices.diesel import commitment_problem
 from ...environment.tariffs.costs import costs_of
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, read_only
 from ...solvers.commitment.problem import CommitmentProblem, Generators
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.proximal import Pull
@@ -66,19 +66,18 @@ class Site(Participant):
 
     Override `respond` to run the battery by another rule, and `bid` or `accepts` to bargain
     differently. Series have shape `(steps,)`, and costs are money over all those steps.
+    `load_kw`, `pv_kw` and `battery` may be replaced until the rounds begin.
 
     Attributes:
         environment: The public clock, grid and weather of the steps being planned.
-        load_kw: The load expected in them.
-        pv_kw: What the PV is expected to be able to deliver.
         idle_kw: `load_kw - pv_kw`, the net position with the device at rest.
-        battery: The battery's settings; one without capacity if the site has none.
-        device: What that battery can do in those steps.
+        device: What the battery can do in those steps.
         diesel: The agent that speaks for the site's generator, or None.
         generators: That generator, if there is a step in which it could be worth running.
         connection_share: The part of a limited connection that the site has when alone.
         alone_cost: The cost of going alone, which is the site's disagreement point.
         alone_gap: The most by which that can exceed the least possible.
+        alone_unserved_kwh: The load that it loses when alone.
         own_cost: The wear, fuel and lost load that it bears under the joint schedule.
         alone_battery_kw: The device's power when alone.
         joint_battery_kw: The device's power under the joint schedule.
@@ -89,7 +88,7 @@ class Site(Participant):
         if not 0 < data.bargaining_power < np.inf:
             raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
         self.bargaining_power = data.bargaining_power
-        self.battery = data.battery or NO_BATTERY
+        self._battery, self._introduced = data.battery or NO_BATTERY, False
         self.diesel = (
             DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
         )
@@ -102,25 +101,68 @@ class Site(Participant):
 
         `load_kw` and `pv_kw` are what is expected in them, and `stored_kwh` is held at their start.
         """
-        self.environment = environment
-        self.load_kw = environment.hourly_kw(load_kw, f"the load of site '{self.name}'")
-        self.pv_kw = environment.hourly_kw(pv_kw, f"the PV of site '{self.name}'")
-        self.idle_kw = self.load_kw - self.pv_kw
+        self.environment, self._introduced = environment, False
+        self._take_data(load_kw, pv_kw, stored_kwh)
+
+    @property
+    def load_kw(self) -> Floats:
+        """The load expected in the steps being planned."""
+        return self._load_kw
+
+    @load_kw.setter
+    def load_kw(self, load_kw: ArrayLike) -> None:
+        self._take_data(load_kw, self._pv_kw, self.device.store.start_kwh)
+
+    @property
+    def pv_kw(self) -> Floats:
+        """What the PV is expected to be able to deliver in them."""
+        return self._pv_kw
+
+    @pv_kw.setter
+    def pv_kw(self, pv_kw: ArrayLike) -> None:
+        self._take_data(self._load_kw, pv_kw, self.device.store.start_kwh)
+
+    @property
+    def battery(self) -> Battery:
+        """The battery's settings; one without capacity if the site has none."""
+        return self._battery
+
+    @battery.setter
+    def battery(self, battery: Battery | None) -> None:
+        self._battery = battery or NO_BATTERY
+        self._take_data(self._load_kw, self._pv_kw, self._battery.initial_kwh)
+
+    def take_over(self, other: "Site") -> None:
+        """Stand in for that site in another game, with any data that it has replaced."""
+        self._battery = other._battery
+        self._take_data(other._load_kw, other._pv_kw, other.device.store.start_kwh)
+
+    def _take_data(self, load_kw: ArrayLike, pv_kw: ArrayLike, stored_kwh: float) -> None:
+        if self._introduced:
+            raise InputError(
+                f"site '{self.name}' cannot change its load, PV or battery once the rounds have "
+                "begun. Change them in its __init__, or answer differently in respond."
+            )
+        environment = self.environment
+        self._load_kw = environment.hourly_kw(load_kw, f"the load of site '{self.name}'")
+        self._pv_kw = environment.hourly_kw(pv_kw, f"the PV of site '{self.name}'")
+        self.idle_kw = read_only(self.load_kw - self.pv_kw)
         self.device = self.battery.as_device(environment.clock, self.pv_kw)
+        self.connection_share = 1.0
         self.start_from(stored_kwh)
         if self.diesel:
             self.diesel.look_ahead(environment)
         useful = [self.diesel] if self.diesel and self.diesel.could_pay else []
         self.generators = Generators.joined([unit.diesel.as_units() for unit in useful])
-        self.connection_share = 1.0
         self.alone_battery_kw = self.joint_battery_kw = np.zeros(environment.clock.steps)
-        self.alone_cost = self.alone_gap = self.own_cost = 0.0
+        self.alone_cost = self.alone_gap = self.alone_unserved_kwh = self.own_cost = 0.0
         self._alone_diesels: Diesels | None = None
         self._plans_kw: dict[int, Floats] = {}
 
     def start_from(self, stored_kwh: float) -> None:
         """Plan from so much stored, and end at `initial_soc` if the site can reach that alone."""
-        on_hand_kw = self.pv_kw if np.isfinite(self.environment.grid.import_limit_kw) else np.inf
+        limit_kw, _ = self.environment.grid.limits_kw(self.connection_share)
+        on_hand_kw = self.pv_kw + np.maximum(limit_kw - self.load_kw, 0.0)
         self.device = self.device.resumed(stored_kwh, self.battery.initial_kwh, on_hand_kw)
 
     def respond(self, request: ScheduleRequest) -> Floats:
@@ -170,7 +212,7 @@ class Site(Participant):
 
     def introduce(self, operator: str) -> Introduction:
         """The opening message to the agent of that name."""
-        grid = self.environment.grid
+        grid, self._introduced = self.environment.grid, True
         return Introduction(
             sender=self.name,
             receiver=operator,
@@ -180,6 +222,8 @@ class Site(Participant):
             idle_kw=self.idle_kw,
             curtailable_kw=self.pv_kw * grid.may_curtail,
             sheddable_kw=self.load_kw * grid.may_shed,
+            wear_cost_per_kwh=self.device.store.wear_cost_per_kwh,
+            refill_kwh=max(self.battery.initial_kwh - self.device.store.start_kwh, 0.0),
         )
 
     def offer_storage(self, operator: str) -> StorageOffer:
@@ -190,9 +234,12 @@ class Site(Participant):
 
     def plan(self, request: ScheduleRequest) -> Plan:
         """Answer a request, after checking that the device can do what `respond` asks of it."""
+        if isinstance(request, GoAlone) and request.spare_kw is not None:
+            levels_kwh = self.device.store.start_kwh, self.battery.initial_kwh
+            self.device = self.device.resumed(*levels_kwh, self.pv_kw + request.spare_kw)
         power_kw = self.checked_response(request)
         if isinstance(request, GoAlone):
-            self._note_going_alone(power_kw, request.connection_share)
+            self._note_going_alone(power_kw, request)
         elif isinstance(request, Revision) and request.plan_number:
             self.remember(request.plan_number, power_kw, request.best_plan)
         return Plan(
@@ -270,14 +317,15 @@ class Site(Participant):
         return commitment_problem(self.generators, curve, self.idle_kw, self.environment.clock)
 
     def _cheapest(self, prices: Floats, kinks_kw: Floats) -> Floats:
-        return self.device.cheapest(prices, kinks_kw - self.idle_kw, 10 * _TIE_BREAK * prices.max())
+        tie = 10 * _TIE_BREAK * min(prices.max(), 100 * self.environment.grid.working_price(0.0))
+        return self.device.cheapest(prices, kinks_kw - self.idle_kw, tie)
 
-    def _note_going_alone(self, power_kw: Floats, connection_share: float) -> None:
-        self.alone_battery_kw, self.connection_share = power_kw, connection_share
+    def _note_going_alone(self, power_kw: Floats, request: GoAlone) -> None:
+        self.alone_battery_kw, self.connection_share = power_kw, request.connection_share
         net_kw = self.idle_kw + power_kw
         size_kw = 1 + np.abs(net_kw).max() + self.device.reach_kw
         if len(self.generators.min_kw):
-            problem = self._alone(self.curtailable_kw(power_kw), connection_share)
+            problem = self._alone(self.curtailable_kw(power_kw), self.connection_share)
             running = problem.cheapest_running(power_kw)
             self._alone_diesels = Diesels(self.generators, np.zeros(1, dtype=np.int64), running)
             size_kw += self.generators.capacity_kw.sum() + self.device.store.high_kwh
@@ -285,11 +333,12 @@ class Site(Participant):
         flows = self.alone_exchange()
         met_kw = flows.import_kw + flows.diesel_kw + flows.unserved_kw - flows.export_kw
         excess_kw = np.abs(net_kw + flows.curtailed_kw - met_kw)
-        if excess_kw.max() > 1e-9 * size_kw:
+        if excess_kw.max() > 1e-9 * size_kw and request.spare_kw is None:
             raise InputError(
                 f"site '{self.name}' answered go_alone with a battery power that its share of the "
                 f"connection cannot balance: {excess_kw.max():.4g} kW too much in step "
                 f"{excess_kw.argmax()}."
             )
         grid, clock = self.environment.grid, self.environment.clock
+        self.alone_unserved_kwh = clock.total(flows.unserved_kw)
         self.alone_cost = flows.costs(grid, clock, self.device.wear(power_kw)).total.item()

@@ -100,14 +100,8 @@ def pool(
     position_kw = net_kw + curtailed_kw - unserved_kw
     deficit_kw, surplus_kw = np.maximum(position_kw, 0.0), np.maximum(-position_kw, 0.0)
     all_deficit_kw, all_surplus_kw = deficit_kw.sum(axis=0), surplus_kw.sum(axis=0)
-    matched_kw = np.minimum(all_deficit_kw, all_surplus_kw)
-    # Where the grid buys at the price it sells at, only its limits make trading worthwhile.
-    forced_kw = np.maximum(
-        all_deficit_kw - grid.import_limit_kw, all_surplus_kw - grid.export_limit_kw
-    )
-    traded_kw = np.where(
-        grid.export_price < grid.import_price, matched_kw, np.clip(forced_kw, 0.0, matched_kw)
-    )
+    # One connection never imports and exports at once, whatever its prices.
+    traded_kw = np.minimum(all_deficit_kw, all_surplus_kw)
     bought_kw = deficit_kw * (traded_kw / np.where(traded_kw > 0, all_deficit_kw, 1.0))
     sold_kw = surplus_kw * (traded_kw / np.where(traded_kw > 0, all_surplus_kw, 1.0))
     # Clipping to a closed connection removes what rounding would leave on it.

@@ -51,7 +51,7 @@ class Battery(Settings):
     capital_cost: NotNegative = 0.0
     """The price per kWh of capacity."""
     life_years: Years = 10
-    """The years until it is replaced. The default is assumed."""
+    """The years until it is replaced, over which its capital is repaid. The default is assumed."""
     reliability: Fraction = 1.0
     """Sets the upkeep: `capital * (1 - reliability)`, spread over the project's years."""
 

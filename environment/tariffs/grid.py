@@ -12,6 +12,7 @@ from ...solvers.supply_curve import CURTAIL, EXPORT, IMPORT, SHED, SupplyCurve
 
 GridMode = Literal["connected", "import-only", "islanded"]
 LOST_LOAD_PRICE = 5.0
+_WORKING_FACTOR = 5
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,18 @@ class Grid:
     def may_shed(self) -> Bools:
         """The steps in which leaving load unserved could be needed or could pay."""
         return (self.import_price > self.lost_load_price) | math.isfinite(self.import_limit_kw)
+
+    def working_price(self, dearest_kwh: float) -> float:
+        """The price of lost load as far as it can matter beside the other costs of a kWh.
+
+        Once it is a few times the dearest of those, a higher one changes no plan, but would drown
+        them in any tolerance. `dearest_kwh` is the most that a kWh costs in fuel or wear.
+        """
+        if self.import_limit_kw > 0:
+            dearest_kwh = max(dearest_kwh, float(np.abs(self.import_price).max()))
+        if self.export_limit_kw > 0:
+            dearest_kwh = max(dearest_kwh, float(self.planning_export_price.max()))
+        return min(self.lost_load_price, _WORKING_FACTOR * dearest_kwh or LOST_LOAD_PRICE)
 
     def limits_kw(self, connection_share: float) -> tuple[float, ...]:
         """The import and export limits of a share. Without a limit, even a share of 0 has none."""

@@ -53,7 +53,8 @@ class ScheduleCertificate:
         self.problem = commitment_problem(generators, self._curve, load_kw - pv_kw, self._clock)
         """The whole group's demand, and all that can meet it besides the devices."""
         reach_kw = load_kw + pv_kw + sum(site.device.reach_kw for site in sites)
-        prices = np.abs(self._curve.price_at(0.0, "above")) + np.abs(self._grid.import_price)
+        prices = np.abs(self._curve.price_at(0.0, "above")).clip(max=self._grid.working_price(0.0))
+        prices += np.abs(self._grid.import_price)
         self.floor = _FLOOR * max(self._clock.total(prices * reach_kw), 1.0) * floor_factor
 
     @property

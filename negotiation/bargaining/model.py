@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from ...agents import Operator, Site, SiteData
 from ...agents.bargaining.diesel_unit import diesel_name
@@ -87,11 +88,15 @@ class BargainingModel(NegotiationModel):
         self.settlement_rules = SettlementRules(
             settlement, transfer_prices, search, time_limit_seconds, seed or 0
         )
-        self.certificate = ScheduleCertificate(environment, self.sites)
         self._site_data, self._classes = sites, classes
         self.scheduling, self.settlement = Standing(), Deal()
         self.schedule: Schedule | None = None
         self.outcome: BargainingOutcome | None = None
+
+    @cached_property
+    def certificate(self) -> ScheduleCertificate:
+        """Reads the sites' data as they are when the rounds begin."""
+        return ScheduleCertificate(self.environment, self.sites)
 
     @property
     def progress(self) -> str:
@@ -117,9 +122,10 @@ class BargainingModel(NegotiationModel):
 
     def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
         """A new game of the sites in those places, settled by payments and without a trace."""
+        rows = list(rows)
         sites = [self._site_data[row] for row in rows]
         names = {OPERATOR, *(data.name for data in sites)}
-        return BargainingModel(
+        model = BargainingModel(
             environment,
             sites,
             tolerance=self.tolerance,
@@ -129,6 +135,9 @@ class BargainingModel(NegotiationModel):
             agent_classes={name: chosen for name, chosen in self._classes.items() if name in names},
             trace="off",
         )
+        for site, own in zip(model.sites, (self.sites[row] for row in rows), strict=True):
+            site.take_over(own)
+        return model
 
     def play(self) -> Rounds:
         for figures in self._all_rounds():
@@ -159,7 +168,7 @@ class BargainingModel(NegotiationModel):
             *deal_notes(deal, self.tolerance),
         ]
         self.running = False
-        self.converged = standing.converged and self.outcome.agreed and deal.gap <= self.tolerance
+        self.converged = standing.converged and deal.settled and deal.gap <= self.tolerance
         self.notes += capped_export_notes(environment.grid, environment.clock)
         alone_gap = sum(site.alone_gap for site in self.sites)
         self.notes += proof_notes(standing, self.certificate.trusted_sites, alone_gap)

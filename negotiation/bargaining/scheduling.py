@@ -51,6 +51,8 @@ class Standing:
     commitment: Commitment | None = None
     """The latest solve for the diesel units."""
     stalled: bool = False
+    lost_load_discount: float = 0.0
+    """How far below its true price lost load stands in the sites' prices."""
 
     @property
     def gap(self) -> float:
@@ -63,7 +65,12 @@ class Standing:
 
     def figures(self) -> RoundFigures:
         names = "phase", "joint_cost", "lower_bound", "gap", "allowed_gap"
-        return {name: getattr(self, name) for name in names}
+        figures = {name: getattr(self, name) for name in names}
+        return (
+            figures | {"lost_load_discount": self.lost_load_discount}
+            if self.lost_load_discount
+            else figures
+        )
 
 
 def offered_units(sites: Sequence[Site]) -> list[DieselUnit]:
@@ -122,6 +129,8 @@ class _Rounds:
         self._group = SiteGroup([site for site in sites if site.name in movable])
         self._has_diesel = bool(offered_units(sites))
         self._alone_cost = sum(map(_alone_cost_as_planned, sites))
+        self._alone_unserved_kwh = sum(site.alone_unserved_kwh for site in sites)
+        self._lost_load_price = sites[0].environment.grid.lost_load_price
         self._commitment: Commitment | None = None
         self._committed = self._stalled = False
         self._rounds, self._price = 0, coordinator.price
@@ -147,7 +156,10 @@ class _Rounds:
                 yield from self._allot()
                 last_allotted, fitted = self._rounds, self._coordinator.latest.feasible
                 allotment_gain = self._latest_gap() / gap_before if fitted else 1
-            if self._miss < 0.99 * miss_to_beat:
+            if self._must_lose_load(self._rounds - last_progress):
+                self._coordinator.price_lost_load_in_full()
+                last_progress = self._rounds
+            elif self._miss < 0.99 * miss_to_beat:
                 miss_to_beat, last_progress = self._miss, self._rounds
             elif self._rounds - last_progress >= _PATIENCE:
                 self._use_bound(self._certificate.pooled_bound)
@@ -161,7 +173,15 @@ class _Rounds:
             allowed = self._rules.limits.tolerance * abs(found.cost)
             allowed_gap += min(found.cost - found.bound, allowed)
         costs = self._coordinator.best.cost, self._bound, allowed_gap
-        return Standing(phase, *costs, self._on_target, self._price, found, self._stalled)
+        return Standing(
+            phase,
+            *costs,
+            self._on_target,
+            self._price,
+            found,
+            self._stalled,
+            self._coordinator.lost_load_discount,
+        )
 
     @property
     def _target(self) -> float:
@@ -174,12 +194,30 @@ class _Rounds:
 
     @property
     def _allowed_miss(self) -> float:
-        saving = self._alone_cost - self._coordinator.best.cost
+        """Lost load counts at the working price, so that a high price cannot swell the saving.
+
+        Load that is lost even together has to be paid for in full, and is only proven to its scale.
+        """
+        coordinator, best = self._coordinator, self._coordinator.best
+        spared_kwh = self._alone_unserved_kwh - best.unserved_kwh
+        if not coordinator.lost_load_discount:
+            spared_kwh = max(spared_kwh - best.unserved_kwh, 0.0)
+        premium = self._lost_load_price - coordinator.working_price
+        saving = self._alone_cost - best.cost - premium * spared_kwh
         return max(self._rules.tolerance * saving, self._certificate.floor)
 
     @property
     def _on_target(self) -> bool:
         return self._miss <= self._allowed_miss
+
+    def _must_lose_load(self, idle_rounds: int) -> bool:
+        """Whether the rounds at the working price have done what they can."""
+        coordinator = self._coordinator
+        if self._on_target or not coordinator.lost_load_discount:
+            return False
+        miss = self._miss - coordinator.lost_load_discount * coordinator.best.unserved_kwh
+        done = miss <= self._allowed_miss and not self._has_diesel
+        return (done and coordinator.must_shed) or idle_rounds >= _PATIENCE / 4
 
     def _commit(self) -> Iterator[Standing]:
         storage = [site.offer_storage(self._operator) for site in self._group.sites]
@@ -228,7 +266,10 @@ class _Rounds:
             self._bound = max(self._bound, bound)
 
     def _latest_gap(self) -> float:
-        return max(self._coordinator.latest.cost - self._target, self._certificate.floor)
+        """Without what allotments can win back by serving the last specks of load."""
+        coordinator, latest = self._coordinator, self._coordinator.latest
+        cost = latest.cost - coordinator.lost_load_discount * latest.unserved_kwh
+        return max(cost - self._target, self._certificate.floor)
 
     def _end_round(self, phase: str) -> Standing:
         self._rounds += 1

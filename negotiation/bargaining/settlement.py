@@ -71,6 +71,12 @@ class Deal:
     gap: float = 0.0
     """The most by which the gains' weighted geometric mean falls short, as a part of it."""
     failure: str = "the rounds ran out before the offers were settled"
+    only_a_loss: bool = False
+    """Whether the bids showed that there is nothing to share, so that going alone is the answer."""
+
+    @property
+    def settled(self) -> bool:
+        return self.payments is not None or self.only_a_loss
 
 
 def settle(
@@ -90,10 +96,12 @@ def settle(
     for deal in auction(post, auctioneer, sites, bisecting=rules.search == "lambda"):
         if auctioneer.cleared:
             yield _put_to_sites(post, sites, auctioneer.bills(), deal)
-        elif deal.final or (auctioneer.surplus < 0 and not deal.figures["gain_per_power"]):
-            # Bids that claim no gain do not cover the bill, so there is only a loss to share.
-            yield replace(deal, final=True, failure="the sites' bids never matched the grid bill")
+        elif auctioneer.surplus < 0 and not deal.figures["gain_per_power"]:
+            failure = f"together the sites would pay {-auctioneer.surplus:,.2f} more than alone"
+            yield replace(deal, final=True, failure=failure, only_a_loss=True)
             return
+        elif deal.final:
+            yield replace(deal, failure="the sites' bids never matched the grid bill")
         else:
             yield deal
 

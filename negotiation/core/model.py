@@ -82,8 +82,20 @@ class NegotiationModel(mesa.Model, MessageViews):  # type: ignore[misc]
         return self.messages
 
 
+def check_agent_classes(agent_classes: AgentClasses | None) -> None:
+    if not isinstance(agent_classes, Mapping | None):
+        raise InputError('agent_classes must map names to classes, as in {"school": MySite}.')
+    for name, chosen in (agent_classes or {}).items():
+        if not isinstance(name, str) or not isinstance(chosen, type):
+            raise InputError(
+                f"agent_classes: {name!r} is mapped to {chosen!r}. Map each member's name to a "
+                'class, as in {"school": MySite}; for several, use dict.fromkeys(names, MySite).'
+            )
+
+
 def check_members(names: Sequence[str], agent_classes: AgentClasses) -> None:
     """Names address messages and ledger entries, so they must be unique."""
+    check_agent_classes(agent_classes)
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"the name '{name}' is used {count} times. Give each its own name.")

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ...environment.errors import InputError
-from ...negotiation.core.model import AgentClasses
+from ...negotiation.core.model import AgentClasses, check_agent_classes
 from ...solvers.compiled import thread_count
 from ..results.result import REPORT, Result
 from ..runner import build_model
@@ -73,6 +73,7 @@ def sweep(
     """
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError("give either --workers, of at least 1, or --scheduler.")
+    check_agent_classes(agent_classes)
     base = load_scenario(scenario)
     plan = planned_runs(vary, range(base.seed, base.seed + seeds))
     identity = _identity(base, plan, agent_classes)

@@ -1,5 +1,6 @@
 """A sweep's results against what was varied."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
@@ -14,6 +15,10 @@ from ..reporting.page import Page, Plot, Section, Table
 from ..reporting.style import Axes
 from ..reporting.words import counted, figure
 from ..scenario.schema import Scenario
+
+_LOST_LOAD = ("unserved_kwh", "alone_unserved_kwh")
+_EQUIPMENT = re.compile(r"\.(battery|pv|diesel)\b")
+_SIZE = re.compile(r"\.(battery|pv|diesel)(\.(capacity_kwh?|scale))?$")
 
 
 def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes) -> None:
@@ -48,8 +53,8 @@ def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes) -> None:
 
 
 def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> str:
-    statuses = table["status"].value_counts()
-    results = _results_shown(table, scenario)
+    statuses, table = table["status"].value_counts(), _with_total_cost(table)
+    results = _results_shown(table, varied, scenario)
     keys = [key for key in varied if table[key].nunique() > 1] or ["seed"]
     sections = [
         Section(
@@ -78,12 +83,46 @@ def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario)
     ]
     page = Page(_sentence(table, results), headlines, sections, assumptions)
     title = f"Sweep: {scenario.title or f'{scenario.study} study'}"
-    return render_page(title, page, [], f"Gridpact {version('gridpact')}.", settled=True)
+    return render_page(
+        title,
+        page,
+        _sizes_without_cost(table, varied),
+        f"Gridpact {version('gridpact')}.",
+        settled=True,
+    )
 
 
-def _results_shown(table: pd.DataFrame, scenario: Scenario) -> list[str]:
+def _with_total_cost(table: pd.DataFrame) -> pd.DataFrame:
+    if {"joint_cost", "fixed_cost"} <= set(table) and "total_cost" not in table:
+        return table.assign(total_cost=table["joint_cost"] + table["fixed_cost"])
+    return table
+
+
+def _varies(table: pd.DataFrame, column: str) -> bool:
+    return column in table and table[column].round(2).nunique() > 1
+
+
+def _sizes_without_cost(table: pd.DataFrame, varied: Sequence[str]) -> list[str]:
+    """A warning for each varied size of equipment, if the equipment's cost does not follow it."""
+    sizes = [key for key in varied if _SIZE.search(key) and table[key].nunique() > 1]
+    if "fixed_cost" not in table or _varies(table, "fixed_cost"):
+        return []
+    return [
+        f"{key} is varied, but the equipment's cost stays the same, so a larger size looks free. "
+        "Give it a capital_cost to see which size pays."
+        for key in sizes
+    ]
+
+
+def _results_shown(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> list[str]:
     numbers = table[_result_columns(table)].select_dtypes("number")
     key_figures = study_named(scenario.played_as).key_figures
+    if _varies(table, "fixed_cost") and any(map(_EQUIPMENT.search, varied)):
+        # A saving alone would hide what the equipment costs.
+        key_figures = ("total_cost", "fixed_cost", *key_figures)
+    key_figures += tuple(
+        name for name in _LOST_LOAD if name in numbers and numbers[name].max() > 0.05
+    )
     return [name for name in key_figures if name in numbers and numbers[name].notna().any()]
 
 
@@ -94,7 +133,11 @@ def _sentence(table: pd.DataFrame, results: Sequence[str]) -> str:
     least, most = figure(settled[results[0]].min()), figure(settled[results[0]].max())
     span = f"stays at {least}" if least == most else f"ranges from {least} to {most}"
     over = runs if len(settled) == len(table) else f"the {len(settled):,} of {runs} that converged"
-    return f"Over {over}, {results[0]} {span}."
+    words = f"Over {over}, {results[0]} {span}."
+    if results[0] != "total_cost":
+        return words
+    best = settled.sort_values("total_cost")["run"].iloc[0]
+    return f"{words} That counts the equipment, and is least in run {best}."
 
 
 def _table(table: pd.DataFrame, columns: list[str], text_columns: int) -> Table:

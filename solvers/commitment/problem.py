@@ -161,7 +161,10 @@ class CommitmentProblem:
 
     @property
     def _top_price(self) -> float:
-        return float(self.curve.prices[-1, 0])
+        """The unit of price. A far dearer lost load would hide the fuel's cost in the rounding."""
+        _, capacity_kw, per_kwh, per_hour = self.generators
+        top = float(self.curve.prices[-1, 0])
+        return min(top, 1e3 * float((per_kwh + per_hour / capacity_kw).max(initial=0.0)) or top)
 
     def _size_kw(self, demand_kw: float) -> float:
         spare_kw = self.curve.resource_limits_kw[CURTAIL].max()

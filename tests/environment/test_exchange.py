@@ -44,10 +44,10 @@ def test_a_negative_import_price_curtails_all_pv():
     assert flows.import_kw[:, 0] == pytest.approx([1, 2])
 
 
-@pytest.mark.parametrize(("limit_kw", "traded_kw"), [(None, 0), (3, 1)])
-def test_at_equal_prices_only_the_limit_makes_sites_trade(limit_kw, traded_kw):
-    flows = one_hour(load=[0, 4], pv=[2, 0], export_price=0.3, limit_kw=limit_kw)
-    assert flows.bought_kw.sum() == pytest.approx(traded_kw)
+@pytest.mark.parametrize("export_price", [0.1, 0.3, 0.5])
+def test_one_connection_never_imports_and_exports_at_once(export_price):
+    flows = one_hour(load=[0, 4], pv=[2, 0], export_price=export_price)
+    assert [kw.sum() for kw in (flows.bought_kw, flows.import_kw, flows.export_kw)] == [2, 2, 0]
 
 
 def test_the_balance_checks_fail_when_they_should():

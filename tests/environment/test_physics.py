@@ -46,10 +46,12 @@ def test_finance_factors_match_interest_tables():
     assert capital_recovery_factor(0, 20) == sinking_fund_factor(0, 20) == 0.05
 
 
-def test_a_battery_costs_repayment_upkeep_and_replacement():
+def test_a_battery_costs_repayment_over_its_own_life_and_upkeep():
     battery = Battery(capacity_kwh=20, power_kw=10, capital_cost=200, reliability=0.98)
-    by_hand = 4000 * 0.13388 + 4000 * 0.02 / 20 + 4000 * 0.05698
+    by_hand = 4000 * 0.17698 + 4000 * 0.02 / 20
     assert battery.yearly_cost(Finance()) == pytest.approx(by_hand, abs=0.05)
+    # Without interest, a battery that lasts ten years costs a tenth of its price a year.
+    assert battery.yearly_cost(Finance(discount_rate=0)) == pytest.approx(400 + 4)
 
 
 def test_health_falls_with_each_full_discharge():

@@ -132,15 +132,18 @@ def test_a_saving_of_zero_is_proven(sites, prices):
     assert model.converged
     assert model.outcome.cost == pytest.approx(model.outcome.alone_cost, abs=1e-9)
     assert model.lower_bound == pytest.approx(model.outcome.cost.sum(), abs=1e-6)
-    assert model.outcome.exchange.bought_kw.sum() == pytest.approx(0, abs=1e-9)
+    if "export_price" not in prices:  # At equal prices neighbours still supply each other.
+        assert model.outcome.exchange.bought_kw.sum() == pytest.approx(0, abs=1e-9)
 
 
 def test_an_export_price_above_the_import_price_is_paid_but_not_planned_on():
-    environment = flat_environment(export_price=np.where(np.arange(24) == 11, 0.5, 0.1))
+    environment = flat_environment(export_price=np.where(np.arange(24) == 11, 0.6, 0.1))
     model = bargain(environment, [SiteData("roof", 0, NOON), SiteData("shop", NOON)])
-    assert model.outcome.alone_cost == pytest.approx([-0.6, 0.6])
-    assert model.outcome.cost.sum() == pytest.approx(-0.2)  # They trade at 12, but not at 11.
-    assert "export price is above" in model.notes[0]
+    assert model.outcome.alone_cost == pytest.approx([-0.7, 0.6])
+    # Behind one meter the shop uses the dear kWh, which the roof would rather have exported.
+    assert model.converged and not model.outcome.agreed
+    assert model.outcome.cost == pytest.approx(model.outcome.alone_cost)
+    assert "would pay 0.10 more" in model.notes[0] and "export price is above" in model.notes[1]
 
 
 def test_the_outcome_depends_on_the_rounds():

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridpact.agents import Site
+from gridpact.agents import Site, SiteData
 from gridpact.environment import InputError
+from gridpact.environment.accounting.balance import BalanceError
+from gridpact.runs import run
 from support.central import central_optimum
-from support.communities import bargain, random_community
+from support.communities import bargain, flat_environment, random_community
 
 ENVIRONMENT, SITES = random_community(7)
 OWNER = max((s for s in SITES if s.battery), key=lambda site: site.battery.capacity_kwh).name
@@ -91,3 +93,51 @@ def test_an_impossible_response_names_the_site_and_the_rule(schedule, words):
 def test_a_class_for_nobody_is_refused():
     with pytest.raises(InputError, match="Did you mean 'site_0'"):
         bargain(ENVIRONMENT, SITES, agent_classes={"Site_0": Site})
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("load_kw", lambda load_kw: load_kw + 9),
+        ("pv_kw", lambda pv_kw: pv_kw / 2),
+        ("battery", lambda battery: battery.model_copy(update={"capacity_kwh": 1.0})),
+    ],
+)
+def test_data_that_a_subclass_replaces_are_planned_and_billed(key, change):
+    class Changed(Site):
+        def __init__(self, *given):
+            super().__init__(*given)
+            setattr(self, key, change(getattr(self, key)))
+
+    sites = [replace(s, **{key: change(getattr(s, key))}) if s.name == OWNER else s for s in SITES]
+    model, plain = with_class(Changed), bargain(ENVIRONMENT, sites)
+    assert model.outcome.cost == pytest.approx(plain.outcome.cost)
+    again = model.among(range(len(SITES)), ENVIRONMENT)
+    again.run_model()
+    assert again.outcome.cost == pytest.approx(plain.outcome.cost)
+
+
+def test_data_cannot_change_during_the_rounds():
+    class Restless(Site):
+        def respond(self, request):
+            self.load_kw = self.load_kw + 9
+
+    with pytest.raises(InputError, match=f"{OWNER}' cannot change its load"):
+        with_class(Restless)
+
+
+def test_the_energy_check_reads_the_load_that_the_tables_show():
+    class Inconsistent(Site):
+        def __init__(self, *given):
+            super().__init__(*given)
+            self.idle_kw = self.idle_kw - 9
+
+    with pytest.raises(BalanceError, match="9 kW out"):
+        bargain(flat_environment(), [SiteData("a", 10)], agent_classes={"a": Inconsistent})
+
+
+@pytest.mark.parametrize("classes", [{Site: Site}, {OWNER: "Site"}, [Site]])
+@pytest.mark.parametrize("case", ["six-sites", "rooftop-forecast", "village"])
+def test_agent_classes_in_another_shape_are_refused(case, classes):
+    with pytest.raises(InputError, match=r"agent_classes.*MySite"):
+        run(case, agent_classes=classes)

@@ -58,10 +58,11 @@ def with_pv_only_batteries(environment, sites):
     ],
 )
 def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
-    trace = bargain(*case, trace="full").messages
+    model = bargain(*case, trace="full")
+    trace = model.messages
     assert kind in set(trace["kind"]) and trace["kind"].iloc[-1] == "verdict"
     asked, storage, commitment = None, None, None
-    for (_, kind), rows in trace.groupby(["round", "kind"], sort=False):
+    for (number, kind), rows in trace.groupby(["round", "kind"], sort=False):
         heard = None if rows["sender"].iloc[0] == "operator" else as_bundle(kind, rows)
         match kind:
             case "introduction":
@@ -77,6 +78,12 @@ def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
                 assert_said(coordinator.ask_to_go_alone(), rows)
                 asked = coordinator.hear_alone_plans
             case "price_signal":
+                # The stopping rule decides which kind of round comes next, and no more than that.
+                if (
+                    coordinator.lost_load_discount
+                    and "lost_load_discount" not in model.history[number - 1]
+                ):
+                    coordinator.price_lost_load_in_full()
                 assert_said(coordinator.signal_prices(), rows)
                 asked = coordinator.hear_priced_plans
             case "allotment":

@@ -7,26 +7,19 @@ from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, money, number, percent, period
 from ...results.result import Result
-from . import comparison_report, plots
+from . import comparison_report, headline, plots
 from .schema import BargainingScenario
 
 
 def answer(result: Result) -> Answer:
     return Answer(
-        _sentence(result),
+        headline.sentence(result),
         [_bills_table(result), *comparison_report.short_tables(result)],
         _accuracy(result),
     )
 
 
 def page(result: Result) -> Page:
-    summary = result.summary
-    headlines = [
-        (money(summary["alone_cost"]), "cost, each alone"),
-        (money(summary["joint_cost"]), "cost together"),
-        (money(summary["saving"]), "saved"),
-        (f"{number(summary['transfer_kwh'])} kWh", "traded between sites"),
-    ]
     sections = [
         _bills(result),
         _trade(result),
@@ -34,24 +27,7 @@ def page(result: Result) -> Page:
         *comparison_report.sections(result),
         _certificate(result),
     ]
-    return Page(_sentence(result), headlines, sections, _assumptions(result))
-
-
-def _sentence(result: Result) -> str:
-    summary, count = result.summary, len(result.players)
-    alone, span = money(summary["alone_cost"]), period(summary)
-    if count == 1:
-        return f"A single site has nobody to trade with. It pays {alone} over {span}."
-    if not summary["agreed"]:
-        return f"The {count:,} sites reached no agreement. Alone they pay {alone} over {span}."
-    if summary["saving"] < HALF_A_CENT:
-        return (
-            f"Trading saves the {count:,} sites nothing. They pay {alone} over {span} either way."
-        )
-    sentence = f"By trading, the {count:,} sites save {money(summary['saving'])} over {span}"
-    if summary["saving"] > summary["alone_cost"]:
-        return f"{sentence}."
-    return f"{sentence}, {percent(summary['saving'], summary['alone_cost'])} of their cost alone."
+    return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
 
 
 def _accuracy(result: Result) -> str:
@@ -60,14 +36,16 @@ def _accuracy(result: Result) -> str:
         return f"{played(summary)} No schedule is cheaper, to the cent."
     words = f"{played(summary)} No schedule costs less than {money(summary['lower_bound'])}, so "
     words += f"at most {money(summary['gap'])} more could be saved"
-    if summary["saving"] < HALF_A_CENT:
+    if summary["saving"] < HALF_A_CENT or headline.Spending.of(result).loses_load:
         return f"{words}."
     return f"{words} ({percent(summary['gap'], summary['saving'], 3)} of the saving)."
 
 
 def _bills_table(result: Result) -> Table:
     columns = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
-    return Table.of_members("Site", result.players, columns)
+    spent = headline.Spending.of(result)
+    caption = f"With load not served at {spent.lost_load_price:,g} per kWh." * spent.loses_load
+    return Table.of_members("Site", result.players, columns, money, caption)
 
 
 def _bills(result: Result) -> Section:
@@ -112,7 +90,7 @@ def _bills(result: Result) -> Section:
     if summary["fixed_cost"]:
         blocks.append(
             f"The equipment costs a further {money(summary['fixed_cost'])} over the period in "
-            "capital, upkeep and replacement. That is the same alone and together, so it is left "
+            "capital and upkeep. That is the same alone and together, so it is left "
             "out of these figures."
         )
     return Section("Who pays what", blocks)
@@ -173,20 +151,31 @@ def _flows(result: Result) -> Section:
     )
 
 
-def _certificate(result: Result) -> Section:
-    summary = result.summary
-    how = (
-        "Nobody plans for the whole group. In each round the operator announces hourly prices, and "
+def _how_scheduled(result: Result) -> str:
+    summary, priced = result.summary, (result.rounds["phase"] == "prices").any()
+    if "commitment_gap" in summary:
+        return (
+            "The operator first decides which diesel generators run in which step, and for that it "
+            "is told each site's load, PV and battery. Its decision is proven to cost at most "
+            f"{money(summary['commitment_gap'])} more than the best."
+        ) + " It then announces prices, and each site answers with its own battery's plan." * int(
+            priced
+        )
+    if not priced:
+        return (
+            "Each site sent its plan for going alone, and the operator matched the surpluses with "
+            "the deficits. No rounds of prices were played."
+        )
+    return (
+        "Nobody plans for the whole group. In each round the operator announces prices, and "
         "each site answers with what it would buy or sell. The prices also prove a cost that no "
         "schedule can beat, so we know how far the plans can be from the best."
     )
-    if "commitment_gap" in summary:
-        how = (
-            "The operator first decides which diesel generators run in which hour, and for that it "
-            "is told each site's load, PV and battery. Its decision is proven to cost at most "
-            f"{money(summary['commitment_gap'])} more than the best. It then announces hourly "
-            "prices, round by round, and each site answers with its own plan for its battery."
-        )
+
+
+def _certificate(result: Result) -> Section:
+    summary = result.summary
+    how = _how_scheduled(result)
     blocks: list[Block] = [how, _accuracy(result)]
     if summary["agreed"] and (result.rounds["phase"] == "proposals").any():
         blocks.append(

@@ -71,5 +71,5 @@ def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:
     )
 
 
-KEY_FIGURES = ("saving", "joint_cost", "alone_cost", "transfer_kwh")
+KEY_FIGURES = ("money_saving", "joint_cost", "alone_cost", "transfer_kwh")
 STUDY = Study(BargainingScenario, BargainingStudy, collect, answer, page, plots.ALL, KEY_FIGURES)

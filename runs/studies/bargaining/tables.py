@@ -34,11 +34,13 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
             "payment": outcome.payment,
             "fixed_cost": fixed_costs(scenario, model),
             **{f"{energy}_kwh": clock.totals(hourly[f"{energy}_kw"]) for energy in _ENERGIES},
+            "alone_unserved_kwh": [site.alone_unserved_kwh for site in model.sites],
             "battery_health": _battery_health(model, outcome),
             "fuel_litres": _fuel_litres(model, outcome),
         }
     )
     total = {column: float(players[column].sum()) for column in players.columns[1:]}
+    spared_kwh = total["alone_unserved_kwh"] - total["unserved_kwh"]
     figures = {
         "agreed": outcome.agreed,
         "alone_cost": total["alone_cost"],
@@ -47,11 +49,13 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "saving": total["gain"],
         "gap": max(total["cost"] - model.lower_bound, 0.0),
         "fixed_cost": total["fixed_cost"],
+        "total_cost": total["cost"] + total["fixed_cost"],
+        "money_saving": total["gain"] - model.environment.grid.lost_load_price * spared_kwh,
         "import_kwh": total["import_kwh"],
         "export_kwh": total["export_kwh"],
         "transfer_kwh": total["bought_kwh"],
         "unserved_kwh": total["unserved_kwh"],
-        "alone_unserved_kwh": _alone_unserved_kwh(model),
+        "alone_unserved_kwh": total["alone_unserved_kwh"],
         "curtailed_kwh": total["curtailed_kwh"],
         "diesel_kwh": total["diesel_kwh"],
         "fuel_litres": total["fuel_litres"],
@@ -124,12 +128,6 @@ def _solver_gaps(model: BargainingModel, outcome: BargainingOutcome) -> dict[str
     if commitment := model.scheduling.commitment:
         gaps["commitment_gap"] = float(commitment.cost - commitment.bound)
     return gaps
-
-
-def _alone_unserved_kwh(model: BargainingModel) -> float:
-    environment = model.environment
-    sites = model.sites if environment.grid.may_shed.any() else []
-    return float(sum(environment.clock.total(site.alone_exchange().unserved_kw) for site in sites))
 
 
 def _battery_health(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:

@@ -1,0 +1,91 @@
+"""What a bargaining result comes to, against one baseline: each site going alone."""
+
+from typing import NamedTuple, cast
+
+from ...reporting.words import HALF_A_CENT, money, number, percent, period
+from ...results.result import Result
+from .schema import BargainingScenario
+
+_LEAST_SHOWN_KWH = 0.05
+
+
+class Spending(NamedTuple):
+    """Money that is really paid, apart from the price that is put on lost load."""
+
+    alone: float
+    together: float
+    lost_load_price: float
+    loses_load: bool
+
+    @classmethod
+    def of(cls, result: Result) -> "Spending":
+        summary, price = (
+            result.summary,
+            cast(BargainingScenario, result.scenario).grid.lost_load_price,
+        )
+        lost_kwh = summary["alone_unserved_kwh"], summary["unserved_kwh"]
+        alone, together = (
+            summary["alone_cost"] - price * lost_kwh[0],
+            summary["joint_cost"] - price * lost_kwh[1],
+        )
+        return cls(alone, together, price, price * max(lost_kwh) >= HALF_A_CENT)
+
+    @property
+    def saving(self) -> float:
+        return self.alone - self.together
+
+
+def sentence(result: Result) -> str:
+    summary, spent = result.summary, Spending.of(result)
+    words = _money(result, spent)
+    if spent.loses_load:
+        alone, together = (energy(summary[key]) for key in ("alone_unserved_kwh", "unserved_kwh"))
+        traded = summary["agreed"] and len(result.players) > 1
+        words += (
+            f" Load not served goes from {alone} to {together}"
+            if traded
+            else f" {alone} of load is not served"
+        )
+        words += f"; the bills below count it at an assumed {spent.lost_load_price:,g} per kWh."
+    if summary["fixed_cost"] >= HALF_A_CENT:
+        words += f" The equipment costs {money(summary['fixed_cost'])} more either way."
+    return words
+
+
+def figures(result: Result) -> list[tuple[str, str]]:
+    summary, spent = result.summary, Spending.of(result)
+    last = f"{number(summary['transfer_kwh'])} kWh", "traded between sites"
+    if spent.loses_load:
+        last = (
+            energy(summary["unserved_kwh"]),
+            f"not served; alone {energy(summary['alone_unserved_kwh'])}",
+        )
+    return [
+        (money(spent.alone), "running cost, each alone"),
+        (money(spent.together), "running cost together"),
+        (money(abs(spent.saving)), "saved" if spent.saving > -HALF_A_CENT else "more spent"),
+        last,
+    ]
+
+
+def energy(kwh: float) -> str:
+    return f"{number(kwh, 0 if kwh >= 100 or kwh < _LEAST_SHOWN_KWH else 1)} kWh"
+
+
+def _money(result: Result, spent: Spending) -> str:
+    count, alone, span = len(result.players), money(spent.alone), period(result.summary)
+    if count == 1:
+        return f"A single site has nobody to trade with. It pays {alone} over {span}."
+    if not result.summary["agreed"]:
+        return f"The {count:,} sites reached no agreement. Alone they pay {alone} over {span}."
+    if abs(spent.saving) < HALF_A_CENT:
+        return (
+            f"Trading saves the {count:,} sites nothing. They pay {alone} over {span} either way."
+        )
+    change = (
+        f"save {money(spent.saving)}" if spent.saving > 0 else f"spend {money(-spent.saving)} more"
+    )
+    words = f"By trading, the {count:,} sites {change} over {span}"
+    if abs(spent.saving) > spent.alone:
+        return f"{words}."
+    return f"{words}, {percent(abs(spent.saving), spent.alone)} of their running cost alone."
