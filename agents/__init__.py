@@ -11,7 +11,8 @@ from .bargaining.messages import (
     ScheduleRequest,
 )
 from .bargaining.operator import Operator
-from .bargaining.site import Site, SiteData
+from .bargaining.site import Site
+from .bargaining.site_data import SiteData
 from .messages import Message
 from .pricing.messages import Quote
 from .pricing.operator import OperatorData

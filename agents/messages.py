@@ -89,17 +89,14 @@ class Bundle(Generic[M]):
 
     @classmethod
     def of(cls, messages: Sequence[M]) -> Bundle[M]:
-        """Stack one or more messages of the same type."""
-        message_type = type(messages[0])
-        return cls(
-            message_type,
-            sender=[message.sender for message in messages],
-            receiver=[message.receiver for message in messages],
-            each={
-                name: [getattr(message, name) for message in messages]
-                for name in payload_defaults(message_type)
-            },
-        )
+        """Stack one or more messages of the same type. Beside an array, None counts as zeros."""
+        each = {}
+        for name in payload_defaults(message_type := type(messages[0])):
+            rows = [getattr(message, name) for message in messages]
+            if (given := next((row for row in rows if row is not None), None)) is not None:
+                each[name] = [np.zeros_like(given) if row is None else row for row in rows]
+        senders, receivers = zip(*((one.sender, one.receiver) for one in messages), strict=True)
+        return cls(message_type, list(senders), list(receivers), each)
 
     def __len__(self) -> int:
         return self._count

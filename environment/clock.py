@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 import pandas as pd
 
-from ..solvers.arrays import Floats, Ints
+from ..solvers.arrays import Bools, Floats, Ints
 from .errors import InputError, suggest
 
 HOUR = pd.Timedelta(hours=1)
@@ -150,6 +151,44 @@ class Clock:
         if self.day_weights is None:
             return np.array([0, self.steps], dtype=np.int64)
         return self.day_bounds
+
+    def periods(self, kind: Literal["day", "month"]) -> tuple[Ints, Floats]:
+        """The local days or months that the run touches.
+
+        Returns:
+            The first step of each and then the number of steps, and the part of each covered.
+        """
+        return self._days if kind == "day" else self._months
+
+    @cached_property
+    def _days(self) -> tuple[Ints, Floats]:
+        return self._covering([*self.days, self.days[-1] + dt.timedelta(days=1)])
+
+    @cached_property
+    def _months(self) -> tuple[Ints, Floats]:
+        firsts = sorted({day.replace(day=1) for day in self.days})
+        return self._covering([*firsts, (firsts[-1] + dt.timedelta(days=31)).replace(day=1)])
+
+    def _covering(self, first_days: list[dt.date]) -> tuple[Ints, Floats]:
+        step = HOUR * self.step_hours
+        edges = np.ceil(
+            [(local_midnight(day, self.zone) - self.start) / step for day in first_days]
+        )
+        bounds = edges.clip(0, self.steps).astype(np.int64)
+        return bounds, np.diff(bounds) / np.diff(edges)
+
+    @cached_property
+    def months_per_hour(self) -> Floats:
+        """What turns an amount a month into one per hour, in each step."""
+        if self.day_weights is not None:
+            return np.full(self.steps, 12 * self.years / self.weights.sum())
+        bounds, covered = self._months
+        return np.repeat(covered / np.diff(bounds) / self.step_hours, np.diff(bounds))
+
+    @cached_property
+    def on_weekdays(self) -> Bools:
+        """The steps from Monday to Friday."""
+        return np.asarray(self.local_times.dayofweek < 5)
 
     @property
     def years(self) -> float:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..solvers.arrays import Floats, read_only
+from ..solvers.arrays import Bools, Floats, read_only
 from .clock import Clock
 from .errors import InputError
 from .tariffs.grid import Grid
+from .tariffs.sharing import Sharing
 from .weather import Weather
 
 
@@ -20,17 +21,43 @@ class Environment:
         clock: The steps that are simulated.
         grid: The connection and its prices, with a value for each of those steps.
         weather: Sun, temperature and wind over them, where equipment is worked out from it.
+        sharing: Each site's own meter, by name; None if all are behind the one connection.
     """
 
     clock: Clock
     grid: Grid
     weather: Weather = field(default_factory=Weather)
+    sharing: Sharing | None = None
 
     def __post_init__(self) -> None:
         for name in ("import_price", "export_price"):
             prices = getattr(self.grid, name)
             if np.shape(prices) != (self.clock.steps,) or not np.isfinite(prices).all():
                 raise InputError(f"the grid's {name} needs {self.clock.steps} finite values.")
+        if self.sharing and not all(meter.grid.is_ample for meter in self.sharing.meters.values()):
+            raise InputError("own meters need a connection both ways, without a limit.")
+        if self.clock.day_weights and any(one.billed_peaks for one in self._grids()):
+            raise InputError(
+                "peak_charge: cannot be used with time.day_weights, because typical days have no "
+                "highest step of a month. Simulate real days."
+            )
+
+    def grid_of(self, name: str) -> Grid:
+        """The tariff that the site of that name has when it is alone."""
+        return self.sharing.meters[name].grid if self.sharing else self.grid
+
+    def may_curtail(self, name: str) -> Bools:
+        """The steps in which that site could lower a meter's bill by leaving generation unused."""
+        grid = self.grid_of(name)
+        steps = self.sharing.may_curtail(name) if self.sharing else grid.may_curtail
+        for charge in grid.billed_peaks:
+            steps = steps | (charge.on(self.clock)[1] & (charge.direction == "both"))
+        return steps
+
+    def _grids(self) -> list[Grid]:
+        return (
+            [meter.grid for meter in self.sharing.meters.values()] if self.sharing else [self.grid]
+        )
 
     def during(self, hours: slice) -> "Environment":
         """The clock and the grid for some of the steps, each counted once."""

@@ -17,6 +17,7 @@ NotNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Years = Annotated[Number, Field(ge=0.1, le=200)]
 Flag = Annotated[bool, Strict()]
+LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
 Count = Annotated[int, Strict(), Field(ge=1)]
 
 

@@ -1,7 +1,8 @@
 """The messages of the bargaining game, in the order in which they first appear.
 
 A net position is load less PV plus the device's power, in kW for each step: positive when the site
-needs energy, and before any diesel, curtailing or shedding. Arrays have shape `(steps,)` unless
+needs energy, and before any diesel or shedding. A site curtails its own PV where its meter's bill
+depends on it; otherwise the operator does, afterwards. Arrays have shape `(steps,)` unless
 stated, and prices are per kWh.
 """
 
@@ -28,6 +29,12 @@ class Introduction(Message):
     wear_cost_per_kwh: float = 0.0
     refill_kwh: float = 0.0
     """What it still has to store by the end, after earlier days have drawn its device down."""
+    lowest_kw: Floats | None = None
+    """The least net position that it can reach in each step; sent where meters are planned for."""
+    highest_kw: Floats | None = None
+    """The most."""
+    overlap_kw: Floats | None = None
+    """What its meter shows in both directions within a step, if it has two registers."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,7 +107,7 @@ class PriceSignal(Revision):
     """
 
     price: Floats
-    """The community's price."""
+    """The marginal cost at the site's meter, which on one connection is the community's price."""
     fee: Floats
     """On each kWh that enters or leaves the site. It fades, and is never billed."""
     stiffness: Floats

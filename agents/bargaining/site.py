@@ -1,18 +1,21 @@
 """A building with a load, and perhaps PV, a battery and a diesel, that minds its own bill."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...environment import Battery, Diesel, Environment, InputError
-from ...environment.accounting.exchange import Diesels, Exchange, pool
+from ...environment import Battery, Environment, Grid, InputError
+from ...environment.accounting.exchange import Diesels, Exchange
+from ...environment.accounting.meters import is_metered
 from ...environment.devices.battery import NO_BATTERY
-from ...environment.devices.device import free_pv_kw
+from ...environment.devices.curtailment import Curtailment
 from ...environment.devices.diesel import commitment_problem
-from ...environment.tariffs.costs import costs_of
-from ...solvers.arrays import Floats, read_only
+from ...environment.devices.premises import Powers, Premises
+from ...environment.devices.storage import StorageDevice
+from ...environment.tariffs.costs import Costs, costs_of
+from ...solvers.arrays import Floats
 from ...solvers.commitment.problem import CommitmentProblem, Generators
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.proximal import Pull
@@ -35,30 +38,10 @@ from .messages import (
     StorageOffer,
     Verdict,
 )
+from .site_data import SiteData
 
 # As a part of the highest price: enough to break ties, too little to change a cost.
 _TIE_BREAK = 1e-12
-
-
-@dataclass(frozen=True)
-class SiteData:
-    """A site's private data.
-
-    Attributes:
-        name: Unique among the members.
-        load_kw: The demand: a number, or shape `(steps,)`.
-        pv_kw: What the PV could deliver, in the same form. It may be curtailed at no cost.
-        battery: The site's own, if it has one.
-        bargaining_power: Above 0. The saving is shared in proportion to these.
-        diesel: The site's own generator, if it has one.
-    """
-
-    name: str
-    load_kw: ArrayLike
-    pv_kw: ArrayLike = 0.0
-    battery: Battery | None = None
-    bargaining_power: float = 1.0
-    diesel: Diesel | None = None
 
 
 class Site(Participant):
@@ -70,8 +53,7 @@ class Site(Participant):
 
     Attributes:
         environment: The public clock, grid and weather of the steps being planned.
-        idle_kw: `load_kw - pv_kw`, the net position with the device at rest.
-        device: What the battery can do in those steps.
+        premises: Its series, devices and tariff in those steps.
         diesel: The agent that speaks for the site's generator, or None.
         generators: That generator, if there is a step in which it could be worth running.
         connection_share: The part of a limited connection that the site has when alone.
@@ -79,8 +61,8 @@ class Site(Participant):
         alone_gap: The most by which that can exceed the least possible.
         alone_unserved_kwh: The load that it loses when alone.
         own_cost: The wear, fuel and lost load that it bears under the joint schedule.
-        alone_battery_kw: The device's power when alone.
-        joint_battery_kw: The device's power under the joint schedule.
+        alone_powers: What its devices draw when alone.
+        joint_powers: What they draw under the joint schedule.
     """
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
@@ -89,6 +71,7 @@ class Site(Participant):
             raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
         self.bargaining_power = data.bargaining_power
         self._battery, self._introduced = data.battery or NO_BATTERY, False
+        self._overlap_kw = data.overlap_kw
         self.diesel = (
             DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
         )
@@ -107,20 +90,20 @@ class Site(Participant):
     @property
     def load_kw(self) -> Floats:
         """The load expected in the steps being planned."""
-        return self._load_kw
+        return self.premises.load_kw
 
     @load_kw.setter
     def load_kw(self, load_kw: ArrayLike) -> None:
-        self._take_data(load_kw, self._pv_kw, self.device.store.start_kwh)
+        self._take_data(load_kw, self.pv_kw, self.device.store.start_kwh)
 
     @property
     def pv_kw(self) -> Floats:
         """What the PV is expected to be able to deliver in them."""
-        return self._pv_kw
+        return self.premises.pv_kw
 
     @pv_kw.setter
     def pv_kw(self, pv_kw: ArrayLike) -> None:
-        self._take_data(self._load_kw, pv_kw, self.device.store.start_kwh)
+        self._take_data(self.load_kw, pv_kw, self.device.store.start_kwh)
 
     @property
     def battery(self) -> Battery:
@@ -130,12 +113,37 @@ class Site(Participant):
     @battery.setter
     def battery(self, battery: Battery | None) -> None:
         self._battery = battery or NO_BATTERY
-        self._take_data(self._load_kw, self._pv_kw, self._battery.initial_kwh)
+        self._take_data(self.load_kw, self.pv_kw, self._battery.initial_kwh)
+
+    @property
+    def idle_kw(self) -> Floats:
+        """`load_kw - pv_kw`, the net position with the devices at rest."""
+        return self.premises.idle_kw
+
+    @idle_kw.setter
+    def idle_kw(self, idle_kw: Floats) -> None:
+        if not np.allclose(idle_kw, self.idle_kw):
+            raise InputError(f"site '{self.name}': idle_kw follows load_kw and pv_kw. Set those.")
+
+    @property
+    def device(self) -> StorageDevice:
+        """What the battery can do in the steps being planned."""
+        return self.premises.battery
+
+    @property
+    def alone_battery_kw(self) -> Floats:
+        """The battery's power when alone."""
+        return self.alone_powers.battery_kw
+
+    @property
+    def joint_battery_kw(self) -> Floats:
+        """The battery's power under the joint schedule."""
+        return self.joint_powers.battery_kw
 
     def take_over(self, other: "Site") -> None:
         """Stand in for that site in another game, with any data that it has replaced."""
         self._battery = other._battery
-        self._take_data(other._load_kw, other._pv_kw, other.device.store.start_kwh)
+        self._take_data(other.load_kw, other.pv_kw, other.device.store.start_kwh)
 
     def _take_data(self, load_kw: ArrayLike, pv_kw: ArrayLike, stored_kwh: float) -> None:
         if self._introduced:
@@ -143,27 +151,35 @@ class Site(Participant):
                 f"site '{self.name}' cannot change its load, PV or battery once the rounds have "
                 "begun. Change them in its __init__, or answer differently in respond."
             )
-        environment = self.environment
-        self._load_kw = environment.hourly_kw(load_kw, f"the load of site '{self.name}'")
-        self._pv_kw = environment.hourly_kw(pv_kw, f"the PV of site '{self.name}'")
-        self.idle_kw = read_only(self.load_kw - self.pv_kw)
-        self.device = self.battery.as_device(environment.clock, self.pv_kw)
+        environment, of_site = self.environment, f"of site '{self.name}'"
+        load_kw = environment.hourly_kw(load_kw, f"the load {of_site}")
+        pv_kw, overlap_kw = environment.hourly_kw(pv_kw, f"the PV {of_site}"), self._overlap_kw
+        if overlap_kw is not None:
+            overlap_kw = environment.hourly_kw(overlap_kw, f"the overlap {of_site}")
+        battery, metered = self.battery.as_device(environment.clock, pv_kw), is_metered(environment)
+        curtailable_kw = pv_kw * (metered and environment.may_curtail(self.name))
+        curtailment = Curtailment(curtailable_kw) if curtailable_kw.any() else None
+        grid = environment.grid_of(self.name)
+        self.premises = Premises(
+            environment.clock, grid, load_kw, pv_kw, overlap_kw, battery, metered, curtailment
+        )
         self.connection_share = 1.0
         self.start_from(stored_kwh)
         if self.diesel:
             self.diesel.look_ahead(environment)
         useful = [self.diesel] if self.diesel and self.diesel.could_pay else []
         self.generators = Generators.joined([unit.diesel.as_units() for unit in useful])
-        self.alone_battery_kw = self.joint_battery_kw = np.zeros(environment.clock.steps)
+        self.alone_powers = self.joint_powers = Powers(np.zeros(environment.clock.steps))
+        self.alone_is_settled = False
         self.alone_cost = self.alone_gap = self.alone_unserved_kwh = self.own_cost = 0.0
         self._alone_diesels: Diesels | None = None
-        self._plans_kw: dict[int, Floats] = {}
+        self._plans: dict[int, Powers] = {}
 
     def start_from(self, stored_kwh: float) -> None:
         """Plan from so much stored, and end at `initial_soc` if the site can reach that alone."""
-        limit_kw, _ = self.environment.grid.limits_kw(self.connection_share)
+        limit_kw, _ = self.premises.grid.limits_kw(self.connection_share)
         on_hand_kw = self.pv_kw + np.maximum(limit_kw - self.load_kw, 0.0)
-        self.device = self.device.resumed(stored_kwh, self.battery.initial_kwh, on_hand_kw)
+        self.premises = self.premises.resumed(stored_kwh, self.battery.initial_kwh, on_hand_kw)
 
     def respond(self, request: ScheduleRequest) -> Floats:
         """The site's best response: its battery's power in kW, positive when charging.
@@ -212,18 +228,24 @@ class Site(Participant):
 
     def introduce(self, operator: str) -> Introduction:
         """The opening message to the agent of that name."""
-        grid, self._introduced = self.environment.grid, True
+        premises, self._introduced = self.premises, True
+        grid, limits_kw = premises.grid, None
+        if premises.is_metered or grid.billed_peaks:
+            limits_kw = premises.limits_kw
         return Introduction(
             sender=self.name,
             receiver=operator,
             peak_load_kw=float(self.load_kw.max()),
-            battery_kw=self.device.reach_kw,
+            battery_kw=premises.reach_kw,
             grid_charging=not self.device.store.pv_only,
             idle_kw=self.idle_kw,
-            curtailable_kw=self.pv_kw * grid.may_curtail,
+            curtailable_kw=self.pv_kw * (grid.may_curtail & (not premises.is_metered)),
             sheddable_kw=self.load_kw * grid.may_shed,
             wear_cost_per_kwh=self.device.store.wear_cost_per_kwh,
             refill_kwh=max(self.battery.initial_kwh - self.device.store.start_kwh, 0.0),
+            lowest_kw=limits_kw and limits_kw[0],
+            highest_kw=limits_kw and limits_kw[1],
+            overlap_kw=premises.overlap_kw,
         )
 
     def offer_storage(self, operator: str) -> StorageOffer:
@@ -234,20 +256,20 @@ class Site(Participant):
 
     def plan(self, request: ScheduleRequest) -> Plan:
         """Answer a request, after checking that the device can do what `respond` asks of it."""
-        if isinstance(request, GoAlone) and request.spare_kw is not None:
-            levels_kwh = self.device.store.start_kwh, self.battery.initial_kwh
-            self.device = self.device.resumed(*levels_kwh, self.pv_kw + request.spare_kw)
-        power_kw = self.checked_response(request)
         if isinstance(request, GoAlone):
-            self._note_going_alone(power_kw, request)
-        elif isinstance(request, Revision) and request.plan_number:
-            self.remember(request.plan_number, power_kw, request.best_plan)
+            if not self.alone_is_settled:
+                self._go_alone(request)
+            powers = self.alone_powers
+        else:
+            powers = self._revise(request)
+            if isinstance(request, Revision) and request.plan_number:
+                self.remember(request.plan_number, powers, request.best_plan)
         return Plan(
             sender=self.name,
             receiver=request.sender,
-            net_kw=self.idle_kw + power_kw,
-            wear_cost=self.wear_cost(power_kw),
-            held_pv_kw=self.held_pv_kw(power_kw),
+            net_kw=self.idle_kw + powers.total_kw,
+            wear_cost=self.wear_cost(powers.battery_kw),
+            held_pv_kw=self.premises.held_pv_kw(powers.battery_kw),
         )
 
     def checked_response(self, request: ScheduleRequest) -> Floats:
@@ -259,16 +281,27 @@ class Site(Participant):
             raise InputError(f"site '{self.name}' answered {request.kind} with {fault}.")
         return power_kw
 
-    def remember(self, plan_number: int, power_kw: Floats, best_plan: int) -> None:
+    def remember(self, plan_number: int, powers: Powers, best_plan: int) -> None:
         """Keep a new plan and the best one so far, either of which the operator may choose."""
-        kept = {number: kw for number, kw in self._plans_kw.items() if number == best_plan}
-        self._plans_kw = kept | {plan_number: power_kw}
+        kept = {number: plan for number, plan in self._plans.items() if number == best_plan}
+        self._plans = kept | {plan_number: powers}
+
+    def recall(self, plan_number: int) -> Powers:
+        """The latest plan, the best one so far, or number 0, which is the one for going alone."""
+        return self._plans[plan_number] if plan_number else self.alone_powers
+
+    def settle_alone(self, powers: Powers, gap: float) -> None:
+        """Take a plan for going alone that has been worked out apart, to within that gap."""
+        self.alone_powers, self.alone_gap, self.alone_is_settled = powers, gap, True
+        flows, clock = self.alone_exchange(), self.environment.clock
+        self.alone_unserved_kwh = clock.total(flows.unserved_kw)
+        self.alone_cost = self.alone_costs(flows=flows).total.item()
 
     def note_schedule(self, schedule: JointSchedule) -> None:
         """Take up the plan that the operator has chosen, and work out `own_cost` under it."""
-        power_kw = (self._plans_kw | {0: self.alone_battery_kw})[schedule.plan_number]
-        self.joint_battery_kw, self._plans_kw = power_kw, {}
-        grid, clock, nothing = self.environment.grid, self.environment.clock, 0 * power_kw
+        self.joint_powers, self._plans = self.recall(schedule.plan_number), {}
+        power_kw = self.joint_battery_kw
+        grid, clock, nothing = self.premises.grid, self.environment.clock, 0 * power_kw
         running = self.diesel.fuel() if self.diesel else None, self.device.wear(power_kw)
         costs = costs_of(grid, clock, nothing, nothing, schedule.unserved_kw, *running)
         self.own_cost = float(costs.own)
@@ -295,34 +328,45 @@ class Site(Participant):
 
     def curtailable_kw(self, battery_kw: Floats) -> Floats:
         """The PV output, less what a battery that may not charge from the grid is taking."""
-        return free_pv_kw(self.device, battery_kw, self.pv_kw)
-
-    def held_pv_kw(self, power_kw: Floats) -> Floats | None:
-        """The rest of the PV, in the steps in which curtailing could matter; None if it cannot."""
-        may_curtail = self.environment.grid.may_curtail
-        if not (self.device.store.pv_only and may_curtail.any()):
-            return None
-        return np.clip(power_kw, 0.0, self.pv_kw * may_curtail)
+        return self.premises.free_pv_kw(battery_kw)
 
     def alone_exchange(self) -> Exchange:
         """The site's flows when it goes alone, as arrays with one row."""
-        power_kw = self.alone_battery_kw
-        rows = np.array([self.idle_kw + power_kw, self.curtailable_kw(power_kw), self.load_kw])
-        net_kw, curtailable_kw, load_kw = rows[:, None]
-        share, diesels = self.connection_share, self._alone_diesels
-        return pool(self.environment.grid, net_kw, curtailable_kw, load_kw, share, diesels)
+        return self.premises.exchange(self.alone_powers, self.connection_share, self._alone_diesels)
+
+    def alone_costs(self, grid: Grid | None = None, flows: Exchange | None = None) -> Costs:
+        """What those flows cost, item by item, at its own tariff or at another."""
+        wear, flows = self.device.wear(self.alone_battery_kw), flows or self.alone_exchange()
+        return flows.costs(grid or self.premises.grid, self.environment.clock, wear)
+
+    def _revise(self, request: ScheduleRequest) -> Powers:
+        """The devices take turns, each given the others' latest power."""
+        if self.premises.curtailment is None or not isinstance(request, PriceSignal):
+            return Powers(self.checked_response(request))
+        latest = self.recall(max(self._plans, default=0))
+        battery_kw, others_kw = latest.battery_kw, latest.total_kw - latest.battery_kw
+        if self.device.reach_kw:
+            battery_kw = self.checked_response(
+                replace(request, target_kw=request.target_kw - others_kw)
+            )
+        pull = Pull(request.price, request.fee, request.stiffness)
+        return self.premises.nearest_around(battery_kw, request.target_kw, request.share, pull)
 
     def _alone(self, curtailable_kw: Floats, connection_share: float) -> CommitmentProblem:
-        curve = self.environment.grid.supply_curve(curtailable_kw, self.load_kw, connection_share)
+        curve = self.premises.grid.supply_curve(curtailable_kw, self.load_kw, connection_share)
         return commitment_problem(self.generators, curve, self.idle_kw, self.environment.clock)
 
     def _cheapest(self, prices: Floats, kinks_kw: Floats) -> Floats:
-        tie = 10 * _TIE_BREAK * min(prices.max(), 100 * self.environment.grid.working_price(0.0))
+        tie = 10 * _TIE_BREAK * min(prices.max(), 100 * self.premises.grid.working_price(0.0))
         return self.device.cheapest(prices, kinks_kw - self.idle_kw, tie)
 
-    def _note_going_alone(self, power_kw: Floats, request: GoAlone) -> None:
-        self.alone_battery_kw, self.connection_share = power_kw, request.connection_share
-        net_kw = self.idle_kw + power_kw
+    def _go_alone(self, request: GoAlone) -> None:
+        if request.spare_kw is not None:
+            levels_kwh = self.device.store.start_kwh, self.battery.initial_kwh
+            self.premises = self.premises.resumed(*levels_kwh, self.pv_kw + request.spare_kw)
+        power_kw, self.connection_share = self.checked_response(request), request.connection_share
+        self.alone_powers = self.premises.cheapest_around(power_kw)
+        net_kw = self.idle_kw + self.alone_powers.total_kw
         size_kw = 1 + np.abs(net_kw).max() + self.device.reach_kw
         if len(self.generators.min_kw):
             problem = self._alone(self.curtailable_kw(power_kw), self.connection_share)
@@ -339,6 +383,5 @@ class Site(Participant):
                 f"connection cannot balance: {excess_kw.max():.4g} kW too much in step "
                 f"{excess_kw.argmax()}."
             )
-        grid, clock = self.environment.grid, self.environment.clock
-        self.alone_unserved_kwh = clock.total(flows.unserved_kw)
-        self.alone_cost = flows.costs(grid, clock, self.device.wear(power_kw)).total.item()
+        self.alone_unserved_kwh = self.environment.clock.total(flows.unserved_kw)
+        self.alone_cost = self.alone_costs(flows=flows).total.item()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...environment.devices.premises import Powers
 from ...solvers.arrays import Floats
 from ...solvers.compiled import in_threads
 from ...solvers.storage.fleet import Fleet
@@ -18,8 +19,8 @@ from .site import Site
 class SiteGroup:
     """Sites that get the same kind of request. Each row uses that site's data and message only.
 
-    Standard sites answer a price signal through one compiled call. A site with its own `respond`
-    is asked by itself, on the calling thread.
+    Sites with a battery alone answer a price signal through one compiled call. A site with its own
+    `respond` is asked by itself, on the calling thread.
     """
 
     def __init__(self, sites: Sequence[Site]) -> None:
@@ -27,10 +28,12 @@ class SiteGroup:
         self.names = [site.name for site in sites]
         self._custom = [row for row, site in enumerate(sites) if site.overrides(Site, "respond")]
         self._standard = sorted(set(range(len(sites))) - set(self._custom))
+        self._batched = [row for row in self._standard if sites[row].premises.curtailment is None]
 
     def plan(self, requests: Bundle[ScheduleRequest]) -> Bundle[Plan]:
         """The sites' answers to one request each, in the group's order."""
-        standard, steps = self._standard, len(self.sites[0].idle_kw)
+        batched = self._batched if requests.message_type is PriceSignal else []
+        singly, steps = sorted(set(self._standard) - set(batched)), len(self.sites[0].idle_kw)
         net_kw, wear_cost = np.empty((len(self.sites), steps)), np.zeros(len(self.sites))
         held_kw: list[Floats | None] = [None] * len(self.sites)
 
@@ -40,21 +43,26 @@ class SiteGroup:
                 net_kw[row], wear_cost[row] = plan.net_kw, plan.wear_cost
                 held_kw[row] = plan.held_pv_kw
 
-        if requests.message_type is not PriceSignal:
-            in_threads(lambda first, stop: ask(standard[first:stop]), len(standard), steps // 4)
-        elif standard:
-            rows, signal = standard if self._custom else slice(None), requests.shared
-            own = requests.each["target_kw"][rows], requests.each["share"][rows]
-            pull = Pull(signal["price"], signal["fee"], signal["stiffness"])
-            powers_kw, positions_kw = nearest_schedules(*self._stacked, *own, pull)
-            if self._custom:
-                net_kw[rows] = positions_kw
-            else:
+        if batched:
+            everyone, signal = len(batched) == len(self.sites), requests.shared
+            rows = slice(None) if everyone else batched
+            told = signal | {name: values[rows] for name, values in requests.each.items()}
+            pull = Pull(told["price"], told["fee"], told["stiffness"])
+            powers_kw, positions_kw = nearest_schedules(
+                *self._stacked, told["target_kw"], told["share"], pull
+            )
+            if everyone:
                 net_kw = positions_kw
-            for row, power_kw in zip(standard, powers_kw, strict=True):
+            else:
+                net_kw[rows] = positions_kw
+            for row, power_kw in zip(batched, powers_kw, strict=True):
                 site = self.sites[row]
-                site.remember(signal["plan_number"], power_kw, signal["best_plan"])
-                wear_cost[row], held_kw[row] = site.wear_cost(power_kw), site.held_pv_kw(power_kw)
+                site.remember(signal["plan_number"], Powers(power_kw), signal["best_plan"])
+                wear_cost[row], held_kw[row] = (
+                    site.wear_cost(power_kw),
+                    site.premises.held_pv_kw(power_kw),
+                )
+        in_threads(lambda first, stop: ask(singly[first:stop]), len(singly), steps // 4)
         ask(self._custom)
         each: dict[str, Any] = {"net_kw": net_kw, "wear_cost": wear_cost}
         if any(kw is not None for kw in held_kw):
@@ -63,6 +71,6 @@ class SiteGroup:
 
     @cached_property
     def _stacked(self) -> tuple[Fleet, Floats]:
-        sites = [self.sites[row] for row in self._standard]
+        sites = [self.sites[row] for row in self._batched]
         idle_kw = np.array([site.idle_kw for site in sites])
         return Fleet.of([site.device.store for site in sites]), idle_kw

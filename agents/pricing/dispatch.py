@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...environment import Battery, Environment, Grid
-from ...environment.devices.device import free_pv_kw
 from ...environment.tariffs.costs import costs_of
 from ...solvers.arrays import Floats
 from ...solvers.supply_curve import SupplyCurve
@@ -68,7 +67,7 @@ class Dispatcher:
             kinks_kw = curve.kinks_kw - (load_kw - pv_kw)
             power_kw = device.cheapest(curve.prices, kinks_kw, 1e-11 * curve.prices.max())
         if device.store.pv_only and self.grid.may_curtail.any():
-            curve = self.grid.supply_curve(free_pv_kw(device, power_kw, pv_kw), load_kw)
+            curve = self.grid.supply_curve(device.free_pv_kw(power_kw, pv_kw), load_kw)
         flows_kw = curve.flows_kw(load_kw + power_kw - pv_kw)
         cost = self._cost(self.grid, power_kw, *flows_kw[1:])
         stored_kwh = device.columns(power_kw)["stored_kwh"]

@@ -1,7 +1,7 @@
 """Where the energy goes when sites with given net positions share a connection."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,11 @@ class Diesels(NamedTuple):
     running: Bools
 
 
+NO_DIESELS = Diesels(
+    Generators.joined([]), np.zeros(0, dtype=np.int64), np.zeros((0, 0), dtype=bool)
+)
+
+
 @dataclass(frozen=True)
 class Exchange:
     """Flows in kW, shape `(sites, steps)`."""
@@ -40,10 +45,18 @@ class Exchange:
     def joined(cls, several: Sequence["Exchange"]) -> "Exchange":
         return cls(*(np.vstack([getattr(one, f.name) for one in several]) for f in fields(cls)))
 
+    def with_overlap(self, overlap_kw: Floats | None) -> "Exchange":
+        """With what the meters show in both directions within a step, which is never shared."""
+        if overlap_kw is None:
+            return self
+        return replace(
+            self, import_kw=self.import_kw + overlap_kw, export_kw=self.export_kw + overlap_kw
+        )
+
     def costs(
         self, grid: Grid, clock: Clock, wear: Floats | None = None, *, by_step: bool = False
     ) -> Costs:
-        """Each site's, if it paid for its own imports and exports."""
+        """Each site's part, where all are behind one meter with that tariff."""
         flows = self.import_kw, self.export_kw, self.unserved_kw, self.fuel
         return costs_of(grid, clock, *flows, wear, by_step=by_step)
 

@@ -36,6 +36,9 @@ class Ledger:
     def record_grid_bill(self, day: dt.date, payer: str, costs: Costs) -> None:
         self.record(day, payer, GRID, "import", costs.imports.sum())
         self.record(day, payer, GRID, "export", costs.exports.sum())
+        self.record(day, payer, GRID, "shared energy", costs.shared.sum())
+        self.record(day, payer, GRID, "peak charge", costs.peaks.sum())
+        self.record(day, payer, GRID, "fee", costs.fees.sum())
 
     def account(self, party: str) -> tuple[list[float], list[float]]:
         """The amounts that a party received, and those that it paid."""

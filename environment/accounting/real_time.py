@@ -10,7 +10,6 @@ from ...solvers.commitment.problem import Generators
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.following import follow_plans
 from ..devices.battery import Battery
-from ..devices.device import free_pv_kw
 from ..devices.diesel import Diesel, commitment_problem
 from ..devices.storage import storage_columns
 from ..environment import Environment
@@ -81,7 +80,7 @@ def play_steps(
     net_kw, diesels = load_kw - output_kw + battery_kw, None
     curtailable_kw, wear = output_kw.copy(), np.zeros(net_kw.shape)
     for row, (device, power_kw) in enumerate(zip(devices, battery_kw, strict=True)):
-        curtailable_kw[row] = free_pv_kw(device, power_kw, output_kw[row])
+        curtailable_kw[row] = device.free_pv_kw(power_kw, output_kw[row])
         if (rate := device.wear(power_kw)) is not None:
             wear[row] = rate
     if len(owners):

@@ -3,18 +3,16 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, Strict, model_validator
+from pydantic import Field, model_validator
 
 from ...solvers.arrays import Floats
 from ...solvers.storage.fleet import Fleet, Store
 from ..clock import Clock
 from ..finance import Finance
-from ..settings import Flag, Fraction, NotNegative, Number, Settings, Years
-from .device import Device
+from ..settings import Flag, Fraction, LocalHour, NotNegative, Number, Settings, Years
 from .storage import StorageDevice
 
 Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
-LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
 
 
 class Battery(Settings):
@@ -76,7 +74,7 @@ class Battery(Settings):
         """The power rating, or less if that would fill the battery within the hour."""
         return self._reach_kw(1.0)
 
-    def as_device(self, clock: Clock, pv_kw: Floats) -> Device:
+    def as_device(self, clock: Clock, pv_kw: Floats) -> StorageDevice:
         """The battery over the clock's steps, beside PV that yields `pv_kw`, shape `(steps,)`."""
         reach_kw = self._reach_kw(clock.step_hours)
 

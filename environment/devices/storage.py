@@ -23,7 +23,15 @@ class StorageDevice:
     store: Store
     reach_kw: float
 
+    @property
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        return -self.store.discharge_limit_kw, self.store.charge_limit_kw
+
     def resumed(self, start_kwh: float, end_kwh: float, on_hand_kw: Floats | float) -> Self:
+        """The device with `start_kwh` stored, to end with as much of `end_kwh` as it can reach.
+
+        `on_hand_kw` is the most power that it can count on drawing in each step.
+        """
         store = self.store
         low, high, slack = store.low_kwh, store.high_kwh, 1e-9 * store.high_kwh
         if not low - slack <= start_kwh <= high + slack:
@@ -36,6 +44,13 @@ class StorageDevice:
         return replace(self, store=store._replace(start_kwh=start_kwh, end_kwh=end_kwh))
 
     def cheapest(self, prices: Floats, kinks_kw: Floats | None = None, tie: float = 0.0) -> Floats:
+        """The schedule that costs least, wear included.
+
+        Args:
+            prices: Per kWh, shape `(steps,)`; or ascending rows, shape `(pieces, steps)`.
+            kinks_kw: The powers at which one row gives way to the next, `(pieces - 1, steps)`.
+            tie: A tiny cost per kWh delivered, so that it rests where working gains nothing.
+        """
         return cheapest_schedule(self.store, prices, kinks_kw, tie)
 
     def nearest(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Pull) -> Floats:
@@ -65,6 +80,10 @@ class StorageDevice:
     def wear(self, power_kw: Floats) -> Floats | None:
         price = self.store.wear_cost_per_kwh
         return price * np.maximum(-power_kw, 0.0) if price else None
+
+    def free_pv_kw(self, power_kw: Floats, pv_kw: Floats) -> Floats:
+        """The PV that can be curtailed: all but what it is taking, if it may use nothing else."""
+        return np.maximum(pv_kw - np.maximum(power_kw, 0.0), 0.0) if self.store.pv_only else pv_kw
 
     def columns(self, power_kw: Floats) -> dict[str, Floats]:
         stored_kwh = self._stored_kwh(power_kw).clip(self.store.low_kwh, self.store.high_kwh)

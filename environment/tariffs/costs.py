@@ -1,12 +1,14 @@
 """The one place that turns flows into cost, for plans, bills, certificates and replays alike."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, shares_of
 from ..clock import Clock
 from .grid import Grid
+from .sharing import Meter
 
 
 class Costs(NamedTuple):
@@ -17,10 +19,14 @@ class Costs(NamedTuple):
     lost_load: Floats
     fuel: Floats
     wear: Floats
+    shared: Floats
+    """What energy from and to the group costs outside it: charges, or its prices less a reward."""
+    peaks: Floats
+    fees: Floats
 
     @property
     def grid_bill(self) -> Floats:
-        return self.imports + self.exports
+        return self.imports + self.exports + self.shared + self.peaks + self.fees
 
     @property
     def own(self) -> Floats:
@@ -32,6 +38,12 @@ class Costs(NamedTuple):
         return self.grid_bill + self.lost_load + self.fuel + self.wear
 
 
+class Trade(NamedTuple):
+    meter: Meter
+    bought_kw: Floats
+    sold_kw: Floats
+
+
 def costs_of(
     grid: Grid,
     clock: Clock,
@@ -41,9 +53,10 @@ def costs_of(
     fuel: Floats | None = None,
     wear: Floats | None = None,
     *,
+    trade: Trade | None = None,
     by_step: bool = False,
 ) -> Costs:
-    """What some meters' flows cost at the grid's true prices.
+    """What the flows through one meter cost at its true prices. Rows are the sites behind it.
 
     Args:
         grid: The tariff.
@@ -53,12 +66,49 @@ def costs_of(
         unserved_kw: The load that is lost.
         fuel: What the diesel generators cost per hour, if there are any.
         wear: What the devices cost per hour, if anything.
+        trade: What the meter buys from its group and sells to it, if it is a member's own.
         by_step: Whether each item keeps the axis of the steps, or is summed over it.
     """
     money = clock.amounts if by_step else clock.totals
     imports = money(grid.bill(import_kw, 0.0))
-    rates = grid.bill(0.0, export_kw), grid.lost_load_price * unserved_kw, fuel, wear
-    return Costs(imports, *(np.zeros(imports.shape) if r is None else money(r) for r in rates))
+    draw_kw, feed_kw, shared = import_kw, export_kw, None
+    fee = 0.0 if grid.mode == "islanded" else grid.fee_per_month
+    if trade:
+        meter, bought_kw, sold_kw = trade
+        shared = meter.bought_price * bought_kw - meter.sold_price * sold_kw
+        draw_kw, feed_kw, fee = draw_kw + bought_kw, feed_kw + sold_kw, fee + meter.member_fee
+    peaks = _peak_costs(grid, clock, draw_kw + unserved_kw, feed_kw) if grid.billed_peaks else None
+    fees = (
+        np.broadcast_to(fee * clock.months_per_hour * clock.steps / draw_kw.size, draw_kw.shape)
+        if fee
+        else None
+    )
+    rates = (
+        grid.bill(0.0, export_kw),
+        grid.lost_load_price * unserved_kw,
+        fuel,
+        wear,
+        shared,
+        peaks,
+        fees,
+    )
+    nothing = np.zeros(imports.shape)
+    return Costs(imports, *(nothing if rate is None else nothing + money(rate) for rate in rates))
+
+
+def _peak_costs(grid: Grid, clock: Clock, draw_kw: Floats, feed_kw: Floats) -> Floats:
+    """As a cost per hour in each peak's own step, shared by the rows as they make up that peak."""
+    draws_kw, feeds_kw = np.atleast_2d(draw_kw, feed_kw)
+    totals_kw, rates = (draws_kw.sum(axis=0), feeds_kw.sum(axis=0)), np.zeros(draws_kw.shape)
+    for charge in grid.billed_peaks:
+        (bounds, _, price), power_kw = charge.on(clock), charge.power_kw(clock, *totals_kw)
+        steps = [first + power_kw[first:stop].argmax() for first, stop in pairwise(bounds.tolist())]
+        parts = np.where(
+            totals_kw[0][steps] == power_kw[steps], draws_kw[:, steps], feeds_kw[:, steps]
+        )
+        parts = shares_of(np.where(power_kw[steps] > 0, parts, 1.0))
+        rates[:, steps] += parts * price * np.maximum(power_kw[steps], charge.least_kw)
+    return rates.reshape(draw_kw.shape) / clock.step_hours
 
 
 def capped_export_notes(grid: Grid, clock: Clock) -> list[str]:
@@ -67,6 +117,6 @@ def capped_export_notes(grid: Grid, clock: Clock) -> list[str]:
         return []
     return [
         f"In {grid.capped_hours * clock.step_hours:,g} hours the export price is above the import "
-        "price. Plans use the import price for both there, and bills use the true prices. Any gap "
-        "is proven for the planning prices only."
+        "price. Plans use the import price for both there, and the gap refers to that. Bills and "
+        "the lower bound use the true prices."
     ]

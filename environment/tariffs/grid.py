@@ -9,6 +9,7 @@ import numpy as np
 
 from ...solvers.arrays import Bools, Floats
 from ...solvers.supply_curve import CURTAIL, EXPORT, IMPORT, SHED, SupplyCurve
+from .peak_charge import PeakCharge
 
 GridMode = Literal["connected", "import-only", "islanded"]
 LOST_LOAD_PRICE = 5.0
@@ -25,6 +26,9 @@ class Grid:
         mode: Whether it carries both ways, imports only, or nothing, whatever its prices.
         limit_kw: The most that the whole group imports or exports; None for no limit.
         lost_load_price: The cost of each kWh of load that is not served.
+        peak_charges: Prices on the meter's highest power. Load that is not served counts towards
+            it, so that a charge is never a reason to shed any.
+        fee_per_month: A fixed fee for the meter.
     """
 
     import_price: Floats
@@ -32,6 +36,18 @@ class Grid:
     mode: GridMode = "connected"
     limit_kw: float | None = None
     lost_load_price: float = LOST_LOAD_PRICE
+    peak_charges: tuple[PeakCharge, ...] = ()
+    fee_per_month: float = 0.0
+
+    @property
+    def billed_peaks(self) -> tuple[PeakCharge, ...]:
+        """An island has no meter, and so no peak charges."""
+        return () if self.mode == "islanded" else self.peak_charges
+
+    @cached_property
+    def is_ample(self) -> bool:
+        """Whether it takes and gives any amount, and no load is ever shed."""
+        return not (math.isfinite(self.export_limit_kw) or self.may_shed.any())
 
     @property
     def import_limit_kw(self) -> float:

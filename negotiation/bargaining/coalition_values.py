@@ -13,7 +13,7 @@ from ...solvers.cooperative.coalition_costs import TwoPriceCoalitions
 from ...solvers.cooperative.nucleolus import members_of
 from ...solvers.storage.merging import are_alike
 from ..core.games import played_off_record
-from .certificate import ScheduleCertificate
+from .connection_certificate import ConnectionCertificate
 from .model import BargainingModel
 from .scheduling import find_schedule, offered_units
 
@@ -96,14 +96,17 @@ def _sampled(count: int, orders: int, seed: int) -> tuple[Bools, tuple[Ints, Int
 def _route(model: BargainingModel) -> tuple[str, TwoPriceCoalitions | None]:
     """The quickest exact way to value a coalition."""
     grid, sites, fleet = model.environment.grid, model.sites, model.certificate.fleet
-    if grid.capped_hours or any(site.overrides(Site, "respond") for site in sites):
+    if model.environment.sharing or grid.billed_peaks or grid.capped_hours:
+        return "rounds", None
+    if any(site.overrides(Site, "respond") for site in sites):
         return "rounds", None
     if offered_units(sites):
         return "commitment", None
     if fleet is not None and (grid.pays_for_waste or not are_alike(fleet)):
         return "rounds", None
     prices = _two_prices(grid)
-    if prices is None or (fleet is not None and fleet.pv_only.any()):
+    has_fixed_costs = grid.fee_per_month or any(s.premises.overlap_kw is not None for s in sites)
+    if prices is None or has_fixed_costs or (fleet is not None and fleet.pv_only.any()):
         return "merged", None
     room_kwh = np.array([np.ptp(s.device.store[:2]) * (s.device.reach_kw > 0) for s in sites])
     kernel = TwoPriceCoalitions(
@@ -120,21 +123,26 @@ def _cost(model: BargainingModel, route: str, inside: Bools) -> tuple[float, flo
     """A cost that the coalition can reach, and the most by which it is above the least."""
     rows = np.flatnonzero(inside).tolist()
     sites, environment = [model.sites[row] for row in rows], model.environment
+    shares = sum(site.connection_share for site in sites)
     if (limit_kw := environment.grid.limit_kw) is not None:
-        limit_kw *= sum(site.connection_share for site in sites)
+        limit_kw *= shares
         environment = replace(environment, grid=replace(environment.grid, limit_kw=limit_kw))
     if route == "rounds":
         if inside.all() and model.schedule:
             return model.schedule.joint_cost, model.scheduling.gap
         own = model.among(rows, environment)
+        for stand_in, site in zip(own.sites, sites, strict=True):
+            if site.alone_is_settled:
+                stand_in.connection_share = site.connection_share / (shares or 1.0)
+                stand_in.settle_alone(site.alone_powers, site.alone_gap)
         game = find_schedule(own.post, own.operator, own.sites, own.certificate, own.rules)
         schedule, standing = played_off_record(game, own.post)
         return schedule.joint_cost, standing.gap
-    certificate = ScheduleCertificate(environment, sites)
+    certificate = ConnectionCertificate(environment, sites)
     if route == "merged" or not (offered_units(sites) or certificate.fleet):
         return certificate.pooled_bound(), 0.0
     *_, found = commit(certificate.problem, certificate.fleet, model.limits)
-    return found.cost, found.cost - found.bound
+    return found.cost + certificate.fixed_cost, found.cost - found.bound
 
 
 def _two_prices(grid: Grid) -> tuple[Floats, Floats] | None:

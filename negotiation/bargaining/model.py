@@ -14,10 +14,13 @@ from ...solvers.commitment.solve import CommitmentLimits
 from ..core.games import RoundFigures, Rounds, watched
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..core.trace import TraceLevel
-from .certificate import ScheduleCertificate
-from .notes import deal_notes, open_gap_notes, proof_notes
+from .certificate import Certificate
+from .certificates import certificate_for
+from .combinations import check_combination
+from .notes import deal_notes, open_gap_notes, proof_notes, reselling_notes
 from .outcome import BargainingOutcome, play_out
-from .scheduling import MAX_ROUNDS, TOLERANCE, SchedulingRules, Standing, find_schedule
+from .rounds import Standing
+from .scheduling import MAX_ROUNDS, TOLERANCE, SchedulingRules, find_schedule
 from .settlement import TRANSFER_PRICES, Deal, SearchName, SettlementKind, SettlementRules, settle
 
 
@@ -76,6 +79,7 @@ class BargainingModel(NegotiationModel):
         names = [data.name for data in sites]
         check_members(names, classes)
         check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
+        check_combination(environment, sites, settlement)
         self.post.game = "bargaining"
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
@@ -94,9 +98,9 @@ class BargainingModel(NegotiationModel):
         self.outcome: BargainingOutcome | None = None
 
     @cached_property
-    def certificate(self) -> ScheduleCertificate:
+    def certificate(self) -> Certificate:
         """Reads the sites' data as they are when the rounds begin."""
-        return ScheduleCertificate(self.environment, self.sites)
+        return certificate_for(self.environment, self.sites)
 
     @property
     def progress(self) -> str:
@@ -113,12 +117,10 @@ class BargainingModel(NegotiationModel):
     @property
     def lower_bound(self) -> float:
         """No joint schedule costs less than this."""
-        if self.outcome is None:
-            return self.scheduling.lower_bound
-        joint_cost = float(self.outcome.cost.sum())
-        if self.environment.grid.capped_hours:
-            return joint_cost - self.scheduling.gap
-        return min(self.scheduling.lower_bound, joint_cost)
+        bound, prices = self.scheduling.lower_bound, self.scheduling.proving_prices
+        if prices and self.certificate.capped_steps:
+            bound = self.certificate.true_bound(bound, prices)
+        return bound if self.outcome is None else min(bound, float(self.outcome.cost.sum()))
 
     def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
         """A new game of the sites in those places, settled by payments and without a trace."""
@@ -164,11 +166,14 @@ class BargainingModel(NegotiationModel):
         environment, standing, deal = self.environment, self.scheduling, self.settlement
         self.outcome = play_out(environment, self.sites, self.schedule, deal.payments)
         self.notes += [
-            *open_gap_notes(standing, environment.grid),
+            *open_gap_notes(standing, any(s.premises.grid.pays_for_waste for s in self.sites)),
             *deal_notes(deal, self.tolerance),
         ]
         self.running = False
         self.converged = standing.converged and deal.settled and deal.gap <= self.tolerance
-        self.notes += capped_export_notes(environment.grid, environment.clock)
-        alone_gap = sum(site.alone_gap for site in self.sites)
+        if environment.sharing:
+            self.notes += reselling_notes(self.certificate.capped_steps)
+        else:
+            self.notes += capped_export_notes(environment.grid, environment.clock)
+        alone_gap = sum(site.alone_gap for site in self.sites if site.diesel)
         self.notes += proof_notes(standing, self.certificate.trusted_sites, alone_gap)

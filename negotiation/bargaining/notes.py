@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 
-from ...environment import Grid
-from .scheduling import Standing
+from .rounds import Standing
 from .settlement import Deal
 
 
-def open_gap_notes(standing: Standing, grid: Grid) -> Iterator[str]:
+def open_gap_notes(standing: Standing, pays_for_waste: bool) -> Iterator[str]:
     if standing.converged:
         return
     why, cure = "max_rounds was reached", None
-    if standing.stalled:
+    if standing.stalled or (standing.alone_gap > standing.allowed_gap and pays_for_waste):
         why = "the gap stopped closing"
-        if grid.pays_for_waste:
+        if pays_for_waste:
             cure = (
                 "Negative import prices can leave a gap that no prices close, even around the "
                 "cheapest schedule. Raise bargaining.tolerance to accept it."
@@ -21,9 +20,10 @@ def open_gap_notes(standing: Standing, grid: Grid) -> Iterator[str]:
     elif standing.commitment and standing.on_target:
         why = "the diesel commitment is not proven to be close enough to the best"
         cure = "Raise bargaining.commitment_tolerance to accept this commitment."
+    alone = f", and going alone up to {standing.alone_gap:,.2f}" if standing.alone_gap else ""
     yield (
         f"Not converged: {why}. The best schedule found may cost up to {standing.gap:,.2f} "
-        f"more than the cheapest; the aim was {standing.allowed_gap:,.2f}."
+        f"more than the cheapest{alone}; the aim was {standing.allowed_gap:,.2f}."
     )
     yield from [cure] if cure else []
 
@@ -35,6 +35,16 @@ def deal_notes(deal: Deal, tolerance: float) -> Iterator[str]:
         yield (
             f"Not converged: the split may fall {deal.gap:.2%} short of the Nash "
             'solution. Use bargaining.search = "exact", or raise bargaining.time_limit_seconds.'
+        )
+
+
+def reselling_notes(steps: int) -> Iterator[str]:
+    if steps:
+        yield (
+            f"In {steps:,} steps a member could gain by reselling: buying from its supplier to "
+            "sell to a neighbour or to the grid. Plans do not count on that, and the gap refers "
+            "to their capped prices. Bills and the lower bound use the true prices, so a plan that "
+            "resells may cost less than this one, but not less than the bound."
         )
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ...environment import Environment
 from ...environment.accounting.balance import BalanceError, check_energy, check_money
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import GRID, Ledger
+from ...environment.accounting.meters import costs_by_site
+from ...environment.tariffs.costs import Costs
 from ...solvers.arrays import Floats
 
 
@@ -25,6 +27,10 @@ class BargainingOutcome:
     cost: Floats
     payment: Floats
     """The part of the cost paid to the operator; the rest is battery wear, fuel and lost load."""
+    alone_costs: Costs
+    """What `alone_cost` is made of."""
+    costs: Costs
+    """What each site's flows cost, before any payment between the sites."""
     battery_kw: Floats
     exchange: Exchange
     flows: dict[str, Floats]
@@ -45,12 +51,19 @@ def play_out(
     payments: Mapping[str, float] | None = None,
 ) -> BargainingOutcome:
     """Run the agreed steps and book the payments. Raises if energy or money does not balance."""
-    clock, grid = environment.clock, environment.grid
+    alone_costs = Costs._make(np.hstack([site.alone_costs() for site in sites]))
+    clock, names = environment.clock, [site.name for site in sites]
     if schedule is None or payments is None:
-        power_kw = np.array([site.alone_battery_kw for site in sites])
+        plans = [site.alone_powers for site in sites]
         exchange = Exchange.joined([site.alone_exchange() for site in sites])
+        costs = alone_costs
     else:
-        power_kw, exchange = np.array([site.joint_battery_kw for site in sites]), schedule.exchange
+        plans, exchange = [site.joint_powers for site in sites], schedule.exchange
+        costs = costs_by_site(environment, names, exchange)
+    power_kw = np.array([plan.battery_kw for plan in plans])
+    if any(plan.curtailed_kw is not None for plan in plans):
+        own_kw = np.array([plan.total_kw for plan in plans]) - power_kw
+        exchange = replace(exchange, curtailed_kw=own_kw)
     devices: dict[str, Floats] = defaultdict(lambda: np.zeros(power_kw.shape))
     for row, (site, own_kw) in enumerate(zip(sites, power_kw, strict=True)):
         diesel_fault = site.diesel and site.diesel.fault(exchange.diesel_kw[row])
@@ -59,10 +72,14 @@ def play_out(
         for name, values in site.device.columns(own_kw).items():
             devices[name][row] = values
     load_kw, pv_kw = (np.array([getattr(s, name) for s in sites]) for name in ("load_kw", "pv_kw"))
+    for row, site in enumerate(sites):
+        if (overlap_kw := site.premises.overlap_kw) is not None:
+            load_kw[row] += overlap_kw
+            pv_kw[row] += overlap_kw
     flows = exchange.columns(load_kw, pv_kw, devices)
 
     wear = np.array([site.wear_cost(own_kw) for site, own_kw in zip(sites, power_kw, strict=True)])
-    costs = exchange.costs(grid, clock)._replace(wear=wear)
+    costs = costs._replace(wear=wear)
     alone_cost = np.array([site.alone_cost for site in sites])
     payment = alone_cost - costs.own if payments is None else np.array([*payments.values()])
     ledger, last_day = Ledger(), clock.days[-1]
@@ -75,6 +92,8 @@ def play_out(
         alone_cost=alone_cost,
         cost=payment + costs.own,
         payment=payment,
+        alone_costs=alone_costs,
+        costs=costs,
         battery_kw=power_kw,
         exchange=exchange,
         flows=flows,

@@ -108,12 +108,12 @@ class Splits:
         """
         model = self._model
         certificate, standing = model.certificate, model.scheduling
-        convex, price = not model.environment.grid.capped_hours, standing.proving_price
-        if offered_units(model.sites) or price is None:
+        convex, prices = not certificate.capped_steps, standing.proving_prices
+        if offered_units(model.sites) or prices is None:
             return self.at_price(self._prices_with_diesel()), False
-        if standing.converged and self._saving <= certificate.floor:
+        if standing.converged and self._saving + certificate.member_fees <= certificate.floor:
             return self._evenest(np.ones(len(self._powers))), convex
-        gains = np.array([s.alone_cost - certificate.site_cost(s, price) for s in model.sites])
+        gains = np.array([site.alone_cost for site in model.sites]) - certificate.site_costs(prices)
         unpaid = gains.sum() - self._saving
         return gains - unpaid / len(gains), convex and unpaid <= standing.gap + self._rounding
 

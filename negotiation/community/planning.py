@@ -7,8 +7,9 @@ from ...agents.bargaining.messages import GoAlone
 from ...agents.pricing.dispatch import DaySupply, Dispatch, Dispatcher
 from ...environment.accounting.real_time import PlayedSteps
 from ...solvers.arrays import Floats
-from ..bargaining.certificate import ScheduleCertificate
-from ..bargaining.scheduling import Standing, announce, find_schedule
+from ..bargaining.connection_certificate import ConnectionCertificate
+from ..bargaining.rounds import Standing
+from ..bargaining.scheduling import announce, find_schedule
 from ..bargaining.settlement import auction
 from ..core.games import Game, watched
 from ..core.post import Post
@@ -96,7 +97,7 @@ def _schedule(
     for row, party in enumerate(agents):
         stored_kwh = day.together_kwh[row] if party.device.reach_kw else party.battery.initial_kwh
         party.look_ahead(day.ahead, load_kw[row], output_kw[row], stored_kwh)
-    certificate = ScheduleCertificate(day.ahead, agents, _DAILY_FLOOR_FACTOR)
+    certificate = ConnectionCertificate(day.ahead, agents, _DAILY_FLOOR_FACTOR)
     rules = members.community.scheduling_rules
     game = find_schedule(post, members.operator, agents, certificate, rules)
     schedule, standing = yield from watched(game, Standing.figures)

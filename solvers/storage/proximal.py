@@ -18,7 +18,7 @@ _RAMPS = 3
 
 
 class Pull(NamedTuple):
-    """What a net position costs in each step, in terms that are the same for every site.
+    """What a net position costs in each step. Each array may also have a row per site.
 
     Attributes:
         price: Money per kWh, (steps,).
@@ -61,7 +61,11 @@ def nearest_schedules(
         (sites, steps).
     """
     power_kw, net_kw = np.empty_like(idle_kw), np.empty_like(idle_kw)
-    arrays = read_only(target_kw), read_only(shares), Pull._make(map(read_only, pull))
+    arrays = (
+        read_only(target_kw),
+        read_only(shares),
+        Pull._make(read_only(np.atleast_2d(terms)) for terms in pull),
+    )
 
     def work(first: int, stop: int) -> None:
         _nearest_rows(first, stop, fleet, idle_kw, power_kw, net_kw, *arrays)
@@ -82,7 +86,7 @@ def _nearest_rows(
     shares: Floats,
     pull: Pull,
 ) -> None:
-    steps = len(pull.price)
+    steps = idle_kw.shape[1]
     ramps = np.empty((steps, _RAMPS, 3))
     deepest = np.empty(steps)
     knots = np.empty((2, 2 * _RAMPS * steps + 2))
@@ -130,7 +134,8 @@ def _step_ramps(
     ramps: Floats,
 ) -> None:
     """Each step's change in stored energy over its worth, as rising ramps (foot, top, slope)."""
-    (price, fee, stiffness), out = pull, fleet.discharge_efficiency[row]
+    price, fee = pull.price[row % len(pull.price)], pull.fee[row % len(pull.fee)]
+    stiffness, out = pull.stiffness[row % len(pull.stiffness)], fleet.discharge_efficiency[row]
     per_stored = 1 / fleet.charge_efficiency[row]
     wear, pv_only, per_share = fleet.wear_cost_per_kwh[row], fleet.pv_only[row], 1 / share
     out_slope, in_slope = share / (out * out), share / (per_stored * per_stored)

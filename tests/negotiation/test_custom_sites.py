@@ -128,12 +128,12 @@ def test_data_cannot_change_during_the_rounds():
 
 def test_the_energy_check_reads_the_load_that_the_tables_show():
     class Inconsistent(Site):
-        def __init__(self, *given):
-            super().__init__(*given)
-            self.idle_kw = self.idle_kw - 9
+        load_kw = property(lambda self: self.premises.load_kw + 9)
 
     with pytest.raises(BalanceError, match="9 kW out"):
         bargain(flat_environment(), [SiteData("a", 10)], agent_classes={"a": Inconsistent})
+    with pytest.raises(InputError, match="idle_kw follows load_kw and pv_kw"):
+        bargain(flat_environment(), [SiteData("a", 10)]).sites[0].idle_kw = 1
 
 
 @pytest.mark.parametrize("classes", [{Site: Site}, {OWNER: "Site"}, [Site]])

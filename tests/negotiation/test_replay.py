@@ -8,7 +8,7 @@ import pytest
 
 from gridpact.agents.bargaining import messages
 from gridpact.agents.bargaining.auctioneer import Auctioneer
-from gridpact.agents.bargaining.coordinator import Coordinator
+from gridpact.agents.bargaining.operator import coordinator_for
 from gridpact.agents.messages import Bundle, Message
 from gridpact.solvers.commitment.solve import CommitmentLimits
 from support.communities import bargain, random_community, random_island
@@ -66,7 +66,7 @@ def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
         heard = None if rows["sender"].iloc[0] == "operator" else as_bundle(kind, rows)
         match kind:
             case "introduction":
-                coordinator = Coordinator("operator", case[0], heard)
+                coordinator = coordinator_for("operator", case[0], heard)
             case "diesel_offer":
                 coordinator.hear_diesel_offers(heard)
             case "storage_offer":

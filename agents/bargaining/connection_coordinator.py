@@ -1,0 +1,239 @@
+"""Coordinating sites behind one connection, which may be limited, closed, or backed by diesel."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...environment import Grid
+from ...environment.accounting.connection import Connection, billed_flows, surcharged
+from ...environment.accounting.exchange import Diesels, Exchange, pool
+from ...environment.devices.diesel import commitment_problem
+from ...solvers.admm.peaks import PeakPrices
+from ...solvers.admm.sharing import SharingState
+from ...solvers.admm.transfer_fee import TransferFee
+from ...solvers.arrays import Bools, Floats, shares_of
+from ...solvers.commitment.problem import Generators
+from ...solvers.commitment.solve import Commitment, CommitmentLimits, commit
+from ...solvers.storage.fleet import Fleet, Store
+from ...solvers.supply_curve import CURTAIL, SHED, SupplyCurve
+from ..messages import Bundle
+from .coordinator import Coordinator, Draft, Plans, Prices
+from .messages import Allotment, DieselOffer, RunningHours, StorageOffer
+
+_ASKED_BEYOND = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConnectionDraft(Draft):
+    running: Bools
+    """Which diesel units run in which step."""
+    demand_kw: Floats
+    curve: SupplyCurve
+
+
+class ConnectionCoordinator(Coordinator[ConnectionDraft]):
+    """Clears each step on the connection's merit order, and allots it so that the plans fit."""
+
+    def _prepare(self) -> None:
+        told = self._told
+        self._curtailable_kw = told["curtailable_kw"].sum(axis=0)
+        self._sheddable_kw = told["sheddable_kw"].sum(axis=0)
+        self._rounding_kw = 1e-11 * (told["peak_load_kw"].sum() + self._reach_kw.sum())
+        lowest_kw = told.get("lowest_kw", told["idle_kw"]).sum(axis=0)
+        self._connection = Connection(self._environment, lowest_kw, told.get("overlap_kw"))
+        self._peaks = PeakPrices(self._connection.peaks, 1, self._clock.steps)
+        self._shaved_kw = np.zeros(self._clock.steps)
+        self._transfer_fee: TransferFee | None = None
+        self._take_generators(Generators.joined([]), [], np.zeros(0, dtype=np.int64))
+
+    def hear_diesel_offers(self, offers: Bundle[DieselOffer]) -> None:
+        generators = Generators._make(
+            offers.each[term].astype(float) for term in Generators._fields
+        )
+        owners = np.array([self._sites.index(site) for site in offers.each["site"]])
+        self._rounding_kw = 100 * self._rounding_kw + 1e-9 * generators.capacity_kw.sum()
+        self._take_generators(generators, list(offers.sender), owners)
+
+    def commit(
+        self, offers: Bundle[StorageOffer] | None, limits: CommitmentLimits
+    ) -> Iterator[tuple[Bundle[RunningHours], Commitment]]:
+        """Decide which units run, a solve at a time. Only on or off is kept of each solution."""
+        clock, fixed_cost, decided = self._clock, self._connection.fixed_cost, []
+        timing: dict[str, Any] = {
+            "period_bounds": clock.period_bounds,
+            "step_hours": clock.step_hours,
+        }
+        fleet = Fleet.of([Store(**one.payload | timing) for one in offers]) if offers else None
+        idle_kw = self._told["idle_kw"].sum(axis=0)
+        problem = commitment_problem(self._generators, self._grid_curve(self._grid), idle_kw, clock)
+        for found in commit(problem, fleet, limits):
+            decided.append(self._nearest_to_need(found.running, found.steps))
+            if found.steps.stop == clock.steps:
+                self._run(np.hstack(decided))
+                self.latest = self._start(self._alone.plans)
+            each, shared = {"running": decided[-1]}, {"first_hour": found.steps.start}
+            found = replace(found, cost=found.cost + fixed_cost, bound=found.bound + fixed_cost)
+            yield Bundle(RunningHours, self._name, self._unit_names, each, shared), found
+
+    @property
+    def prices(self) -> Prices:
+        if (state := self._sharing) and self._transfer_fee:
+            price = self._transfer_fee.taken_out_of(state.price, state.rounds)
+            price = self._with_peaks(self._curve).without_arbitrage(price)
+        else:
+            price = self._curve.price_at(self.best.demand_kw, "above")
+        return Prices(price, price[None], self._peaks.by_peak.copy())
+
+    def allot(self) -> Bundle[Allotment]:
+        """Slice the supply curve around the latest plans.
+
+        The curve is convex, so whatever each site does within its slice, the group pays no more
+        than the slices add up to. An excess goes to the sites that have moved towards it.
+        """
+        draft, net_kw = self.latest, self.latest.plans.net_kw
+        curve, share = (
+            draft.curve,
+            np.broadcast_to(shares_of(self._reach_kw)[:, None], net_kw.shape),
+        )
+        if not draft.feasible:
+            excess_kw = curve.excess_kw(draft.demand_kw)
+            moved_kw = net_kw - self._told["idle_kw"][self._movable]
+            # Every share stays above zero, because the headroom may be infinite.
+            blame = np.maximum(moved_kw * np.sign(excess_kw), 1e-15 * share)
+            share = np.where(np.abs(excess_kw) > self._rounding_kw, shares_of(blame), share)
+        if self._connection.peaks:
+            curve = self._connection.within_peaks(curve, draft.demand_kw)
+        headroom_kw = curve.kinks_kw - draft.demand_kw
+        if draft.unserved_kwh and self.lost_load_discount and not self.must_shed:
+            # Some sites cannot give way any further, so all are asked for more than their part.
+            headroom_kw -= (headroom_kw < 0) * _ASKED_BEYOND * curve.flows_kw(draft.demand_kw)[SHED]
+        each, shared = (
+            {"anchor_kw": net_kw, "share": share},
+            {"prices": curve.prices, "headroom_kw": headroom_kw},
+        )
+        return self._revision(Allotment, each, shared)
+
+    @property
+    def lost_load_discount(self) -> float:
+        return self._grid.lost_load_price - self._working.lost_load_price
+
+    @property
+    def must_shed(self) -> bool:
+        """Whether the prices say that some load cannot be served."""
+        price = self.prices.community - self._peaks.total[0]
+        return bool(price.max() >= 0.999 * self._working.lost_load_price)
+
+    def price_lost_load_in_full(self) -> None:
+        """Begin the price rounds again from the best plans, at the true price of lost load."""
+        self._working = self._grid
+        self._run(self._running)
+        self.latest = self._start(self.best.plans._replace(number=self.latest.plans.number))
+
+    def _take_generators(self, generators: Generators, names: list[str], owners: Any) -> None:
+        self._generators, self._unit_names, self._owners = generators, names, owners
+        full_load = generators.cost_per_kwh + generators.cost_per_hour / generators.capacity_kw
+        self.working_price = self._grid.working_price(
+            max([*full_load, *self._told["wear_cost_per_kwh"]])
+        )
+        price = self.working_price if self.movable_sites else self._grid.lost_load_price
+        self._working = replace(self._grid, lost_load_price=price)
+        self._run(np.zeros((len(owners), self._clock.steps), dtype=bool))
+
+    def _begin(self, plans: Plans) -> ConnectionDraft:
+        if self._unit_names:
+            curve = self._grid_curve(self._grid, plans.held_pv_kw)
+            demand_kw = self._fixed_kw + plans.net_kw.sum(axis=0)
+            problem = commitment_problem(self._generators, curve, demand_kw, self._clock)
+            self._run(self._nearest_to_need(problem.cheapest_running()))
+        return self._start(plans)
+
+    def _start(self, plans: Plans) -> ConnectionDraft:
+        """The first price is the curve's, and the first stiffness follows its swing."""
+        draft = self._draft(plans)
+        if self.movable_sites:
+            at, demand_kw, reach_kw = draft.curve.price_at, draft.demand_kw, self._reach_kw.sum()
+            price = (at(demand_kw, "below") + at(demand_kw, "above")) / 2
+            swing = at(demand_kw + reach_kw, "above") - at(demand_kw - reach_kw, "below")
+            scale = float(swing.mean() + 0.1 * price.std()) or 1e-3 * draft.curve.prices.max()
+            self._sharing = SharingState(plans.net_kw, self._reach_kw, price, scale)
+            self._transfer_fee = TransferFee(draft.curve)
+        return draft
+
+    def _fee(self) -> Floats:
+        assert self._sharing and self._transfer_fee
+        return self._transfer_fee.after(self._sharing.rounds)
+
+    def _clear(self, demand_kw: Floats, price: Floats, stiffness: Floats) -> Floats:
+        curve, demand_kw, fee = self.latest.curve, self._fixed_kw + demand_kw, self._fee()
+        cleared = self._with_peaks(curve).clearing_price(demand_kw, price, stiffness, fee)
+        if not self._connection.peaks:
+            return cleared
+        curtailed_kw = curve.flows_kw(demand_kw - (cleared - price) / stiffness)[CURTAIL]
+        planned, spare_kw = self._grid.as_planned, curve.resource_limits_kw[CURTAIL] - curtailed_kw
+        wanted_kw = demand_kw + curtailed_kw + self._shaved_kw + price / stiffness
+        terms = wanted_kw, 1 / stiffness, planned.import_price - fee, planned.export_price + fee
+        self._peaks.update(*np.array(terms)[:, None])
+        # Curtailing takes over wherever a peak makes an export earn less than nothing.
+        earned = np.maximum(planned.export_price, 0.0) + fee - self._peaks.total[1, 0]
+        self._shaved_kw = np.clip(self._shaved_kw - earned / stiffness, 0.0, spare_kw)
+        return self._with_peaks(curve).clearing_price(demand_kw, price, stiffness, fee)
+
+    def _with_peaks(self, curve: SupplyCurve) -> SupplyCurve:
+        return surcharged(curve, self._peaks.total) if self._connection.peaks else curve
+
+    def _run(self, running: Bools) -> None:
+        self._running = running
+        self._curve = self._generators.added_to(self._grid_curve(self._working), running)
+
+    def _nearest_to_need(self, running: Bools, steps: slice = slice(None)) -> Bools:
+        """Among alike units, run those at the sites that are shortest of energy."""
+        kind_of = np.unique(np.column_stack(self._generators), axis=0, return_inverse=True)[1]
+        need_kw, chosen = self._told["idle_kw"][self._owners, steps], running.copy()
+        for kind in range(kind_of.max() + 1):
+            rows = kind_of == kind
+            rank = np.argsort(-need_kw[rows], axis=0, kind="stable").argsort(axis=0)
+            chosen[rows] = rank < running[rows].sum(axis=0)
+        return chosen
+
+    def _diesels(self, draft: ConnectionDraft) -> Diesels:
+        return Diesels(self._generators, self._owners, draft.running)
+
+    def _exchange(self, draft: ConnectionDraft, net_kw: Floats) -> Exchange:
+        curtailable_kw, sheddable_kw = (
+            self._told["curtailable_kw"].copy(),
+            self._told["sheddable_kw"],
+        )
+        if draft.plans.held_pv_kw is not None:
+            curtailable_kw[self._movable] -= draft.plans.held_pv_kw
+        flows = pool(self._grid, net_kw, curtailable_kw, sheddable_kw, diesels=self._diesels(draft))
+        return billed_flows(
+            self._grid, self._clock, flows, curtailable_kw, self._told.get("overlap_kw")
+        )
+
+    def _plans_on_capped_prices(self) -> bool:
+        return bool(self._grid.capped_hours)
+
+    def _grid_curve(self, grid: Grid, held_kw: Floats | None = None) -> SupplyCurve:
+        """What can balance the plans, besides diesel."""
+        free_kw = self._curtailable_kw - (0.0 if held_kw is None else held_kw.sum(axis=0))
+        return grid.supply_curve(np.maximum(free_kw, 0.0), self._sheddable_kw)
+
+    def _draft(self, plans: Plans) -> ConnectionDraft:
+        curve, running = self._curve, self._running
+        if plans.held_pv_kw is not None:
+            curve = self._generators.added_to(
+                self._grid_curve(self._working, plans.held_pv_kw), running
+            )
+        demand_kw = self._fixed_kw + plans.net_kw.sum(axis=0)
+        excess_kw, unserved_kwh = np.abs(curve.excess_kw(demand_kw)), 0.0
+        cost = self._clock.total(curve.cost(demand_kw) + curve.prices[-1] * excess_kw)
+        cost += plans.wear_cost + self._connection.cost_beyond(curve, demand_kw)
+        if self._sheddable_kw.any():
+            unserved_kwh = self._clock.total(curve.flows_kw(demand_kw)[SHED])
+            cost += self.lost_load_discount * unserved_kwh
+        feasible = bool(excess_kw.max() <= self._rounding_kw)
+        return ConnectionDraft(
+            plans, cost, unserved_kwh, feasible, running=running, demand_kw=demand_kw, curve=curve
+        )

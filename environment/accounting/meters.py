@@ -1,0 +1,146 @@
+"""Sites on meters that take and give any amount: their own, or the one that they share."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...solvers.admm.clearing import MeterPrices, match
+from ...solvers.arrays import Floats
+from ..clock import Clock
+from ..environment import Environment
+from ..tariffs.costs import Costs, Trade, costs_of
+from ..tariffs.peak_charge import peaks_of
+from ..tariffs.sharing import Meter, prices_of, without_reselling
+from .exchange import Exchange, pool
+
+
+def is_metered(environment: Environment) -> bool:
+    """Whether plans are made on `Meters`, rather than on the merit order of one connection."""
+    grid = environment.grid
+    return bool(environment.sharing or (grid.billed_peaks and grid.is_ample))
+
+
+def exchange_of(environment: Environment, names: Sequence[str], net_kw: Floats) -> Exchange:
+    """The flows of sites whose net power is settled, shape `(sites, steps)`."""
+    if environment.sharing is None:
+        nothing = np.zeros(net_kw.shape)
+        return pool(environment.grid, net_kw, nothing, nothing)
+    return _shared(prices_of([environment.sharing.meters[name] for name in names]), net_kw)
+
+
+def costs_by_site(
+    environment: Environment, names: Sequence[str], flows: Exchange, *, by_step: bool = False
+) -> Costs:
+    """What those flows cost each site together with the others, before payments between them."""
+    if environment.sharing is None:
+        return flows.costs(environment.grid, environment.clock, by_step=by_step)
+    meters = [environment.sharing.meters[name] for name in names]
+    return _own_costs(meters, environment.clock, flows, by_step)
+
+
+class Meters:
+    """All that planning needs to know of a group's meters, given what each site can reach.
+
+    Args:
+        environment: The tariffs.
+        names: The sites.
+        lowest_kw: The least net power of each site, shape `(sites, steps)`.
+        highest_kw: The most.
+        overlap_kw: What its meter shows in both directions beyond that, if anything.
+
+    Attributes:
+        count: The number of meters: one for each site, or one for all.
+        true: Their prices.
+        planned: Those prices without any gain from reselling.
+        limits: The lowest and highest community price, shape `(2, steps)`.
+        capped: The steps in which plans are made on other prices than the true ones.
+    """
+
+    def __init__(
+        self,
+        environment: Environment,
+        names: Sequence[str],
+        lowest_kw: Floats,
+        highest_kw: Floats,
+        overlap_kw: Floats | None,
+    ) -> None:
+        self._clock, sharing = environment.clock, environment.sharing
+        meters = (
+            [sharing.meters[n] for n in names]
+            if sharing
+            else [Meter.rewarded(environment.grid, 0.0)]
+        )
+        self.count = len(meters)
+        self.lowest_kw, self.highest_kw = self.by_meter(lowest_kw), self.by_meter(highest_kw)
+        self._overlap_kw = (
+            np.zeros(self.lowest_kw.shape) if overlap_kw is None else self.by_meter(overlap_kw)
+        )
+        self.true = prices_of(meters)
+        self.planned, self.limits, self.capped = without_reselling(
+            self.true, self.highest_kw > 0, self.lowest_kw < 0
+        )
+        self._meters = meters
+        self._planned = [meter.priced(self.planned, row) for row, meter in enumerate(meters)]
+        charges = [meter.grid.billed_peaks for meter in meters]
+        self.peaks = peaks_of(
+            charges, self._clock, self.lowest_kw, self.highest_kw, self._overlap_kw
+        )
+
+    def by_meter(self, site_kw: Floats) -> Floats:
+        """From a row per site to a row per meter."""
+        return site_kw.sum(axis=0, keepdims=True) if self.count == 1 else site_kw
+
+    @cached_property
+    def fixed_costs(self) -> Floats:
+        """What each meter costs whatever its net power, peaks aside: its fees and its overlap."""
+        costs = self._costs(self._meters, self.true, np.zeros(self.lowest_kw.shape))
+        return costs.grid_bill - costs.peaks
+
+    @property
+    def member_fees(self) -> float:
+        months = self._clock.total(self._clock.months_per_hour)
+        return months * sum(meter.member_fee for meter in self._meters)
+
+    def planned_cost(self, net_kw: Floats) -> float:
+        """What all meters cost at the planning prices, for net powers `(meters, steps)`."""
+        return (
+            float(self._costs(self._planned, self.planned, net_kw).grid_bill.sum())
+            + self._on_overlap
+        )
+
+    @cached_property
+    def _on_overlap(self) -> float:
+        """No plan changes the overlap, so it costs its true prices in plans too."""
+        true, planned = (prices.imports - prices.exports for prices in (self.true, self.planned))
+        return self._clock.total((true - planned) * self._overlap_kw)
+
+    def _costs(self, meters: Sequence[Meter], prices: MeterPrices, net_kw: Floats) -> Costs:
+        return _own_costs(
+            meters, self._clock, _shared(prices, net_kw).with_overlap(self._overlap_kw)
+        )
+
+
+def _shared(prices: MeterPrices, net_kw: Floats) -> Exchange:
+    nothing = np.zeros(net_kw.shape)
+    bought_kw, sold_kw = match(prices, np.array(net_kw)) if len(net_kw) > 1 else (nothing, nothing)
+    import_kw, export_kw = np.maximum(net_kw, 0.0) - bought_kw, np.maximum(-net_kw, 0.0) - sold_kw
+    return Exchange(nothing, nothing, import_kw, export_kw, bought_kw, sold_kw, nothing, nothing)
+
+
+def _own_costs(
+    meters: Sequence[Meter], clock: Clock, flows: Exchange, by_step: bool = False
+) -> Costs:
+    rows = [
+        costs_of(
+            meter.grid,
+            clock,
+            flows.import_kw[row],
+            flows.export_kw[row],
+            flows.unserved_kw[row],
+            trade=Trade(meter, flows.bought_kw[row], flows.sold_kw[row]),
+            by_step=by_step,
+        )
+        for row, meter in enumerate(meters)
+    ]
+    return Costs._make(map(np.array, zip(*rows, strict=True)))

@@ -1,0 +1,113 @@
+"""Members who keep their own meters and tariffs, and share energy over the public grid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...solvers.admm.clearing import MeterPrices
+from ...solvers.arrays import Bools, Floats
+from .grid import Grid
+
+
+@dataclass(frozen=True)
+class Meter:
+    """One member's terms. Before payments between members, its energy costs
+
+        import_price * import + bought_price * bought - export_price * export - sold_price * sold
+
+    Attributes:
+        grid: Its own tariff, which is all that applies when it is alone.
+        bought_price: What is still due on a kWh from the group, shape `(steps,)`.
+        sold_price: What is still earned on a kWh to the group, shape `(steps,)`.
+        member_fee: What belonging to the group costs a month.
+    """
+
+    grid: Grid
+    bought_price: Floats
+    sold_price: Floats
+    member_fee: float = 0.0
+
+    @classmethod
+    def charged(cls, grid: Grid, charge: Floats, member_fee: float = 0.0) -> "Meter":
+        """A shared kWh bypasses the suppliers, and its buyer pays network charges and taxes."""
+        return cls(grid, charge, np.zeros(len(charge)), member_fee)
+
+    @classmethod
+    def rewarded(cls, grid: Grid, reward: Floats | float, member_fee: float = 0.0) -> "Meter":
+        """The suppliers bill every kWh as ever, and the buyer of a shared one gets a reward."""
+        return cls(grid, grid.import_price - reward, grid.export_price, member_fee)
+
+    def priced(self, prices: MeterPrices, row: int) -> "Meter":
+        grid = replace(
+            self.grid, import_price=prices.imports[row], export_price=prices.exports[row]
+        )
+        return Meter(grid, prices.bought[row], prices.sold[row], self.member_fee)
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Each member's meter, by name."""
+
+    meters: Mapping[str, Meter]
+
+    def may_curtail(self, name: str) -> Bools:
+        """The steps in which some kWh could cost that member less than nothing."""
+        meter = self.meters[name]
+        return meter.grid.may_curtail | (meter.bought_price + self._least_offer < 0)
+
+    @cached_property
+    def _least_offer(self) -> Floats:
+        return np.min([m.grid.export_price - m.sold_price for m in self.meters.values()], axis=0)
+
+
+def prices_of(meters: Sequence[Meter]) -> MeterPrices:
+    rows = [
+        (m.grid.import_price, m.grid.export_price, m.bought_price, m.sold_price) for m in meters
+    ]
+    return MeterPrices._make(np.array(column, dtype=float) for column in zip(*rows, strict=True))
+
+
+def without_reselling(
+    prices: MeterPrices, can_draw: Bools, can_feed: Bools
+) -> tuple[MeterPrices, Floats, Bools]:
+    """The prices on which plans are made: no meter gains by drawing and feeding in at once.
+
+    Where tariffs differ by more than the charge, a battery could buy from its supplier and sell to
+    a neighbour, so its meter's cost is concave around zero. There a sale is worth at most the
+    seller's own import price, and a purchase costs at least the buyer's own export price. A meter
+    that can only draw or only feed in keeps its true prices on that side.
+
+    Args:
+        prices: The true prices.
+        can_draw: Whether each meter can draw in each step, (meters, steps).
+        can_feed: Whether it can feed in.
+
+    Returns:
+        The planning prices; the lowest and highest community price, (2, steps); and the steps in
+        which a price that matters was capped, (steps,).
+    """
+    imports, exports, bought, sold = prices
+    only_feeds = can_feed & ~can_draw
+    exports = np.where(only_feeds, exports, np.minimum(exports, imports))
+    worth = imports - bought
+    highest = np.where(
+        can_draw.any(axis=0), worth.max(axis=0, where=can_draw, initial=-np.inf), 0.0
+    )
+    sold = np.where(only_feeds, sold, np.minimum(sold, np.minimum(bought, imports - highest)))
+    reserve = exports - sold
+    lowest = np.minimum(reserve.min(axis=0, where=can_feed, initial=np.inf), highest)
+    bought = np.where(can_feed, np.maximum(bought, np.maximum(sold, exports - lowest)), bought)
+    imports = np.where(
+        only_feeds, np.maximum(imports, np.maximum(exports, sold + highest)), imports
+    )
+    exports = np.where(can_feed, exports, np.minimum(exports, bought + lowest))
+    planned = MeterPrices(imports, exports, bought, sold)
+    changed = np.any(
+        [np.abs(new - old) > 1e-12 for new, old in zip(planned, prices, strict=True)], axis=0
+    )
+    # A sale or purchase that would gain nothing at the true prices either is no loss.
+    trades = (prices.exports - prices.sold).min(axis=0, where=can_feed, initial=np.inf) < highest
+    matters = changed & trades | (prices.exports > prices.imports)
+    return planned, np.array([lowest, highest]), (matters & can_draw & can_feed).any(axis=0)

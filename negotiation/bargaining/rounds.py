@@ -1,0 +1,217 @@
+"""Price and allotment rounds, played until the best schedule is proven close to the cheapest."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...agents import Site
+from ...agents.bargaining.connection_coordinator import ConnectionCoordinator
+from ...agents.bargaining.coordinator import Coordinator, Prices
+from ...agents.bargaining.site_group import SiteGroup
+from ...agents.messages import Bundle
+from ...solvers.commitment.solve import Commitment, CommitmentLimits
+from ..core.games import RoundFigures
+from ..core.post import Post
+from .certificate import Certificate
+
+_CHECK_EVERY = 5
+_ALLOT_AT_LEAST_EVERY = 30
+_MOST_ALLOTMENTS_IN_A_ROW = 8
+# The rounds give up when the gap has not fallen by a hundredth in this many.
+_PATIENCE = 200
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What the rounds so far have found and proven, at the planning prices."""
+
+    phase: str = "alone"
+    joint_cost: float = np.inf
+    lower_bound: float = -np.inf
+    allowed_gap: float = 0.0
+    on_target: bool = False
+    """Whether the price rounds have done their part, whatever the commitment's own gap."""
+    proving_prices: Prices | None = None
+    """The prices behind the best bound that prices have given."""
+    commitment: Commitment | None = None
+    """The latest solve for the diesel units."""
+    stalled: bool = False
+    lost_load_discount: float = 0.0
+    """How far below its true price lost load stands in the sites' prices."""
+    alone_gap: float = 0.0
+    """The most by which the costs alone of sites with peak charges can exceed the least."""
+
+    @property
+    def gap(self) -> float:
+        """The most by which the best schedule so far can exceed the cheapest."""
+        return max(self.joint_cost - self.lower_bound, 0.0)
+
+    @property
+    def converged(self) -> bool:
+        return max(self.gap, self.alone_gap) <= self.allowed_gap
+
+    def figures(self) -> RoundFigures:
+        names = "phase", "joint_cost", "lower_bound", "gap", "allowed_gap"
+        figures = {name: getattr(self, name) for name in names}
+        rare = {"lost_load_discount": self.lost_load_discount, "alone_gap": self.alone_gap}
+        return figures | {name: value for name, value in rare.items() if value}
+
+
+class Rounds:
+    """Decides which kind of round comes next, once the plans for going alone are in.
+
+    `aim` gives the gap that is allowed, in money, as things stand.
+    """
+
+    def __init__(
+        self,
+        post: Post,
+        coordinator: Coordinator[Any],
+        sites: Sequence[Site],
+        certificate: Certificate,
+        aim: Callable[[], float],
+    ) -> None:
+        self._deliver, self._coordinator = post.deliver, coordinator
+        self._certificate, self._aim = certificate, aim
+        self._sites, movable = sites, set(coordinator.movable_sites)
+        self._group = SiteGroup([site for site in sites if site.name in movable])
+        self._has_diesel = any(len(site.generators.min_kw) for site in sites)
+        self._commitment: Commitment | None = None
+        self._committed = self._stalled = False
+        self._rounds, self._prices, self._commitment_allowance = 0, coordinator.prices, 0.0
+        self._bound = self._price_bound = certificate.bound_at(self._prices)
+
+    def commit(self, operator: str, limits: CommitmentLimits) -> Iterator[Standing]:
+        """Decide which diesel units run. The price rounds then aim for the cost that allows."""
+        assert isinstance(self._coordinator, ConnectionCoordinator)
+        storage = [site.offer_storage(operator) for site in self._group.sites]
+        offers = self._deliver(Bundle.of(storage)) if storage else None
+        for orders, found in self._coordinator.commit(offers, limits):
+            self._deliver(orders)
+            self._commitment, self._committed = (
+                found,
+                found.steps.stop == len(self._prices.community),
+            )
+            if self._committed:
+                self._bound = max(self._bound, found.bound)
+                self._commitment_allowance = min(
+                    found.cost - found.bound, limits.tolerance * abs(found.cost)
+                )
+            yield self.end_round("commitment")
+
+    def close_gap(self) -> Iterator[Standing]:
+        """Until the aim is met or the gap has stopped closing. A later call goes on from there."""
+        coordinator = self._coordinator
+        connection = coordinator if isinstance(coordinator, ConnectionCoordinator) else None
+        last_allotted = last_progress = self._rounds - 1
+        miss_to_beat, allotment_gain = self._miss, 0.5
+        while self._group.sites and not (self._on_target or self._stalled):
+            yield from self._follow_prices()
+            if self._on_target:
+                return
+            gap_before = self._latest_gap()
+            if connection and (
+                gap_before * allotment_gain <= self._allowed_miss
+                or self._rounds - last_allotted >= _ALLOT_AT_LEAST_EVERY
+            ):
+                yield from self._allot(connection)
+                last_allotted, fitted = self._rounds, connection.latest.feasible
+                allotment_gain = self._latest_gap() / gap_before if fitted else 1
+            if connection and self._must_lose_load(connection, self._rounds - last_progress):
+                connection.price_lost_load_in_full()
+                last_progress = self._rounds
+            elif self._miss < 0.99 * miss_to_beat:
+                miss_to_beat, last_progress = self._miss, self._rounds
+            elif self._rounds - last_progress >= _PATIENCE:
+                self.use_bound(self._certificate.pooled_bound)
+                self.use_bound(self._certificate.milp_bound)
+                self._stalled = True
+
+    def use_bound(self, find_bound: Callable[[], float]) -> None:
+        """In a group, only where it settles the matter; otherwise it stays one that prices gave."""
+        if self._has_diesel or self._on_target:
+            return
+        bound = find_bound()
+        if self._coordinator.best.cost - bound <= self._allowed_miss or len(self._sites) == 1:
+            self._bound = max(self._bound, bound)
+
+    def know_bound(self, bound: float) -> None:
+        self._bound = max(self._bound, bound)
+
+    def end_round(self, phase: str) -> Standing:
+        self._rounds += 1
+        return self.standing(phase)
+
+    def standing(self, phase: str) -> Standing:
+        return Standing(
+            phase,
+            self._coordinator.best.cost,
+            self._bound,
+            self._allowed_miss + self._commitment_allowance,
+            self._on_target,
+            self._prices,
+            self._commitment,
+            self._stalled,
+            self._coordinator.lost_load_discount,
+        )
+
+    @property
+    def _target(self) -> float:
+        """The cost that the price rounds aim for."""
+        return self._commitment.cost if self._commitment and self._committed else self._bound
+
+    @property
+    def _miss(self) -> float:
+        return self._coordinator.best.cost - self._target
+
+    @property
+    def _allowed_miss(self) -> float:
+        return max(self._aim(), self._certificate.floor)
+
+    @property
+    def _on_target(self) -> bool:
+        return self._miss <= self._allowed_miss
+
+    def _must_lose_load(self, coordinator: ConnectionCoordinator, idle_rounds: int) -> bool:
+        """Whether the rounds at the working price have done what they can."""
+        if self._on_target or not coordinator.lost_load_discount:
+            return False
+        miss = self._miss - coordinator.lost_load_discount * coordinator.best.unserved_kwh
+        done = miss <= self._allowed_miss and not self._has_diesel
+        return (done and coordinator.must_shed) or idle_rounds >= _PATIENCE / 4
+
+    def _follow_prices(self) -> Iterator[Standing]:
+        coordinator = self._coordinator
+        for count in range(1, _CHECK_EVERY + 1):
+            plans = self._group.plan(self._deliver(coordinator.signal_prices()))
+            coordinator.hear_priced_plans(self._deliver(plans))
+            if count == _CHECK_EVERY and not self._has_diesel:
+                bound = self._certificate.bound_at(prices := coordinator.prices)
+                if bound > self._price_bound:
+                    self._price_bound, self._prices = bound, prices
+                self._bound = max(self._bound, bound)
+            yield self.end_round("prices")
+            if self._on_target:
+                return
+
+    def _allot(self, coordinator: ConnectionCoordinator) -> Iterator[Standing]:
+        """Go on for as long as the plans do not fit, or the gap is closing fast enough."""
+        for _ in range(_MOST_ALLOTMENTS_IN_A_ROW):
+            before = coordinator.latest.cost
+            plans = self._group.plan(self._deliver(coordinator.allot()))
+            coordinator.hear_plans(self._deliver(plans))
+            yield self.end_round("allotment")
+            gained = before - coordinator.latest.cost
+            still_needed = self._latest_gap() - self._allowed_miss
+            if self._on_target or gained <= 0:
+                return
+            if gained < still_needed and (coordinator.latest.feasible or still_needed > 0):
+                return
+
+    def _latest_gap(self) -> float:
+        """Without what allotments can win back by serving the last specks of load."""
+        coordinator, latest = self._coordinator, self._coordinator.latest
+        cost = latest.cost - coordinator.lost_load_discount * latest.unserved_kwh
+        return max(cost - self._target, self._certificate.floor)

@@ -1,0 +1,245 @@
+"""Random communities on own meters, and their least cost from one programme written afresh."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from gridpact.agents import SiteData
+from gridpact.environment import Battery, Clock, Environment, Grid
+from gridpact.environment.tariffs.peak_charge import PeakCharge
+from gridpact.environment.tariffs.sharing import Meter, Sharing
+from gridpact.negotiation import BargainingModel
+
+# Over a month's end, over either change of the clocks, and in summer.
+FIRST_DAYS = [
+    dt.date(2024, 1, 30),
+    dt.date(2024, 3, 30),
+    dt.date(2024, 10, 26),
+    dt.date(2024, 6, 7),
+]
+
+
+@dataclass
+class Street:
+    clock: Clock
+    sites: list[SiteData]
+    grids: list[Grid]
+    """Each site's tariff. Without `own_meters`, the first is the connection's."""
+    own_meters: bool = True
+    charge: float = 0.0
+    reward: float | None = None
+    member_fee: float = 0.0
+    options: dict = field(default_factory=dict)
+
+    def model(self, **options):
+        charge = np.full(self.clock.steps, self.charge)
+        meters = {
+            site.name: Meter.charged(grid, charge, self.member_fee)
+            if self.reward is None
+            else Meter.rewarded(grid, self.reward, self.member_fee)
+            for site, grid in zip(self.sites, self.grids, strict=True)
+        }
+        sharing = Sharing(meters) if self.own_meters else None
+        environment = Environment(self.clock, self.grids[0], sharing=sharing)
+        return BargainingModel(environment, self.sites, **options)
+
+    def played(self, **options):
+        model = self.model(**options)
+        model.run_model()
+        return model
+
+    def among(self, rows):
+        grid = self.grids[0]
+        if grid.limit_kw is not None:
+            peaks = [np.max(site.load_kw) for site in self.sites]
+            grid = replace(grid, limit_kw=grid.limit_kw * sum(peaks[r] for r in rows) / sum(peaks))
+        grids = [self.grids[row] if self.own_meters else grid for row in rows]
+        fee = self.member_fee if len(rows) > 1 else 0.0
+        return replace(self, sites=[self.sites[row] for row in rows], grids=grids, member_fee=fee)
+
+    def least_alone(self, exact=False):
+        return sum(self.among([row]).least(exact) for row in range(len(self.sites)))
+
+    def least(self, exact=False):
+        """With `exact`, no battery and no meter works both ways in one step."""
+        return _Programme(self, exact).solve()
+
+
+def random_peaks(rng):
+    def one():
+        period = rng.choice(["month", "day"])
+        return PeakCharge(
+            price=rng.uniform(2, 12) / (30 if period == "day" else 1),
+            period=period,
+            least_kw=rng.choice([0.0, 1.5]),
+            hours=None if rng.random() < 0.6 else tuple(range(rng.integers(6, 17), 21)),
+            days=rng.choice(["all", "all", "weekdays"]),
+            direction=rng.choice(["import", "import", "both"]),
+        )
+
+    return tuple(one() for _ in range(rng.choice([0, 1, 1, 2])))
+
+
+def random_street(seed, count=None, negative=False, own_meters=True, days=3, step_minutes=None):
+    rng = np.random.default_rng(seed)
+    step_minutes = step_minutes or int(rng.choice([60, 30, 15]))
+    clock = Clock.of_days(FIRST_DAYS[seed % 4], days, "Europe/Brussels", None, step_minutes)
+    hour = np.asarray(clock.local_times.hour + clock.local_times.minute / 60)
+    sun = np.maximum(np.sin((hour - 6) * np.pi / 13), 0) * rng.uniform(0.4, 1, clock.steps)
+    market = 0.05 + 0.04 * np.cos((hour - 19) * np.pi / 12) + rng.normal(0, 0.005, clock.steps)
+    dip = 0.3 * (np.abs(hour - 13) < 1.5) * negative
+    sites, grids = [], []
+    for number in range(count or rng.integers(2, 7)):
+        size = 25 ** rng.choice([0, 1, rng.random()])
+        load = (
+            size
+            * rng.gamma(3, 0.2, clock.steps)
+            * (1 + np.exp(-((hour - rng.uniform(8, 21)) ** 2) / 6))
+        )
+        battery = Battery(
+            capacity_kwh=size * rng.uniform(2, 10),
+            power_kw=size * rng.uniform(1, 4),
+            charge_efficiency=rng.uniform(0.9, 1),
+            initial_soc=rng.choice([0.0, 0.5]),
+            grid_charging=bool(rng.random() < 0.8),
+            wear_cost_per_kwh=rng.choice([0, 0.02]),
+        )
+        pv = size * rng.choice([0, 3, 6]) * sun
+        sites.append(SiteData(f"home-{number}", load, pv, battery if rng.random() < 0.6 else None))
+        import_price = rng.uniform(0.24, 0.27) + 0.03 * ((hour >= 7) & (hour < 22)) - dip
+        export_price = market * rng.uniform(0.8, 1) - dip
+        terms = {"peak_charges": random_peaks(rng), "fee_per_month": rng.choice([0, 8.0])}
+        grids.append(Grid(import_price, export_price, **terms))
+    terms = (
+        {"charge": rng.uniform(0.07, 0.15)}
+        if rng.random() < 0.6
+        else {"reward": rng.uniform(0.03, 0.11)}
+    )
+    return Street(
+        clock, sites, grids, own_meters, member_fee=rng.choice([0, 0.1]) * own_meters, **terms
+    )
+
+
+def periods(clock, kind):
+    """The steps of each local day or month, and the part of it that they cover."""
+    labels = clock.local_times.tz_localize(None).to_period(kind[0].upper())
+    for label in labels.unique():
+        start, end = (p.start_time.tz_localize(clock.zone) for p in (label, label + 1))
+        inside = np.asarray(labels == label)
+        yield inside, inside.sum() * pd.Timedelta(minutes=clock.step_minutes) / (end - start)
+
+
+class _Programme:
+    def __init__(self, street, exact):
+        self.street, self.exact, self.steps = street, exact, street.clock.steps
+        self.hours = street.clock.step_minutes / 60
+        self.costs, self.lows, self.highs, self.whole = [], [], [], []
+        self.entries, self.row_lows, self.row_highs, self.fixed, self.trade = [], [], [], 0.0, []
+        behind = [self.site(site) for site in street.sites]
+        groups = (
+            [[row] for row in range(len(behind))] if street.own_meters else [range(len(behind))]
+        )
+        for rows, grid in zip(groups, street.grids, strict=False):
+            sites = [street.sites[row] for row in rows]
+            self.meter(grid, sites, [term for row in rows for term in behind[row]])
+        self.rule(self.trade, 0, 0)
+
+    def variables(self, cost=0.0, high=np.inf, low=0.0, count=None, whole=False):
+        count, first = count or self.steps, len(self.costs)
+        for values, given in (
+            (self.costs, cost),
+            (self.lows, low),
+            (self.highs, high),
+            (self.whole, whole),
+        ):
+            values.extend(np.broadcast_to(given, count))
+        return np.arange(first, first + count)
+
+    def rule(self, terms, low, high):
+        count, first = len(terms[0][1]), len(self.row_lows)
+        for factor, columns in terms:
+            self.entries.append(np.broadcast_arrays(factor, first + np.arange(count), columns))
+        self.row_lows.extend(np.broadcast_to(low, count))
+        self.row_highs.extend(np.broadcast_to(high, count))
+
+    def one_way(self, forth, back, most):
+        if self.exact:
+            way = self.variables(high=1, whole=True)
+            self.rule([*((1, x) for x in forth), (-most, way)], -np.inf, 0)
+            self.rule([*((1, x) for x in back), (most, way)], -np.inf, most)
+
+    def site(self, site):
+        curtailed = self.variables(high=site.pv_kw)
+        if (battery := site.battery) is None:
+            return [(1, curtailed)]
+        charge = self.variables(high=battery.power_kw)
+        discharge = self.variables(self.hours * battery.wear_cost_per_kwh, battery.power_kw)
+        stored = self.variables(high=battery.capacity_kwh, count=self.steps + 1)
+        self.rule([(1, stored[[0, -1]])], battery.initial_kwh, [battery.initial_kwh, np.inf])
+        flows = (
+            (-self.hours * battery.charge_efficiency, charge),
+            (self.hours / battery.discharge_efficiency, discharge),
+        )
+        self.rule([(1, stored[1:]), (-1, stored[:-1]), *flows], 0, 0)
+        if not battery.grid_charging:
+            self.rule([(1, charge), (1, curtailed)], -np.inf, site.pv_kw)
+        self.one_way([charge], [discharge], battery.power_kw)
+        return [(1, curtailed), (1, charge), (-1, discharge)]
+
+    def meter(self, grid, sites, behind):
+        street, hours, limit = self.street, self.hours, grid.limit_kw or np.inf
+        load, pv = sum(site.load_kw for site in sites), sum(site.pv_kw for site in sites)
+        overlap = (
+            sum(0 if site.overlap_kw is None else site.overlap_kw for site in sites) + 0 * load
+        )
+        on_bought, on_sold = street.charge, 0.0
+        if street.reward is not None:
+            on_bought, on_sold = grid.import_price - street.reward, grid.export_price
+        most = np.inf if street.own_meters and len(street.sites) > 1 else 0
+        draws = [
+            self.variables(hours * grid.import_price, limit),
+            self.variables(hours * on_bought, most),
+        ]
+        draws.append(self.variables(hours * grid.lost_load_price, load * (limit < np.inf)))
+        feeds = [
+            self.variables(-hours * grid.export_price, limit),
+            self.variables(-hours * on_sold, most),
+        ]
+        self.trade += [(1, draws[1]), (-1, feeds[1])]
+        self.rule(
+            [*behind, *((-1, x) for x in draws), *((1, x) for x in feeds)], pv - load, pv - load
+        )
+        self.one_way(draws, feeds, load + pv + sum(s.battery.power_kw for s in sites if s.battery))
+        self.fixed += hours * ((grid.import_price - grid.export_price) * overlap).sum()
+        months = sum(part for _, part in periods(street.clock, "month"))
+        self.fixed += months * (grid.fee_per_month + street.member_fee)
+        local = street.clock.local_times
+        for charge in grid.peak_charges:
+            window = np.isin(local.hour, charge.hours or range(24))
+            window &= (local.dayofweek < 5) | (charge.days == "all")
+            for inside, part in periods(street.clock, charge.period):
+                if (counted := inside & window).any():
+                    peak = self.variables(charge.price * part, low=charge.least_kw, count=1)
+                    for side in [draws, feeds][: 1 + (charge.direction == "both")]:
+                        self.rule(
+                            [*((1, x[counted]) for x in side), (-1, peak)],
+                            -np.inf,
+                            -overlap[counted],
+                        )
+
+    def solve(self):
+        factors, rows, columns = (np.concatenate(part) for part in zip(*self.entries, strict=True))
+        matrix = sparse.csr_array((factors, (rows, columns)), (len(self.row_lows), len(self.costs)))
+        found = milp(
+            self.costs,
+            constraints=LinearConstraint(matrix, self.row_lows, self.row_highs),
+            integrality=self.whole,
+            bounds=Bounds(self.lows, self.highs),
+            options={"mip_rel_gap": 1e-7},
+        )
+        assert found.success, found.message
+        return found.fun + self.fixed
