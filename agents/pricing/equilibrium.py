@@ -67,6 +67,17 @@ class Demand:
         """The kW that leave each hour per unit of each hour's base, at equilibrium."""
         return self.feedback @ self.sensitivity
 
+    @cached_property
+    def passed_on(self) -> Floats:
+        """The rise in each hour's price per unit of each hour's base, at equilibrium."""
+        return np.eye(len(self.base)) - self.slope[:, None] * self.response
+
+    @property
+    def deciding_users(self) -> float:
+        """How many equal users would share the flexibility as evenly (the inverse Herfindahl)."""
+        each = self.flexibility.sum(axis=1)
+        return float(each.sum() ** 2 / (each @ each)) if each.any() else 0.0
+
     def bills(self, clock: Clock) -> float:
         """What all users pay over the clock's day."""
         return float(self.price @ clock.amounts(self.total_kw))

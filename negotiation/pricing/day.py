@@ -102,9 +102,7 @@ class PricingDay:
         leads = [fixed]
         for dispatcher in self._dispatchers if self._settled else ():
             self._phase, self._dispatcher, known = "search", dispatcher, _best_of(leads, dispatcher)
-            self._search = PriceSearch(
-                self._tariff, preferred.total_kw, dispatcher, self._sound, known
-            )
+            self._search = PriceSearch(self._tariff, preferred, dispatcher, self._sound, known)
             # Seeded by the date, so that a day does not depend on those played before it.
             rng = np.random.default_rng([self._rules.seed, self.date.toordinal()])
             if (best := (yield from self._search.run(self._rules.restarts, rng))) is not known:

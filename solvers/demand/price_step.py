@@ -1,13 +1,29 @@
 """The most profitable change of hourly prices, for a load that follows them linearly."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel  # type: ignore[import-untyped, unused-ignore]
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..storage.fleet import Store
+
+_SOLVED = clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved
+
+
+class Proposal(NamedTuple):
+    """A change of prices.
+
+    Attributes:
+        step: Money per kWh, (hours,).
+        earnings: What the step earns, less the whole supply cost, money.
+        pressed: Whether each wall holds the step back, (walls,).
+    """
+
+    step: Floats
+    earnings: float
+    pressed: Bools
 
 
 class PriceStep:
@@ -18,7 +34,7 @@ class PriceStep:
         gain @ step - step @ curvature @ step - sum of cost(net) - wear * sum of discharge
 
         where  net = net_kw - response @ step + charge - discharge
-        and    budget_kw @ step <= budget
+        and    budget_kw @ step <= budget,  walls @ step <= room
 
     This is a local model of the leader's profit in a pricing game after Naz et al., "Game
     Theoretical Energy Management with Storage Capacity Optimization and Photo-Voltaic Cell
@@ -36,6 +52,7 @@ class PriceStep:
         kinks_kw: Floats,
         budget_kw: Floats,
         units: tuple[float, float],
+        most_walls: int = 0,
     ) -> None:
         """Set up all that stays the same from one step to the next.
 
@@ -47,6 +64,7 @@ class PriceStep:
             budget_kw: What weighs the prices in their one joint limit, kW, (hours,).
             units: A typical power in kW and a typical price in money per kWh. The programme is
                 solved in these units, which keeps its numbers near 1.
+            most_walls: How many further linear limits a step may be given.
         """
         self._hours = hours = len(budget_kw)
         self._kw, self._price = units
@@ -71,10 +89,13 @@ class PriceStep:
             (-stored, -least_kwh / self._kw),
             (-charge, 0.0),
             (-discharge, 0.0),
+            (np.ones((most_walls, hours)) @ step, 1.0),
         ]
         self._rows = sparse.csc_matrix(np.vstack([left for left, _ in rows]))
         self._limits = np.concatenate([np.broadcast_to(to, len(left)) for left, to in rows])
         self._response_at = np.flatnonzero(self._rows.indices < hours)[: hours * hours]
+        self._first_wall = len(self._limits) - most_walls
+        self._walls_at = np.flatnonzero(self._rows.indices >= self._first_wall)
         self._upper = np.tril_indices(hours)
         running = store.wear_cost_per_kwh * discharge.sum(axis=0)
         self._linear = cost.sum(axis=0) + running / self._price
@@ -88,8 +109,10 @@ class PriceStep:
         response: Floats,
         bounds: tuple[Floats, Floats],
         budget: float,
-    ) -> tuple[Floats, float]:
-        """The best step within `bounds` and `budget`.
+        walls: Floats | None = None,
+        room: Floats | None = None,
+    ) -> Proposal | None:
+        """The best step within `bounds`, `budget` and the walls.
 
         Args:
             gain: The slope of the revenue in each hour's price, kWh, (hours,).
@@ -100,11 +123,11 @@ class PriceStep:
                 unit of price, (hours, hours).
             bounds: The least and the most step, money per kWh, each (hours,).
             budget: The most that `budget_kw @ step` may be, money.
+            walls: Further limits on the step, without unit, (at most `most_walls`, hours).
+            room: The most that `walls @ step` may be, money per kWh, (walls,).
 
         Returns:
-            The step, money per kWh, (hours,), and what it earns less the whole supply cost, money.
-            If the solver gives no finite step, they are zero and minus infinity.
-            The solver's status is not read: where no step fits the limits, the earnings can be NaN.
+            None if no step fits the limits, or if the solver fails.
         """
         hours, ratio = self._hours, self._price / self._kw
         self._linear[:hours] = -gain / self._kw
@@ -112,6 +135,7 @@ class PriceStep:
         self._limits[:hours] = net_kw / self._kw
         self._limits[2 * hours : 4 * hours] = np.append(bounds[1], -bounds[0]) / self._price
         self._limits[4 * hours] = budget / (self._price * self._kw)
+        wall_rows = self._set_walls(walls, room)
         quadratic = 2 * ratio * curvature[self._upper]
         if self._solver is None:
             self._solver = self._new_solver(quadratic)
@@ -119,10 +143,22 @@ class PriceStep:
             data = {"P": quadratic, "q": self._linear, "A": self._rows.data, "b": self._limits}
             self._solver.update(**{name: values.tolist() for name, values in data.items()})
         solution = self._solver.solve()
-        step = np.array(solution.x[:hours]) * self._price
-        if not np.isfinite(step).all():
-            return np.zeros(hours), -np.inf
-        return np.clip(step, *bounds), -solution.obj_val * self._price * self._kw
+        if solution.status not in _SOLVED:
+            return None
+        step = np.clip(np.array(solution.x[:hours]) * self._price, *bounds)
+        pressed = np.greater(solution.z[wall_rows], solution.s[wall_rows])
+        return Proposal(step, -solution.obj_val * self._price * self._kw, pressed)
+
+    def _set_walls(self, walls: Floats | None, room: Floats | None) -> slice:
+        """Returns their rows. The rows that are left over say that 0 is at most 1."""
+        first, count = self._first_wall, 0
+        rows = np.zeros((len(self._limits) - first, self._hours))
+        self._limits[first:] = 1.0
+        if walls is not None and room is not None:
+            count = len(room)
+            rows[:count], self._limits[first : first + count] = walls, room / self._price
+        self._rows.data[self._walls_at] = rows.T.ravel()
+        return slice(first, first + count)
 
     def _new_solver(self, quadratic: Floats) -> Any:
         settings = clarabel.DefaultSettings()

@@ -15,11 +15,9 @@ from gridpact.environment import Battery
 from gridpact.environment.tariffs.retail import Tariff
 from gridpact.negotiation.pricing.model import PricingModel
 from support import pricing_cases as cases
+from support.leader_reference import LeaderProblem
 from support.measuring import in_fresh_process, show
 from support.public_data import SCENARIOS
-
-GAP_SEEDS = range(1000, 1060)
-GAP_STARTS = 40
 
 
 def town(count, band):
@@ -118,19 +116,30 @@ def year():
     show("  max_regret", summary["max_regret"], at_most=1e-6)
 
 
-def gap():
+def gaps_on(day_of, seeds, runs, moves):
     gaps = []
-    for seed in GAP_SEEDS:
-        case = cases.varied_day(seed)
-        found = cases.played(*case, trace="off").outcomes["stackelberg"].operator_profit
-        best, single = cases.best_of_many_starts(case, GAP_STARTS)
-        gaps.append([100 * (best - profit) / abs(best) for profit in (found, single)])
-    ours, single = np.maximum(gaps, 0).T
-    show(f"Leader's gap to {GAP_STARTS} starts, {len(ours)} days: worst", ours.max(), "%", 0.5)
+    for seed in seeds:
+        case = day_of(seed)
+        led, problem = (
+            cases.played(*case, trace="off").outcomes["stackelberg"],
+            LeaderProblem(*case),
+        )
+        annealed = problem.best_profit(runs, moves)
+        # Annealing can fall short as well, so the reference also improves on the leader's prices.
+        best = max(annealed, problem.profit(problem.polished(led.base)))
+        gaps.append(
+            [100 * (best - profit) / abs(best) for profit in (led.operator_profit, annealed)]
+        )
+    ours, annealing = np.maximum(gaps, 0).T
+    show(f"Leader's gap, {len(ours)} of {day_of.__name__}: worst", ours.max(), "%", 0.1)
     show("  mean", ours.mean(), "%")
-    show("  days above 0.5%", (ours > 0.5).sum())
-    show("  one climb from the reference tariff: worst", single.max(), "%")
-    show("  one climb from the reference tariff: days above 0.5%", (single > 0.5).sum())
+    show("  days above 0.1%", (ours > 0.1).sum())
+    show("  days on which the annealing alone is more than 0.1% short", (annealing > 0.1).sum())
+
+
+def gap():
+    gaps_on(cases.spiky_day, range(1000, 1060), runs=4, moves=50_000)
+    gaps_on(cases.varied_day, range(1000, 1020), runs=2, moves=20_000)
 
 
 if __name__ == "__main__":

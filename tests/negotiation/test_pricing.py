@@ -5,18 +5,21 @@ from itertools import product
 import numpy as np
 import pytest
 
-from gridpact.agents.pricing.dispatch import DaySupply
+from gridpact.agents.pricing.dispatch import DaySupply, Dispatcher
 from gridpact.agents.pricing.operator import OperatorData, PvCost
 from gridpact.agents.pricing.user import User, UserData
 from gridpact.environment import Battery, Clock, Environment, Grid, InputError
+from gridpact.environment.devices.battery import NO_BATTERY
 from gridpact.environment.tariffs.retail import Tariff
 from gridpact.negotiation.core.games import played_off_record
 from gridpact.negotiation.pricing.day import Rules
 from gridpact.negotiation.pricing.game import PricingGame
 from gridpact.negotiation.pricing.model import PricingModel
 from gridpact.negotiation.pricing.outcome import planner_cost
+from gridpact.solvers.demand.price_step import PriceStep
 from gridpact.solvers.demand.regret import regrets
 from support import pricing_cases as cases
+from support.leader_reference import LeaderProblem
 from support.pricing_cases import BASE, SLOPE, SUN, one_day, played
 
 
@@ -96,7 +99,7 @@ def test_the_planners_cost_is_that_of_a_central_qp(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_leader_keeps_the_regulation_and_nears_the_best_of_many_starts(seed):
+def test_the_leader_keeps_the_regulation_and_earns_what_central_programmes_say(seed):
     case = cases.varied_day(seed)
     model = played(*case, trace="off")
     led, tariff = model.outcomes["stackelberg"], model.tariff
@@ -104,13 +107,26 @@ def test_the_leader_keeps_the_regulation_and_nears_the_best_of_many_starts(seed)
     assert (np.abs(led.base - tariff.base) <= tariff.band * tariff.base + 1e-12).all()
     assert model.preferred_load_kw @ (led.base - tariff.base) <= 1e-10
     assert led.operator_profit > model.outcomes["fixed-tariff"].operator_profit
-    best, _ = cases.best_of_many_starts(case, 6)
-    assert led.operator_profit >= best - 0.005 * abs(best)
     load_kw = cases.central_loads(model.user_group.loads, led.base, tariff.slope).sum(axis=0)
     supply = DaySupply(model.operator.pv_kw)
     cost = cases.cheapest_supply(case[0].grid, model.battery, supply, load_kw)
     profit = (led.base + tariff.slope * load_kw) @ load_kw - cost
     assert led.operator_profit == pytest.approx(profit, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("day_of", "seed"),
+    [(cases.varied_day, 1), (cases.varied_day, 17), *product([cases.spiky_day], [7, 17, 23, 24])],
+)
+def test_the_leader_is_within_a_thousandth_of_an_independent_search(day_of, seed):
+    # Climbs alone end on a ridge of spiky day 7, and on a lower summit of the other three.
+    case = day_of(seed)
+    model, problem = played(*case, trace="off"), LeaderProblem(*case)
+    led, best = model.outcomes["stackelberg"], problem.best_profit(runs=3, moves=30_000)
+    assert (abs(led.base - problem.reference) <= problem.leeway + 1e-12).all()
+    assert problem.weights @ (led.base - problem.reference) <= 1e-10
+    assert led.operator_profit == pytest.approx(problem.profit(led.base), rel=1e-5)
+    assert led.operator_profit >= best - 1e-3 * abs(best)
 
 
 def test_the_leader_does_as_well_as_a_grid_of_prices_over_a_plateau():
@@ -125,6 +141,27 @@ def test_the_leader_does_as_well_as_a_grid_of_prices_over_a_plateau():
         best = max(best, (base + 0.002 * load_kw - cost) @ load_kw)
     assert model.outcomes["fixed-tariff"].dispatch.load_kw[1] == 1.0
     assert best - 1e-6 <= model.outcomes["stackelberg"].operator_profit <= 1.03 * best
+
+
+def test_a_price_step_by_hand_and_none_where_no_step_fits():
+    day = Dispatcher(hours_of([0.1, 0.1]), NO_BATTERY, DaySupply(np.zeros(2)))
+    ones, curve = np.ones(2), day.curve(np.ones(2))
+    programme = PriceStep(day.device.store, curve.prices, curve.kinks_kw, ones, (1, 1), 2)
+    # Each hour earns step - step^2, which is most at 0.5, and the supply costs 0.2.
+    terms = ones, np.eye(2), ones, np.zeros((2, 2)), (-ones, ones)
+    assert programme.best(*terms, budget=-3) is None
+    walled = programme.best(*terms, budget=9, walls=np.eye(2), room=np.array([0.2, 0.9]))
+    assert walled.step == pytest.approx([0.2, 0.5], abs=1e-3)
+    assert walled.earnings == pytest.approx(0.16 + 0.25 - 0.2, abs=1e-4)
+    assert list(walled.pressed) == [True, False]
+    assert programme.best(*terms, budget=9).step == pytest.approx([0.5, 0.5], abs=1e-3)
+
+
+def test_a_search_whose_steps_all_fail_keeps_the_best_prices_that_it_tried(monkeypatch):
+    monkeypatch.setattr(PriceStep, "best", lambda *_, **__: None)
+    model = played(*cases.spiky_day(0), trace="off")
+    assert model.converged
+    assert model.profits["stackelberg"] >= model.profits["fixed-tariff"]
 
 
 def test_shiftable_energy_that_just_fits_stays_at_its_caps():

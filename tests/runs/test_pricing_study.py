@@ -1,9 +1,13 @@
+import json
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from gridpact.environment import InputError
 from gridpact.runs import load_scenario, open_run, run
+from gridpact.runs.studies.pricing.report import page
 from support.command_line import gridpact
 from support.pricing_cases import BASE, IMPORT_PRICE, SLOPE, SUN
 from support.public_data import SCENARIOS, needs_public_data
@@ -63,6 +67,58 @@ def test_six_homes_from_the_command_line_and_back(tmp_path):
         assert flows["discharge_kw"].any()
     assert profit(result) == result.battery_sizes.query("outcome == 'stackelberg'").iloc[:, 2].max()
     assert profit(run(result.scenario)) == profit(result)
+
+
+def figures_in(text):
+    return [float(found.replace(",", "")) for found in re.findall(r"-?\d[\d,]*\.?\d*", text)]
+
+
+def test_the_headline_can_be_rebuilt_from_the_tables():
+    changes = {"time.days": 1, "pricing.restarts": 0, "grid.limit_kw": 4, "grid.lost_load_price": 2}
+    result = run(load_scenario("six-homes", changes | {"operator.battery.capacity_kwh": 3}))
+    import_price, found = result.model.environment.grid.import_price, []
+    for name in ("stackelberg", "fixed-tariff"):
+        flows = result.dispatch.query("outcome == @name")
+        bills = flows["load_kw"] @ result.prices.query("outcome == @name")["price"]
+        pv_cost = 0.043 * (flows["pv_kw"] + flows["curtailed_kw"]).sum()
+        grid_bill = flows["import_kw"] @ import_price - 0.071 * flows["export_kw"].sum()
+        lost_kwh = flows["unserved_kw"].sum()
+        found.append((bills - grid_bill - pv_cost - 3 * 0.072 - 2 * lost_kwh, lost_kwh))
+    (earned, lost_kwh), (earned_before, lost_before_kwh) = found
+    cost = result.players["cost_stackelberg"]
+    rise = cost - result.players["cost_fixed_tariff"]
+    losers, gain = (rise > 0).sum(), earned - earned_before
+    assert lost_kwh > 0
+    assert losers != result.summary["outcomes"]["stackelberg"]["users_worse_off"]
+    assert losers == result.summary["outcomes"]["stackelberg"]["users_worse_off_than_fixed_tariff"]
+    expected = [3, earned, 1, gain, pv_cost, 3 * 0.072, cost.sum(), rise.sum(), losers, 6]
+    expected += [
+        round(lost_kwh, 1),
+        round(lost_before_kwh, 1),
+        2,
+        2 * lost_kwh,
+        2 * lost_before_kwh,
+    ]
+    assert figures_in(result.answer.sentence) == pytest.approx(expected, abs=0.0051)
+    assert result.answer.sentence.count("more than under") == 2
+    large = figures_in(" ".join(value for value, _ in page(result).headlines))
+    assert large == pytest.approx([gain, rise.sum(), losers, 6, 3, round(lost_kwh, 1)], abs=0.0051)
+    outcomes, users = result.answer.tables
+    assert [row[-2:] for row in outcomes.rows if "worse off" in row[0]] == [["0", str(losers)]]
+    assert [float(row[-1]) for row in users.rows] == pytest.approx(list(rise), abs=0.0051)
+
+
+def test_a_saved_run_without_the_count_of_losers_has_the_same_answer(tmp_path):
+    result = two_homes()
+    file = result.save(tmp_path / "old", report=False) / "summary.json"
+    summary = json.loads(file.read_text())
+    for figures in summary["outcomes"].values():
+        del figures["users_worse_off_than_fixed_tariff"]
+    file.write_text(json.dumps(summary))
+    reopened = open_run(file.parent)
+    assert reopened.answer == result.answer
+    assert "counts no cost for its PV or its battery" in reopened.answer.sentence
+    assert "users worse off" in (reopened.save(tmp_path / "new") / "report.html").read_text()
 
 
 @pytest.mark.parametrize(("start", "hours"), [("2019-03-30", 23), ("2019-10-26", 25)])

@@ -7,9 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gridpact.agents.pricing.dispatch import DaySupply, Dispatcher
 from gridpact.agents.pricing.operator import OperatorData
-from gridpact.agents.pricing.price_search import PriceSearch, Trial, _Climb
 from gridpact.agents.pricing.user import UserData
 from gridpact.environment import Battery, Clock, Environment, Grid
 from gridpact.environment.tariffs.retail import Tariff
@@ -67,32 +65,32 @@ def varied_day(seed):
     )
 
 
+def spiky_day(seed):
+    """The arguments of a `PricingModel`: 1 to 5 users, whose shiftable load comes in spikes."""
+    rng = np.random.default_rng([seed, 1])
+    count, evening = int(rng.integers(1, 6)), np.exp(-((HOURS - 19) ** 2) / 6)
+    users = []
+    for row in range(count):
+        fixed_kw = rng.uniform(0.2, 1, 24) + rng.uniform(0, 1.5) * evening
+        spikes = rng.random(24) < rng.uniform(0.15, 0.5)
+        spikes[rng.integers(24)] = True
+        shiftable_kw = spikes * rng.uniform(0, 1, 24) * (1 + rng.uniform(0, 3) * evening)
+        cap_kw = max(rng.choice([1.0, 3.0, np.inf]), 2 * shiftable_kw.mean())
+        discomfort = rng.choice([0.001, 0.005, 0.005, 0.02, 0.05])
+        users.append(UserData(f"u{row}", fixed_kw, shiftable_kw, cap_kw, discomfort))
+    market = rng.uniform(0.08, 0.13, 24) + 0.2 * evening
+    limit = {"limit_kw": count * rng.uniform(1.8, 3)} if rng.random() < 0.3 else {}
+    battery = Battery(capacity_kwh=count * float(rng.choice([0, 0, 2])), power_kw=0.8 * count)
+    base = [np.where(abs(HOURS - 19) <= 2, 0.35, 0.2), 0.25, BASE + 0.1][rng.choice([0, 0, 1, 2])]
+    tariff = Tariff(rng.choice([0.0005, 0.003, 0.003, 0.01]), base, rng.choice([0.2, 0.5, 0.5]))
+    operator = OperatorData(count * rng.uniform(0, 5) * SUN, [battery])
+    return one_day(market, **limit), users, tariff, operator
+
+
 def played(*case, **options):
     model = PricingModel(*case, **options)
     model.run_model()
     return model
-
-
-def best_of_many_starts(case, starts):
-    """The best profit of climbs from random prices, and that of one from the reference."""
-    model = PricingModel(*case, trace="off")
-    model.step()
-    day, tariff, rng = model._game.day, model.tariff, np.random.default_rng(1)
-    preferred_kw = model.preferred_load_kw
-    dispatcher = Dispatcher(case[0], model.operator.batteries[0], DaySupply(model.operator.pv_kw))
-
-    def top_from(wanted):
-        list(day._sound(tariff.allowed(wanted, preferred_kw), preferred_kw))
-        search = PriceSearch(
-            tariff, preferred_kw, dispatcher, day._sound, Trial.of(day.latest, dispatcher)
-        )
-        list(search._climb(_Climb(search.best)))
-        return search.best.value
-
-    places = [rng.uniform(-1, 1, len(tariff.base)) for _ in range(starts)]
-    places = [0, *(np.sign(place) if start % 2 else place for start, place in enumerate(places))]
-    tops = [top_from(tariff.base + tariff.leeway * place) for place in places]
-    return max(tops), tops[0]
 
 
 def central_loads(loads, base, slope, planner=False):

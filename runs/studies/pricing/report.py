@@ -9,9 +9,9 @@ from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import counted, money, number, percent, period
 from ...results.result import Result
-from . import plots
+from . import headline, plots
 from .schema import PricingScenario
-from .tables import column_for
+from .tables import column_for, users_worse_off
 
 Rows = dict[str, tuple[str, Callable[[float], str]]]
 
@@ -21,12 +21,16 @@ _MAIN_ROWS: Rows = {
     "user_bills": ("Users' bills", money),
     "user_cost": ("Bills plus discomfort", money),
     "planner_cost": ("The same under a planner", money),
-    "users_worse_off": ("Users worse off than with no game", number),
+    "losers": ("Users worse off than under the fixed tariff", number),
     "peak_kw": ("Peak load, kW", _tenths),
     "par": ("Peak-to-average ratio", partial(number, decimals=2)),
 }
 _PV_ROWS: Rows = {
     figure: (f"PV {title.lower()}, kWh", _tenths) for figure, (title, _) in plots.PV_USES.items()
+}
+_LOST_ROWS: Rows = {
+    "unserved_kwh": ("Load not served, kWh", headline.energy),
+    "lost_load_cost": ("Its assumed cost to the operator", money),
 }
 _ACCOUNT_ROWS: Rows = {
     "user_bills": ("Users' bills", money),
@@ -39,42 +43,17 @@ _ACCOUNT_ROWS: Rows = {
 
 
 def answer(result: Result) -> Answer:
-    rows = _MAIN_ROWS | _nonzero(result, _PV_ROWS | {"unserved_kwh": ("Not served, kWh", _tenths)})
-    tables = [_side_by_side(result, rows), _bills_table(result)]
-    if _has_choice(result):
+    rows = _MAIN_ROWS | _nonzero(result, _LOST_ROWS | _PV_ROWS)
+    tables = [_side_by_side(result, rows), _costs_table(result)]
+    if headline.chose_battery(result):
         tables.append(_sizes_table(result))
-    return Answer(_sentence(result), tables, _accuracy(result))
+    return Answer(headline.sentence(result), tables, _accuracy(result))
 
 
 def page(result: Result) -> Page:
-    led = result.summary["outcomes"][STACKELBERG]
-    headlines = [
-        (money(led["operator_profit"]), "operator's profit"),
-        (money(led["user_bills"]), "users' bills"),
-        (number(led["par"], 2), "peak-to-average ratio"),
-        (f"{result.summary['battery_kwh']:,g} kWh", "battery"),
-    ]
     sections = [_outcomes(result), _hours(result), _bills(result), _operator(result)]
-    return Page(
-        _sentence(result), headlines, [*sections, _certificate(result)], _assumptions(result)
-    )
-
-
-def _sentence(result: Result) -> str:
-    summary = result.summary
-    none, fixed, led = (summary["outcomes"][name] for name in OUTCOMES)
-    battery = f" and a {summary['battery_kwh']:,g} kWh battery" if summary["battery_kwh"] else ""
-    if not battery and _has_choice(result):
-        battery = " and no battery"
-    change = led["user_bills"] - none["user_bills"]
-    compared = "the same as"
-    if abs(change) >= 0.005:
-        compared = f"{money(abs(change))} {'more' if change > 0 else 'less'} than"
-    return (
-        f"With its own prices{battery}, the operator's profit is {money(led['operator_profit'])} "
-        f"over {period(summary)}, against {money(fixed['operator_profit'])} under the fixed "
-        f"tariff. The users pay {money(led['user_bills'])}, which is {compared} with no game."
-    )
+    sections.append(_certificate(result))
+    return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
 
 
 def _accuracy(result: Result) -> str:
@@ -87,17 +66,17 @@ def _accuracy(result: Result) -> str:
     )
 
 
-def _has_choice(result: Result) -> bool:
-    return len(result.battery_sizes) > len(OUTCOMES)
-
-
 def _nonzero(result: Result, rows: Rows) -> Rows:
     outcomes = result.summary["outcomes"].values()
     return {key: row for key, row in rows.items() if any(abs(o[key]) > 1e-9 for o in outcomes)}
 
 
 def _side_by_side(result: Result, rows: Rows, caption: str = "") -> Table:
-    outcomes = result.summary["outcomes"]
+    # The losers are counted from players.csv, because not every saved summary has them.
+    outcomes = {
+        name: figures | {"losers": users_worse_off(result.players, name, FIXED_TARIFF)}
+        for name, figures in result.summary["outcomes"].items()
+    }
     cells = [
         [title, *(worded(outcomes[name][figure]) for name in OUTCOMES)]
         for figure, (title, worded) in rows.items()
@@ -108,6 +87,13 @@ def _side_by_side(result: Result, rows: Rows, caption: str = "") -> Table:
 def _bills_table(result: Result) -> Table:
     columns = {column_for("bill", name): title for name, title in plots.TITLES.items()}
     return Table.of_members("Bill of", result.players, columns)
+
+
+def _costs_table(result: Result) -> Table:
+    columns = {column_for("cost", name): title for name, title in plots.TITLES.items()}
+    led, fixed = (result.players[column_for("cost", name)] for name in (STACKELBERG, FIXED_TARIFF))
+    players, columns["change"] = result.players.assign(change=led - fixed), "Against fixed"
+    return Table.of_members("Bill plus discomfort", players, columns)
 
 
 def _sizes_table(result: Result) -> Table:
@@ -126,7 +112,9 @@ def _outcomes(result: Result) -> Section:
         "and each user times its shiftable load to suit itself. Stackelberg: the operator first "
         "sets the hourly prices, knowing that the users will react. All three have the same "
         "battery.",
-        _side_by_side(result, _MAIN_ROWS, f"Over {period(result.summary)}."),
+        _side_by_side(
+            result, _MAIN_ROWS | _nonzero(result, _LOST_ROWS), f"Over {period(result.summary)}."
+        ),
         "Discomfort is what it costs users to move load from the times that they prefer. The "
         "planner is one person who times everyone's load under the same base prices, at the least "
         "total of bills and discomfort. Users who each look after themselves do no better.",
@@ -156,14 +144,13 @@ def _bills(result: Result) -> Section:
     players = result.players
     count, shown = len(players), min(len(players), plots.MOST_USERS)
     caption = "Each user's bill." if shown == count else f"The {shown} largest bills."
-    losers = result.summary["outcomes"][STACKELBERG]["users_worse_off"]
-    led, fixed = (players[column_for("cost", name)] for name in (STACKELBERG, FIXED_TARIFF))
+    losers = users_worse_off(players, STACKELBERG, FIXED_TARIFF)
     return Section(
         "Who pays what",
         [
             f"Counting discomfort, the operator's prices leave {losers:,} of "
-            f"{counted(count, 'user')} worse off than with no game, and "
-            f"{(led > fixed + 1e-9 * fixed.abs()).sum():,} worse off than under the fixed tariff.",
+            f"{counted(count, 'user')} worse off than under the fixed tariff.",
+            _costs_table(result),
             Plot(partial(plots.bills, result), caption, 1.2 + 0.4 * shown),
             _bills_table(result),
         ],
@@ -175,7 +162,7 @@ def _operator(result: Result) -> Section:
     if pv_rows := _nonzero(result, _PV_ROWS):
         blocks.append(Plot(partial(plots.pv_use, result), "Where the PV energy went.", 2.4))
         blocks.append(_side_by_side(result, pv_rows))
-    if _has_choice(result):
+    if headline.chose_battery(result):
         caption = (
             "Profit after the battery's cost. The operator sets its prices anew for each size."
         )
@@ -192,7 +179,7 @@ def _certificate(result: Result) -> Section:
         _accuracy(result),
     ]
     if (result.rounds["phase"] == "search").any():
-        size = ", with the smallest battery" if _has_choice(result) else ""
+        size = ", with the smallest battery" if headline.chose_battery(result) else ""
         caption = f"The operator's search for prices on the first day{size}."
         blocks.append(Plot(partial(plots.search, result), caption, 2.8))
     return Section("How sure this is", [*blocks, balanced(summary)])
@@ -215,7 +202,7 @@ def _assumptions(result: Result) -> list[str]:
         assumptions.append(f"The community is {grid.mode}; PV that nobody can use is curtailed.")
     if grid.limit_kw is not None:
         assumptions.append(f"The connection carries {grid.limit_kw:,g} kW either way.")
-    if _nonzero(result, {"unserved_kwh": ("", number)}):
+    if _nonzero(result, _LOST_ROWS):
         assumptions.append(
             f"Load not served costs the operator {grid.lost_load_price:g} per kWh. Users are "
             "billed for their plans all the same."

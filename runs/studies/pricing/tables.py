@@ -26,6 +26,12 @@ def column_for(figure: str, outcome: str) -> str:
     return f"{figure}_{outcome.replace('-', '_')}"
 
 
+def users_worse_off(players: pd.DataFrame, outcome: str, baseline: str) -> int:
+    """How many users' bill plus discomfort is higher than under the baseline, beyond rounding."""
+    cost, before = (players[column_for("cost", name)] for name in (outcome, baseline))
+    return int((cost > before + 1e-9 * before.abs()).sum())
+
+
 def collect(scenario: PricingScenario, model: PricingModel) -> Findings:
     battery, clock = model.battery, model.environment.clock
     assert battery is not None
@@ -125,7 +131,6 @@ def _figures(
 ) -> dict[str, Any]:
     clock, grid, battery = model.environment.clock, model.environment.grid, model.battery
     assert battery is not None
-    cost, no_game_cost = players[column_for("cost", name)], players[column_for("cost", NO_GAME)]
     peak_kw, mean_kw = flows["load_kw"].max(), np.average(flows["load_kw"], weights=clock.weights)
     discharged_kwh, unserved_kwh = (
         clock.total(flows[f"{f}_kw"]) for f in ("discharge", "unserved")
@@ -137,8 +142,9 @@ def _figures(
     return {
         "operator_profit": model.outcomes[name].operator_profit,
         "user_bills": float(players[column_for("bill", name)].sum()),
-        "user_cost": float(cost.sum()),
-        "users_worse_off": int((cost > no_game_cost + 1e-9 * no_game_cost.abs()).sum()),
+        "user_cost": float(players[column_for("cost", name)].sum()),
+        "users_worse_off": users_worse_off(players, name, NO_GAME),
+        "users_worse_off_than_fixed_tariff": users_worse_off(players, name, FIXED_TARIFF),
         "par": float(peak_kw / mean_kw) if mean_kw else 1.0,
         "peak_kw": float(peak_kw),
         "grid_bill": float(costs.grid_bill),
