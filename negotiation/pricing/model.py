@@ -39,6 +39,7 @@ class PricingModel(NegotiationModel):
         operator: Its PV, batteries and costs. Default: it has none.
         protocol: Whether users answer each quote "all-at-once", or "one-at-a-time".
         restarts: How often, for each day and battery, the search restarts from its best prices.
+            Fewer than 2 also leave out its last stages, which matter most with few users.
         max_rounds: The most rounds for each equilibrium of the users.
         agent_classes: Maps a user's name to a subclass of `User`.
         seed: Seeds the restarts.

@@ -78,7 +78,7 @@ def test_the_headline_can_be_rebuilt_from_the_tables():
     result = run(load_scenario("six-homes", changes | {"operator.battery.capacity_kwh": 3}))
     import_price, found = result.model.environment.grid.import_price, []
     for name in ("stackelberg", "fixed-tariff"):
-        flows = result.dispatch.query("outcome == @name")
+        flows = result.dispatch[result.dispatch["outcome"] == name]
         bills = flows["load_kw"] @ result.prices.query("outcome == @name")["price"]
         pv_cost = 0.043 * (flows["pv_kw"] + flows["curtailed_kw"]).sum()
         grid_bill = flows["import_kw"] @ import_price - 0.071 * flows["export_kw"].sum()

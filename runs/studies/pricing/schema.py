@@ -119,7 +119,7 @@ class PricingTable(Settings):
     protocol: Protocol = "all-at-once"
     """Whether the users answer each announcement together, or best-respond in turn."""
     restarts: Annotated[int, Strict(), Field(ge=0)] = RESTARTS
-    """How often, each day and for each battery size, the operator restarts from its best prices."""
+    """How often each search restarts from its best prices. Under 2, it is quick and rougher."""
     max_rounds: Count = MAX_ROUNDS
     """The most rounds for each equilibrium of the users."""
 
