@@ -53,7 +53,7 @@ class CoalitionView:
         if free.any():
             lower, upper = self.lower[free], self.upper[free]
             found = search.minimise(loss, lower, upper, seed=seed, starts=best[free])
-            # Building nothing escapes the cost of the shortfall, so it is a peak of its own.
+            # Shares of the shortfall jump where nothing is built, so that can be a lone peak.
             choices = np.array([lower, found.point])
             best[free] = choices[loss(choices).argmin()]
         return best

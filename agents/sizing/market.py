@@ -1,8 +1,8 @@
 """The public rules of the sizing game, and what any capacities earn under them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class SizingMarket:
         reserve_price: What a battery earns for each kWh that it holds ready for an hour.
         tie_line_kw: The most that is imported or exported.
         accounting: With "net" a battery pays for its charge, and with "paper" it does not.
+        export_price: Per kWh, shape `(hours,)`, for the exported part of the generators' output,
+            without subsidy. Default: exports earn the same as the rest.
     """
 
     clock: Clock
@@ -38,10 +40,11 @@ class SizingMarket:
     reserve_price: float = 0.0
     tie_line_kw: float = np.inf
     accounting: Accounting = "net"
+    export_price: Floats | None = None
 
     def __post_init__(self) -> None:
         self.clock.require_hourly("the sizing game")
-        for name in ("load_kw", "price"):
+        for name in _series_of(self):
             values = read_only(getattr(self, name))
             if values.shape != (self.clock.hours,) or not np.isfinite(values).all():
                 raise InputError(f"the sizing market's {name} needs {self.clock.hours} numbers.")
@@ -62,6 +65,33 @@ class SizingMarket:
         return float(np.average(self.price, weights=self.clock.weights))
 
 
+class ContractMarket(SizingMarket):
+    """Units sell to a community, whose members pay for any shortfall themselves."""
+
+
+Market = TypeVar("Market", bound=SizingMarket)
+
+
+def market_during(market: Market, steps: slice) -> Market:
+    """The same terms over some of the steps."""
+    series = {name: getattr(market, name)[steps] for name in _series_of(market)}
+    return replace(market, clock=market.clock.during(steps), **series)
+
+
+def shortfall_shares(market: SizingMarket, capacities: Floats) -> Floats:
+    """Each unit's part of the cost of imports and unserved load. Both have a row per unit.
+
+    It goes by capacity, or is equal if nothing is built.
+    """
+    if isinstance(market, ContractMarket):
+        return np.zeros(capacities.shape)
+    return np.where(capacities.any(axis=0), shares_of(capacities), 1 / len(capacities))
+
+
+def _series_of(market: SizingMarket) -> list[str]:
+    return ["load_kw", "price"] + ["export_price"] * (market.export_price is not None)
+
+
 class Incomes:
     """Each unit's income a year from running, before the cost of its equipment."""
 
@@ -76,11 +106,15 @@ class Incomes:
         self._banks = list(banks.values())
         self._bank_of = np.array([list(banks).index(one) for one in likenesses], dtype=np.intp)
         outputs = np.array([profile.output_per_kw for profile in generators.values()], dtype=float)
+        export_price = market.export_price
+        if export_price is None:
+            export_price = read_only((1.0 + market.subsidy) * market.price)
         self.hours = Hours(
             output_per_kw=outputs.reshape(len(generators), market.clock.hours),
             load_kw=market.load_kw,
             weight=market.yearly_weights,
             price=market.price,
+            export_price=export_price,
             starts_empty=np.isin(np.arange(market.clock.hours), market.clock.period_bounds),
             tie_line_kw=float(market.tie_line_kw),
             unserved_price_factor=UNSERVED_PRICE_FACTOR,
@@ -94,7 +128,7 @@ class Incomes:
         by_unit = capacities.T
         generator_kw, banks, part_of_bank = self._equipment(by_unit)
         totals = dispatch_totals(self.hours, generator_kw, banks)
-        incomes = -totals.shortfall_cost * shares_of(by_unit)
+        incomes = -totals.shortfall_cost * shortfall_shares(self.market, by_unit)
         incomes[self.generators] += totals.generator_income_per_kw * generator_kw
         incomes[self.batteries] += part_of_bank * totals.battery_income[self._bank_of]
         return incomes.T

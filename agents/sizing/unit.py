@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import mesa
 import numpy as np
@@ -20,6 +20,7 @@ from .market import Incomes, SizingMarket
 from .messages import GeneratorProfile, Profile, StorageProfile, UnitTerms
 
 UnitKind = Literal["wind", "solar", "battery"]
+UNIT_KINDS = get_args(UnitKind)
 MICROGRID = "microgrid"
 
 

@@ -3,17 +3,22 @@
 import numpy as np
 
 from ...agents.bargaining.operator import OPERATOR
+from ...agents.sizing.market import market_during
+from ...agents.sizing.pay import pay_for
 from ...environment.accounting.balance import check_money
 from ...environment.accounting.imbalance import settle_imbalance
 from ...environment.accounting.ledger import GRID, Ledger
-from ...environment.tariffs.retail import HourlyTariff
 from ...solvers.arrays import Floats, shares_of
+from ..pricing.game import PricingGame
 from .actual_day import ActualDay
 from .day_plan import DayPlan
 
 
 class DayAccounts:
-    """Arrays have a row per member. `own_cost` is what is borne without money changing hands."""
+    """Arrays have a row per member.
+
+    `own_cost` is what is borne without money changing hands: wear, lost load and discomfort.
+    """
 
     def __init__(self, plan: DayPlan, day: ActualDay) -> None:
         self._plan, self._day, self._parties = plan, day, plan.day.parties
@@ -25,13 +30,14 @@ class DayAccounts:
         )
         self._date, self.ledger = self._clock.days[0], Ledger()
         self.own_cost, self.alone_cost = np.zeros((2, len(members.names)))
+        self.discomfort, self.subsidy, self.alone_unserved_kwh = np.zeros((3, len(members.names)))
         self.alone_stored_kwh = np.zeros(len(self._parties.agents))
         self.imbalance, self.money_error = self._book_parties()
         if members.operator_trades:
             self._book_operator()
         self.user_price = np.zeros(self._clock.steps)
         if members.pricing:
-            self.user_price = self._book_users(members.pricing.tariff.during(self._steps))
+            self.user_price = self._book_users(members.pricing)
         if members.units:
             self._book_units()
         paid = self.ledger.net_payments()
@@ -72,6 +78,8 @@ class DayAccounts:
         day, plan_kw = self._plan.day, self._plan.alone_battery_kw[row]
         alone = day.play_alone(row, day.alone_kwh[row], load_kw, output_kw, plan_kw)
         (self.alone_stored_kwh[row],) = alone.stored_kwh[:, -1]
+        if row <= self._parties.supply_row:
+            self.alone_unserved_kwh[row] = self._clock.total(alone.columns["unserved_kw"][0])
         return alone.cost
 
     def _book_operator(self) -> None:
@@ -82,12 +90,16 @@ class DayAccounts:
         preferred_kw = (actual.fixed_kw + actual.preferred_kw).sum(axis=0)
         self.alone_cost[row] = self._alone(row, preferred_kw, pv_kw) + penalty
 
-    def _book_users(self, tariff: HourlyTariff) -> Floats:
+    def _book_users(self, pricing: PricingGame) -> Floats:
         """Returns their price. Alone means the reference tariff, with nobody shifting."""
         day, users, totals = self._day, self._members.rows.users, self._clock.totals
+        tariff = pricing.tariff.during(self._steps)
         price = tariff.price(day.users_kw.sum(axis=0), self._plan.base)
         self._pay(users, OPERATOR, "tariff", totals(day.users_kw * price))
         preferred_kw = day.actual.fixed_kw + day.actual.preferred_kw
+        moved_kw = day.users_kw - preferred_kw
+        self.discomfort[users] = pricing.users.loads.discomfort / 2 * totals(moved_kw**2)
+        self.own_cost[users] = self.discomfort[users]
         self.alone_cost[users] = totals(preferred_kw * tariff.price(preferred_kw.sum(axis=0)))
         self.alone_cost[self._parties.supply_row] -= self.alone_cost[users].sum()
         return price
@@ -96,28 +108,32 @@ class DayAccounts:
         """On the terms of the sizing game. Alone, a generator can only export."""
         members, flows, grid = self._members, self._day.flows, self._grid
         assert members.community.sizing is not None
-        market, rows = members.community.sizing.market, members.rows
-        price = market.price[self._steps]
-        charged_kw = flows["charge_kw"][rows.stores] * (market.accounting == "net")
-        for units, item, delivered_kw in (
-            (rows.generators, "output", flows["sold_kw"][rows.generators]),
-            (rows.stores, "storage", flows["discharge_kw"][rows.stores] - charged_kw),
-        ):
-            income = self._clock.totals(delivered_kw * price)
-            self._pay(units, OPERATOR, item, -income)
-            self._pay(units, GRID, "subsidy", -market.subsidy * income)
-        self._pay(rows.stores, OPERATOR, "reserve", -market.reserve_price * self._reserve_kwh())
+        market, rows = market_during(members.community.sizing.market, self._steps), members.rows
+        units, generators = slice(rows.generators.start, None), slice(len(members.generators))
+        stores = slice(generators.stop, None)
+        own = {name: flows[name][units] for name in ("charge_kw", "discharge_kw")}
+        own["output_kw"] = flows["pv_kw"][units] + flows["wind_kw"][units]
+        # As in the game, the members' own output is used first.
+        spare_kw = (flows["export_kw"] - flows["import_kw"]).sum(axis=0)
+        export_kw = spare_kw.clip(0.0, own["output_kw"].sum(axis=0))
+        opening_kwh = np.vstack([np.zeros(own["output_kw"][generators].shape), self._opening_kwh()])
+        pay = pay_for(market, own, opening_kwh, export_kw)
+        self.subsidy[units] = pay.net_subsidy
+        self._pay(rows.generators, OPERATOR, "output", -pay.sales[generators])
+        self._pay(rows.stores, OPERATOR, "storage", (pay.charging - pay.sales)[stores])
+        self._pay(units, GRID, "subsidy", -pay.net_subsidy)
+        self._pay(units, OPERATOR, "reserve", -pay.reserve)
 
         output_kw = self._day.actual.supply_kw[1:]
         exported_kw = shares_of(output_kw) * output_kw.sum(axis=0).clip(max=grid.export_limit_kw)
-        worth = np.maximum(grid.export_price + market.subsidy * price, 0.0)
+        subsidy = market.subsidy * market.price * (market.export_price is None)
+        worth = np.maximum(grid.export_price + subsidy, 0.0)
         self.alone_cost[rows.generators] = -self._clock.totals(exported_kw * worth)
 
-    def _reserve_kwh(self) -> Floats:
-        """What each battery unit holds through each hour above its floor, summed over the hours."""
-        flows, stores = self._day.flows, self._members.rows.stores
-        batteries = self._parties.batteries[self._parties.supply_row + 1 :]
-        traits = [(one.charge_efficiency, one.min_soc * one.capacity_kwh) for one in batteries]
-        efficiency, floor_kwh = np.reshape(traits, (-1, 2)).T[..., None]
-        held_kwh = flows["stored_kwh"][stores] - efficiency * flows["charge_kw"][stores]
-        return self._clock.totals(np.maximum(held_kwh - floor_kwh, 0.0))
+    def _opening_kwh(self) -> Floats:
+        """What each battery unit holds above its floor as each step begins."""
+        hired = slice(self._parties.supply_row + 1, None)
+        floors_kwh = [one.min_soc * one.capacity_kwh for one in self._parties.batteries[hired]]
+        later_kwh = self._day.played.stored_kwh[hired, :-1]
+        stored_kwh = np.column_stack([self._plan.day.together_kwh[hired], later_kwh])
+        return np.maximum(stored_kwh - np.reshape(floors_kwh, (-1, 1)), 0.0)

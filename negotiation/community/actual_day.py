@@ -40,9 +40,11 @@ class ActualDay:
     def _users_kw(self, planned_kw: Floats, expected: Profiles) -> Floats:
         """Users make the shift that they planned, as nearly as their real needs and caps allow."""
         actual, pricing = self.actual, self._members.pricing
+        if pricing is None:
+            return actual.fixed_kw + actual.preferred_kw
         as_forecast = (actual.fixed_kw == expected.fixed_kw).all(axis=1)
         as_forecast &= (actual.preferred_kw == expected.preferred_kw).all(axis=1)
-        if pricing is None or as_forecast.all():
+        if as_forecast.all():
             return planned_kw
         today = pricing.users.today
         shift_kw = planned_kw - today.fixed_kw - today.preferred_kw

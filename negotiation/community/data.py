@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import Field, Strict
 
-from ...agents import OperatorData, SiteData, SizingMarket, UnitData, UserData
+from ...agents import OperatorData, SiteData, UnitData, UserData
+from ...agents.sizing.market import ContractMarket
 from ...environment import Environment
 from ...environment.settings import Count, Positive, Settings
 from ...environment.tariffs.retail import Tariff
@@ -43,7 +44,7 @@ class SizingSetup:
     """The units, and their market over the history and the days after it."""
 
     units: Sequence[UnitData]
-    market: SizingMarket
+    market: ContractMarket
     rules: SizingRules
     structure: str | None = None
     """The coalitions in which they build, such as `wind+solar|battery`. Default: all together."""

@@ -44,6 +44,10 @@ class Forecasts:
         """As issued at the start of an operating day, counted from 0."""
         return Profiles(*(rows[:, day, :hours] for rows in vars(self.issued).values()))
 
+    def without_units(self) -> "Forecasts":
+        actual, issued = (replace(p, supply_kw=p.supply_kw[:1]) for p in (self.actual, self.issued))
+        return replace(self, actual=actual, issued=issued)
+
     def environment(self, window: slice, hours_today: int) -> Environment:
         """Today's prices are known. Those of later days are taken to repeat them."""
         environment = self.whole.during(window)

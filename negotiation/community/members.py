@@ -30,10 +30,18 @@ class MemberRows(NamedTuple):
 
 
 class Members:
-    """The agents with their actual series."""
+    """The agents with their actual series.
+
+    With `costs_only`, users shift nothing and no saving is shared out, so of their days only the
+    total cost has a meaning.
+    """
 
     def __init__(
-        self, model: NegotiationModel, community: Community, classes: AgentClasses
+        self,
+        model: NegotiationModel,
+        community: Community,
+        classes: AgentClasses,
+        costs_only: bool = False,
     ) -> None:
         environment, operator = community.environment, community.operator
         units, sites, users = community.unit_data, community.sites, community.users
@@ -43,7 +51,7 @@ class Members:
         check_members(names, classes)
         helpers = [diesel_name(data.name) for data in sites if data.diesel]
         check_members([*names, *helpers, SUPPLY, *map(storage_name, units)], {})
-        self.model, self.community = model, community
+        self.model, self.community, self.costs_only = model, community, costs_only
         self.operator = class_for(OPERATOR, PricingOperator, classes)(model, operator, environment)
         self.sites = [class_for(d.name, Site, classes)(model, d, environment) for d in sites]
         self.users = [class_for(d.name, User, classes)(model, d) for d in users]
@@ -55,7 +63,7 @@ class Members:
         self.site_load_kw = _rows([site.load_kw for site in self.sites], hours)
         self.site_pv_kw = _rows([site.pv_kw for site in self.sites], hours)
         self.pricing: PricingGame | None = None
-        if users:
+        if users and not costs_only:
             if community.tariff is None:
                 raise InputError("tariff: is missing. Users need one; add [tariff] with a base.")
             tariff = community.tariff.hourly(hours)
@@ -63,10 +71,11 @@ class Members:
             self.pricing = PricingGame(
                 model.post, environment, tariff, self.operator, group, community.pricing_rules
             )
-        self.operator_trades = bool(
-            users or units or np.ndim(operator.pv_kw) or operator.pv_kw or operator.batteries
+        self.operator_has_own_supply = bool(
+            users or np.ndim(operator.pv_kw) or operator.pv_kw or operator.batteries
         )
-        """Whether the operator has a supply of its own, rather than being a go-between only."""
+        self.operator_trades = self.operator_has_own_supply or bool(units)
+        """Whether the operator has a supply, its own or the units', rather than only mediating."""
         self.names = names[: len(sites)] + [OPERATOR] * self.operator_trades
         self.names += [agent.name for agent in (*self.users, *self.generators, *self.stores)]
         """The members in the order of every table's rows."""

@@ -22,13 +22,15 @@ from .members import Members
 from .parties import Parties
 from .records import SavedDay
 from .sizing import Built, HistorySizing
+from .stages import Stages, stages_of
 
 
 class CommunityModel(NegotiationModel):
     """Size once on the history; then each day forecast, price, bargain, play the hours, settle.
 
-    The same days are also played, off the record, with each forecaster that is compared.
-    `build_model` makes one from a scenario.
+    The same days are also played, off the record, with each forecaster that is compared, and
+    without the units or the pricing game, to part the saving. `build_model` makes one from a
+    scenario.
 
     Args:
         community: The members' data over the whole clock, and the rules of each game.
@@ -43,6 +45,7 @@ class CommunityModel(NegotiationModel):
         members: The agents.
         sizing: What was built; None until the sizes are settled.
         runs: The days played so far by forecaster, the chosen one first.
+        stages: The days played with less; None until the forecasters are fitted.
         journal: Where finished days are kept and looked up, if anywhere.
     """
 
@@ -79,6 +82,7 @@ class CommunityModel(NegotiationModel):
             "pricing": {user.name for user in self.members.users},
         }
         self.runs: dict[str, Days] = {}
+        self.stages: Stages | None = None
         self.journal: Journal | None = None
         self.post.game = "sizing" if self._sizing.network else "forecasting"
 
@@ -103,6 +107,12 @@ class CommunityModel(NegotiationModel):
     def play(self) -> Rounds:
         for figures in self._all_rounds():
             yield self._stamped(figures)
+
+    def _all_runs(self) -> dict[str, Days]:
+        """The main run first, each under the words that a note has for it."""
+        runs = {f"The comparison with {name}": run for name, run in self.runs.items()}
+        replays = self.stages.replays if self.stages else {}
+        return runs | {f"The replay for what {name} saves": run for name, run in replays.items()}
 
     def _stamped(self, figures: RoundFigures) -> RoundFigures:
         day = self.post.day
@@ -141,6 +151,7 @@ class CommunityModel(NegotiationModel):
             issued = (yield from fitting) if main else played_off_record(fitting, model.post)
             self.runs[name] = Days(model.post, parties, issued, detailed=main)
             if main:
+                self.stages = stages_of(self.runs[name], built, issued, self._classes)
                 self.notes += [
                     f"{some_of(sorted(set(who)))}: {note}" for note, who in forecasts.notes.items()
                 ]
@@ -150,7 +161,8 @@ class CommunityModel(NegotiationModel):
         first_round = self.round
         self.post.trace.seal()
         record = yield from self.days.play_day()
-        for other in list(self.runs.values())[1:]:
+        runs = list(self._all_runs().values())
+        for other in runs[1:]:
             played_off_record(other.play_day(), other.post)
         closing = {"phase": "settlement", **record.figures}
         trace = self.post.trace.seal()
@@ -159,7 +171,7 @@ class CommunityModel(NegotiationModel):
                 *self.history[first_round:],
                 {"round": self.post.round} | self._stamped(closing),
             ]
-            saved = SavedDay([run.records[-1] for run in self.runs.values()], rounds, trace)
+            saved = SavedDay([run.records[-1] for run in runs], rounds, trace)
             self.journal.write(len(self.days.records), saved.as_page())
         yield closing
 
@@ -167,10 +179,10 @@ class CommunityModel(NegotiationModel):
         """Sizing and fitting repeat exactly, so only the days have to be looked up."""
         self.post.trace.seal()
         while self.journal is not None and len(self.days.records) < self.day_count:
-            if (page := self.journal.read(len(self.days.records) + 1)) is None:
+            saved = SavedDay.from_page(self.journal.read(len(self.days.records) + 1))
+            if saved is None:
                 return
-            saved = SavedDay.from_page(page)
-            for run, record in zip(self.runs.values(), saved.records, strict=True):
+            for run, record in zip(self._all_runs().values(), saved.records, strict=True):
                 run.records.append(record)
             self.history += saved.rounds
             self.post.round += len(saved.rounds)
@@ -187,7 +199,7 @@ class CommunityModel(NegotiationModel):
                 f"Not converged: no sizing equilibrium was found for {game.label}. At the "
                 f"capacities built, a coalition could gain {game.outcome.regret:,.2f} a year.",
             )
-        for name, run in self.runs.items():
+        for name, run in self._all_runs().items():
             failed = [
                 f"{day} ({record.figures['unsettled']})"
                 for day, record in zip(days, run.records, strict=True)
@@ -200,9 +212,7 @@ class CommunityModel(NegotiationModel):
                 )
                 self.notes.insert(0, words)
             elif failed:
-                self.notes.append(
-                    f"The comparison with {name} did not converge on {some_of(failed)}."
-                )
+                self.notes.append(f"{name} did not converge on {some_of(failed)}.")
 
         played = self.community.environment.during(self.played_hours)
         self.notes += capped_export_notes(played.grid, played.clock)

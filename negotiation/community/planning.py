@@ -59,8 +59,8 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
         (net_kw,) = planned.net_kw
         price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
     grid_bill = float(planned.costs.grid_bill.sum())
-    payments = np.pad([grid_bill], (0, len(members.stores)))
-    if members.sites:
+    payments = np.pad([grid_bill], (0, len(parties.agents) - 1))
+    if members.sites and not members.costs_only:
         # Today's saving is shared even if it is negative, because it buys more for tomorrow.
         alone_battery_kw += _value_day(day, planned, battery_kw)
         auctioneer = Auctioneer(members.operator.name, grid_bill)

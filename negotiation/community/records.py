@@ -12,6 +12,9 @@ from ...solvers.arrays import Floats
 from ..core.games import RoundFigures
 from ..core.journal import Page
 
+# Goes up whenever the days of an earlier version can no longer be continued from.
+_FORMAT = 2
+
 
 @dataclass(frozen=True)
 class DayRecord:
@@ -38,10 +41,15 @@ class SavedDay:
         }
         words = [[record.figures, record.entries] for record in self.records]
         text = json.dumps([words, self.rounds, self.trace], default=dt.date.isoformat)
-        return page | {"text": np.frombuffer(text.encode(), dtype=np.uint8)}
+        return page | {
+            "text": np.frombuffer(text.encode(), dtype=np.uint8),
+            "format": np.array(_FORMAT),
+        }
 
     @classmethod
-    def from_page(cls, page: Page) -> "SavedDay":
+    def from_page(cls, page: Page | None) -> "SavedDay | None":
+        if page is None or page.get("format") != _FORMAT:
+            return None
         words, rounds, trace = json.loads(page["text"].tobytes())
         records = [
             DayRecord(

@@ -1,9 +1,10 @@
 """What a community builds before its first day, decided on the history alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ...agents.sizing.market import market_during
 from ...environment import Battery, InputError
 from ..core.games import Game, watched
 from ..core.post import Post
@@ -53,10 +54,7 @@ class HistorySizing:
         members, community, games, game = self._members, self._community, None, None
         capacities = {unit.name: unit.capacity_range()[0] for unit in members.units}
         if self.network and (setup := community.sizing):
-            history = community.history
-            load_kw, price = setup.market.load_kw[history], setup.market.price[history]
-            clock = community.environment.clock.during(history)
-            market = replace(setup.market, clock=clock, load_kw=load_kw, price=price)
+            market = market_during(setup.market, community.history)
             rounds = self.network.play(self._post, market, setup.rules, (), self._seed)
             games = yield from watched(rounds, lambda seen: seen[1])
             yield games.last_game.last_round

@@ -92,14 +92,13 @@ class SizingResult:
         return next(iter(self.equilibria), min(self.attempts, key=lambda one: one.regret))
 
     @property
+    def gains(self) -> Floats:
+        """Each unit's profit a year, less what it would be if nobody built anything."""
+        return self.outcome.profits - self.certificate.unbuilt_profits
+
+    @property
     def converged(self) -> bool:
         return self.outcome.ending == "equilibrium"
-
-
-def regret_scale(market: SizingMarket, profit: float) -> float:
-    """The money of which regret is given as a part. It has a floor, for a profit of zero."""
-    load_value = float(market.yearly(np.abs(market.price * market.load_kw)))
-    return max(abs(profit), 1e-4 * load_value, 1e-3)
 
 
 class SizingGame:
@@ -153,7 +152,7 @@ class SizingGame:
 
     def _allowed_regret(self, total_profit: float) -> float:
         profit = total_profit if self._reference_profit is None else self._reference_profit
-        return self._rules.tolerance * regret_scale(self.market, profit)
+        return self._rules.tolerance * self.certificate.regret_scale(profit)
 
     def _introduce(self) -> None:
         deliver, market = self._post.deliver, self.market

@@ -206,8 +206,9 @@ def _cautions(found: NetworkResult) -> Iterator[str]:
             f"More than one equilibrium was found for {some_of(several)}. The one with the highest "
             "total profit is shown; starts.csv has the others."
         )
-    if empty := [game.label for game in games if not game.outcome.capacities.any()]:
+    rivals = [game for game in games if len(game.structure) > 1]
+    if empty := [game.label for game in rivals if not game.outcome.capacities.any()]:
         yield (
-            f"Nothing is built under {some_of(empty)}. Units share the cost of the shortfall by "
-            "capacity, so none of them pays it there."
+            f"Nothing is built under {some_of(empty)}. The units then share the cost of the "
+            "shortfall equally; one that built alone would bear all of it."
         )

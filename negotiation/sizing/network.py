@@ -12,7 +12,7 @@ from ...environment import InputError
 from ...solvers.arrays import Floats
 from ..core.games import RoundFigures, watched
 from ..core.post import Post
-from .game import SizingGame, SizingResult, SizingRules, regret_scale
+from .game import SizingGame, SizingResult, SizingRules
 from .structures import (
     Structure,
     against_singletons,
@@ -126,7 +126,7 @@ class NetworkResult:
 
     @property
     def regret_scale(self) -> float:
-        return regret_scale(self.grand.market, self.grand_profit)
+        return self.grand.certificate.regret_scale(self.grand_profit)
 
     @property
     def shapley_is_settled(self) -> bool:

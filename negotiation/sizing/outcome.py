@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...agents.sizing.market import UNSERVED_PRICE_FACTOR, Incomes
+from ...agents.sizing.market import UNSERVED_PRICE_FACTOR, Incomes, shortfall_shares
+from ...agents.sizing.pay import pay_for
 from ...agents.sizing.unit import Unit
 from ...environment.accounting.balance import check_energy
 from ...solvers.arrays import Floats, shares_of
@@ -57,29 +58,33 @@ def operate(incomes: Incomes, units: Sequence[Unit], capacities: Floats) -> Oper
 def accounts(
     incomes: Incomes, units: Sequence[Unit], capacities: Floats, operation: Operation
 ) -> dict[str, Floats]:
-    """Each of `INCOMES` and `COSTS` for each unit, a year. Worked out from the hourly flows."""
+    """Each of `INCOMES` and `COSTS` for each unit, a year. Worked out from the hourly flows.
+
+    `net_subsidy` and `export_income` are parts of those items.
+    """
     market, flows, network = incomes.market, operation.by_unit, operation.network
-    shares = shares_of(capacities)
+    shares, years = shortfall_shares(market, capacities), market.clock.years
 
     def worth(power_kw: Floats) -> Floats:
         return market.yearly(power_kw * market.price)
 
-    before_kwh = np.roll(flows["stored_kwh"] - _floor_kwh(units, capacities), 1, axis=1)
-    before_kwh[:, incomes.hours.starts_empty] = 0.0
-    reserve_kwh = market.yearly(before_kwh - flows["discharge_kw"])
-    sales = worth(flows["output_kw"] + flows["discharge_kw"])
+    opening_kwh = np.roll(flows["stored_kwh"] - _floor_kwh(units, capacities), 1, axis=1)
+    opening_kwh[:, incomes.hours.starts_empty] = 0.0
+    pay = pay_for(market, flows, opening_kwh, network["export_kw"])
     per_capacity = np.array([unit.yearly_costs(market.discount_rate) for unit in units])
     capital, upkeep, salvage = capacities * per_capacity.T
     return {
-        "sales": sales,
-        "subsidy": market.subsidy * sales,
-        "reserve": market.reserve_price * reserve_kwh,
+        "sales": pay.sales / years,
+        "subsidy": pay.sales_subsidy / years,
+        "reserve": pay.reserve / years,
         "salvage": salvage,
-        "charging_cost": incomes.hours.charge_price_factor * worth(flows["charge_kw"]),
+        "charging_cost": (pay.charging + pay.charging_subsidy) / years,
         "import_cost": shares * worth(network["import_kw"]),
         "unserved_cost": shares * UNSERVED_PRICE_FACTOR * worth(network["unserved_kw"]),
         "capital_cost": capital,
         "upkeep": upkeep,
+        "net_subsidy": pay.net_subsidy / years,
+        "export_income": pay.export_income / years,
     }
 
 

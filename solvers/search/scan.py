@@ -16,6 +16,10 @@ _WEIGHTS = np.log(8.5 / np.arange(1, 9))
 _WEIGHTS /= _WEIGHTS.sum()
 _ROUGH = 1e-2
 _SMALLEST_PART = 1e-6
+_MOST_AXES_AT_ONCE = 8
+_AXES_IN_A_BLOCK = 5
+_IDLE_PASSES = 3
+_MOST_DIFFERENCES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,10 @@ class ScanSearch(Search):
     This is the rank-mu update in Hansen, "The CMA Evolution Strategy: A Tutorial", without the
     evolution paths or a separate step size.
 
+    The strategy crawls with more than 8 axes. Those are searched in passes instead: a scan along
+    each axis, moves of an amount from each axis to each other, and then the search above on a
+    block of 5. It ends after three passes in a row that gain next to nothing.
+
     Attributes:
         valleys: How many are tried, if there are several axes.
         precision: The relative differences in cost that count as none, if there are several axes.
@@ -47,6 +55,9 @@ class ScanSearch(Search):
         if len(box.lower) == 1:
             self._zoom(box)
             return
+        if len(box.lower) > _MOST_AXES_AT_ONCE:
+            self._in_passes(box)
+            return
         points, costs = _survey(box, 2 * _BATCH)
         descents = [_Descent(box, point) for point in _valleys(box, points, costs, self.valleys)]
         for descent in descents:
@@ -58,6 +69,34 @@ class ScanSearch(Search):
             if box.best_cost >= descent.reached - 10 * self.precision * abs(box.best_cost):
                 return
             descent = _Descent(box, box.best_point)
+
+    def _in_passes(self, box: Box) -> None:
+        axes, idle = len(box.lower), 0
+        box.costs(np.vstack([box.first_population(1), box.lower]))
+        for _ in range(4 * axes):
+            before = box.best_cost
+            box.costs(_along_axes(box, _BATCH))
+            for axis in np.flatnonzero(box.best_point > box.lower):
+                box.costs(_moved_from(box, int(axis)))
+            self._search_block(box)
+            gained = before - box.best_cost > 100 * self.precision * abs(box.best_cost)
+            idle = 0 if gained else idle + 1
+            if idle == _IDLE_PASSES:
+                return
+
+    def _search_block(self, box: Box) -> None:
+        """Axes that are off their bounds come first, with at least one place left to chance."""
+        held, order = box.best_point, box.rng.permutation(len(box.lower))
+        inside = order[((box.lower < held) & (held < box.upper))[order]][: _AXES_IN_A_BLOCK - 1]
+        block = np.concatenate([inside, order[~np.isin(order, inside)]])[:_AXES_IN_A_BLOCK]
+
+        def costs(part: Floats) -> Floats:
+            points = np.tile(held, (len(part), 1))
+            points[:, block] = part
+            return box.costs(points)
+
+        seed = int(box.rng.integers(2**32))
+        self.minimise(costs, box.lower[block], box.upper[block], seed=seed, starts=held[block])
 
     def _zoom(self, box: Box) -> None:
         """Follow the two best valleys of a coarse grid, then the better one."""
@@ -173,12 +212,36 @@ def _survey(box: Box, per_axis: int) -> tuple[Floats, Floats]:
 def _valleys(box: Box, points: Floats, costs: Floats, count: int) -> Floats:
     """Among the better points, those farthest from any point that is better still."""
     good = points[np.argsort(costs)[: len(points) // 4]]
-    places = np.sqrt(good - box.lower)
-    distances = np.abs(places[:, None] - places).sum(axis=2)
-    distances[np.triu_indices(len(good))] = np.inf
+    distances = _distances_to_earlier(np.sqrt(good - box.lower))
     # Of two that are about as far out, prefer the better.
-    isolation = distances.min(axis=1) / (1 + 2 * np.arange(len(good)) / len(good))
+    isolation = distances / (1 + 2 * np.arange(len(good)) / len(good))
     return good[np.argsort(-isolation)[:count]]
+
+
+def _distances_to_earlier(places: Floats) -> Floats:
+    """From each row to the nearest one above it, as a sum over the axes; infinite for the first.
+
+    The rows grow in number with the axes, so all pairs at once would take cubic memory.
+    """
+    nearest, rows = np.empty(len(places)), max(_MOST_DIFFERENCES_AT_ONCE // places.size, 1)
+    for first in range(0, len(places), rows):
+        block = slice(first, first + rows)
+        distances = np.abs(places[block, None] - places[: block.stop]).sum(axis=2)
+        earlier = np.tri(*distances.shape, first - 1, dtype=bool)
+        nearest[block] = distances.min(axis=1, where=earlier, initial=np.inf)
+    return nearest
+
+
+def _moved_from(box: Box, axis: int) -> Floats:
+    """The best point with some or all of one axis's amount dropped or moved to another."""
+    point, axes = box.best_point, len(box.lower)
+    amounts = np.array([[1.0], [0.5], [0.1]]) * (point - box.lower)[axis]
+    room = box.upper - point
+    room[axis] = np.inf  # This row drops the amount.
+    moved = np.minimum(amounts, room)
+    points = point + moved[..., None] * np.eye(axes)
+    points[..., axis] = point[axis] - moved
+    return box.clip(points.reshape(-1, axes))
 
 
 def _along_axes(box: Box, count: int) -> Floats:

@@ -22,6 +22,7 @@ class Hours(NamedTuple):
         load_kw: kW, (hours,).
         weight: How many times each hour counts in the totals, (hours,).
         price: Money per kWh, (hours,).
+        export_price: What a kWh of output earns if it is exported, (hours,).
         starts_empty: The hours at whose start the batteries are at their floor, (hours,).
         tie_line_kw: The limit on import, and on export, kW.
         unserved_price_factor: Times the hour's price, the cost of a kWh of load that is not served.
@@ -34,6 +35,7 @@ class Hours(NamedTuple):
     load_kw: Floats
     weight: Floats
     price: Floats
+    export_price: Floats
     starts_empty: Bools
     tie_line_kw: float
     unserved_price_factor: float
@@ -82,10 +84,13 @@ def dispatch_totals(hours: Hours, generator_kw: Floats, banks: Banks) -> Totals:
     that limit; the rest is unserved. Batteries start at their floor and share by capacity, and
     what one cannot take goes to the others. Each hour adds, times its weight,
 
-        generator: price * sale_price_factor * output_per_kw * (1 - curtailed / output)
+        generator: output_per_kw / output * (price * sale_price_factor * used
+                                             + export_price * exported)
         battery:   price * (sale_price_factor * discharge - charge_price_factor * charge)
                    + reserve_price * (energy above the floor at the hour's start - discharge)
         shortfall: price * (imported + unserved_price_factor * unserved)
+
+    where `used` is the output that is neither exported nor curtailed.
 
     The rule follows Ali et al., "Comparative Study on Game-Theoretic Optimum Sizing and Economical
     Analysis of a Networked Microgrid", except that they share curtailment over capacities.
@@ -123,21 +128,21 @@ def _dispatch(
     hours: Hours, generator_kw: Floats, banks: Banks, record: Floats
 ) -> tuple[Floats, Floats, Floats]:
     # One function, because calls that pass arrays would cost more than the hour's arithmetic.
-    output_per_kw, load_kw, weights, prices, starts_empty, tie_kw = hours[:6]
-    unserved_factor, sale_factor, charge_factor, reserve_price = hours[6:]
+    output_per_kw, load_kw, weights, prices, export_prices, starts_empty, tie_kw = hours[:7]
+    unserved_factor, sale_factor, charge_factor, reserve_price = hours[7:]
     capacity, usable, power, charge_efficiency, discharge_efficiency = banks
     generators, count = generator_kw.shape
     batteries = len(capacity)
     generator_income, shortfall_cost = np.zeros((generators, count)), np.zeros(count)
     by_battery = (batteries, count)
     battery_income, level, flow = np.zeros(by_battery), np.zeros(by_battery), np.zeros(by_battery)
-    output, net, sold_part = np.zeros(count), np.zeros(count), np.zeros(count)
+    output, net, worth = np.zeros(count), np.zeros(count), np.zeros(count)
     asked, sharing_kwh = np.zeros(count), np.zeros(count)
 
     for hour in range(len(load_kw)):
         load, price = load_kw[hour], weights[hour] * prices[hour]
         for_sale, for_charge = sale_factor * price, charge_factor * price
-        for_reserve = weights[hour] * reserve_price
+        for_reserve, for_export = weights[hour] * reserve_price, weights[hour] * export_prices[hour]
         for g in range(generators):
             per_kw = output_per_kw[g, hour]
             if per_kw != 0:
@@ -193,11 +198,13 @@ def _dispatch(
         for c in range(count):
             unserved = max(-net[c] - tie_kw, 0.0)
             shortfall_cost[c] += price * (max(-net[c], 0.0) + (unserved_factor - 1) * unserved)
-            sold_part[c] = 1 - max(net[c] - tie_kw, 0.0) / (output[c] + _TINY)
+            surplus = max(net[c], 0.0)
+            forgone = for_sale * surplus - for_export * min(surplus, tie_kw)
+            worth[c] = for_sale - forgone / (output[c] + _TINY)
             output[c] = 0.0
         for g in range(generators):
-            value = for_sale * output_per_kw[g, hour]
-            if value != 0:
+            per_kw = output_per_kw[g, hour]
+            if per_kw != 0:
                 for c in range(count):
-                    generator_income[g, c] += value * sold_part[c]
+                    generator_income[g, c] += per_kw * worth[c]
     return generator_income, battery_income, shortfall_cost

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Clock
-from ....negotiation.community.days import Days
 from ....negotiation.community.model import CommunityModel
 from ....negotiation.community.sizing import Built
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, STACKELBERG
@@ -43,17 +42,16 @@ def pricing_findings(model: CommunityModel, clock: Clock) -> Findings:
     tariff, loads = members.pricing.tariff.during(hours), members.pricing.users.loads
     preferred_kw = (loads.fixed_kw[:, hours] + loads.preferred_kw[:, hours]).sum(axis=0)
     prices = {NO_GAME: (tariff.base, tariff.price(preferred_kw))}
-    outcomes = {NO_GAME: _outcome(model, days, days.total("alone_cost"), preferred_kw, clock)}
-    outcomes[NO_GAME]["user_bills"] = clock.total(preferred_kw * prices[NO_GAME][1])
+    alone_cost = days.total("alone_cost")
+    outcomes = {NO_GAME: _outcome(model, alone_cost, alone_cost, preferred_kw, clock)}
     for name, run in ((FIXED_TARIFF, model.runs.get(FIXED_TARIFF)), (STACKELBERG, days)):
         if run is not None:
             prices[name], load_kw = (
                 (run.hourly("base"), run.hourly("user_price")),
                 run.hourly("users_kw"),
             )
-            cost = run.total("payment") + run.total("own_cost")
-            outcomes[name] = _outcome(model, run, cost, load_kw, clock)
-            outcomes[name]["user_bills"] = clock.total(load_kw * prices[name][1])
+            paid = run.total("payment")
+            outcomes[name] = _outcome(model, paid, paid + run.total("own_cost"), load_kw, clock)
     table = pd.concat(
         [
             pd.DataFrame({"time": clock.times, "outcome": name, "base": base, "price": price})
@@ -82,11 +80,17 @@ def fixed_costs(scenario: CommunityScenario, model: CommunityModel) -> Floats:
 
 
 def _outcome(
-    model: CommunityModel, run: Days, costs: Floats, load_kw: Floats, clock: Clock
+    model: CommunityModel, payments: Floats, costs: Floats, load_kw: Floats, clock: Clock
 ) -> dict[str, float]:
-    profit = -costs[run.parties.supply_row] - _operator_fixed_cost(model, clock)
+    rows = model.members.rows
+    profit = -costs[rows.operator].sum() - _operator_fixed_cost(model, clock)
     par = load_kw.max() / load_kw.mean() if load_kw.any() else 1.0
-    return {"operator_profit": float(profit), "par": float(par)}
+    return {
+        "operator_profit": float(profit),
+        "par": float(par),
+        "user_bills": float(payments[rows.users].sum()),
+        "user_cost": float(costs[rows.users].sum()),
+    }
 
 
 def _operator_fixed_cost(model: CommunityModel, clock: Clock) -> float:

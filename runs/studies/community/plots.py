@@ -10,6 +10,7 @@ from ...reporting import style
 from ...reporting.flows import stacked_flows
 from ...reporting.style import Axes
 from ...results.result import Result
+from . import headline
 
 MOST_MEMBERS = 45
 KINDS = {
@@ -52,14 +53,15 @@ def year(result: Result, ax: Axes) -> None:
 
 
 def gains(result: Result, ax: Axes) -> None:
-    """What each member gained against going alone; in a large group, the largest either way."""
-    players = result.players
-    players = players.loc[players["gain"].abs().nlargest(MOST_MEMBERS).index].sort_index()
+    """Each member's net gain; in a large group, the largest either way."""
+    players = headline.members(result)
+    players = players.loc[players["net_gain"].abs().nlargest(MOST_MEMBERS).index].sort_index()
     places, groups = np.arange(len(players)), players["kind"].map(KINDS)
     for group in dict.fromkeys(groups):
         own = np.array([one == group for one in groups])
-        ax.barh(places[own], players["gain"][own], 0.7, color=group[1], label=group[0])
-    style.rows(ax, [*map(style.label, players["name"])], "Gain against going alone", zero_line=True)
+        ax.barh(places[own], players["net_gain"][own], 0.7, color=group[1], label=group[0])
+    measure = f"Gain against {headline.baseline(result)}"
+    style.rows(ax, [*map(style.label, players["name"])], measure, zero_line=True)
     ax.tick_params("y", labelsize=9)
 
 

@@ -2,47 +2,23 @@
 
 from functools import partial
 
+from ....agents.sizing.unit import UNIT_KINDS
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ...results.result import Result
-from . import plots
-
-_COSTS = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
+from . import headline, plots
 
 
 def answer(result: Result) -> Answer:
-    return Answer(_sentence(result), [_by_kind(result), _forecasters(result)], _accuracy(result))
+    tables = [*headline.parts_tables(result), _by_kind(result), _forecasters(result)]
+    return Answer(headline.sentence(result), tables, _accuracy(result))
 
 
 def page(result: Result) -> Page:
-    summary = result.summary
-    headlines = [
-        (money(summary["outside_cost"]), "paid outside"),
-        (percent(summary["self_sufficiency"], 1, 0), "of the load met from within"),
-        (f"{number(summary['peak_import_kw'], 1)} kW", "peak import"),
-    ]
-    if summary["forecast_error_cost"] is not None:
-        headlines.append((money(summary["forecast_error_cost"]), "lost to forecast error"))
-    sections = [_glance(result), _gains(result), *_built(result), *_tariffs(result)]
+    sections = [_gains(result), *_built(result), *_tariffs(result), _glance(result)]
     sections += [_forecasts(result), _one_day(result), _certificate(result)]
-    return Page(_sentence(result), headlines, sections, _assumptions(result))
-
-
-def _sentence(result: Result) -> str:
-    summary, players = result.summary, result.players
-    saving, losers = summary["saving"], int((players["gain"] < -HALF_A_CENT).sum())
-    change = f"save {money(saving)}" if saving > -HALF_A_CENT else f"lose {money(-saving)}"
-    if summary["alone_cost"] > abs(saving):
-        change += f" ({percent(abs(saving), summary['alone_cost'])})"
-    worse = f"{losers:,} of them {'is' if losers == 1 else 'are'}" if losers else "Nobody is"
-    if len(players) == 1:
-        cost = money(summary["joint_cost"])
-        return f"Day by day over {period(summary)}, the one member pays {cost}."
-    return (
-        f"Day by day over {period(summary)}, the {len(players):,} members {change} against going "
-        f"alone. {worse} worse off."
-    )
+    return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
 
 
 def _accuracy(result: Result) -> str:
@@ -60,17 +36,31 @@ def _accuracy(result: Result) -> str:
     return words
 
 
+def _costs(result: Result) -> dict[str, str]:
+    """The columns that lead from the baseline to a member's gain."""
+    if "units.csv" not in result.tables:
+        return {"baseline_cost": "Alone", "cost": "Together", "net_gain": "Gain"}
+    return {
+        "baseline_cost": "No units or trading",
+        "cost": "Together",
+        "new_equipment_cost": "New equipment",
+        "net_gain": "Gain",
+    }
+
+
 def _by_kind(result: Result) -> Table:
-    players = result.players
-    groups = players.groupby(players["kind"].map(lambda kind: plots.KINDS[kind][0]), sort=False)
+    players, columns = headline.members(result), _costs(result)
+    groups = [*players.groupby(players["kind"].map(lambda kind: plots.KINDS[kind][0]), sort=False)]
     rows = [
-        [str(name), f"{len(group):,}", *(money(group[column].sum()) for column in _COSTS)]
-        for name, group in groups
+        [str(name), f"{len(group):,}", *(money(group[column].sum()) for column in columns)]
+        for name, group in [*groups, ("All", players)]
     ]
-    footer = ["All", f"{len(players):,}", *(money(players[column].sum()) for column in _COSTS)]
-    return Table(
-        ["Members", "Number", *_COSTS.values()], rows, footer, "A cost below zero is an income."
-    )
+    if abs(subsidy := players["subsidy"].sum()) >= HALF_A_CENT:
+        blank = [""] * len(columns)
+        rows.append(["Less subsidy", *blank, money(-subsidy)])
+        rows.append(["Net saving", *blank, money(players["net_gain"].sum() - subsidy)])
+    headings = ["Members", "Number", *columns.values()]
+    return Table(headings, rows[:-1], rows[-1], "A cost below zero is an income.")
 
 
 def _forecasters(result: Result) -> Table:
@@ -79,7 +69,7 @@ def _forecasters(result: Result) -> Table:
         [name, number(error_kwh), money(imbalance), money(cost), money(extra) if known else "-"]
         for name, cost, extra, imbalance, error_kwh in result.forecasters.to_numpy()
     ]
-    return Table(["Forecaster", "Error, kWh", "Imbalances", "Whole cost", "Above perfect"], rows)
+    return Table(["Forecaster", "Error, kWh", "Imbalances", "Cost together", "Above perfect"], rows)
 
 
 def _glance(result: Result) -> Section:
@@ -102,29 +92,35 @@ def _glance(result: Result) -> Section:
 
 
 def _gains(result: Result) -> Section:
-    players, kinds = result.players, set(result.players["kind"])
+    players, kinds = headline.members(result), set(result.players["kind"])
     meanings = {
         "site": "a site runs its own equipment on the same forecasts",
         "user": "a user pays the reference tariff and shifts nothing",
         "operator": "the operator serves its users without units or sites",
-        "wind": "a generator can only export",
-        "solar": "a generator can only export",
-        "battery": "a battery unit stands idle",
+        **dict.fromkeys(UNIT_KINDS, "the units are not built"),
     }
     alone = "; ".join(dict.fromkeys(words for kind, words in meanings.items() if kind in kinds))
     shown = min(len(players), plots.MOST_MEMBERS)
     caption = (
         "Each member's gain." if shown == len(players) else f"The {shown} largest gains and losses."
     )
-    columns = _COSTS | {"imbalance_cost": "Of which imbalance"}
-    columns = {key: columns[key] for key in ("alone_cost", "cost", "imbalance_cost", "gain")}
-    if result.summary["fixed_cost"]:
-        columns["fixed_cost"] = "Equipment"
+    columns = _costs(result) | {"imbalance_cost": "Imbalance paid", "subsidy": "Subsidy received"}
+    if not players["subsidy"].any():
+        del columns["subsidy"]
     statements = "statements.csv has what each paid each month, to whom and for what."
     members = Table.of_members("Member", players, columns, money, statements)
-    words = f"Going alone means this: {alone}. The cost of the equipment is left out of both sides."
+    words = f"All gains are against {headline.baseline(result)}: {alone}."
+    if owned := players["fixed_cost"].sum() - players["new_equipment_cost"].sum():
+        words += (
+            f" The equipment that members have either way costs {money(owned)}, and is left out "
+            "of both sides."
+        )
+    if "discomfort_cost" in players and "user" in kinds:
+        discomfort = money(players["discomfort_cost"].sum())
+        words += f" The cost together counts {discomfort} for the users' discomfort from shifting."
     plot = Plot(partial(plots.gains, result), caption, 1.3 + 0.17 * shown)
-    return Section("Who gained", [words, _by_kind(result), plot, members])
+    tables = [*headline.parts_tables(result), _by_kind(result)]
+    return Section("Who gained", [words, *tables, plot, members])
 
 
 def _built(result: Result) -> list[Section]:
@@ -132,6 +128,7 @@ def _built(result: Result) -> list[Section]:
     if "units.csv" not in result.tables or not summary["history_days"]:
         return []
     units = result.units.set_index("name")
+    # Only in results of earlier versions did the game charge for the shortfall.
     expected = units[["profit", "import_cost", "unserved_cost"]].sum(axis=1)
     earned = -result.players.set_index("name")[["cost", "fixed_cost"]].sum(axis=1)
     rows = [
@@ -147,8 +144,8 @@ def _built(result: Result) -> list[Section]:
         ].values
     ]
     caption = (
-        "Profits are after the cost of the equipment. In the sizing game the units also share the "
-        "cost of the load that they leave uncovered; that is left out here, as they do not pay it."
+        "Profits are after the cost of the equipment, with any subsidy. The game expects no "
+        "forecast errors and runs batteries by a fixed rule, while the days are planned."
     )
     if period(summary) != "a year":
         caption += f" What was earned is scaled to a year from {period(summary)}."
@@ -156,6 +153,11 @@ def _built(result: Result) -> list[Section]:
         f"The units chose their sizes once, on {counted(summary['history_days'], 'day')} of "
         "history. The operator takes their output at the sizing price, and hires the batteries."
     )
+    sizing = result.scenario.model_dump(include={"sizing"})["sizing"]
+    if sizing["export_price"] is None:
+        words += " It pays that price for exports too, unless sizing.export_price is set."
+    else:
+        words += " What the community does not use earns the export price, without subsidy."
     headings = ["Unit", "Size", "", "Profit a year, expected", "Earned"]
     return [
         Section("What was built", [words, Table(headings, rows, caption=caption, text_columns=3)])

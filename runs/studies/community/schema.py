@@ -19,7 +19,7 @@ class CommunitySizingTable(SizingTerms):
     """How the units are paid, and how they choose their sizes on the history."""
 
     tie_line_kw: NotNegative | None = None
-    """The most that the units expect to be imported or exported. Default: the grid's limit."""
+    """The most that the units expect to be exported. Default: what the grid takes."""
     structure: str | None = None
     """The coalitions in which they build, such as "wind+solar|battery". Default: all together."""
     shapley: Flag = True

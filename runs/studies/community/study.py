@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....agents.bargaining.operator import OPERATOR
+from ....agents.sizing.market import ContractMarket
 from ....negotiation.bargaining.scheduling import SchedulingRules
 from ....negotiation.community.data import Community, SizingSetup
 from ....negotiation.community.model import CommunityModel
@@ -66,13 +67,19 @@ def _sizing(
         load_kw += np.subtract(site.load_kw, site.pv_kw)
     for user in community.users:
         load_kw += np.add(user.fixed_kw, user.shiftable_kw)
-    price = inputs.hourly(table.price, "sizing.price")
-    market = table.market(inputs.clock, np.maximum(load_kw, 0.0), price)
+    market = table.market(inputs, np.maximum(load_kw, 0.0), ContractMarket)
     if table.tie_line_kw is None:
-        market = replace(market, tie_line_kw=community.environment.grid.import_limit_kw)
+        market = replace(market, tie_line_kw=community.environment.grid.export_limit_kw)
     units = [unit_data(entry, inputs) for entry in scenario.units]
     return SizingSetup(units, market, table.rules(), table.structure, table.shapley)
 
 
-KEY_FIGURES = ("saving", "outside_cost", "forecast_error_cost", "self_sufficiency")
+KEY_FIGURES = (
+    "net_saving",
+    "total_cost",
+    "saving",
+    "outside_cost",
+    "forecast_error_cost",
+    "self_sufficiency",
+)
 STUDY = Study(CommunityScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)

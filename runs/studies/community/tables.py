@@ -22,6 +22,7 @@ from ...scenario.operation import OperatedScenario
 from ..bargaining.tables import transfers_table
 from ..study import Findings
 from .games import fixed_costs, pricing_findings, sizing_findings
+from .savings import lost_load_figures, net_figures, saving_parts, with_net_gains
 from .schema import as_community
 
 _ENERGIES = ("load", "pv", "wind", "curtailed", "diesel", "import", "export", "bought", "sold")
@@ -36,6 +37,10 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     players.insert(5, "fixed_cost", clock.years * fixed_costs(scenario, model))
     ledger = Ledger()
     ledger.entries = [entry for record in days.records for entry in record.entries]
+    entries = ledger.to_frame()
+    players = with_net_gains(players, entries)
+    net = net_figures(players)
+    assert model.stages is not None
     by_day = pd.DataFrame([record.figures for record in days.records])
     by_day.insert(0, "day", pd.to_datetime(clock.days).astype("datetime64[ms]"))
     forecasters = _forecasters(model)
@@ -48,6 +53,9 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     money_error = check_money("over the run", players["payment"], [outside_cost])
     figures: dict[str, Any] = {
         "forecaster": scenario.operation.forecaster,
+        **net,
+        **saving_parts(model.stages, net),
+        **lost_load_figures(players, net["net_saving"], environment.grid.lost_load_price),
         "outside_cost": outside_cost,
         "alone_cost": total["alone_cost"],
         "joint_cost": total["cost"],
@@ -69,8 +77,8 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "players.csv": players,
         "hours.parquet": hours_table(clock, members.names, flows),
         "days.csv": by_day,
-        "ledger.csv": ledger.to_frame(),
-        "statements.csv": _statements(ledger.to_frame(), members.names),
+        "ledger.csv": entries,
+        "statements.csv": _statements(entries, members.names),
         "months.csv": _months(days, clock),
         "forecasters.csv": forecasters,
         "transfers.csv": transfers_table(parties, traded_kwh, total["load_kwh"]),
@@ -106,6 +114,8 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
                 f"{name}_kwh": clock.totals(flows[f"{name}_kw"])
                 for name in (*_ENERGIES, "unserved")
             },
+            "baseline_unserved_kwh": days.total("alone_unserved_kwh"),
+            "discomfort_cost": days.total("discomfort"),
         }
     )
 

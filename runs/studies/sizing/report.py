@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, cast
-
-import pandas as pd
+from typing import cast
 
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import played, run_assumptions
-from ...reporting.words import counted, number, percent, period
+from ...reporting.words import counted, number, period
 from ...results.result import Result
-from . import plots, report_tables
+from . import headline, plots, report_tables
+from .report_tables import Network
 from .schema import SizingScenario
-
-Network = dict[str, Any]
 
 _MOST_PATH_PLOTS = 4
 
@@ -24,7 +21,7 @@ def answer(result: Result) -> Answer:
         tables += report_tables.for_terminal(result, network)
         if network["in_core"] is not None and len(network["units"]) > 1:
             tables.append(report_tables.shapley(result, network))
-    return Answer(_sentence(result), tables, _accuracy(result))
+    return Answer(headline.sentence(result), tables, _accuracy(result))
 
 
 def page(result: Result) -> Page:
@@ -42,7 +39,7 @@ def page(result: Result) -> Page:
         for title, introduction, part in parts
         if (blocks := [block for network in networks for block in part(result, network)])
     ]
-    return Page(_sentence(result), _headlines(result), sections, _assumptions(result))
+    return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
 
 
 _WHAT_TO_BUILD = (
@@ -52,7 +49,7 @@ _WHAT_TO_BUILD = (
 )
 _ACCOUNTS = (
     "What each unit takes in and pays out in a year. Imports and load not served are charged to "
-    "all units in proportion to capacity."
+    "all units in proportion to capacity, or equally if nothing is built."
 )
 _FAIR_SPLIT = (
     "In a coalition one unit may run at a loss for the good of the rest, so the joint profit has "
@@ -70,69 +67,6 @@ _CERTIFICATE = (
 )
 
 
-def _sentence(result: Result) -> str:
-    networks = result.summary["networks"]
-    best = max(networks, key=lambda network: network["grand_profit"])
-    if len(networks) == 1:
-        return _verdict(result, best)
-    least = min(network["grand_profit"] for network in networks)
-    if _is_slight(best["grand_profit"] - least, least):
-        lead = f"The {len(networks)} separate microgrids do equally well."
-    else:
-        lead = f"Of {len(networks)} separate microgrids, {best['name']} does best."
-    return f"{lead} {_verdict(result, best)}"
-
-
-def _is_slight(difference: float, profit: float) -> bool:
-    """Whether a difference is within what the searches leave open."""
-    return difference < max(1e-4 * abs(profit), 0.5)
-
-
-def _verdict(result: Result, network: Network) -> str:
-    profit, count = network["grand_profit"], len(network["units"])
-    where = f" of {network['name']}" if len(result.summary["networks"]) > 1 else ""
-    earns = f"{'earn' if profit >= 0 else 'lose'} {number(abs(profit))} a year"
-    grand = report_tables.players(result, network["grand_coalition"])
-    if (grand["bound"] == "fixed").all():
-        return f"At the stated capacities, the units{where} {earns}."
-    if not grand["capacity"].any():
-        return f"On these terms, the best that the units{where} can do is to build nothing."
-    if count == 1:
-        built = f"{report_tables.size(grand['capacity'].iloc[0])} "
-        built += report_tables.measure(grand["kind"].iloc[0])
-        return f"With {built}, its best size, {network['units'][0]} would {earns}."
-    together = f"Together, the {count} units{where} {earns}"
-    alone = _each_alone(result, network)
-    if alone is None:
-        return f"{together}."
-    if alone["ending"] != "equilibrium":
-        return f"{together}; with each on its own, no equilibrium was found."
-    if _is_slight(gain := profit - alone["total_profit"], profit):
-        return f"{together}, about the same as with each on its own."
-    return f"{together}, {number(gain)} more than with each on its own."
-
-
-def _each_alone(result: Result, network: Network) -> "pd.Series[Any] | None":
-    table = result.structures[result.structures["microgrid"] == network["name"]]
-    alone = table[table["coalitions"] == len(network["units"])]
-    return None if alone.empty else alone.iloc[0]
-
-
-def _headlines(result: Result) -> list[tuple[str, str]]:
-    networks, headlines = result.summary["networks"], []
-    for network in networks[:2]:
-        where = f"{network['name']}: " if len(networks) > 1 else ""
-        headlines.append((number(network["grand_profit"]), f"{where}profit a year, together"))
-        alone = _each_alone(result, network)
-        if alone is not None and alone["ending"] == "equilibrium" and alone["coalitions"] > 1:
-            headlines.append((number(alone["total_profit"]), f"{where}each on its own"))
-    if len(networks) == 1:
-        grand = plots.compared(result).iloc[0]
-        served = percent(grand["served_kwh"], grand["load_kwh"])
-        headlines.append((served, "of the load served by the units, together"))
-    return headlines
-
-
 def _accuracy(result: Result) -> str:
     summary, endings = result.summary, result.structures["ending"]
     games = f"{counted(len(endings), 'structure')} and {played(summary)}"
@@ -141,9 +75,10 @@ def _accuracy(result: Result) -> str:
     if failed := int((endings != "equilibrium").sum()):
         games += f" No equilibrium found for {failed:,} of them."
     allowed = cast(SizingScenario, result.scenario).sizing.tolerance
+    scale = report_tables.regret_scale(summary)
     return (
         f"{games} The most that a coalition was found to gain by changing alone is "
-        f"{report_tables.regret_share(summary['max_regret'])} of the grand coalition's profit; "
+        f"{report_tables.regret_share(summary['max_regret'])} of the grand coalition's {scale}; "
         f"{100 * allowed:g}% is allowed."
     )
 
@@ -161,7 +96,7 @@ def _capacities(result: Result, network: Network) -> Iterator[Block]:
 
 def _accounts(result: Result, network: Network) -> Iterator[Block]:
     yield report_tables.accounts(result, network["grand_coalition"], "All together")
-    alone = _each_alone(result, network)
+    alone = report_tables.each_alone(result, network)
     if alone is not None and alone["compared"] and alone["coalitions"] > 1:
         yield report_tables.accounts(result, alone["structure"], "Each on its own")
 
@@ -216,9 +151,12 @@ def _assumptions(result: Result) -> list[str]:
     summary, sizing = result.summary, cast(SizingScenario, result.scenario).sizing
     limit_kw = sizing.tie_line_kw
     tie_line = "has no limit" if limit_kw is None else f"carries {limit_kw:,.10g} kW either way"
+    exports = "for the load and for exports alike"
+    if sizing.export_price is not None:
+        exports = "except for exports, which earn the export price alone"
     assumptions = [
-        f"Units are paid the price plus a subsidy of {100 * sizing.subsidy:g}%, for the load and "
-        f"for exports alike. The tie line {tie_line}.",
+        f"Units are paid the price plus a subsidy of {100 * sizing.subsidy:g}%, {exports}. "
+        f"The tie line {tie_line}.",
         "Load not served costs 1.5 times the price.",
         "Batteries follow a fixed rule. They do not look ahead or trade on the price.",
         "A battery pays for its charge."

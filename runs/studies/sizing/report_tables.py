@@ -37,6 +37,13 @@ def players(result: Result, structure: str) -> pd.DataFrame:
     return result.players[result.players["structure"] == structure]
 
 
+def each_alone(result: Result, network: Network) -> "pd.Series[Any] | None":
+    """The row of the structure in which every unit stands alone, if that was played."""
+    table = result.structures[result.structures["microgrid"] == network["name"]]
+    alone = table[table["coalitions"] == len(network["units"])]
+    return None if alone.empty else alone.iloc[0]
+
+
 def about(result: Result, network: Network, caption: str) -> str:
     """Say which microgrid a caption is about, if there are several."""
     return f"{network['name']}: {caption}" if len(result.summary["networks"]) > 1 else caption
@@ -54,9 +61,15 @@ def regret_share(part: float) -> str:
     return "under 0.001%" if part < 1e-5 else percent(part, 1, 3)
 
 
+def regret_scale(figures: Network) -> str:
+    """What regret is a part of, for a network or a whole summary."""
+    return "profit or gain, whichever is smaller" if "grand_gain" in figures else "profit"
+
+
 def capacities(result: Result, network: Network) -> Table:
     """After table 2 of Ali et al."""
     headings, rows = _capacity_headings(result, network), []
+    totals = _present(result.structures, {"total_profit": "Profit", "total_gain": "Gain"})
     for structure in compared(result, network["name"]).to_dict("records"):
         own = players(result, structure["structure"])
         sizes = [
@@ -64,11 +77,15 @@ def capacities(result: Result, network: Network) -> Table:
             for capacity, bound in own[["capacity", "bound"]].to_numpy()
         ]
         mark = "" if structure["ending"] == "equilibrium" else " (no equilibrium)"
-        rows.append([structure["structure"] + mark, *sizes, number(structure["total_profit"])])
-    caption = "Capacities, and the total profit a year."
+        rows.append(
+            [structure["structure"] + mark, *sizes, *(number(structure[c]) for c in totals)]
+        )
+    caption = f"Capacities, and the total profit a year.{_about_gain(network)}"
     if any(cell.endswith("*") for row in rows for cell in row[1:]):
         caption += " * On a bound."
-    return Table(["Structure", *headings, "Profit"], rows, (), about(result, network, caption))
+    return Table(
+        ["Structure", *headings, *totals.values()], rows, (), about(result, network, caption)
+    )
 
 
 def for_terminal(result: Result, network: Network) -> list[Table]:
@@ -76,10 +93,12 @@ def for_terminal(result: Result, network: Network) -> list[Table]:
     table = capacities(result, network)
     if len(network["units"]) <= _MOST_UNITS_ACROSS_A_TERMINAL:
         return [table]
-    sizes = list(zip(table.headings[1:-1], table.rows[0][1:-1], strict=True))
+    end = 1 + len(network["units"])
+    sizes = list(zip(table.headings[1:end], table.rows[0][1:end], strict=True))
+    totals = [[row[0], *row[end:]] for row in table.rows]
     caption = "* On a bound." if any(cell.endswith("*") for _, cell in sizes) else ""
     return [
-        Table(["Structure", "Profit a year"], [[row[0], row[-1]] for row in table.rows]),
+        Table(["Structure", *table.headings[end:]], totals, (), f"A year.{_about_gain(network)}"),
         Table(["Unit", "Capacity together"], sizes, (), caption),
     ]
 
@@ -89,15 +108,29 @@ def accounts(result: Result, structure: str, title: str) -> Table:
     for item, heading in _ITEMS.items():
         amounts = -own[item] if item in COSTS else own[item]
         rows.append([heading, *map(number, amounts), number(amounts.sum())])
-    footer = ["Profit", *map(number, own["profit"]), number(own["profit"].sum())]
-    return Table(["A year", *own["name"], "All"], rows, footer, f"{title}: {structure}.")
+    rows.append(["Profit", *map(number, own["profit"]), number(own["profit"].sum())])
+    caption = f"{title}: {structure}."
+    if "gain" in own:
+        unbuilt = own["profit"] - own["gain"]
+        for heading, amounts in (("If nothing is built", unbuilt), ("Gain", own["gain"])):
+            rows.append([heading, *map(number, amounts), number(amounts.sum())])
+        subsidy = own["net_subsidy"].sum()
+        if abs(repaid := own["subsidy"].sum() - subsidy) >= 0.5:
+            caption += (
+                f" Charging pays back {number(repaid)} of subsidy, leaving {number(subsidy)}."
+            )
+        if abs(exports := own["export_income"].sum()) >= 0.5:
+            caption += f" Exports bring {number(exports)} of the income."
+    return Table(["A year", *own["name"], "All"], rows[:-1], rows[-1], caption)
 
 
 def shapley(result: Result, network: Network) -> Table:
     """After table 3 of Ali et al."""
-    table = result.shapley.merge(players(result, network["grand_coalition"]), on="name")
-    titles = "Each on its own", "Together, unshared", "Shapley value"
-    columns = dict(zip(("alone_profit", "profit", "value"), titles, strict=True))
+    together = players(result, network["grand_coalition"])[["name", "profit"]]
+    table = result.shapley.merge(together, on="name")
+    titles = "Each on its own", "Together, unshared", "Shapley value", "Its gain"
+    keys = "alone_profit", "profit", "value", "gain"
+    columns = _present(table, dict(zip(keys, titles, strict=True)))
     caption = (
         f"Profit a year. The Shapley values are {'not ' * (not network['in_core'])}in the core."
     )
@@ -121,12 +154,15 @@ def energy(result: Result, network: Network) -> Table:
 def sensitivity(result: Result, network: Network) -> Table:
     """After table 4 of Ali et al."""
     table, rows = result.sensitivity[result.sensitivity["microgrid"] == network["name"]], []
+    totals = _present(
+        table, {"profit": "Profit", "gain": "Gain", "profit_unresized": "If not resized"}
+    )
     for parameter in ("price", "discount_rate"):
         for _, own in table[table["parameter"] == parameter].groupby("value"):
-            profits = (number(own[column].sum()) for column in ("profit", "profit_unresized"))
+            profits = (number(own[column].sum()) for column in totals)
             terms = terms_label(parameter, own["value"].iloc[0])
             rows.append([terms, *map(size, own["capacity"]), *profits])
-    headings = ["Terms", *_capacity_headings(result, network), "Profit", "If not resized"]
+    headings = ["Terms", *_capacity_headings(result, network), *totals.values()]
     caption = "The best capacities and profit a year, and the profit at the original capacities."
     return Table(headings, rows, (), about(result, network, caption))
 
@@ -144,9 +180,22 @@ def regrets(result: Result, network: Network) -> Table:
                 regret_share(structure["max_regret"]),
             ]
         )
-    caption = "Each coalition's regret a year, and the largest as a part of the joint profit."
+    scale = regret_scale(network)
+    caption = f"Each coalition's regret a year, and the largest as a part of the joint {scale}."
     headings = ["Structure", "Result", "Regrets", "Largest"]
     return Table(headings, rows, (), about(result, network, caption), text_columns=2)
+
+
+def _present(table: pd.DataFrame, titles: dict[str, str]) -> dict[str, str]:
+    """Results saved by earlier versions have no gains."""
+    return {column: title for column, title in titles.items() if column in table}
+
+
+def _about_gain(network: Network) -> str:
+    if "unbuilt_profit" not in network:
+        return ""
+    unbuilt = number(network["unbuilt_profit"])
+    return f" The gain is over building nothing, where the profit is {unbuilt}."
 
 
 def _capacity_headings(result: Result, network: Network) -> list[str]:

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ....agents.sizing.market import Accounting, SizingMarket
-from ....environment import Clock
+from ....agents.sizing.market import Accounting, Market
 from ....environment.settings import Count, Flag, Fraction, NotNegative, Number, Positive, Settings
 from ....negotiation.sizing.game import SizingRules
 from ....negotiation.sizing.model import NetworkKind
 from ....solvers.arrays import Floats
 from ....solvers.search.ica import ImperialistCompetition
 from ....solvers.search.scan import ScanSearch
+from ...scenario.inputs import Inputs
 from ...scenario.schema import Scenario
 from ...scenario.series import PowerSeries, PriceSeries
 from .units import UnitEntries
@@ -23,6 +23,9 @@ class SizingTerms(Settings):
 
     price: PriceSeries
     """Per kWh, for the units' output and for imports."""
+    export_price: PriceSeries | None = None
+    """Per kWh, for the exported part of the generators' output, without subsidy. Default: exports
+    earn the same as the rest."""
     discount_rate: Fraction = 0.12
     """Real interest a year; 0.12 is 12%."""
     subsidy: NotNegative = 0.0
@@ -36,7 +39,8 @@ class SizingTerms(Settings):
     search: Literal["scan", "ica"] = "scan"
     """How a coalition finds its best capacities: "ica" is the imperialist competitive algorithm."""
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = SizingRules.tolerance
-    """The most regret in an equilibrium, as a part of the grand coalition's profit."""
+    """The most regret in an equilibrium, as a part of the grand coalition's profit or, if that is
+    smaller, of its gain over building nothing."""
     starts: Count = SizingRules.starts
     """The number of opening capacities from which each structure is played."""
     rounds_per_start: Count = SizingRules.rounds_per_start
@@ -46,16 +50,20 @@ class SizingTerms(Settings):
         search = ImperialistCompetition() if self.search == "ica" else ScanSearch()
         return SizingRules(search, self.tolerance, self.starts, self.rounds_per_start)
 
-    def market(self, clock: Clock, load_kw: Floats, price: Floats) -> SizingMarket:
-        return SizingMarket(
-            clock,
+    def market(self, inputs: Inputs, load_kw: Floats, kind: type[Market]) -> Market:
+        export_price = None
+        if self.export_price is not None:
+            export_price = inputs.hourly(self.export_price, "sizing.export_price")
+        return kind(
+            inputs.clock,
             load_kw,
-            price,
+            inputs.hourly(self.price, "sizing.price"),
             discount_rate=self.discount_rate,
             subsidy=self.subsidy,
             reserve_price=self.reserve_price,
             tie_line_kw=np.inf if self.tie_line_kw is None else self.tie_line_kw,
             accounting=self.accounting,
+            export_price=export_price,
         )
 
 

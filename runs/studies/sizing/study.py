@@ -1,5 +1,6 @@
 """From a sizing scenario to its model."""
 
+from ....agents import SizingMarket
 from ....negotiation.sizing.model import SizingModel
 from ...scenario.inputs import Inputs
 from ..study import ModelOptions, Study
@@ -13,7 +14,7 @@ from .units import unit_data
 def build(scenario: SizingScenario, inputs: Inputs, options: ModelOptions) -> SizingModel:
     table = scenario.sizing
     load_kw = inputs.load_kw(table.load, "sizing.load")
-    market = table.market(inputs.clock, load_kw, inputs.hourly(table.price, "sizing.price"))
+    market = table.market(inputs, load_kw, SizingMarket)
     prices, rates = table.sensitivity.prices, table.sensitivity.discount_rates
     if prices is None:
         mean = market.mean_price
@@ -40,5 +41,5 @@ def _rounded(*values: float) -> tuple[float, ...]:
     return tuple(float(f"{value:.12g}") for value in values)
 
 
-KEY_FIGURES = ("grand_profit", "max_regret")
+KEY_FIGURES = ("grand_gain", "grand_profit", "max_regret")
 STUDY = Study(SizingScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)

@@ -20,7 +20,7 @@ from .schema import SizingScenario
 
 Row = dict[str, Any]
 
-_SHAPLEY = {"name": str, "value": float, "alone_profit": float, "microgrid": str}
+_SHAPLEY = {"name": str, "value": float, "alone_profit": float, "microgrid": str, "gain": float}
 _COALITIONS = {"coalition": str, "worth": float, "shapley_value": float, "microgrid": str}
 
 
@@ -39,6 +39,8 @@ def collect(scenario: SizingScenario, model: SizingModel) -> Findings:
     figures = {
         "max_regret": float(structures["max_regret"].max()),
         "grand_profit": sum(found.grand_profit for found in model.networks),
+        "unbuilt_profit": sum(found["unbuilt_profit"] for found in networks),
+        "grand_gain": sum(found["grand_gain"] for found in networks),
         "in_core": None if None in cores else all(cores),
         "networks": networks,
         "energy_error_kw": float(structures.pop("energy_error_kw").max()),
@@ -67,6 +69,7 @@ def player_rows(game: SizingResult, operation: Operation) -> list[Row]:
             "coalition_regret": outcome.regrets[coalition_of[place]],
             "bound": certificate.terms[place].bound_at(outcome.capacities[place]),
             **{item: values[place] + 0.0 for item, values in items.items()},
+            "gain": game.gains[place] + 0.0,
         }
         for place, unit in enumerate(game.units)
     ]
@@ -108,6 +111,7 @@ def _structure_row(game: SizingResult, operation: Operation, regret_scale: float
         **energy,
         "served_kwh": max(energy["load_kwh"] - energy["import_kwh"] - energy["unserved_kwh"], 0.0),
         "curtailed_kwh": yearly(operation.by_unit["curtailed_kw"]).sum(),
+        "total_gain": float(game.gains.sum()),
         "energy_error_kw": operation.energy_error_kw,
     }
 
@@ -130,8 +134,9 @@ def _start_rows(game: SizingResult) -> Iterator[Row]:
 def _shapley_rows(found: NetworkResult) -> Iterator[tuple[str, Row]]:
     worth = found.worth()
     values = shapley_values(worth)
+    gains = values - found.grand.certificate.unbuilt_profits
     for place, unit in enumerate(found.network.units):
-        row = (unit.name, values[place], worth[1 << place], unit.data.microgrid)
+        row = (unit.name, values[place], worth[1 << place], unit.data.microgrid, gains[place])
         yield "shapley", dict(zip(_SHAPLEY, row, strict=True))
     for mask in sorted(range(1, len(worth)), key=int.bit_count):
         members = members_of(mask)
@@ -156,6 +161,7 @@ def _sensitivity_rows(found: NetworkResult) -> Iterator[Row]:
                 "capacity": game.outcome.capacities[place],
                 "profit": game.outcome.profits[place],
                 "profit_unresized": held[place],
+                "gain": game.gains[place],
             }
 
 
@@ -165,6 +171,9 @@ def _network_figures(found: NetworkResult, tolerance: float) -> Row:
         "units": found.network.names,
         "grand_coalition": found.grand.label,
         "grand_profit": found.grand_profit,
+        "unbuilt_profit": float(found.grand.certificate.unbuilt_profits.sum()),
+        "grand_gain": float(found.grand.gains.sum()),
+        **_unbuilt_losses(found.grand),
     }
     if not found.network.has_shapley:
         return figures | dict.fromkeys(["in_core", "most_tempted", "largest_excess"])
@@ -174,6 +183,17 @@ def _network_figures(found: NetworkResult, tolerance: float) -> Row:
         "in_core": excess <= tolerance * found.regret_scale,
         "most_tempted": label((members_of(mask),), found.network.names) if mask else None,
         "largest_excess": excess,
+    }
+
+
+def _unbuilt_losses(game: SizingResult) -> Row:
+    """The load that is not served if nothing is built, and what it is taken to cost."""
+    incomes, nothing = game.certificate.incomes, np.zeros(len(game.units))
+    operation = operate(incomes, game.units, nothing)
+    costs = accounts(incomes, game.units, nothing, operation)["unserved_cost"]
+    return {
+        "unbuilt_unserved_kwh": float(game.market.yearly(operation.network["unserved_kw"])),
+        "unbuilt_unserved_cost": float(costs.sum()),
     }
 
 
