@@ -65,6 +65,9 @@ def test_the_compiled_payoff_and_the_accounts_agree_with_plain_python(seed):
         clock = replace(market.clock, day_weights=(100, 65, 150, 50))
         market = replace(market, clock=clock, price=market.price - 0.15)
     capacities = peak_kw * rng.uniform(0, 4, len(units)) * (rng.random(len(units)) > 0.15)
+    capacities *= seed % 11 > 0
+    if seed % 5 < 3:
+        market = replace(market, export_price=rng.uniform(-0.05, 0.3, len(market.price)))
     expected = pytest.approx(plain_profits(market, units, capacities), rel=1e-9, abs=1e-6)
     profits, operation, items = books(market, units, capacities)
     assert profits == expected

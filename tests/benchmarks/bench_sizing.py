@@ -5,11 +5,12 @@ from collections import Counter
 
 from gridpact.negotiation.sizing.model import SizingModel
 from gridpact.runs import load_scenario, run
-from support.measuring import show
+from support.measuring import in_fresh_process, show
 from support.public_data import SCENARIOS
 from support.sizing_cases import grid_regret, played, random_game
 
 RANDOM_GAMES = 60
+MANY_UNITS = 45
 
 
 def a_year(search, target_seconds):
@@ -35,6 +36,14 @@ def random_games():
     show("  largest regret of an equilibrium on a brute-force grid", 100 * worst, "%", at_most=0.1)
 
 
+def many_units():
+    """All together, and each on its own, over four weeks."""
+    market, units = random_game(0, 28, ("wind", "solar", "battery") * (MANY_UNITS // 3))
+    started = time.process_time()
+    model = played(SizingModel(market, units, structures=[units[0].name], shapley=False))
+    return time.process_time() - started, model.networks[0].grand.converged
+
+
 if __name__ == "__main__":
     played(SizingModel(*random_game(0, days=1)))  # Loads the kernel.
     if SCENARIOS.is_dir():
@@ -43,3 +52,7 @@ if __name__ == "__main__":
     else:
         print("Sizing for a year: skipped, because the public data sets are absent")
     random_games()
+    (seconds, converged), megabytes = in_fresh_process(many_units)
+    show(f"{MANY_UNITS} units for four weeks: processor time", seconds, "s")
+    show("  peak memory", megabytes, "MB", at_most=1024)
+    show("  the grand coalition passes its check", int(converged), at_least=1)

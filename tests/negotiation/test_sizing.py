@@ -50,6 +50,40 @@ def test_random_games_stand_up_to_a_brute_force_grid(seed):
         assert game.outcome.total_profit <= network.grand_profit
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_what_pays_is_built_however_large_the_uncovered_load(seed):
+    # All output serves the load, so each kW earns its output and spares as much import.
+    market, units = random_game(seed, 2, ("wind", "solar")[: 1 + seed % 2], tie_line_kw=np.inf)
+    rng = np.random.default_rng(seed)
+    most_kw = market.load_kw.min() * 10 ** rng.uniform(-4, -0.4)
+    worth = [(2 + market.subsidy) * 8760 * (u.output_per_kw * market.price).mean() for u in units]
+    margins = rng.choice([-0.3, 0.1, 0.6], len(units)) * worth
+    units = [
+        replace(unit, max_capacity=most_kw, capital_cost=0, salvage=0, upkeep=cost)
+        for unit, cost in zip(units, worth - margins, strict=True)
+    ]
+    (network,) = played(SizingModel(market, units, structures=[], shapley=False)).networks
+    grand, gain = network.grand, most_kw * margins.clip(min=0).sum()
+    assert grand.converged
+    assert grand.outcome.capacities == pytest.approx(most_kw * (margins > 0), abs=1e-3 * most_kw)
+    assert grand.gains.sum() == pytest.approx(gain, rel=1e-3, abs=1e-6)
+    assert network.regret_scale <= max(
+        1.001 * gain, 1e-4 * -grand.certificate.unbuilt_profits.sum() + 1e-6
+    )
+
+
+def test_of_many_units_the_cheapest_fill_the_load():
+    market, (unit, _) = rivals()
+    costs = np.random.default_rng(0).permutation(np.linspace(1000, 3000, 20))
+    units = [
+        replace(unit, name=f"u{place}", max_capacity=30, capital_cost=cost)
+        for place, cost in enumerate(costs)
+    ]
+    model = SizingModel(market, units, structures=[], shapley=False, rules=SizingRules(starts=1))
+    built = played(model).networks[0].grand.outcome.capacities[np.argsort(costs)]
+    assert model.converged and built == pytest.approx([30, 30, 30, 10] + [0] * 16, abs=0.01)
+
+
 def test_a_cycle_is_reported_and_never_passes_for_an_equilibrium():
     rules = SizingRules(starts=1)
     model = SizingModel(

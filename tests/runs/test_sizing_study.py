@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridpact.negotiation.sizing.outcome import COSTS, INCOMES
 from gridpact.runs import load_scenario, open_run, run
 from support.command_line import gridpact
 from support.public_data import SCENARIOS, needs_public_data
@@ -131,3 +132,57 @@ def test_bad_input_is_named_and_nothing_is_written(setting, words, tmp_path):
     done = gridpact("run", "two-microgrids", "--out", out, "--set", setting)
     assert done.exit_code == 2 and not out.exists()
     assert words in " ".join(done.output.split())
+
+
+def one_farm(**terms):
+    """Each kW delivers 6 kWh a day, in six hours, and costs 100 a year."""
+    sun = [float(9 <= hour < 15) for hour in range(24)]
+    farm = {"name": "farm", "kind": "solar", "output_per_kw": sun, "capital_cost": 2000}
+    document = {
+        "study": "sizing",
+        "time": {"zone": "UTC", "start": "2021-06-01", "days": 1},
+        "sizing": {"load": 50, "price": 0.1, "discount_rate": 0} | terms,
+        "units": [farm | {"capacity": [0, 80]}],
+    }
+    return run(load_scenario(document, NO_SENSITIVITY))
+
+
+def test_building_nothing_bears_the_shortfall_and_is_the_headlines_baseline():
+    result = one_farm()
+    gain = 80 * (219 - 100) + 50 * 219
+    assert result.players[["capacity", "profit", "gain"]].iloc[0].tolist() == pytest.approx(
+        [80, gain - 43_800, gain]
+    )
+    assert f"do {gain:,} a year better than by building nothing" in result.answer.sentence
+    assert "6,570 (38%) is export paid at the full price" in result.answer.sentence
+
+
+def test_exports_earn_the_export_price_without_subsidy():
+    result = one_farm(subsidy=0.5, export_price=0.04)  # A kW for export earns 87.6 a year.
+    assert result.players["capacity"].item() == pytest.approx(50, abs=0.01)
+    assert "full price" not in result.answer.sentence
+    result = one_farm(subsidy=0.5, export_price=0.05)
+    row = result.players[["capacity", "export_income", "subsidy"]].iloc[0]
+    assert row.tolist() == pytest.approx([80, 30 * 109.5, 50 * 109.5])
+    assert "counts 5,475 of subsidy" in result.answer.sentence
+
+
+def test_the_headline_gives_lost_load_apart_from_money():
+    sentence = one_farm(tie_line_kw=0).answer.sentence
+    assert "328,500 kWh a year are not served, against 438,000" in sentence
+    assert "makes 16,425 of the gain, and 5,950 is money" in sentence
+
+
+def test_the_built_in_headline_can_be_rebuilt_from_the_tables():
+    result = run(load_scenario("two-microgrids", {"time.days": 73, "sizing.starts": 1}))
+    best = result.structures.loc[result.structures["total_profit"].idxmax()]
+    units = result.players[result.players["structure"] == best["structure"]]
+    total = units.sum(numeric_only=True)
+    profit = total[list(INCOMES)].sum() - total[list(COSTS)].sum()
+    gain = profit + 0.12 * best["load_kwh"]
+    subsidy = 0.5 * 0.12 * (total["output_kwh"] + total["discharge_kwh"] - total["charge_kwh"])
+    sentence = result.answer.sentence
+    assert f"{best['microgrid']} do {gain:,.0f} a year better" in sentence
+    assert f"counts {subsidy:,.0f} of subsidy" in sentence
+    assert f"income, {1.5 * 0.12 * best['export_kwh']:,.0f} (" in sentence
+    assert f"{gain:,.0f}" in [table.rows[0][-1] for table in result.answer.tables]

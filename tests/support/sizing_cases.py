@@ -83,12 +83,16 @@ def plain_profits(market, units, capacities):
         left = abs(surplus) - sum(flows.values())
         beyond_tie = max(left - tie_kw, 0)
         for name, kw in output.items():
-            income[name] += paid * (
-                kw - beyond_tie * kw / (surplus + load_kw) if surplus > 0 else kw
-            )
-        for name in size if surplus < 0 and sum(capacities) else ():
+            part = kw / (surplus + load_kw) if surplus > 0 else 0
+            income[name] += paid * (kw - part * beyond_tie)
+            if market.export_price is not None:
+                instead = weight * market.export_price[hour] - paid
+                income[name] += instead * part * (left - beyond_tie)
+        for name in size if surplus < 0 else ():
             bill = price * (left - beyond_tie) + 1.5 * price * beyond_tie
-            income[name] -= bill * size[name] / sum(capacities)
+            income[name] -= bill * (
+                size[name] / sum(capacities) if any(capacities) else 1 / len(size)
+            )
     years = market.clock.years
     return [income[u.name] / years - size[u.name] * _yearly_cost(u, market) for u in units]
 
