@@ -28,7 +28,7 @@ class Stages(NamedTuple):
         """Those that have to be played beside the run itself, by the first name that each has."""
         found: dict[str, Days] = {}
         for name, days in zip(self._fields, self, strict=True):
-            if days not in (None, self.pricing, *found.values()):
+            if days and days not in (self.pricing, *found.values()):
                 found[name] = days
         return found
 

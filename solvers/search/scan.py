@@ -227,7 +227,7 @@ def _distances_to_earlier(places: Floats) -> Floats:
     for first in range(0, len(places), rows):
         block = slice(first, first + rows)
         distances = np.abs(places[block, None] - places[: block.stop]).sum(axis=2)
-        earlier = np.tri(*distances.shape, first - 1, dtype=bool)
+        earlier = np.tri(len(distances), distances.shape[1], first - 1, dtype=bool)
         nearest[block] = distances.min(axis=1, where=earlier, initial=np.inf)
     return nearest
 

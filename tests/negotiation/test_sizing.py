@@ -87,11 +87,11 @@ def test_of_many_units_the_cheapest_fill_the_load():
 def test_a_cycle_is_reported_and_never_passes_for_an_equilibrium():
     rules = SizingRules(starts=1)
     model = SizingModel(
-        *random_game(45), structures=["wind|solar+battery"], shapley=False, rules=rules
+        *random_game(9), structures=["wind+battery|solar"], shapley=False, rules=rules
     )
-    game = games_of(model)["wind|solar+battery"]
+    game = games_of(model)["wind+battery|solar"]
     assert (model.converged, game.outcome.ending, game.equilibria) == (False, "cycle", [])
-    assert "No equilibrium found for wind|solar+battery" in model.notes[0]
+    assert "No equilibrium found for wind+battery|solar" in model.notes[0]
     assert 0.01 * model.networks[0].grand_profit < grid_regret(game) <= 1.01 * game.outcome.regret
 
 

@@ -154,6 +154,7 @@ def test_building_nothing_bears_the_shortfall_and_is_the_headlines_baseline():
         [80, gain - 43_800, gain]
     )
     assert f"do {gain:,} a year better than by building nothing" in result.answer.sentence
+    assert "counts 10,950 of imports no longer paid for" in result.answer.sentence
     assert "6,570 (38%) is export paid at the full price" in result.answer.sentence
 
 

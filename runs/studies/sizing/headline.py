@@ -92,12 +92,14 @@ def _drivers(result: Result, network: Network) -> Iterator[str]:
     if "grand_gain" not in network:
         return
     grand = report_tables.players(result, network["grand_coalition"])
-    if abs(subsidy := grand["net_subsidy"].sum()) >= 0.5:
-        gain = network["grand_gain"]
-        yield (
-            f"The gain of {number(gain)} counts {number(subsidy)} of subsidy, and is "
-            f"{number(gain - subsidy)} without it."
-        )
+    unbuilt_imports = -network["unbuilt_profit"] - network["unbuilt_unserved_cost"]
+    counted = {
+        "subsidy": grand["net_subsidy"].sum(),
+        "imports no longer paid for": unbuilt_imports - grand["import_cost"].sum(),
+    }
+    if named := [f"{number(part)} of {what}" for what, part in counted.items() if abs(part) >= 0.5]:
+        whose = "joint gain" if len(grand) > 1 else "gain"
+        yield f"The {whose} counts {' and '.join(named)}."
     exports = grand["export_income"].sum()
     if cast(SizingScenario, result.scenario).sizing.export_price is None and exports >= 0.5:
         # Stored energy is sold twice and bought once, so charging is taken off.

@@ -141,8 +141,8 @@ def _shapley_rows(found: NetworkResult) -> Iterator[tuple[str, Row]]:
     for mask in sorted(range(1, len(worth)), key=int.bit_count):
         members = members_of(mask)
         named = label((members,), found.network.names)
-        row = (named, worth[mask], values[list(members)].sum(), found.network.name)
-        yield "coalitions", dict(zip(_COALITIONS, row, strict=True))
+        own = (named, worth[mask], values[list(members)].sum(), found.network.name)
+        yield "coalitions", dict(zip(_COALITIONS, own, strict=True))
 
 
 def _sensitivity_rows(found: NetworkResult) -> Iterator[Row]:
