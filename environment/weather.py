@@ -20,7 +20,11 @@ class Location(Settings):
 
 @dataclass(frozen=True)
 class Weather:
-    """Hourly means. Irradiance is in W/m2: global and diffuse on the horizontal, direct normal."""
+    """Hourly means. Irradiance is in W/m2: global and diffuse on the horizontal, direct normal.
+
+    `wind_height_m` is the height of the wind speed above the ground, where it is known.
+    `sun_shift_hours` is how long after the middle of each step its irradiance was taken.
+    """
 
     irradiance: Floats | None = None
     direct_irradiance: Floats | None = None
@@ -28,3 +32,5 @@ class Weather:
     temperature: Floats | None = None
     wind_speed: Floats | None = None
     location: Location | None = None
+    wind_height_m: float | None = None
+    sun_shift_hours: float = 0.0

@@ -35,7 +35,7 @@ def pv_output_kw(
 
 
 def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: float) -> Floats:
-    """The irradiance on a plane, in W/m2: isotropic sky, and the sun at the middle of each step."""
+    """The irradiance on a plane, in W/m2: isotropic sky, and the sun where it was measured."""
     if weather.irradiance is None:
         raise InputError("PV from weather needs sunshine. Give [weather] a file or an irradiance.")
     if (brightest := weather.irradiance.max()) > _MOST_W_M2:
@@ -48,7 +48,7 @@ def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: floa
         raise InputError("tilted PV needs the sun's position. Add [location] latitude, longitude.")
     from pvlib import irradiance, solarposition
 
-    times = clock.times + HOUR * clock.step_hours / 2
+    times = clock.times + HOUR * (clock.step_hours / 2 + weather.sun_shift_hours)
     sun = solarposition.ephemeris(times, weather.location.latitude, weather.location.longitude)
     zenith = sun["apparent_zenith"].to_numpy()
     direct, diffuse = weather.direct_irradiance, weather.diffuse_irradiance

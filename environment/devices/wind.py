@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..settings import NotNegative, Number, Positive, Settings
 from ..weather import Weather
 
+USUAL_HEIGHT_M = 10.0  # of a weather station's mast
+
 
 class WindTurbine(Settings):
     """A power curve that is linear from cut-in to rated speed (Ali et al., eq. 12)."""
@@ -22,8 +24,8 @@ class WindTurbine(Settings):
     """The wind speed from which the turbine stands still, in m/s."""
     hub_height_m: Positive | None = None
     """Scales the wind speed to this height. Default: the speed is used as given."""
-    measurement_height_m: Positive = 10.0
-    """The height of the weather's wind speed; used with `hub_height_m`."""
+    measurement_height_m: Positive | None = None
+    """The height of the wind speed, for `hub_height_m`. Default: what its file says, or else 10."""
     shear_exponent: Annotated[Number, Field(ge=0, le=1)] = 1 / 7
     """Speed grows with height to this power. The default, for open land, is assumed."""
 
@@ -45,6 +47,7 @@ class WindTurbine(Settings):
                 "wind_speed."
             )
         if self.hub_height_m is not None:
-            speed = speed * (self.hub_height_m / self.measurement_height_m) ** self.shear_exponent
+            measured_at = self.measurement_height_m or weather.wind_height_m or USUAL_HEIGHT_M
+            speed = speed * (self.hub_height_m / measured_at) ** self.shear_exponent
         ramp = (speed - self.cut_in_speed) / (self.rated_speed - self.cut_in_speed)
         return np.where(speed < self.cut_out_speed, np.clip(ramp, 0.0, 1.0), 0.0)

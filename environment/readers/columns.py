@@ -14,14 +14,18 @@ import pyarrow.compute as pc
 from ...solvers.arrays import Floats, Ints
 from ..errors import InputError
 from . import reshape
+from .dates import names_summer_time
+from .heights import height_in, is_pressure_level
 from .layout import Body
 from .numbers import MISSING, Cells, is_missing, is_number, parse_numbers, shown_mark, unit_in_cell
 from .services import Service, recognise
-from .table import Column, DateOrder, DecimalMark, Stamps, Table, bare_name, fold
+from .side_tables import side_by_side
+from .table import Column, DateOrder, DecimalMark, Stamps, Table, fold
 from .time_columns import TimeColumns, find_time_columns, read_stamps
 from .timeline import HOUR_S
 from .titles import Titles, is_unit_heading
-from .units import Quantity, Unit, find_unit, unit_in_name
+from .units import Unit, find_unit, unit_in_label, unit_in_name
+from .weather_columns import weather_columns
 
 _IDENTIFIER = re.compile(
     r"(.* )?(id|ean|ean code|prm|nmi|mpan|mprn|cups|postcode)|identifiant.*|unnamed 0"
@@ -29,20 +33,7 @@ _IDENTIFIER = re.compile(
 )
 _MAYBE_IDENTIFIER = re.compile(r"meter|customer|account|site|building|home|house|household")
 _REMARKS = re.compile(r"notes?|comments?|remarks?|description|omschrijving|flags?|status")
-_WEATHER: dict[str, tuple[Quantity, str]] = {
-    "irradiance": (
-        "irradiance",
-        r"^ghi\b|^g h$|^swgdn|global horizontal|^irradiance( surface| k?w|$)"
-        r"|(?<!direct )(?<!diffuse )shortwave radiation",
-    ),
-    "direct_irradiance": ("irradiance", r"^dni\b|^gb n$|direct normal"),
-    "diffuse_irradiance": (
-        "irradiance",
-        r"^dhi\b|^gd h$|diffuse (horizontal|(shortwave )?radiation)",
-    ),
-    "temperature": ("temperature", r"^(?!.*(soil|apparent|dew|wet|surface)).*(temp|t2m|dry bulb)"),
-    "wind_speed": ("speed", r"^(?!.*gust).*(wind|^ws\d|wspd)"),
-}
+_NUMBER_OF_SOMETHING = re.compile(r".*(nummer|number|numero|tunnus|code|\b(nr|no|num))|zahlpunkt.*")
 
 
 def build_table(body: Body) -> Table:
@@ -51,6 +42,34 @@ def build_table(body: Body) -> Table:
     service = recognise(body, titles)
     body = body if service.repair is None else service.repair(body)
     samples = [_sample(column) for column in body.columns]
+    parts = side_by_side(body, samples)
+    sources = [
+        _source(part, samples if part is body else [*map(_sample, part.columns)], titles, service)
+        for part in parts
+    ]
+    columns = [column for source in sources for column in source.columns()]
+    names = _distinct_names([column.name for column in columns])
+    aloft = {name for source in sources for name in source.at_pressure_levels()}
+    near_ground = [name for name, one in zip(names, columns, strict=True) if one.name not in aloft]
+    columns = [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
+    main = [name for name in names if re.fullmatch(service.main_column or "$^", fold(name))]
+    layout = body.layout if not service.name else f"{service.name} download; {body.layout}"
+    notes = [note for source in sources for note in (*source.body.notes, *source.notes())]
+    if len(parts) > 1:
+        notes.append(f"it has {len(parts)} tables side by side, each read with its own times.")
+    return Table(
+        body.label,
+        layout,
+        columns,
+        main_column=main[0] if len(main) == 1 else None,
+        weather=weather_columns(columns, set(near_ground), service),
+        location=service.location or titles.location,
+        notes=list(dict.fromkeys(notes)),
+        sun_shift_hours=service.sun_shift_hours,
+    )
+
+
+def _source(body: Body, samples: list[list[str]], titles: Titles, service: Service) -> "_Source":
     times = find_time_columns(body, samples)
     numeric = [
         index
@@ -65,21 +84,8 @@ def build_table(body: Body) -> Table:
         timed = list(times.start.columns.values())
         body = reshape.without_last_untimed_rows(body, timed)
         values = [i for i in numeric if not _is_identifier(body, i, samples[i], timed)] or numeric
-    source = _Source(body, titles, service, times, values, samples)
-    columns = source.columns()
-    names = _distinct_names([column.name for column in columns])
-    columns = [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
-    main = [name for name in names if re.fullmatch(service.main_column or "$^", fold(name))]
-    layout = body.layout if not service.name else f"{service.name} download; {body.layout}"
-    return Table(
-        body.label,
-        layout,
-        columns,
-        main_column=main[0] if len(main) == 1 else None,
-        weather=_weather_columns(columns, service),
-        location=service.location or titles.location,
-        notes=[*body.notes, *source.notes()],
-    )
+        body = reshape.without_subtotals(body, timed[-1], values)
+    return _Source(body, titles, service, times, values, samples)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +101,8 @@ class _Source:
 
     def columns(self) -> list[Column]:
         stamps = None if self.times.start is None else cache(self._stamps)
-        names = {i: self.body.names[i] or f"column {i + 1}" for i in self.values}
+        first = self.body.first_column + 1
+        names = {i: self.body.names[i] or f"column {first + i}" for i in self.values}
         key = self._series_column()
         if key is None or stamps is None:
             return [self._column(i, names[i], None, stamps) for i in self.values]
@@ -118,8 +125,14 @@ class _Source:
             return []
         return [f"{len(empty)} column(s) are empty and left out: {', '.join(empty[:10])}."]
 
+    def at_pressure_levels(self) -> list[str]:
+        return [self.body.names[i] for i in self.values if is_pressure_level(self._level(i))]
+
+    def _level(self, index: int) -> str:
+        return f"{self.body.names[index]}; {self.titles.level(self.body.first_column + index)}"
+
     def _series_column(self) -> int | None:
-        if self.times.start is None:
+        if self.times.start is None or set(self.times.start.columns) == {"date"}:
             return None
         names = [fold(name) for name in self.body.names]
         for index, name in enumerate(names):
@@ -141,8 +154,11 @@ class _Source:
         heading = fold(self.body.names[index])
         at_end = heading and re.fullmatch(self.service.stamped_at_end or "$^", heading)
         numbers = partial(self._numbers, index, rows)
-        unit = self._unit(index, 0 if rows is None else int(rows[0])) or unit_in_name(name)
-        return Column(name, numbers, stamps, unit, "end" if at_end else None)
+        unit = self._unit(index, rows) or unit_in_name(name)
+        height_m = None
+        if unit is None or unit.quantity == "speed":
+            height_m = height_in(self._level(index)) or self.service.wind_height_m
+        return Column(name, numbers, stamps, unit, "end" if at_end else None, height_m)
 
     def _numbers(self, index: int, rows: Ints | None, decimal: DecimalMark | None) -> Floats:
         body = self.body
@@ -167,24 +183,34 @@ class _Source:
     def _unit_columns(self) -> dict[int, int]:
         """A column of units belongs to the values just before it, or else to the next ones."""
         amounts = [i for i in self.values if "cost" not in fold(self.body.names[i])] or self.values
-        owners = {}
+        owners: dict[int, int] = {}
+        taken = {*self.values, *self.times.used}
         for index, name in enumerate(self.body.names):
-            if is_unit_heading(name) and index not in self.values:
-                after = [value for value in amounts if value >= index - 1]
-                owners[after[0] if after else amounts[-1]] = index
+            if index in taken:
+                continue
+            owner = next((value for value in amounts if value >= index - 1), amounts[-1])
+            labels = set(self.samples[index])
+            if is_unit_heading(name):
+                owners[owner] = index
+            elif labels and all(map(unit_in_label, labels)) and not self._stated_unit(owner):
+                owners.setdefault(owner, index)
         return owners
 
-    def _unit(self, index: int, row: int) -> Unit | None:
-        body, name = self.body, self.body.names[index]
-        spellings = body.units[index : index + 1]
+    def _unit(self, index: int, rows: Ints | None) -> Unit | None:
+        spellings = self.body.units[index : index + 1]
         if index in self._unit_columns:
-            spellings.append(body.columns[self._unit_columns[index]][row].as_py())
+            cells = self.body.columns[self._unit_columns[index]]
+            spellings += _unit_spellings(cells if rows is None else cells.take(rows))[:1]
+        return next(filter(None, map(_unit_of, spellings)), None) or self._stated_unit(index)
+
+    def _stated_unit(self, index: int) -> Unit | None:
+        """What the column's cells, its name, the titles or its service say."""
+        name = self.body.names[index]
         usual = [unit for key, unit in self.service.units.items() if re.fullmatch(key, fold(name))]
         return (
-            next(filter(None, map(find_unit, spellings)), None)
-            or unit_in_cell(self.samples[index][0])
+            unit_in_cell(self.samples[index][0])
             or unit_in_name(name)
-            or self.titles.unit(name, index)
+            or self.titles.unit(name, self.body.first_column + index)
             or next(map(find_unit, usual), None)
         )
 
@@ -198,6 +224,12 @@ class _Source:
             wall=wall,
             zone=stamps.zone or self.titles.zone or self.service.zone,
             position=stamps.position or self.service.position,
+            changes_clock=stamps.changes_clock
+            or (
+                stamps.zone is None
+                and bool(self.titles.zone)
+                and names_summer_time(self.titles.text)
+            ),
         )
 
 
@@ -227,7 +259,9 @@ def _is_identifier(body: Body, index: int, sample: list[str], time_columns: list
     if name in ("", "index"):
         return index == 0 and "".join(body.columns[index][:5].to_pylist()) in "012345"
     if not _MAYBE_IDENTIFIER.fullmatch(name):
-        return bool(_IDENTIFIER.fullmatch(name))
+        return bool(_IDENTIFIER.fullmatch(name)) or _is_long_label(
+            body, index, sample, time_columns
+        )
     is_one_long_number = len(set(sample)) == 1 and len(sample[0]) > 4
     return is_one_long_number or (
         index < len(body.columns) - 1
@@ -235,10 +269,31 @@ def _is_identifier(body: Body, index: int, sample: list[str], time_columns: list
     )
 
 
+def _is_long_label(body: Body, index: int, sample: list[str], time_columns: list[int]) -> bool:
+    """Long numbers without a unit that never change, or only from one meter to the next."""
+    name, digits = body.names[index], min(map(len, sample))
+    if digits < 5 or unit_in_name(name) or any(map(find_unit, body.units[index : index + 1])):
+        return False
+    if digits >= 13 or _NUMBER_OF_SOMETHING.fullmatch(fold(name)):
+        return True
+    distinct = len(pc.unique(body.columns[index]))
+    if digits < 6 or 12 * distinct > len(body.lines):
+        return False
+    return distinct == 1 or reshape.find_series_column(body, time_columns, [index]) is not None
+
+
+def _unit_spellings(cells: Cells) -> list[str]:
+    return [cell for cell in pc.unique(cells).to_pylist() if cell.casefold() not in MISSING]
+
+
+def _unit_of(spelling: str) -> Unit | None:
+    return find_unit(spelling) or unit_in_label(spelling)
+
+
 def _check_one_unit(cells: Cells, place: Callable[[int], str]) -> None:
-    spellings = [spelling for spelling in pc.unique(cells).to_pylist() if spelling]
+    spellings = _unit_spellings(cells)
     for spelling in spellings[1:]:
-        if (find_unit(spelling) or spelling) != (find_unit(spellings[0]) or spellings[0]):
+        if (_unit_of(spelling) or spelling) != (_unit_of(spellings[0]) or spellings[0]):
             raise InputError(
                 f"{place(pc.index(cells, spelling).as_py())}: the unit changes from "
                 f"{spellings[0]} to {spelling}. Keep the rows of one unit only."
@@ -253,23 +308,3 @@ def _distinct_names(names: list[str]) -> list[str]:
         seen[name] += 1
         distinct.append(name if counts[name] == 1 else f"{name} ({seen[name]})")
     return distinct
-
-
-def _weather_columns(columns: list[Column], service: Service) -> dict[str, str]:
-    def height(name: str) -> int:
-        metres = re.search(r"(\d+) ?m\b", fold(name))
-        return int(metres[1]) if metres else 0
-
-    found = {}
-    for key, (quantity, pattern) in _WEATHER.items():
-        if key == "irradiance":
-            pattern = service.global_irradiance or pattern
-        names = [
-            column.name
-            for column in columns
-            if column.unit and column.unit.quantity == quantity
-            if re.search(pattern, fold(column.name))
-        ]
-        if names:
-            found[key] = min(names, key=lambda name: ("instant" in bare_name(name), height(name)))
-    return found

@@ -78,6 +78,7 @@ _REGIONS = {
 }
 _PYTHON_TO = _TO.replace(r"\x{", r"\u").replace("}", "")
 _IS_TIME = re.compile(TIME_PATTERN.replace(_TO, _PYTHON_TO))
+_ANY_DAY = re.compile(rf"(?<![\w./-])(?:{_DAY})(?![\d:])")
 _BEGINS_WITH_DAY = re.compile(rf"{_WEEKDAY}(?:{_DAY})")
 
 
@@ -92,6 +93,18 @@ def time_kind(cell: str) -> TimeKind | None:
     if re.search(r"[A-Za-z]{3}", day[0]) and _month(day[0]) is None:
         return None
     return "date" if day.end() == len(text) else "moment"
+
+
+def date_in(cells: list[str]) -> str | None:
+    """The one date in a row such as `15/02/2024` or `Date: 15 February 2024`."""
+    found = _ANY_DAY.findall(unicodedata.normalize("NFKC", " ".join(cells)).strip())
+    dates = [date for date in found if time_kind(date) == "date"]
+    return dates[0] if len(dates) == 1 else None
+
+
+def names_summer_time(text: str) -> bool:
+    """Whether a zone is written so that its clock surely changes. `CET` alone may mean UTC+1."""
+    return bool(re.search(r"(?i:\b(?:CEST|MESZ|EEST|BST|A?[ECMP]DT)\b)|[a-z]/[A-Z][a-z]", text))
 
 
 def zone_in(text: str) -> dt.tzinfo | None:
@@ -142,17 +155,20 @@ def split_moments(cells: Cells) -> tuple[Cells, Cells]:
 
 
 def parse_clocks(cells: Cells, place: Callable[[int], str]) -> tuple[Ints, Floats]:
-    """Seconds since midnight, and the offset from UTC where one is stated."""
+    """Seconds since midnight, up to 25:00, and the offset from UTC where one is stated."""
     encoded = cells.dictionary_encode()
     codes = np.asarray(encoded.indices)
     parsed = [_clock(text) for text in encoded.dictionary.to_pylist()]
     if None in parsed:
-        row = int(np.argmax(codes == parsed.index(None)))
-        raise InputError(
-            f"{place(row)}: '{cells[row]}' is not a time of day. Write it like 13:45 or 13:45Z."
-        )
+        raise not_a_time_of_day(cells, int(np.argmax(codes == parsed.index(None))), place)
     table = np.array(parsed, dtype=np.float64)
     return table[codes, 0].astype(np.int64), table[codes, 1]
+
+
+def not_a_time_of_day(cells: Cells, row: int, place: Callable[[int], str]) -> InputError:
+    return InputError(
+        f"{place(row)}: '{cells[row]}' is not a time of day. Write it like 13:45 or 13:45Z."
+    )
 
 
 def _clock(text: str) -> tuple[int, float] | None:
@@ -172,7 +188,7 @@ def _clock(text: str) -> tuple[int, float] | None:
         hour = hour % 12 + 12 * (found[4] in "Pp")
     second = float((found[3] or "0").replace(",", "."))
     seconds = round(hour * 3600 + minute * 60 + second)
-    if minute > 59 or second > 60 or seconds > 86400:
+    if minute > 59 or second > 60 or seconds > 25 * 3600:
         return None
     if found[6]:
         offset = int(found[7]) * 3600 + int(found[8] or 0) * 60

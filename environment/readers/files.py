@@ -1,7 +1,10 @@
 """From a path to unpacked bytes, within the limits on size."""
 
+import glob
 import gzip
 import io
+import os
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -23,6 +26,15 @@ def check_size(label: str, count: int, limit: int, what: str) -> None:
         )
 
 
+def matching_files(name: str, folder: Path = Path()) -> list[Path]:
+    """The files that a pattern such as `2024-*.csv` stands for, or else the one path itself."""
+    path = folder / name
+    if not re.search(r"[*?[]", name) or os.path.lexists(path):
+        return [path]
+    found = (folder / match for match in glob.glob(name, root_dir=folder, recursive=True))  # noqa: PTH207
+    return sorted(file for file in found if file.is_file()) or [path]
+
+
 def read_bytes(path: Path) -> bytes:
     """The file as it is on disk."""
     try:
@@ -34,6 +46,8 @@ def read_bytes(path: Path) -> bytes:
         beside = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if re.search(r"[*?]", str(path)):
+        raise InputError(f"no file matches {path}. Check the pattern.")
     hint = suggest(path.name, beside)
     raise InputError(f"{path} does not exist. {hint if 'mean' in hint else 'Check the path.'}")
 

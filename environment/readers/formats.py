@@ -9,7 +9,7 @@ from .files import is_workbook, unpack
 from .grid import Grid, split_text
 from .json_weather import read_json
 from .layout import find_body
-from .nem12 import is_nem12, read_nem12
+from .nem12 import is_nem12, read_nem12, refuse_nem13
 from .table import Table
 from .typical_years import read_typical_year
 from .workbooks import read_parquet, read_workbook
@@ -20,7 +20,9 @@ def parse_table(data: bytes, label: str) -> Table:
     if data.startswith(b"PAR1"):
         return build_table(read_parquet(data, label))
     if is_workbook(data):
-        return _from_grid(read_workbook(data, label))
+        grid = read_workbook(data, label)
+        refuse_nem13([",".join(grid.row(row)) for row in range(min(len(grid), 4))], label)
+        return _from_grid(grid)
     text = decode_text(data, label)
     if re.match(r"\s*<[?!a-zA-Z]", text[:200]):
         raise InputError(
@@ -29,6 +31,7 @@ def parse_table(data: bytes, label: str) -> Table:
         )
     if re.match(r'\s*(?:\[\s*)?\{\s*"', text[:200]):
         return build_table(read_json(text, label))
+    refuse_nem13(text[:2000].split("\n")[:6], label)
     table = read_typical_year(text, label) or _from_grid(split_text(text, label))
     foreign = [name for name in table.names if re.search(r"[^\x00-\x7f°²³€£µ]", name)]
     if foreign and (code_page := guessed_code_page(data)):

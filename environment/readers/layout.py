@@ -1,26 +1,24 @@
 """Where the table lies in a grid: titles, heading rows, data, total rows and footers."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...solvers.arrays import Bools, Ints
 from ..errors import InputError
-from .dates import TIME_PATTERN
+from .dates import TIME_PATTERN, date_in, time_kind
 from .files import MAX_CELLS, check_size
-from .grid import CellKind, Grid, cell_kind
-from .numbers import Cells, is_number, matches, normalized
+from .grid import Grid, cell_kind
+from .headings import read_heading, spans_date_and_time
+from .numbers import Cells, as_cells, matches, normalized
+from .shapes import Shape, find_shape
 from .table import DecimalMark, fold
-from .units import find_unit
 
-TIME_WORDS = re.compile(
-    r"time|date|stamp|datum|zeit|tijd|horodate|heure|fecha|period|interval|epoch|unix|utc"
-    r"|\b(?:hour|hora|ora|data|uur|stunde|mtu|start|end|from|until|ts|t)\b"
-)
 _TOTAL = re.compile(
-    r"(?:grand |sub ?|daily |monthly )?(?:tota+le?s?|sum|summe|somme|suma|gesamt\w*|average"
+    r"(?:grand |sub ?|sous |day |daily |monthly )?"
+    r"(?:tota+le?s?|sum|\w*summe|somme|suma|gesamt\w*|average"
     r"|avg|mean|mittelwert|moyenne|min|max|minimum|maximum|count|итого|合计|合計)\b"
 )
 _HEAD_ROWS = 300
@@ -42,6 +40,8 @@ class Body:
     usual_mark: DecimalMark = "."
     row_word: str = "line"
     notes: tuple[str, ...] = ()
+    breaks: tuple[int, ...] = ()  # the lines on which a heading or a caption parts the data
+    first_column: int = 0  # where it begins in the file, if it stands beside another table
 
     def place(self, row: int) -> str:
         return f"{self.label}, {self.row_word} {self.lines[row]}"
@@ -51,69 +51,40 @@ class Body:
         return replace(self, columns=columns, lines=self.lines[rows])
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """The columns that hold times and numbers in the middle of the file."""
-
-    times: list[int]
-    numbers: list[int]
-
-    def kinds(self, row: list[str], columns: list[int]) -> list[CellKind]:
-        return [cell_kind(row[index]) if index < len(row) else "missing" for index in columns[:60]]
-
-    def is_data(self, row: list[str]) -> bool:
-        values = self.kinds(row, self.numbers)
-        if self.times:
-            return "time" in self.kinds(row, self.times) and "time" not in values
-        if "number" not in values:
-            return all(cell_kind(cell) == "missing" for cell in row)
-        return "text" not in values and "time" not in values
-
-    def is_wordy(self, row: list[str]) -> bool:
-        values = self.kinds(row, self.numbers)
-        words = values.count("text") + values.count("time")
-        return words > 0 and words >= values.count("number") and 2 * words >= min(len(values), 3)
-
-    def corner(self, row: list[str]) -> str:
-        """The cell that would head the times."""
-        index = self.times[0] if self.times else 0
-        return row[index] if index < len(row) else ""
-
-    def names_the_time(self, row: list[str]) -> bool:
-        corner = self.corner(row)
-        return bool(TIME_WORDS.search(fold(corner))) and not re.search(r"\d{4}", corner)
-
-    def is_timed_heading(self, row: list[str]) -> bool:
-        """A row such as `time,1001,shop`, which need not be words: meters may have numbers."""
-        if self.names_the_time(row):
-            return sum(map(bool, row)) > 1
-        is_numbered = set(self.kinds(row, self.numbers)) == {"number"}
-        return is_numbered and bool(self.times) and not self.corner(row)
-
-
 def find_body(grid: Grid) -> Body:
-    shape = _shape(grid)
+    shape = find_shape(grid)
     heading, first = _find_top(grid, shape)
-    names, units, top = _names(grid, shape, heading)
-    rows, notes = _data_rows(grid, shape, first, heading)
+    names, units, top = read_heading(grid, shape, heading)
+    is_data = _looks_like_data(grid, shape)
+    is_data[:first] = False
+    day_lines = _day_lines(grid, shape, is_data, first)
+    rows, breaks, notes = _data_rows(grid, shape, is_data, first, heading, day_lines)
     width = max(int(grid.widths[rows].max()), len(names))
     check_size(grid.label, width * len(rows), MAX_CELLS, "cells")
-    if names and shape.times[:2] == [0, 1] and len(names) == grid.widths[rows].min() - 1:
-        names.insert(0, names[0])  # one heading over a date and a time, split at the space
     columns = [grid.column(index, rows) for index in range(width)]
+    used = (i + 1 for i in reversed(range(width)) if pc.any(pc.not_equal(columns[i], "")).as_py())
+    middle, narrowest = grid.row(rows[len(rows) // 2]), int(grid.widths[rows].min())
+    if spans_date_and_time(names, shape, middle, next(used, 0), narrowest):
+        names = [names[0], *names][:width]
+        units = units and [units[0], *units]
     for extra in columns[len(names) :] if names else []:
         if (beyond := np.flatnonzero(matches(extra, r"^[-+]?[\d.,]+$"))).size:
             raise InputError(
                 f"{grid.place(rows[beyond[0]])} has more cells than the heading has names. If its "
                 "numbers have commas in them, put them in quotes or separate cells by semicolons."
             )
+    names = [" ".join(name.split()) for name in names] + [""] * (width - len(names))
+    if day_lines:
+        above = np.searchsorted(list(day_lines), rows) - 1
+        names.append("date")
+        columns.append(as_cells([*day_lines.values(), ""]).take(above % (len(day_lines) + 1)))
     lines = grid.lines[rows]
     span = np.arange(lines[0], lines[-1])
     where = "no heading" if heading is None else f"heading on {grid.row_word} {grid.lines[heading]}"
     return Body(
         grid.label,
         f"{grid.layout}, {where}, data on {grid.row_word}s {lines[0]} to {lines[-1]}",
-        [" ".join(name.split()) for name in names] + [""] * (width - len(names)),
+        names,
         columns,
         lines,
         units,
@@ -122,47 +93,11 @@ def find_body(grid: Grid) -> Body:
         grid.usual_mark,
         grid.row_word,
         (*grid.notes, *notes),
+        breaks,
     )
 
 
-def _shape(grid: Grid) -> _Shape:
-    size = len(grid)
-    picks = np.unique(np.linspace(0, size - 1, min(size, 41)).astype(int))
-    rows = [[cell_kind(cell) for cell in grid.row(index)] for index in picks]
-    # In a short file titles may outnumber the data, so rows with a time and a value vote alone.
-    timed = [row for row in rows if "time" in row and "number" in row]
-    numeric = [row for row in rows if "number" in row]
-    if len(timed) < min(2, len(numeric)) or len(timed) < len(numeric) / 4:
-        timed = []
-    voters = timed or numeric
-    if not voters:
-        return _sparse_shape(grid, rows)
-    votes = Counter((index, kind) for row in voters for index, kind in enumerate(row))
-    columns = range(max(len(row) for row in voters))
-    times = [index for index in columns if votes[index, "time"] > len(voters) / 2]
-    numbers = [
-        index
-        for index in columns
-        if index not in times and votes[index, "number"] > votes[index, "text"]
-    ]
-    return _Shape(times, numbers) if numbers else _sparse_shape(grid, rows)
-
-
-def _sparse_shape(grid: Grid, rows: list[list[CellKind]]) -> _Shape:
-    """The shape of a file in which nearly all values are missing."""
-    middle = rows[len(rows) // 2] if rows else []
-    times = [index for index, kind in enumerate(middle) if kind == "time"]
-    numbers = [index for index, kind in enumerate(middle) if kind == "missing"]
-    if not times or not numbers:
-        begins = f" It begins '{' '.join(grid.row(0))[:60]}'." if len(grid) else " It is empty."
-        raise InputError(
-            f"{grid.label} has no rows of numbers.{begins} "
-            "Give a table with a column of times and a column of values."
-        )
-    return _Shape(times, numbers)
-
-
-def _find_top(grid: Grid, shape: _Shape) -> tuple[int | None, int]:
+def _find_top(grid: Grid, shape: Shape) -> tuple[int | None, int]:
     """The row of headings, if there is one, and the first row of data."""
     is_data: list[bool] = []
     while len(is_data) < min(len(grid), _HEAD_ROWS) and is_data[-_SURE_RUN:] != [True] * _SURE_RUN:
@@ -188,70 +123,106 @@ def _find_top(grid: Grid, shape: _Shape) -> tuple[int | None, int]:
     return None, first
 
 
-def _names(
-    grid: Grid, shape: _Shape, heading: int | None
-) -> tuple[list[str], list[str], int | None]:
-    """The names, the row of units if there is one, and the first row of the heading."""
-    if heading is None:
-        return [], [], None
-    lower = grid.row(heading)
-    lower[0] = lower[0].lstrip("# ")
-    upper = grid.row(heading - 1) if heading else []
-    upper += [""] * (len(lower) - len(upper))
-    values = [index for index in shape.numbers if index < len(lower)]
-    above, below = ([row[index] for index in values] for row in (upper, lower))
-    if all(above) and not re.search("time|date", fold(shape.corner(lower))):
-        units = [cell.strip("()[] ") for cell in lower]
-        has_names = len(set(above)) == len(above) and not any(map(is_number, above))
-        is_secondary = has_names and shape.names_the_time(upper) and not shape.corner(lower)
-        if is_secondary or any(find_unit(units[index]) for index in values):
-            for index in shape.times[:1]:
-                upper[index : index + 1] = [f"{shape.corner(upper)} {shape.corner(lower)}"]
-            return upper, units, heading - 1
-    if len(set(below)) < len(below) and any(upper[1:]):
-        for index in range(1, len(lower)):
-            upper[index] = upper[index] or upper[index - 1]  # a merged cell is filled only once
-        names = [f"{upper[i]} {name}" if i in values else name for i, name in enumerate(lower)]
-        return names, [], heading - 1
-    names = [name or (upper[i] if i in shape.times else "") for i, name in enumerate(lower)]
-    return names, [], heading
+def _day_lines(grid: Grid, shape: Shape, is_data: Bools, first: int) -> dict[int, str]:
+    """Where rows have only a time of day, the rows that give the date of those under them."""
+    timed = np.flatnonzero(is_data)
+    if not shape.times or not len(timed):
+        return {}
+    probes = [grid.row(index) for index in timed[len(timed) // 2 :][:3]]
+    if not any({time_kind(cell) for cell in row} - {None} == {"clock"} for row in probes):
+        return {}
+    has_clock = is_data & matches(
+        grid.column(shape.times[0]), r"^\d\d?(?:[:h]\d\d| ?[AaPp]\.?[Mm])"
+    )
+    if not has_clock.any():
+        return {}
+    top, bottom = np.flatnonzero(has_clock)[[0, -1]].tolist()
+    dates = {
+        index: date
+        for index in np.flatnonzero(~has_clock[:bottom]).tolist()
+        if (date := date_in(grid.row(index)))
+    }
+    if max(dates, default=-1) < first or any(map(date_in, ([cell] for cell in grid.row(top)))):
+        return {}  # a date in a title may be that of the download
+    return dates
 
 
 def _data_rows(
-    grid: Grid, shape: _Shape, first: int, heading: int | None
-) -> tuple[Ints, list[str]]:
-    """Leave out totals, repeated headings and footers. Faulty rows stay, to be reported."""
-    keep = _looks_like_data(grid, shape)
-    keep[:first] = False
+    grid: Grid,
+    shape: Shape,
+    is_data: Bools,
+    first: int,
+    heading: int | None,
+    day_lines: dict[int, str],
+) -> tuple[Ints, tuple[int, ...], list[str]]:
+    """Leave out totals, captions, repeated headings and footers. Faulty rows stay, to be reported.
+
+    Returns the rows, the lines on which a heading or caption parts them, and notes.
+    """
+    keep = is_data.copy()
+    keep[list(day_lines)] = False
     if not keep.any():
         raise InputError(f"{grid.label} has no rows of numbers under its heading. Check the file.")
-    last = int(np.flatnonzero(keep)[-1])
+    top, last = np.flatnonzero(keep)[[0, -1]].tolist()
     headings = [] if heading is None else [grid.row(i) for i in range(max(heading - 1, 0), first)]
+    breaks, notes, run_start = [], [], first
     for index in (first + np.flatnonzero(~keep[first : last + 2])).tolist():
-        row = grid.row(index)
+        run_start = index if is_data[index - 1] else run_start
+        row, place = grid.row(index), f"{grid.row_word} {grid.lines[index]}"
         after_blank = not grid.follows_directly(index)
         words = [fold(cell) for cell in row[:3] if cell_kind(cell) == "text"]
-        if row in headings or row[0].startswith("#") or any(map(_TOTAL.match, words)):
+        if index in day_lines or row[0].startswith("#") or any(map(_TOTAL.match, words)):
             continue
         kinds = shape.kinds(row, shape.numbers)
         has_values = "number" in kinds
         is_heading = shape.names_the_time(row) and "text" in kinds and not has_values
-        if first < index < last and after_blank and is_heading:
-            keep[index:] = False
-            place = f"{grid.row_word} {grid.lines[index]}"
-            return np.flatnonzero(keep), [f"another table begins on {place}, and is not read."]
-        if index > last:
+        if row in headings:
+            for title in range(run_start, index):
+                keep[title] &= not shape.times or _may_be_timed(shape.corner(grid.row(title)))
+        elif top < index < last and is_heading and (after_blank or shape.times):
+            if not after_blank and not _names_the_same(row, headings):
+                raise InputError(
+                    f"{grid.label} holds two tables, one under the other: the second begins on "
+                    f"{place}. Put each in a file of its own."
+                )
+            if after_blank:
+                keep[index:] = False
+                notes.append(f"another table begins on {place}, and is not read.")
+                break
+        elif index > last:
             keep[index] = has_values and not after_blank and bool(re.match(r"-?\d", row[0]))
+        elif index < top and shape.times and has_values and _is_caption(shape.corner(row), row):
+            notes.append(f"{place} has no time, and is left out as a caption.")
         else:
-            keep[index] = has_values or not shape.times or bool(re.search(r"\d", row[0]))
-    return np.flatnonzero(keep), []
+            keep[index] = has_values or not shape.times or _may_be_timed(row[0])
+        if top < index < last and not keep[index]:
+            breaks.append(int(grid.lines[index]))
+    return np.flatnonzero(keep), tuple(breaks), notes
 
 
-def _looks_like_data(grid: Grid, shape: _Shape) -> Bools:
+def _may_be_timed(cell: str) -> bool:
+    return bool(re.match(r"\d.*\d:\d\d|\d\d?:\d\d", cell))
+
+
+def _is_caption(corner: str, row: list[str]) -> bool:
+    """Words where the time should be, and a number that is no reading: `Meter no.,70000007`."""
+    numbers = [cell for cell in row if cell_kind(cell) == "number"]
+    is_label = corner.endswith(":") or all(re.fullmatch(r"\d{5,}", cell) for cell in numbers)
+    return is_label and cell_kind(corner) == "text" and not re.search(r"\d", corner)
+
+
+def _names_the_same(row: list[str], headings: list[list[str]]) -> bool:
+    return fold(" ".join(row)) in (fold(" ".join(heading)) for heading in headings)
+
+
+def _looks_like_data(grid: Grid, shape: Shape) -> Bools:
     found = np.zeros(len(grid), dtype=bool)
     if shape.times:
-        for index in shape.times[:2]:
-            found |= matches(normalized(grid.column(index)), TIME_PATTERN)
+        # Times with values on both sides may be those of a longer table beside the first.
+        inner = [i for i in shape.times[2:] if shape.numbers[0] < i < shape.numbers[-1]]
+        for index in (*shape.times[:2], *inner):
+            rows = np.flatnonzero(~found)
+            found[rows] = matches(normalized(grid.column(index, rows)), TIME_PATTERN)
         return found
     found = matches(grid.column(shape.numbers[0]), r"^[-+]?[\d.,]+$")
     if shape.numbers[0] > 0:

@@ -1,5 +1,6 @@
 """NEM12, the meter data format of Australia's electricity market."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +33,17 @@ def is_nem12(grid: Grid) -> bool:
     return first[0] == "200" and second[0] == "300" and len(second) > 24 and len(first) > 8
 
 
+def refuse_nem13(lines: list[str], label: str) -> None:
+    """Its sister format has a count for each visit to the meter, in records numbered 250."""
+    rows = [re.split(r'"? *[,;\t|] *"?', line.strip(' "').upper()) for line in lines]
+    named = any(row[:2] == ["100", "NEM13"] for row in rows)
+    if named or any(row[0] == "250" and len(row) > 19 and row[7] in ("E", "I") for row in rows):
+        raise InputError(
+            f"{label} is a NEM13 file, which has a meter's totals over weeks or months and no "
+            "interval data. Ask for the NEM12 file."
+        )
+
+
 def read_nem12(grid: Grid) -> Table:
     """A column for each channel, named by its suffix, and by its meter if there are several."""
     channels: dict[tuple[str, str], _Channel] = {}
@@ -42,7 +54,7 @@ def read_nem12(grid: Grid) -> Table:
             channel = _open_channel(channels, row, grid.place(index))
         elif row[0] == "300" and channel is not None:
             channel.days.append((int(grid.lines[index]), *_day(channel, row, grid.place(index))))
-        elif row[0] == "400" and channel and channel.days and row[3:4] == ["N"]:
+        elif row[0] == "400" and channel and channel.days and row[3:4] in (["N"], ["n"]):
             if row[1].isdecimal() and row[2].isdecimal():
                 channel.days[-1][2][int(row[1]) - 1 : int(row[2])] = np.nan
         elif row[0] not in ("100", "400", "500", "900"):
@@ -87,7 +99,7 @@ def _day(channel: _Channel, row: list[str], place: str) -> tuple[int, Floats]:
         )
     days, _, _ = parse_days(as_cells(row[1:2]), "day-first", lambda _: place)
     readings = parse_numbers(as_cells(row[2 : count + 2]), lambda _: place, ".").copy()
-    if quality == "N":  # null data, which is written as zeros
+    if quality.upper() == "N":  # null data, which is written as zeros
         readings[:] = np.nan
     return int(days[0]), readings
 

@@ -19,6 +19,10 @@ Cells: TypeAlias = Any  # a pyarrow array of large strings; pyarrow has no type 
 MISSING = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "nan", "null", "none", "missing", "<na>"}
     | {"na", "n/a", "n.a.", "n/e", "n/d", "nd", "k.a.", "#n/a", "#nv", "#n/b", "no data"}
+    | {"unavailable", "unknown", "undefined", "not available", "no value", "no reading", "nodata"}
+    | {"nil", "invalid", "error", "offline", "n.v.", "n.b.", "n.d.", "n/v", "n.v.t.", "\\n"}
+    | {"keine daten", "kein wert", "nicht verfügbar", "unbekannt", "indisponible", "inconnu"}
+    | {"non disponible", "niet beschikbaar", "onbekend", "geen data", "sin datos", "no disponible"}
     | {"#value!", "#div/0!", "#ref!", "#num!", "#name?"}
 )
 _CURRENCY = (
@@ -27,7 +31,8 @@ _CURRENCY = (
 )
 _SUFFIX = r"(?:[A-Za-z%°/][A-Za-z%°/^ ]*2?)$"
 _NUMBER = re.compile(
-    r"[-+(]?(?:\d{1,3}(?:[ ',.]\d{2,3})*[ ',.]\d{3}|\d*)(?:[.,]\d*)?(?:[eE][-+]?\d+)?[-)]?"
+    r"[-+(]?(?=[.,]?\d)"
+    r"(?:\d{1,3}(?:[ ',.]\d{2,3})*[ ',.]\d{3}|\d*)(?:[.,]\d*)?(?:[eE][-+]?\d+)?[-)]?"
 )
 # With a point as the decimal mark. Groups of two are the Indian lakh and crore.
 _WITH_POINT = (

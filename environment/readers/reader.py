@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args
@@ -10,19 +11,27 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, Ints
 from ..clock import HOUR, MAX_HOURS, check_zone
 from ..errors import InputError
-from .dates import time_kind
+from .counts import count_doubts, differences, is_running_count
 from .files import check_size, read_bytes
 from .formats import parse_table
 from .hourly import HourBins, cut_at_hours, fill_short_gaps, stretches
+from .intervals import Intervals, joined, own_rows, position_between_midnights
+from .pandas_series import pandas_stamps, pandas_values
 from .series import HourlySeries, describe_period
 from .table import Column, DateOrder, DecimalMark, Position, Stamps, Table, fixed_zone
 from .timeline import HOUR_S, Timeline, build_timeline, standard_offset
 from .units import CANONICAL, Quantity, Unit, choose_unit, doubts
 
-_MOST_BINS_KEPT = 16  # enough for the files of one site; meters in rows each have their own
+Paths = Path | Sequence[Path]
+
+_MOST_KEPT = 16  # enough for the files of one site; meters in rows each have their own
+_COUNT_NOTE = (
+    "it is a meter's running count, so its differences are used. If each row is that interval's "
+    "energy, set cumulative = false."
+)
 _NO_DATA_MARKS = (-999, -999.9, -9999, -99999)
 _WEATHER: dict[str, Quantity] = {"temperature": "temperature", "wind_speed": "speed"}
 
@@ -36,6 +45,7 @@ class Settings:
     stamps: Position | None = None
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
+    cumulative: bool | None = None
 
     def __post_init__(self) -> None:
         if self.zone is not None:
@@ -53,6 +63,7 @@ class Reading:
     series: HourlySeries
     unit: Unit | None
     timeline: Timeline | None
+    cumulative: bool
 
 
 class SeriesReader:
@@ -62,15 +73,16 @@ class SeriesReader:
         self.zone = check_zone(zone)
         self.checksums: dict[str, str] = {}
         self._tables: dict[Path, Table] = {}
-        self._bins: dict[tuple[Stamps, str | None, Position | None], HourBins] = {}
+        self._timelines: dict[tuple[Stamps, str | None, Position | None], Timeline] = {}
+        self._bins: dict[Timeline, HourBins] = {}
 
-    def columns(self, path: Path) -> list[str]:
-        """The names of the file's columns of values."""
-        return self._table(path).names
+    def columns(self, path: Paths) -> list[str]:
+        """The names of the columns of values in the file, or in any of the files."""
+        return list(dict.fromkeys(name for table in self._tables_at(path) for name in table.names))
 
     def read(
         self,
-        path: Path,
+        path: Paths,
         *,
         quantity: Quantity | None,
         column: str | None = None,
@@ -79,11 +91,11 @@ class SeriesReader:
         stamps: Position | None = None,
         decimal: DecimalMark | None = None,
         dates: DateOrder | None = None,
+        cumulative: bool | None = None,
     ) -> HourlySeries:
         """One column as hourly means. Without a `quantity`, the unit decides what it is."""
-        table = self._table(path)
-        settings = Settings(unit, zone, stamps, decimal, dates)
-        return self._reading(table, table.column(column), quantity, settings).series
+        settings = Settings(unit, zone, stamps, decimal, dates, cumulative)
+        return self._reading(self._tables_at(path), column, quantity, settings).series
 
     def from_pandas(
         self,
@@ -94,21 +106,26 @@ class SeriesReader:
         unit: str | None = None,
         zone: str | None = None,
         stamps: Position | None = None,
+        cumulative: bool | None = None,
     ) -> HourlySeries:
         """A pandas series as hourly means. Without a `unit` it is in the canonical one."""
         stated = CANONICAL[quantity] if quantity is not None and unit is None else None
-        values, times = _pandas_values(series, label), _pandas_stamps(series.index, label)
+        values, times = pandas_values(series, label), pandas_stamps(series.index, label)
         column = Column("", lambda _: values, None if times is None else lambda _: times, stated)
         table = Table(label, "pandas series", [column])
-        return self._reading(table, column, quantity, Settings(unit, zone, stamps)).series
+        settings = Settings(unit, zone, stamps, cumulative=cumulative)
+        return self._reading([table], None, quantity, settings).series
 
-    def weather(self, path: Path, *, zone: str | None = None) -> dict[str, HourlySeries]:
-        """Whichever it has of irradiance (global, direct, diffuse), temperature and wind speed."""
-        table = self._table(path)
+    def weather(self, path: Paths, **settings: Any) -> dict[str, HourlySeries]:
+        """Whichever it has of irradiance (global, direct, diffuse), temperature and wind speed.
+
+        `settings` are those of `read` that hold for a whole file: zone, stamps, decimal and dates.
+        """
+        table = self._tables_at(path)[0]
         found = {
-            key: self.read(path, quantity=_WEATHER.get(key, "irradiance"), column=name, zone=zone)
+            key: self.read(path, quantity=_WEATHER.get(key, "irradiance"), column=name, **settings)
             for key, name in table.weather.items()
-            if not np.isnan(table.column(name).numbers(None)).all()
+            if not np.isnan(table.column(name).numbers(settings.get("decimal"))).all()
         }
         if not found:
             raise InputError(
@@ -125,38 +142,114 @@ class SeriesReader:
             self.checksums[str(path)] = hashlib.sha256(data).hexdigest()
         return self._tables[key]
 
+    def _tables_at(self, path: Paths) -> list[Table]:
+        return [self._table(one) for one in ([path] if isinstance(path, Path) else path)]
+
     def _reading(
-        self, table: Table, column: Column, quantity: Quantity | None, settings: Settings
+        self, tables: list[Table], name: str | None, quantity: Quantity | None, settings: Settings
     ) -> Reading:
+        table, column = tables[0], tables[0].column(name)
+        found = self._joined_intervals(tables, name, quantity, settings)
+        is_count = _is_count(found, column.name, settings.cumulative)
+        if is_count:
+            series = self._counted_series(found, is_inferred=settings.cumulative is None)
+        else:
+            series = _hourly_series(found, self._hour_bins(found.timeline), self.zone)
+        own = list(series.notes)
+        if series.unit == "kW" and not is_count and settings.cumulative is None:
+            own += count_doubts(series.values)
+        notes = [*found.notes, *(() if is_count else found.stamp_notes)]
+        notes += [f"{found.label}: {note}" for note in own]
+        series = replace(
+            series,
+            notes=tuple(notes),
+            location=table.location,
+            height_m=column.height_m,
+            sun_shift_hours=table.sun_shift_hours,
+        )
+        return Reading(series, found.unit, found.timeline, is_count)
+
+    def _joined_intervals(
+        self, tables: list[Table], name: str | None, quantity: Quantity | None, settings: Settings
+    ) -> Intervals:
+        parts = [self._intervals(table, table.column(name), quantity, settings) for table in tables]
+        if len(parts) == 1:
+            return parts[0]
+        if {part.timeline and part.timeline.position for part in parts} == {"start", "end"}:
+            # A month that is not whole does not show that it is stamped at the end.
+            at_end = replace(settings, stamps=settings.stamps or "end")
+            parts = [self._intervals(one, one.column(name), quantity, at_end) for one in tables]
+        files = f"{tables[0].label} and {len(tables) - 1:,} more"
+        return joined(parts, f"{files}, column '{tables[0].column(name).name}'")
+
+    def _intervals(
+        self, table: Table, column: Column, quantity: Quantity | None, settings: Settings
+    ) -> Intervals:
         label = f"{table.label}, column '{column.name}'" if column.name else table.label
         stamps = None if column.stamps is None else column.stamps(settings.dates)
-        bins = None if stamps is None else self._hour_bins(table, column, stamps, settings)
         numbers = column.numbers(settings.decimal)
-        if bins is not None:
-            bins.timeline.check(numbers, table.label)
-        unit, unit_notes = choose_unit(
-            label, quantity, settings.unit, column.unit, _is_hourly(bins)
-        )
-        series = _hourly_series(label, numbers, unit, bins, self.zone)
-        notes = [f"{table.label}: {note}" for note in table.notes] + unit_notes
-        notes += [f"{label}: {note}" for note in series.notes]
-        series = replace(series, notes=tuple(notes), location=table.location)
-        return Reading(series, unit, None if bins is None else bins.timeline)
+        timeline, notes, stamp_notes = None, list[str](), list[str]()
+        if stamps is not None:
+            stamps, numbers = own_rows(stamps, numbers)
+            position = settings.stamps or column.position
+            if position is None:
+                position, stamp_notes = position_between_midnights(
+                    table, column, stamps, numbers, settings.decimal
+                )
+            timeline = self._timeline(stamps, settings.zone, position, table.label)
+            notes += [
+                *_zone_notes(timeline),
+                *timeline.notes,
+                *timeline.check(numbers, table.label),
+            ]
+        is_hourly = timeline is None or bool((timeline.lengths == HOUR_S).all())
+        unit, unit_notes = choose_unit(label, quantity, settings.unit, column.unit, is_hourly)
+        placed = [f"{table.label}: {note}" for note in table.notes] + unit_notes
+        placed += [f"{label}: {note}" for note in notes]
+        on_stamps = tuple(f"{label}: {note}" for note in stamp_notes)
+        return Intervals(label, numbers, unit, timeline, tuple(placed), on_stamps)
 
-    def _hour_bins(
-        self, table: Table, column: Column, stamps: Stamps, settings: Settings
-    ) -> HourBins:
-        position = settings.stamps or column.position
-        key = (stamps, settings.zone, position)
-        if key not in self._bins:
-            zone = ZoneInfo(settings.zone) if settings.zone else stamps.zone or ZoneInfo(self.zone)
+    def _timeline(
+        self, stamps: Stamps, asked: str | None, position: Position | None, label: str
+    ) -> Timeline:
+        key = (stamps, asked, position)
+        if key not in self._timelines:
+            zone = ZoneInfo(asked) if asked else stamps.zone or ZoneInfo(self.zone)
             if stamps.calendar == "typical":
                 zone = fixed_zone(standard_offset(zone, 2019) / HOUR_S)
-            timeline = build_timeline(stamps, zone, position, table.label)
-            if len(self._bins) >= _MOST_BINS_KEPT:
-                del self._bins[next(iter(self._bins))]
-            self._bins[key] = cut_at_hours(timeline, self._phase(timeline))
-        return self._bins[key]
+            _make_room(self._timelines)
+            self._timelines[key] = build_timeline(stamps, zone, position, label)
+        return self._timelines[key]
+
+    def _hour_bins(self, timeline: Timeline | None) -> HourBins | None:
+        if timeline is None:
+            return None
+        if timeline not in self._bins:
+            _make_room(self._bins)
+            self._bins[timeline] = cut_at_hours(timeline, self._phase(timeline))
+        return self._bins[timeline]
+
+    def _counted_series(self, found: Intervals, is_inferred: bool) -> HourlySeries:
+        readings, times = _in_order(found)
+        if np.count_nonzero(~np.isnan(readings)) < 2:
+            raise InputError(
+                f"{found.label}: a running count needs two readings. Check the column."
+            )
+        timeline = found.timeline
+        step = HOUR_S if timeline is None else int(np.median(timeline.lengths))
+        used = differences(readings, times, step)
+        energy, spread, bins = used.energy, used.spread, None
+        if timeline is None:
+            before = (int(used.edges[0]) // step, 0)
+            energy, spread = np.pad(energy, before, constant_values=np.nan), np.pad(spread, before)
+        else:
+            rows, lengths = np.arange(len(energy)), np.diff(used.edges)
+            timeline = replace(timeline, rows=rows, starts=used.edges[:-1], lengths=lengths)
+            bins = cut_at_hours(timeline, self._phase(timeline))
+            spread = bins.means(spread.astype(np.float64), per_row=False)[0] > 0
+        series = _hourly_series(replace(found, numbers=energy), bins, self.zone)
+        notes = [_COUNT_NOTE] * is_inferred + used.notes
+        return replace(series, filled=series.filled | spread, notes=(*notes, *series.notes))
 
     def _phase(self, timeline: Timeline) -> int:
         """Hours are the scenario's, but a typical year keeps its own, so that its ends meet."""
@@ -168,19 +261,42 @@ class SeriesReader:
 class FileInspector(SeriesReader):
     """Reads a file outside any scenario, on the file's own hours, and tells how."""
 
-    def layout(self, path: Path) -> Table:
-        return self._table(path)
+    def layouts(self, path: Paths) -> list[Table]:
+        return self._tables_at(path)
 
-    def explain(self, table: Table, column: Column, settings: Settings) -> Reading:
-        return self._reading(table, column, None, settings)
+    def explain(self, tables: list[Table], column: str | None, settings: Settings) -> Reading:
+        return self._reading(tables, column, None, settings)
 
     def _phase(self, timeline: Timeline) -> int:
         return timeline.own_phase if self.zone == "UTC" else super()._phase(timeline)
 
 
-def _hourly_series(
-    label: str, numbers: Floats, unit: Unit | None, bins: HourBins | None, zone: str
-) -> HourlySeries:
+def _make_room(kept: dict[Any, Any]) -> None:
+    if len(kept) >= _MOST_KEPT:
+        del kept[next(iter(kept))]
+
+
+def _in_order(found: Intervals) -> tuple[Floats, Ints]:
+    """The numbers in order of time, and when each was read if they are a count."""
+    if found.timeline is None:
+        return found.numbers, HOUR_S * np.arange(len(found.numbers))
+    return found.numbers[found.timeline.rows], found.timeline.reading_times
+
+
+def _is_count(found: Intervals, name: str, asked: bool | None) -> bool:
+    unit = found.unit
+    if asked and unit is not None and not unit.per_row:
+        raise InputError(
+            f"{found.label}: a running count is an energy, but its unit is {unit.name or 'none'}. "
+            "Set unit to one such as kWh, or leave out cumulative."
+        )
+    if asked is not None:
+        return asked
+    return unit is not None and unit.per_row and is_running_count(*_in_order(found), name)
+
+
+def _hourly_series(found: Intervals, bins: HourBins | None, zone: str) -> HourlySeries:
+    label, numbers, unit = found.label, found.numbers, found.unit
     values = numbers if unit is None else (numbers + unit.shift) * unit.factor
     calendar = "none" if bins is None else bins.timeline.stamps.calendar
     start = None
@@ -189,7 +305,7 @@ def _hourly_series(
         partial, notes = np.zeros(len(values), dtype=bool), _row_notes(values)
     else:
         values, partial = bins.means(values, unit is not None and unit.per_row)
-        notes = [*_zone_notes(bins.timeline), *bins.timeline.notes, *bins.notes]
+        notes = list(bins.notes)
         start = None if calendar == "none" else pd.Timestamp(bins.start, unit="s", tz="UTC")
     if np.isnan(values).all():
         raise InputError(f"{label} has no values for a whole hour. Check the column and the file.")
@@ -210,10 +326,6 @@ def _hourly_series(
     return HourlySeries(label, values.copy(), start, name, filled, (*notes,), calendar == "typical")
 
 
-def _is_hourly(bins: HourBins | None) -> bool:
-    return bins is None or bool((bins.timeline.lengths == HOUR_S).all())
-
-
 def _zone_notes(timeline: Timeline) -> list[str]:
     stated, used = timeline.stamps.zone, timeline.zone
     if stated is None or used is None:
@@ -232,35 +344,3 @@ def _row_notes(values: Floats) -> list[str]:
                 f"If they are a year in steps of {minutes} minutes, add a column of times."
             ]
     return []
-
-
-def _pandas_values(series: "pd.Series[Any]", label: str) -> Floats:
-    numbers = pd.to_numeric(series, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    faulty = np.flatnonzero(~np.isfinite(numbers) & series.notna().to_numpy())
-    if series.dtype.kind in "Mm" or len(faulty):
-        row = int(faulty[0]) if len(faulty) else 0
-        raise InputError(
-            f"{label}, row {row + 1}: '{series.iloc[row]}' is not a finite number. "
-            "Correct it, or make it NaN."
-        )
-    return numbers
-
-
-def _pandas_stamps(index: "pd.Index[Any]", label: str) -> Stamps | None:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type == "datetime":  # an index of several offsets holds objects
-        index = pd.to_datetime(index, utc=index[0].tzinfo is not None)
-    elif len(index) and isinstance(index[0], str) and time_kind(index[0]):
-        raise InputError(f"{label}: its times are text. Convert the index with pd.to_datetime.")
-    if not isinstance(index, pd.DatetimeIndex) or index.empty:
-        return None
-    if index.hasnans:
-        row = int(np.flatnonzero(index.isna())[0])
-        raise InputError(f"{label}, row {row + 1}: its time is missing. Remove that row.")
-    wall = index.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
-    offsets = None
-    if index.tz is not None:
-        instants = index.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
-        offsets = (wall - instants).astype(np.float64)
-    return Stamps(wall, 1 + np.arange(len(wall)), offsets, row_word="row")

@@ -12,8 +12,9 @@ from ...solvers.arrays import Ints
 from ..errors import InputError
 from .dates import time_kind
 from .files import MAX_COLUMNS, check_size
-from .layout import TIME_WORDS, Body
+from .layout import Body
 from .numbers import Cells, as_cells, is_missing, matches, normalized, parse_numbers
+from .shapes import TIME_WORDS
 from .table import bare_name, fold
 
 _COUNTER = re.compile(
@@ -85,6 +86,31 @@ def without_last_untimed_rows(body: Body, time_columns: list[int]) -> Body:
     untimed = np.logical_and.reduce([matches(body.columns[i][-9:], "^$") for i in time_columns])
     extra = int(np.argmin(untimed[::-1]))
     return body.rows(np.arange(len(body.lines) - extra)) if extra else body
+
+
+def without_subtotals(body: Body, finest_time: int, values: list[int]) -> Body:
+    """Rows without a time of day that hold the sum of the rows above or below them."""
+    has_clock = np.asarray(pc.match_substring(body.columns[finest_time], ":"))
+    suspects = np.flatnonzero(~has_clock)
+    if not 0 < len(suspects) < len(has_clock) / 3:
+        return body
+    for index in values[:3]:
+        try:
+            numbers = parse_numbers(body.columns[index], body.place, usual_mark=body.usual_mark)
+        except InputError:
+            continue  # reported if that column is read
+        running = np.cumsum(np.where(has_clock, np.nan_to_num(numbers), 0))
+        blocks = np.diff(running[suspects], prepend=0, append=running[-1])
+        totals = numbers[suspects]
+        sums = (blocks[:-1], blocks[1:], running[-1])
+        is_sum = np.logical_or.reduce([np.isclose(totals, one, 5e-3, 0) for one in sums])
+        if (is_sum & (totals != 0)).any() and (is_sum | np.isnan(totals)).all():
+            note = (
+                f"left out {len(suspects):,} row(s) that hold the sum of others, as on "
+                f"{body.row_word} {body.lines[suspects[0]]}."
+            )
+            return replace(body.rows(np.flatnonzero(has_clock)), notes=(*body.notes, note))
+    return body
 
 
 def as_hours(body: Body, numeric: list[int], samples: list[list[str]]) -> tuple[Body, list[int]]:

@@ -32,6 +32,8 @@ class HourlySeries:
     notes: tuple[str, ...] = ()
     typical_year: bool = False
     location: tuple[float, float] | None = None
+    height_m: float | None = None  # of a wind speed above the ground, where the file tells
+    sun_shift_hours: float = 0.0  # how long after the middle of its row an irradiance was taken
 
     @property
     def known_hours(self) -> tuple[int, int]:

@@ -34,6 +34,8 @@ class Stamps:
     calendar: Literal["dated", "typical", "none"] = "dated"
     elapsed: Ints | None = None  # seconds since midnight, where rows count them and not the clock
     notes: tuple[str, ...] = ()
+    breaks: tuple[int, ...] = ()  # the lines on which a heading or a caption parts the data
+    changes_clock: bool = False  # whether the file says that it follows summer time
 
     def of_rows(self, rows: Ints) -> "Stamps":
         arrays: dict[str, Any] = {
@@ -57,6 +59,7 @@ class Column:
     stamps: Callable[[DateOrder | None], Stamps] | None
     unit: Unit | None = None
     position: Position | None = None  # where it differs from the file's other columns
+    height_m: float | None = None  # of a wind speed above the ground
 
 
 @dataclass
@@ -69,6 +72,7 @@ class Table:
     location: tuple[float, float] | None = None
     code_page: str | None = None  # where it had to be guessed
     notes: list[str] = field(default_factory=list)
+    sun_shift_hours: float = 0.0  # how long after the middle of its row the irradiance was taken
 
     @property
     def names(self) -> list[str]:

@@ -14,6 +14,8 @@ from ...solvers.arrays import Floats, Ints
 from ..errors import InputError
 from .dates import (
     NO_YEAR,
+    names_summer_time,
+    not_a_time_of_day,
     parse_clocks,
     parse_days,
     split_moments,
@@ -21,8 +23,9 @@ from .dates import (
     time_kind,
     zone_in,
 )
-from .layout import TIME_WORDS, Body
+from .layout import Body
 from .numbers import Cells, is_number, matches, normalized, parse_numbers
+from .shapes import TIME_WORDS
 from .table import DateOrder, Stamps, bare_name, fold
 from .timeline import DAY_S, HOUR_S
 from .typical_years import in_one_year, is_typical_year
@@ -147,7 +150,9 @@ def _numeric_time(body: Body, index: int, sample: list[str]) -> Role | None:
     name = body.names[index]
     words = [bool(TIME_WORDS.search(word)) for word in fold(name).split()]
     is_named = bool(words) and all(words)
-    is_placed = any(words) or (index == 0 and len(body.columns) > 1)
+    # The numbers of a few meters are in order too, but they come again and again.
+    is_first = index == 0 and len(body.columns) > 1 and 2 * len(set(sample)) > len(sample)
+    is_placed = any(words) or is_first
     is_ordered = sample in (sorted(sample), sorted(sample, reverse=True))
     if not is_named and not (is_placed and is_ordered and unit_in_name(name) is None):
         return None
@@ -164,13 +169,20 @@ def read_stamps(body: Body, times: TimeColumns, order: DateOrder | None) -> Stam
     stamps, ends = _read_moment(body, times.start, order)
     if times.end is not None:
         ends = _read_moment(body, times.end, order)[0].wall
-    if ends is not None:
+    if ends is not None and stamps.elapsed is None:
         # An end without a date of its own may lie past midnight.
         lengths = ends - stamps.wall
         lengths = np.where(lengths <= -DAY_S // 2, lengths % DAY_S, lengths)
         stamps = replace(stamps, lengths=lengths if lengths.any() else None)
     position = "end" if times.start.is_end and stamps.position is None else stamps.position
-    return replace(stamps, zone=zone_in(times.start.heading), position=position)
+    heading = times.start.heading
+    return replace(
+        stamps,
+        zone=zone_in(heading),
+        position=position,
+        breaks=body.breaks,
+        changes_clock=zone_in(heading) is not None and names_summer_time(heading.replace("_", " ")),
+    )
 
 
 def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[Stamps, Ints | None]:
@@ -203,6 +215,9 @@ def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[S
     if clock_cells is not None:
         seconds, offsets = parse_clocks(clock_cells, body.place)
         stamps = replace(stamps, wall=seconds, offsets=None if np.isnan(offsets).all() else offsets)
+        _check_past_midnight(body, clock_cells, seconds, days, set(columns) != {"clock"})
+        if set(columns) != {"clock"}:
+            stamps = _clock_to_day_end(stamps, days)
     elif "hour" in columns or "period" in columns:
         stamps = _counted_clock(body, columns, stamps, days)
     seconds = stamps.wall
@@ -217,6 +232,41 @@ def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[S
         ends = None if ends is None else ends + (moved - days) * DAY_S
         days, stamps = moved, replace(stamps, calendar="typical")
     return replace(stamps, wall=days * DAY_S + seconds), ends
+
+
+def _check_past_midnight(
+    body: Body, cells: Cells, seconds: Ints, days: Ints, has_dates: bool
+) -> None:
+    """Only a day whose intervals are numbered by their ends goes on from 24:00 to 25:00."""
+    late = np.flatnonzero(seconds > DAY_S)
+    if len(late) and has_dates and seconds.min() > 0:
+        long_days = np.intersect1d(days[seconds == DAY_S], days[seconds == DAY_S + HOUR_S])
+        late = late[~np.isin(days[late], long_days)]
+    if len(late):
+        raise not_a_time_of_day(cells, int(late[0]), body.place)
+
+
+def _clock_to_day_end(stamps: Stamps, days: Ints) -> Stamps:
+    """Times of day that run up to the day's end: to a closing 00:00, to 24:00 or to 25:00."""
+    seconds = stamps.wall
+    midnights = np.flatnonzero(seconds == 0)
+    if len(midnights):
+        sides = np.clip([midnights - 1, midnights + 1], 0, len(days) - 1)
+        same_day = (days[sides] == days[midnights]) & (sides != midnights)
+        is_late = same_day & (seconds[sides] >= DAY_S - HOUR_S)
+        if (is_late.any(axis=0) & ~same_day.all(axis=0)).all():
+            seconds = np.where(seconds == 0, DAY_S, seconds)
+    if seconds.max() < DAY_S:
+        return stamps
+    step = int(np.diff(np.unique(seconds)).min(initial=HOUR_S))
+    per_day = pd.Series(seconds).groupby(days).agg(["max", "nunique"])
+    is_whole = per_day["max"] == per_day["nunique"] * step
+    # Some number the intervals that a day really has, so it ends at 23:00 or 25:00 in a change.
+    is_short = (is_whole & (per_day["max"] == DAY_S - HOUR_S))[:-1]
+    is_numbered = seconds.max() > DAY_S or (is_short.any() and seconds.min() > 0)
+    if is_numbered and stamps.offsets is None:
+        return replace(stamps, wall=seconds - step, elapsed=seconds - step, position="start")
+    return replace(stamps, wall=seconds)
 
 
 def _texts(body: Body, columns: dict[Role, int]) -> tuple[Cells | None, Cells | None, Cells | None]:

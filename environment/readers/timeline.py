@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ HOUR_S = 3600
 DAY_S = 86400
 # This many equal steps in a row are a change of step; fewer are missing rows.
 _STEADY_ROWS = 12
+# One zone for each common set of dates and hours at which clocks change.
+_CHANGING_ZONES = ["Europe/Brussels", "Europe/London", "Europe/Athens", "America/New_York"]
+_CHANGING_ZONES += ["Australia/Sydney", "America/Santiago"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +47,42 @@ class Timeline:
             return standard_offset(self.zone, self.year) % HOUR_S
         return 0 if self.stamps.offsets is None else int(self.stamps.offsets[0]) % HOUR_S
 
-    def check(self, values: Floats, label: str) -> None:
-        """Refuse a value at a time that does not exist, or two values for one time."""
-        impossible = self.skipped[~np.isnan(values[self.skipped])]
-        if len(impossible):
-            row = int(impossible[0])
-            raise InputError(
-                f"{label}, {self.stamps.place(row)}: {self.stamps.written(row)} does not exist in "
-                f"{self.zone}, where the clock skips that hour. If the file ignores clock changes, "
-                f"set zone to a fixed one such as {_fixed_zones(self.zone or dt.UTC, self.year)}."
-            )
+    @property
+    def reading_times(self) -> Ints:
+        """When a count was read: at the row's time, or at its end if the row is an interval."""
+        is_interval = self.stamps.lengths is not None or self.stamps.elapsed is not None
+        return self.starts + self.lengths if is_interval or self.position == "end" else self.starts
+
+    def check(self, values: Floats, label: str) -> list[str]:
+        """Refuse two values for one time, or one at a time that does not exist. Returns notes."""
         again, first = values[self.repeats], values[self.originals]
         differs = np.flatnonzero((again != first) & ~np.isnan(again))
         if len(differs):
             pair = int(self.repeats[differs[0]]), int(self.originals[differs[0]])
             raise _repeated(label, self.stamps, pair, self.zone)
+        impossible = self.skipped[~np.isnan(values[self.skipped])]
+        if not len(impossible):
+            return []
+        row = int(impossible[0])
+        fault = (
+            f"{self.stamps.written(row)} does not exist in {self.zone}, where the clock skips "
+            "that hour"
+        )
+        if self._is_filler(values, impossible):
+            return [f"{fault}, so {len(impossible):,} row(s) are left out as fillers."]
+        raise InputError(
+            f"{label}, {self.stamps.place(row)}: {fault}. If the file ignores clock changes, "
+            f"set zone to a fixed one such as {_fixed_zones(self.zone or dt.UTC, self.year)}. "
+            "If that hour is only a filler, remove its rows."
+        )
+
+    def _is_filler(self, values: Floats, impossible: Ints) -> bool:
+        """Whether the file follows the clock, although it has values in the skipped hour."""
+        wall = self.stamps.wall[self.rows]
+        repeats_in_autumn = len(np.unique(wall)) < len(wall)
+        beside = np.clip([impossible[0] - 1, impossible[-1] + 1], 0, len(values) - 1)
+        is_blank = not values[impossible].any() and values[beside].all()
+        return bool(self.stamps.changes_clock or repeats_in_autumn or is_blank)
 
 
 def build_timeline(
@@ -81,7 +106,13 @@ def build_timeline(
         if _faults(shifted, shifted_exists) < faults:
             instants, exists = shifted + step, shifted_exists
 
-    rows = np.flatnonzero(exists)
+    subtotals = _subtotals(wall, stamps.lengths, step)
+    if subtotals.any():
+        notes.append(
+            f"left out {subtotals.sum():,} row(s) that span other rows, as totals, such as "
+            f"{stamps.place(int(subtotals.argmax()))}."
+        )
+    rows = np.flatnonzero(exists & ~subtotals)
     rows = rows[np.argsort(instants[rows], kind="stable")]
     is_new = np.diff(instants[rows], prepend=instants[rows[:1]] - 1) > 0
     repeats, originals = rows[~is_new], rows[is_new][np.cumsum(is_new)[~is_new] - 1]
@@ -97,7 +128,7 @@ def build_timeline(
     if not len(rows):
         raise InputError(f"{label}: none of its times exists in {zone}. Set zone.")
     times = instants[rows]
-    _check_span(stamps, rows, times, label)
+    check_span(stamps, rows, times, label)
     if stamps.lengths is not None:
         lengths = _stated_lengths(stamps, rows, times, step, label)
     elif position == "end":
@@ -128,6 +159,20 @@ def _usual_step(stamps: Stamps, label: str) -> int:
             "Export the data in steps of 1 to 60 minutes, with the time of day in each row."
         )
     return max(minutes, 1) * 60
+
+
+def _subtotals(wall: Ints, lengths: Ints | None, step: int) -> Bools:
+    """Rows that begin with another row, and last over several more."""
+    found = np.zeros(len(wall), dtype=bool)
+    if lengths is None:
+        return found
+    lengths = np.where((lengths == 0) & (wall % DAY_S == 0), DAY_S, lengths)  # 00:00 to 00:00
+    long = np.flatnonzero(lengths > 2 * step)
+    if len(long):
+        starts = np.sort(np.delete(wall, long))
+        first, end = np.searchsorted(starts, [wall[long], wall[long] + lengths[long]])
+        found[long] = (end - first > 2) & np.isin(wall[long], starts)
+    return found
 
 
 def _likely_position(wall: Ints, step: int, notes: list[str]) -> Position:
@@ -201,13 +246,35 @@ def _repeated(
 ) -> InputError:
     first, second = sorted(rows)
     cause, cure = "", "Correct or remove one of the two rows."
-    if zone is not None:
+    lines = sorted(stamps.lines[[first, second]])
+    if between := [line for line in stamps.breaks if lines[0] < line < lines[1]]:
+        cause = (
+            f", because it holds two tables, one under the other: the second begins on "
+            f"{stamps.row_word} {between[0]}"
+        )
+        cure = "Put each in a file of its own."
+    elif zone is not None:
         cause = f", and the clock in {zone} does not repeat that time"
-        cure += " If the file follows another clock, set zone, such as 'Europe/Brussels'."
+        if fitting := _zone_that_repeats(stamps, first):
+            cure += f" If the file follows another clock, set zone to it, such as '{fitting}'."
     return InputError(
         f"{label}, {stamps.place(second)}: {stamps.written(second)} comes twice, "
         f"here and on {stamps.place(first)}{cause}. {cure}"
     )
+
+
+def _zone_that_repeats(stamps: Stamps, row: int) -> str | None:
+    """A zone whose clock goes back at that row, whichever end of its interval the row names."""
+    elapsed = 0 if stamps.elapsed is None else int(stamps.elapsed[row])
+    moment = pd.Timestamp(int(stamps.wall[row]), unit="s").to_pydatetime()
+    day = dt.timedelta(days=1)
+    for before in (dt.timedelta(0), dt.timedelta(minutes=1)):
+        for name in _CHANGING_ZONES:
+            time = (moment - before).replace(tzinfo=ZoneInfo(name))
+            other = time.replace(fold=1) if stamps.elapsed is None else time - day
+            if time.utcoffset() != other.utcoffset() and elapsed in (0, DAY_S):
+                return name
+    return None
 
 
 def standard_offset(zone: dt.tzinfo, year: int) -> int:
@@ -221,7 +288,7 @@ def _fixed_zones(zone: dt.tzinfo, year: int) -> str:
     return "'UTC'" if rest or not hours else f"'Etc/GMT{-hours:+d}' (its winter time) or 'UTC'"
 
 
-def _check_span(stamps: Stamps, rows: Ints, times: Ints, label: str) -> None:
+def check_span(stamps: Stamps, rows: Ints, times: Ints, label: str) -> None:
     if times[-1] - times[0] >= MAX_HOURS * HOUR_S:
         first, last = int(rows[0]), int(rows[-1])
         raise InputError(

@@ -11,6 +11,7 @@ from .table import fixed_zone, fold
 from .units import Unit, find_unit
 
 _UNIT_KEYS = ("unit", "units", "uom", "unit of measure", "unite", "einheit", "eenheid", "unidad")
+_HEIGHT_KEYS = ("measurement height", "anemometer height", "wind height", "wind speed height")
 _ZONE_KEYS = ("utc offset", "time zone", "timezone", "tz", "zeitzone", "tijdzone", "fuseau horaire")
 
 
@@ -66,6 +67,14 @@ class Titles:
         if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
             return None
         return latitude, longitude
+
+    def level(self, index: int) -> str:
+        """The height or pressure level stated for this column, or else for the table's wind."""
+        for row in self.rows:
+            if fold(row[0]) == "level" and index < len(row):
+                return row[index]
+        stated = next(iter(self.values(*_HEIGHT_KEYS)), "")
+        return f"{stated} m" if is_number(stated) else stated
 
     def unit(self, name: str, index: int) -> Unit | None:
         """The unit stated for this column, or else for the whole table."""

@@ -51,8 +51,17 @@ def read_typical_year(text: str, label: str) -> Table | None:
 def is_typical_year(days: Ints) -> bool:
     """Whether these days run from January to December, with the months from different years."""
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    in_turn = months[np.diff(months, prepend=months[0] - 1) != 0]
-    return np.array_equal(in_turn % 12, np.arange(12)) and len(set(in_turn // 12)) > 1
+    seams = np.flatnonzero(np.diff(months, prepend=months[0] - 1))
+    in_turn = months[seams]
+    if np.array_equal(in_turn % 12, np.arange(12)):
+        return len(set(in_turn // 12)) > 1
+    # Months that were cut on another clock leave some hours on the other side of each seam.
+    long = np.maximum.reduceat(days, seams) - np.minimum.reduceat(days, seams) > 1
+    return (
+        len(seams) <= 26
+        and np.array_equal(in_turn[long] % 12, np.arange(12))
+        and len(set(in_turn[long] // 12)) > 1
+    )
 
 
 def in_one_year(days: Ints) -> Ints:
@@ -74,9 +83,12 @@ def _read_epw(text: str, label: str) -> Table:
         for name, _, mark in _VARIABLES.values()
     }
     # PVGIS writes its hours in UTC, whatever zone the first line names.
-    from_pvgis = "Irradiance Time Offset" in text[:4096]
+    from_pvgis = re.search(r"Irradiance Time Offset(?:[^:\n]*: *([-+]?\d*\.?\d+))?", text[:4096])
     starts = frame.index.tz_localize(None)
-    return _table(label, "EPW", values, starts, 9, 0 if from_pvgis else site["TZ"], site)
+    table = _table(label, "EPW", values, starts, 9, 0 if from_pvgis else site["TZ"], site)
+    if from_pvgis and from_pvgis[1]:
+        table.sun_shift_hours = float(from_pvgis[1]) + 0.5  # it is counted from the hour's end
+    return table
 
 
 def _read_tmy3(text: str, label: str) -> Table:
@@ -112,8 +124,11 @@ def _table(
     stamps = Stamps(wall, lines, lengths=lengths, zone=fixed_zone(offset_hours), calendar="typical")
 
     def column(name: str, quantity: Quantity) -> Column:
+        height_m = 10.0 if quantity == "speed" else None  # that of the stations' masts
         numbers: Floats = np.asarray(values[name], dtype=np.float64)
-        return Column(name, lambda _: numbers, lambda _: stamps, CANONICAL[quantity])
+        return Column(
+            name, lambda _: numbers, lambda _: stamps, CANONICAL[quantity], None, height_m
+        )
 
     return Table(
         label,

@@ -1,4 +1,4 @@
-"""Generators: their spellings, their conversion, and values that betray a wrong one."""
+"""Units: their spellings, their conversion, and values that betray a wrong one."""
 
 import re
 import unicodedata
@@ -62,7 +62,9 @@ _ALIASES = {
     "W": "watt watts wp вт",
     "kW": "kwp kwc kilowatt kilowatts kwe kwh/h квт",
     "MW": "mwp mwc megawatt megawatts mwe mwh/h мвт",
-    "kWh": "kilowatthours квтч",
+    "Wh": "watthours wattstunden",
+    "kWh": "kilowatthours kilowattstunden kilowattheures kilowattuur квтч",
+    "MWh": "megawatthours megawattstunden",
     "m/s": "ms mps ms-1 m/sec",
     "km/h": "kmh kph km/hr",
     "mph": "mp/h mi/h",
@@ -76,11 +78,23 @@ _ALIASES = {
 }
 _CENTS = re.compile(r"(eur|euro|us|usd|€|\$)?(c|ct|cts|cents?|¢)(eur|€|\$)?|p|pence|rp|øre|öre|ore")
 _PRICE = re.compile(r"([^\d/]{0,12})/([km])wh")
+_WATT_HOURS = re.compile(r"watt[\s_-]?hours?")
+# Energy is per row anyway, so `kWh/hh` and `kWh per 15 min` say no more than `kWh`.
+_PER_ROW = re.compile(
+    r"(?<=wh)(?:\s*/\s*|[\s_](?:per|pro|par|je)[\s_])"
+    r"(?:hh|qh|half[\s_-]?hour|quarter(?:[\s_-]?hour)?|interval+e?|period|(?:time)?step|slot"
+    r"|viertelstunde|kwartier|(?:1[/\u2044][24]) ?h|\d+[\s_-]?min\w*)(?![a-z])"
+)
+# `Energy / kWh` is how some write `Energy in kWh`; it is no price.
+_ENERGY_OVER_UNIT = re.compile(
+    r"^((?:energ(?:y|ie)|consumption|usage|verbrauch|verbruik|ertrag|yield|arbeit))/(?=[km]?wh$)"
+)
 _CURRENCY_WORD = r"(?:eur|euro|usd|gbp|aud|chf|cad|nok|sek|dkk|pln|price|ct|cents?|pence|[€$£])"
 
 
 def _squeeze(spelling: str) -> str:
     text = unicodedata.normalize("NFKC", spelling).casefold().replace("\u2212", "-")
+    text = _PER_ROW.sub("", _WATT_HOURS.sub("watthours", text))
     text = re.sub(r"(?:^|[\s_])(?:per|pro|par)[\s_]", "/", text)
     return re.sub(r"[\s_^*·.°]|deg(?:rees?)?", "", text.replace("ºc", "c"))
 
@@ -108,16 +122,37 @@ def find_unit(spelling: str) -> Unit | None:
 
 def unit_in_name(name: str) -> Unit | None:
     """The unit that a column's name states: `Load [kW]`, `load_kwh`, `Price in ct/kWh`."""
-    name = unicodedata.normalize("NFKC", name)
-    for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
-        spelling = re.sub(r"^(in|en) ", "", bracketed.strip())
+    name = re.sub(r"(?<=[a-z]{2})(?=(?:[kKM]W[hH]?|Kwh|Wh)(?![a-z]))", " ", name)  # importKWh
+    name = unicodedata.normalize("NFKC", name).casefold()
+    name = _PER_ROW.sub("", _WATT_HOURS.sub("watthours", name))
+    brackets = re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name)[::-1]
+    for bracketed in brackets:
+        spelling = re.sub(r"^(?:in|en|units?|einheit|unité|eenheid)[ :=]+", "", bracketed.strip())
         if unit := find_unit(spelling) or find_unit(re.split(r"[,;]", spelling)[0]):
             return unit
-    bare = re.sub(r"\s*/\s*", "/", re.sub(r"[(\[].*?[)\]]", "", name)).casefold()
+    # A unit after a number is a rating, as in `Roof (9 kWp)`; one after a slash is a rate.
+    wordy = [text for text in brackets if not re.search(r"\d ?[kmg]?w|co2", text)]
+    unit = _unit_among_words(re.sub(r"[(\[{].*?[)\]}]", "", name))
+    for text in [] if unit else wordy:
+        found = _unit_among_words(text)
+        if found and not (found.quantity == "power" and re.search(r"/|\b(?:per|pro|par)\b", text)):
+            return found
+    return unit
+
+
+def unit_in_label(cell: str) -> Unit | None:
+    """The unit in a cell such as `kWh` or `Active Import (kW)`, under whatever heading."""
+    is_flag_or_rating = len(cell) < 2 or re.search(r"(?i)\d ?[kmg]?w|wp\b", cell)
+    unit = None if is_flag_or_rating else find_unit(cell) or unit_in_name(cell)
+    return unit if unit and (len(cell) > 2 or unit.quantity == "power") else None
+
+
+def _unit_among_words(text: str) -> Unit | None:
+    bare = _ENERGY_OVER_UNIT.sub(r"\1 ", re.sub(r"\s*/\s*", "/", text.strip()))
     bare = re.sub(r"[\s_-](?:per|pro|par)[\s_-]", "/", bare)
     bare = re.sub(rf"(?<![a-z])({_CURRENCY_WORD})[\s_]([km]wh)\b", r"\1/\2", bare)
     bare = re.sub(r"(?<=[\s_])(k?wh?|m|km)_(m2|s|h)$", r"\1/\2", bare)
-    words = re.split(r"[\s_,]+", bare.strip())
+    words = re.split(r"[\s_,;:=]+|[-.](?=[kmg]?wh?$)|(?<=wh)[-.]", bare.strip())
     # One letter, or `ms`, is too common in names (`phase_c`, `flat_f`) to be a unit by itself.
     needs_context = {"c": "temp", "f": "temp", "k": "temp", "w": "power|load|pv|demand|^p_"}
     needs_context |= dict.fromkeys(["ms", "kn", "kt"], "wind|speed")
@@ -175,7 +210,4 @@ def doubts(values: Floats, quantity: Quantity) -> list[str]:
         return [f"the irradiance never passes {top:.2g} W/m2. Is it in kW/m2?"]
     if quantity == "temperature" and top > 57:
         return [f"{top:.0f} C is hotter than any weather. Is it in F or K?"]
-    rises = np.diff(known)
-    if quantity == "power" and len(rises) > 24 and rises.min() >= 0 and (rises > 0).mean() > 0.3:
-        return ["the values never fall. If they are meter readings, give their differences."]
     return []

@@ -1,6 +1,7 @@
 """The subcommands. Each imports what it needs, so that `--help` is quick."""
 
 import io
+import itertools
 import shlex
 import sys
 from collections.abc import Iterator
@@ -59,7 +60,11 @@ def run(
         shortened = {"time.days": DEFAULT_DAYS} if scenario is None else {}
         scenario = DEFAULT_CASE if scenario is None else scenario
         loaded = load_scenario(scenario, shortened | _overrides(changes))
-        folder = out or _default_folder(scenario)
+        folder, saved = out or _default_folder(scenario), loaded.saved_run
+        if saved is not None:
+            if out is None and folder.resolve() == saved.folder and saved.changes_on_disk():
+                folder = _unused_beside(folder)
+            saved.check_not_replaced(folder)
         try:
             result = runner.run(loaded, folder, trace=level, report=report, progress=progress)
         except KeyboardInterrupt:
@@ -98,7 +103,10 @@ def new(
 
 @app.command()
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A file of meter, price or weather data.")],
+    file: Annotated[
+        list[Path],
+        typer.Argument(help="A file of meter, price or weather data, or several to join."),
+    ],
     column: Annotated[str | None, typer.Option(help="The column to read.")] = None,
     unit: Annotated[str | None, typer.Option(help="Its unit, such as kW or kWh.")] = None,
     zone: Annotated[str | None, typer.Option(help="The zone of times without an offset.")] = None,
@@ -108,13 +116,16 @@ def inspect(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, if in doubt.")] = None,
     dates: Annotated[str | None, typer.Option(help="The order in dates, if in doubt.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    cumulative: Annotated[
+        bool | None, typer.Option(help="Whether it is a meter's running count, if in doubt.")
+    ] = None,
 ) -> None:
     """Show how a data file is understood."""
     from .inspect import show_file
 
     with _bad_input_exits():
         given = {"unit": unit, "zone": zone, "stamps": stamps, "decimal": decimal, "dates": dates}
-        show_file(file, column=column, as_json=as_json, **given)
+        show_file(*file, column=column, as_json=as_json, cumulative=cumulative, **given)
 
 
 @app.command()
@@ -207,6 +218,11 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
             raise InputError(f"{option} {key} is given twice. Give it once.")
         pairs[key] = text
     return pairs
+
+
+def _unused_beside(folder: Path) -> Path:
+    numbered = (folder.with_name(f"{folder.name}-{number}") for number in itertools.count(2))
+    return next(path for path in numbered if not path.exists())
 
 
 def _default_folder(scenario: str) -> Path:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...environment.errors import InputError
+from ...environment.errors import InputError, some_of
+from ...environment.readers.files import matching_files
 from ...environment.readers.hourly import stretches
 from ...environment.readers.reader import FileInspector, Reading, Settings
 from ...environment.readers.table import Table
@@ -16,24 +17,27 @@ _MOST_LISTED = 30
 _TOTAL_UNITS = {"kW": "kWh", "W/m2": "Wh/m2"}
 
 
-def show_file(path: Path, *, column: str | None, as_json: bool, **given: Any) -> None:
+def show_file(*paths: Path, column: str | None, as_json: bool, **given: Any) -> None:
     """Print a column as a run would see it. With several columns and none chosen, print each."""
     settings = Settings(**given)
     inspector = FileInspector(settings.zone or "UTC")
-    table = inspector.layout(path)
+    tables = inspector.layouts([file for path in paths for file in matching_files(str(path))])
+    table = tables[0]
     if column is None and table.main_column is None and len(table.columns) > 1 and not as_json:
-        _print(_overview(inspector, table, settings))
+        _print(_overview(inspector, tables, settings))
         return
-    chosen = table.column(column)
-    facts = _facts(table, chosen.name, inspector.explain(table, chosen, settings), settings)
+    reading = inspector.explain(tables, column, settings)
+    facts = _facts(tables, table.column(column).name, reading, settings)
     if as_json:
         print(json.dumps(facts, indent=2, allow_nan=False))
     else:
         _print([*_file_rows(facts), *_time_rows(facts), *_value_rows(facts)])
 
 
-def _facts(table: Table, column: str, reading: Reading, settings: Settings) -> dict[str, Any]:
-    series, timeline = reading.series, reading.timeline
+def _facts(
+    tables: list[Table], column: str, reading: Reading, settings: Settings
+) -> dict[str, Any]:
+    table, series, timeline = tables[0], reading.series, reading.timeline
     first, end = series.known_hours
     values = series.values
 
@@ -54,7 +58,7 @@ def _facts(table: Table, column: str, reading: Reading, settings: Settings) -> d
                 "scenario's. Give it with --zone."
             )
     return {
-        "file": table.label,
+        "file": some_of([one.label for one in tables]),
         "layout": table.layout,
         "columns": table.names,
         "column": column,
@@ -62,6 +66,8 @@ def _facts(table: Table, column: str, reading: Reading, settings: Settings) -> d
         "unit": reading.unit and series.unit,
         "step_minutes": [] if timeline is None else (np.unique(timeline.lengths) // 60).tolist(),
         "stamps": timeline and timeline.position,
+        "cumulative": reading.cumulative,
+        "height_m": series.height_m if series.unit == "m/s" else None,
         "zone": zone,
         "typical_year": series.typical_year,
         "location": series.location,
@@ -81,11 +87,14 @@ def _facts(table: Table, column: str, reading: Reading, settings: Settings) -> d
     }
 
 
-def _overview(inspector: FileInspector, table: Table, settings: Settings) -> list[tuple[str, str]]:
-    readable, summaries, faults = [], [], []
+def _overview(
+    inspector: FileInspector, tables: list[Table], settings: Settings
+) -> list[tuple[str, str]]:
+    table, readable, summaries, faults = tables[0], [], [], []
     for column in table.columns[:_MOST_LISTED]:
         try:
-            facts = _facts(table, column.name, inspector.explain(table, column, settings), settings)
+            reading = inspector.explain(tables, column.name, settings)
+            facts = _facts(tables, column.name, reading, settings)
         except InputError as error:
             faults.append(error)
             summaries.append(("Column", f"{column.name}: {error}"))
@@ -115,7 +124,8 @@ def _time_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     step = "one row for each hour"
     if facts["step_minutes"]:
         minutes = ", ".join(map(str, facts["step_minutes"]))
-        step = f"{minutes} minutes, stamped at the {facts['stamps']}"
+        stamped = "between readings" if facts["cumulative"] else f"stamped at the {facts['stamps']}"
+        step = f"{minutes} minutes, {stamped}"
     hours = f"{facts['hours']:,} hours"
     if facts["start"] is None:
         return [("Step", step), ("Span", f"{hours} without dates, from the run's first hour")]
@@ -140,7 +150,10 @@ def _value_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
 def _figures(facts: dict[str, Any]) -> str:
     mean = f"mean {facts['mean']:,.6g} {facts['unit'] or ''}".rstrip()
     total_unit = _TOTAL_UNITS.get(facts["unit"])
-    return f"total {facts['total']:,.3f} {total_unit}, {mean}" if total_unit else mean
+    if facts["height_m"]:
+        mean += f" at {facts['height_m']:g} m"
+    counted = " from a running count" * facts["cumulative"]
+    return f"total {facts['total']:,.3f} {total_unit}{counted}, {mean}" if total_unit else mean
 
 
 def _gaps(facts: dict[str, Any]) -> str:

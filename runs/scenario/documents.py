@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -28,7 +29,6 @@ _WANTED = {
 }
 _TOML_CURES = {
     r"[“”‘’]": 'Use straight quotes (").',  # noqa: RUF001
-    "\xa0": "Replace the no-break space with a plain one.",
     r'"[^"]*\\': "In a path, write / instead of \\, or put it in single quotes.",
     r"=\s*-?\d+,\d+\s*(#|$)": "Write decimals with a point.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
@@ -36,25 +36,47 @@ _TOML_CURES = {
 }
 
 
-def read_document(path: Path) -> tuple[Document, tuple[str, ...]]:
-    """A TOML file, and a note if its encoding had to be guessed."""
+def read_document(path: Path) -> tuple[Document, str | None]:
+    """A TOML file, and its code page if that had to be guessed."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    text, notes = decode_text(data, str(path)), []
-    if code_page := guessed_code_page(data):
-        notes.append(f"{path.name} was read as {code_page}. If names look wrong, save it as UTF-8.")
+    text, code_page = decode_text(data, str(path)), guessed_code_page(data)
+    if code_page and "\ufffd" in text:
+        line = text[: text.index("\ufffd")].count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: the file is not UTF-8, and its encoding cannot be told. "
+            "Save it as UTF-8."
+        )
     try:
-        return tomllib.loads(text), tuple(notes)
+        return tomllib.loads(text), code_page
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
-        cures = (cure for sign, cure in _TOML_CURES.items() if re.search(sign, line))
-        shown = f": {line[:120]!r}" if line else ""
+        lines = text.rstrip("\n").split("\n")
+        written = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip(" \t")
+        cures = (cure for sign, cure in _TOML_CURES.items() if re.search(sign, written))
+        cure = unseen_character(written.partition("#")[0]) or next(cures, "Correct it there.")
+        shown = f": {written[:120]!r}" if written else ""
         raise InputError(
-            f"{path} is not valid TOML. {error}{shown}. {next(cures, 'Correct it there.')}"
+            f"{described(str(path), code_page)} is not valid TOML. {error}{shown}. {cure}"
         ) from None
+
+
+def described(name: str, code_page: str | None) -> str:
+    """A file's name for messages. A wrong guess of its encoding may be the cause of any fault."""
+    if code_page is None:
+        return name
+    return f"{name} (its encoding is a guess, {code_page}; if names look wrong, save it as UTF-8)"
+
+
+def unseen_character(text: str) -> str | None:
+    """Advice on a character that looks like a space, or like nothing, as copied from a web page."""
+    for letter in text:
+        if letter != " " and unicodedata.category(letter) in ("Zs", "Cf"):
+            name = unicodedata.name(letter, "hidden character").lower()
+            return f"Replace the {name} (U+{ord(letter):04X}) with a plain space, or remove it."
+    return None
 
 
 def parse_value(text: str) -> Any:
@@ -63,44 +85,6 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
-
-
-def with_value(document: Any, key: str, value: Any, done: str = "") -> Any:
-    """A copy with one dotted key set. List entries go by name, or by position from 1."""
-    if isinstance(document, Settings):
-        document = dict(document)
-    if isinstance(document, list | tuple):
-        return _with_entry(list(document), key, value, done)
-    head, _, rest = key.partition(".")
-    if not head or not isinstance(document, Mapping):
-        why = f"{done[:-1]} is a single value, not a table" if head else "it is incomplete"
-        raise InputError(f"cannot set '{done}{key}': {why}.")
-    inner = document.get(head)
-    if rest:
-        value = with_value({} if inner is None else inner, rest, value, f"{done}{head}.")
-    return {**document, head: value}
-
-
-def _with_entry(entries: list[Any], key: str, value: Any, done: str) -> list[Any]:
-    tables = [dict(entry) if isinstance(entry, Mapping | Settings) else {} for entry in entries]
-    names = {str(place + 1): place for place in range(len(entries))}
-    given = {str(table["name"]): place for place, table in enumerate(tables) if table.get("name")}
-    names |= given
-    # A name may itself hold dots.
-    name = max((n for n in names if f"{key}.".startswith(f"{n}.")), key=len, default=None)
-    if name is not None:
-        place, rest = names[name], key[len(name) + 1 :]
-        entries[place] = (
-            with_value(entries[place], rest, value, f"{done}{name}.") if rest else value
-        )
-        return entries
-    by_column = [place for place, table in enumerate(tables) if table.get("each_column")]
-    if len(by_column) == 1 and "." in key:
-        entries[by_column[0]] = with_value(entries[by_column[0]], f"per_column.{key}", value, done)
-        return entries
-    name = key.partition(".")[0]
-    hint = suggest(name, given or names)
-    raise InputError(f"cannot set '{done}{key}': {done[:-1]} has no entry '{name}'. {hint}")
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
@@ -133,7 +117,10 @@ def checked(table: type[Table], document: Document, folder: Path, key: str = "")
     except ValidationError as error:
         fault = error.errors()[0]
     place = ".".join(filter(None, [key, _dotted(fault["loc"], document)]))
-    raise InputError(f"{place}: {_cause(fault)}" if place else _cause(fault))
+    given = fault["input"]
+    texts = [*given] if isinstance(given, Mapping) else [given] if isinstance(given, str) else []
+    cause = " ".join(filter(None, [_cause(fault), unseen_character("".join(map(str, texts)))]))
+    raise InputError(f"{place}: {cause}" if place else cause)
 
 
 def _dotted(location: tuple[int | str, ...], document: Any) -> str:

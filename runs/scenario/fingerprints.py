@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...environment.readers.files import matching_files
 from ...environment.settings import Settings
 from .documents import Document
 from .series import path_of
@@ -17,6 +18,10 @@ def fingerprint(settings: Settings | Document, checksum: Callable[[str], str]) -
     It does not when files are moved, or when a later version adds keys with defaults.
     """
 
+    def of_files(files: Any) -> Any:
+        is_list = isinstance(files, list | tuple)
+        return [checksum(str(file)) for file in files] if is_list else checksum(str(files))
+
     def plain(value: Any) -> Any:
         if isinstance(value, Settings):
             fields = type(value).model_fields
@@ -26,7 +31,7 @@ def fingerprint(settings: Settings | Document, checksum: Callable[[str], str]) -
             return hashlib.sha256(rows).hexdigest(), list(getattr(value, "columns", []))
         if isinstance(value, dict):
             return sorted(
-                (key, checksum(str(item)) if key == "file" else plain(item))
+                (key, of_files(item) if key == "file" else plain(item))
                 for key, item in value.items()
             )
         return [plain(item) for item in value] if isinstance(value, list | tuple) else value
@@ -35,8 +40,12 @@ def fingerprint(settings: Settings | Document, checksum: Callable[[str], str]) -
 
 
 def file_checksum(file: str) -> str:
+    """The SHA-256 of a file, or those of all the files that a pattern stands for."""
+    digests = []
     try:
-        with path_of(file).open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        for path in matching_files(str(path_of(file))):
+            with path.open("rb") as stream:
+                digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
     except OSError:
         return "unreadable"  # The run that needs it says why.
+    return " ".join(digests)

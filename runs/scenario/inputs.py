@@ -12,14 +12,15 @@ import pandas as pd
 from ...environment import Environment, Grid
 from ...environment.clock import local_midnight
 from ...environment.devices.pv import PvArray
+from ...environment.devices.wind import USUAL_HEIGHT_M, WindTurbine
 from ...environment.errors import InputError, errors_within, suggest
 from ...environment.readers import HourlySeries, SeriesReader, shared_clock
 from ...environment.settings import LARGEST
 from ...environment.weather import Location, Weather
 from ...solvers.arrays import Bools, Floats
 from .members import members_of
-from .schema import GridTable, MemberEntry, Scenario
-from .series import Series, Source, path_of, sources_in
+from .schema import GridTable, MemberEntry, Scenario, WeatherTable
+from .series import Series, Source, paths_of, sources_in
 
 MAX_MEMBER_HOURS = 200_000_000
 # Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
@@ -49,6 +50,8 @@ class Inputs:
         time = scenario.time
         with errors_within("weather"):
             series += self._weather_file.values()
+        if scenario.saved_run and (changes := scenario.saved_run.changes(self.checksums)):
+            self.note(f"{changes}, so these figures may differ from those.")
         history = scenario.history_days
         start = time.start and time.start - dt.timedelta(
             days=min(history, time.start.toordinal() - 1)
@@ -152,24 +155,53 @@ class Inputs:
 
     @cached_property
     def weather(self) -> Weather:
-        table, hourly = self.scenario.weather, {}
-        given = {} if table is None else {k: v for k, v in table if k not in ("file", "zone")}
+        table, hourly = self.scenario.weather or WeatherTable(), {}
+        given = {name: getattr(table, name) for name in ("irradiance", "temperature", "wind_speed")}
         replaced = {name for name, series in given.items() if series is not None}
         if "irradiance" in replaced:
             replaced |= {"direct_irradiance", "diffuse_irradiance"}
-        for name, found in self._weather_file.items():
-            if name not in replaced:
-                with errors_within("weather.file"):
-                    hourly[name], notes = found.on(self.clock, by_calendar=self._by_calendar)
-                self.note(*found.notes, *notes)
-                self._note_filled(found, f"weather.{name}")
+        used = {name: found for name, found in self._weather_file.items() if name not in replaced}
+        for name, found in used.items():
+            with errors_within("weather"):
+                hourly[name], notes = found.on(
+                    self.clock, gaps=table.gaps, by_calendar=self._by_calendar
+                )
+            self.note(*found.notes, *notes)
+            self._note_filled(found, f"weather.{name}")
         for name, series in given.items():
             if series is not None:
                 hourly[name] = self.hourly(series, f"weather.{name}")
-        stated = [found.location for found in self._weather_file.values()]
-        stated += [self.read(source, key).location for key, source in sources_in(table, "weather")]
+            if isinstance(series, Source):
+                used[name] = self.read(series, f"weather.{name}")
+        stated = [found.location for found in (*self._weather_file.values(), *used.values())]
         places = (Location(latitude=at[0], longitude=at[1]) for at in stated if at is not None)
-        return Weather(**hourly, location=self.scenario.location or next(places, None))
+        wind, sun = used.get("wind_speed"), used.get("irradiance")
+        if wind is not None:
+            self._note_wind_height(wind)
+        return Weather(
+            **hourly,
+            location=self.scenario.location or next(places, None),
+            wind_height_m=None if wind is None else wind.height_m,
+            sun_shift_hours=0.0 if sun is None else sun.sun_shift_hours,
+        )
+
+    def _note_wind_height(self, wind: HourlySeries) -> None:
+        entries = [one for _, value in self.scenario if isinstance(value, tuple) for one in value]
+        for turbine in entries:
+            if not isinstance(turbine, WindTurbine) or turbine.hub_height_m is None:
+                continue
+            asked = turbine.measurement_height_m
+            if wind.height_m and asked not in (None, wind.height_m):
+                self.note(
+                    f"{wind.label}: taken to be at {asked:g} m as measurement_height_m asks, "
+                    f"though the file's wind is at {wind.height_m:g} m. Leave that key out to "
+                    "follow the file."
+                )
+            elif asked is None and wind.height_m is None:
+                self.note(
+                    f"{wind.label}: states no height, so {USUAL_HEIGHT_M:g} m is assumed. "
+                    "If it is another, set the turbine's measurement_height_m."
+                )
 
     def environment(self, table: GridTable) -> Environment:
         grid = Grid(
@@ -190,13 +222,14 @@ class Inputs:
 
     def read(self, source: Source, key: str) -> HourlySeries:
         """A source on its own hours, unscaled."""
-        how = {name: getattr(source, name) for name in ("quantity", "unit", "zone", "stamps")}
+        keys = ("quantity", "unit", "zone", "stamps", "cumulative")
+        how = {name: getattr(source, name) for name in keys}
         spelling = {name: getattr(source, name) for name in ("column", "decimal", "dates")}
         identity = (source.file, id(source.data), *how.values(), *spelling.values())
         if identity not in self._read:
             with errors_within(key):
                 if source.file is not None:
-                    found = self._reader.read(path_of(source.file), **how, **spelling)
+                    found = self._reader.read(paths_of(source.file), **how, **spelling)
                 else:
                     found = self._reader.from_pandas(_pandas_column(source), label=key, **how)
             self._read[identity] = found
@@ -213,7 +246,8 @@ class Inputs:
         table = self.scenario.weather
         if table is None or table.file is None:
             return {}
-        return self._reader.weather(path_of(table.file), zone=table.zone)
+        how = {name: getattr(table, name) for name in ("zone", "stamps", "decimal", "dates")}
+        return self._reader.weather(paths_of(table.file), **how)
 
     def _refuse_below(self, lowest: float, values: Floats, key: str, cure: str) -> None:
         if values.min() < lowest:

@@ -1,8 +1,9 @@
 """Entries of a scenario that stand for several members."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from ...environment.errors import InputError, errors_within, suggest
 from ...environment.readers import SeriesReader
 from .documents import checked, merged, to_document
 from .schema import MemberEntry, check_name
-from .series import Source, path_of
+from .series import Source, paths_of
 
 Entry = TypeVar("Entry", bound=MemberEntry)
 
@@ -34,6 +35,28 @@ def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tupl
             raise InputError(f"{key}: nobody is named '{unknown}'. {suggest(unknown, columns)}")
         members += _members_by_column(entry, columns, key)
     return tuple(members)
+
+
+def column_names(entry: Mapping[str, Any], folder: Path) -> list[str]:
+    """The members of an `each_column` entry that is not yet checked; none if it has a fault."""
+    load = entry.get("load")
+    given = dict(load) if isinstance(load, Mapping | Source) else {"data": load}
+    try:
+        source = checked(Source, {key: given.get(key) for key in ("file", "data")}, folder)
+        if source.file is None:
+            return _columns(source, SeriesReader("UTC"))
+        paths = paths_of(source.file)
+        return _columns_on_disk(
+            *((path, path.stat().st_mtime_ns, path.stat().st_size) for path in paths)
+        )
+    except (InputError, OSError):
+        return []  # The run says why, unless another key puts it right.
+
+
+@lru_cache(maxsize=16)
+def _columns_on_disk(*versions: tuple[Path, int, int]) -> list[str]:
+    """Kept by each file's time and size, because a sweep asks again for every run."""
+    return SeriesReader("UTC").columns([path for path, *_ in versions])
 
 
 def _members_by_column(entry: Entry, columns: list[str], key: str) -> list[Entry]:
@@ -63,7 +86,7 @@ def _members_by_column(entry: Entry, columns: list[str], key: str) -> list[Entry
 
 def _columns(source: Source, reader: SeriesReader) -> list[str]:
     if source.file is not None:
-        return reader.columns(path_of(source.file))
+        return reader.columns(paths_of(source.file))
     if not isinstance(source.data, pd.DataFrame):
         raise InputError("each_column needs a DataFrame, not a Series.")
     return [str(column) for column in source.data.columns]

@@ -1,6 +1,8 @@
 """The scenario as resolved, written so that running it gives the same numbers."""
 
 import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +11,7 @@ import tomli_w
 from ...environment.readers.units import CANONICAL
 from .documents import Document, to_document
 from .schema import Scenario
-from .series import Source
+from .series import Source, each_file
 
 
 def write_scenario(scenario: Scenario, draft: Path, target: Path) -> None:
@@ -20,22 +22,26 @@ def write_scenario(scenario: Scenario, draft: Path, target: Path) -> None:
     """
     kept: dict[int | str, str] = {}
 
-    def place(source: Source) -> Document:
-        if source.file is not None and not Path(source.file).is_relative_to(target):
-            return {}
-        identity = source.file or id(source.data)
+    def keep(identity: int | str, write: Callable[[Path], object]) -> str:
         if identity not in kept:
             (draft / "inputs").mkdir(exist_ok=True)
             kept[identity] = f"inputs/{len(kept) + 1}.parquet"
-            if source.file is not None:
-                shutil.copyfile(source.file, draft / kept[identity])
-            else:
-                _as_table(source.data).to_parquet(draft / kept[identity], index=False)
+            write(draft / kept[identity])
+        return kept[identity]
+
+    def place(source: Source) -> Document:
         if source.file is not None:
-            return {"file": kept[identity]}
+            files = [
+                keep(file, partial(shutil.copyfile, file))
+                if Path(file).is_relative_to(target)
+                else file
+                for file in each_file(source.file)
+            ]
+            return {"file": files if len(files) > 1 else files[0]}
+        file = keep(id(source.data), lambda to: _as_table(source.data).to_parquet(to, index=False))
         unit = source.unit or (source.quantity and CANONICAL[source.quantity].name) or None
         column = "value" if isinstance(source.data, pd.Series) else source.column
-        return {"file": kept[identity], "data": None, "unit": unit, "column": column}
+        return {"file": file, "data": None, "unit": unit, "column": column}
 
     text = tomli_w.dumps(to_document(scenario, place))
     (draft / "scenario.toml").write_text(text, encoding="utf-8")

@@ -18,11 +18,13 @@ from pydantic import (
 )
 
 from ...environment.devices.pv import PvArray
+from ...environment.readers import GapFill
 from ...environment.settings import Count, Flag, Fraction, NotNegative, Positive, Settings
 from ...environment.tariffs.grid import LOST_LOAD_PRICE, GridMode
 from ...environment.weather import Location
+from .saved_data import SavedRun
 from .series import (
-    FileName,
+    FileNames,
     IrradianceSeries,
     PowerSeries,
     PriceSeries,
@@ -30,6 +32,7 @@ from .series import (
     SpeedSeries,
     TemperatureSeries,
     Zone,
+    all_located,
     located,
     with_files,
 )
@@ -70,7 +73,7 @@ Pv = Annotated[Series | PvArray, PlainValidator(_series_or_panels)]
 def _savable(changes: dict[str, Any], info: ValidationInfo) -> Any:
     """These keys are checked once the columns are known, but are saved as they are given."""
     folder = Path((info.context or {}).get("folder", ""))
-    changes = with_files(changes, lambda file: located(file, folder))
+    changes = with_files(changes, lambda file: all_located(file, folder))
     try:
         tomli_w.dumps(changes)
     except TypeError:
@@ -131,8 +134,8 @@ class GridTable(Settings):
 class WeatherTable(Settings):
     """A weather file, single series, or both; a series replaces the file's."""
 
-    file: FileName | None = None
-    """A TMY3, EPW, NSRDB, PVGIS or similar file, or "pvlib:723170TYA.CSV"."""
+    file: FileNames | None = None
+    """A TMY3, EPW, NSRDB, PVGIS or similar file, or "pvlib:723170TYA.CSV"; or several to join."""
     zone: Zone | None = None
     """The zone of the file's times, if it does not say."""
     irradiance: IrradianceSeries | None = None
@@ -141,6 +144,14 @@ class WeatherTable(Settings):
     """Air temperature."""
     wind_speed: SpeedSeries | None = None
     """Wind speed."""
+    gaps: GapFill | None = None
+    """How to fill long gaps in the file, which are refused otherwise."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether the file's times are the starts or the ends of their intervals."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file leaves it open."""
+    dates: Literal["day-first", "month-first"] | None = None
+    """The order of day and month, where the file leaves it open."""
 
 
 class MemberEntry(Settings):
@@ -194,6 +205,7 @@ class Scenario(Settings):
     _origin: str = "the scenario"
     _folder: Path = Path()
     _reading_notes: tuple[str, ...] = ()
+    _saved_run: SavedRun | None = None
 
     @property
     def history_days(self) -> int:
@@ -208,6 +220,11 @@ class Scenario(Settings):
     @property
     def reading_notes(self) -> tuple[str, ...]:
         return self._reading_notes
+
+    @property
+    def saved_run(self) -> SavedRun | None:
+        """The results folder that it was loaded from, if any."""
+        return self._saved_run
 
     def locate(self, file: str) -> str:
         """The full path of a file, if this scenario named it."""

@@ -19,17 +19,36 @@ from pydantic import (
 
 from ...environment.clock import check_zone
 from ...environment.readers import GapFill, Quantity
-from ...environment.settings import Number, Settings
+from ...environment.readers.files import matching_files
+from ...environment.settings import Flag, Number, Settings
 
 _PVLIB = "pvlib:"
 
 
-def _from_scenario_folder(file: Any, info: ValidationInfo) -> Any:
-    if not isinstance(file, str | Path):
-        return file
-    if "\0" in str(file) or not str(file).strip():
-        raise ValueError("must be the path of a file.")
-    return located(str(file), Path((info.context or {}).get("folder", "")))
+def _from_scenario_folder(given: Any, info: ValidationInfo) -> str | tuple[str, ...]:
+    names = given if isinstance(given, list | tuple) else [given]
+    if not names or not all(
+        isinstance(name, str | Path) and str(name).strip() and "\0" not in str(name)
+        for name in names
+    ):
+        raise ValueError("must be the path of a file, a pattern or a list of them, in quotes.")
+    folder = Path((info.context or {}).get("folder", ""))
+    found = tuple(dict.fromkeys(file for name in names for file in _matches(str(name), folder)))
+    return found if len(found) > 1 else found[0]
+
+
+def _matches(name: str, folder: Path) -> list[str]:
+    for spelling in (name, name.replace("\\", "/")):  # The second is for one written on Windows.
+        files = matching_files(str(Path(spelling).expanduser()), folder)
+        if not name.startswith(_PVLIB) and files[0].is_file():
+            return [str(file.resolve()) for file in files]
+    return [located(name, folder)]
+
+
+def all_located(name: str, folder: Path) -> str | list[str]:
+    """The full path of a file, or of each file that a pattern stands for."""
+    files = _matches(name, folder)
+    return files if len(files) > 1 else files[0]
 
 
 def located(file: str, folder: Path) -> str:
@@ -42,21 +61,27 @@ def located(file: str, folder: Path) -> str:
     return str(path.resolve())
 
 
-def with_files(document: Any, change: Callable[[str], str]) -> Any:
+def with_files(document: Any, change: Callable[[str], str | list[str]]) -> Any:
     """A copy of nested tables and lists in which every `file` has been passed through `change`."""
+
+    def changed(file: Any) -> Any:
+        if isinstance(file, list | tuple):
+            parts = [changed(one) for one in file]
+            return [one for part in parts for one in (part if isinstance(part, list) else [part])]
+        return change(str(file)) if isinstance(file, str | Path) else with_files(file, change)
+
     if isinstance(document, list | tuple):
         return [with_files(item, change) for item in document]
     if not isinstance(document, dict):
         return document
     return {
-        key: change(str(value))
-        if key == "file" and isinstance(value, str | Path)
-        else with_files(value, change)
+        key: changed(value) if key == "file" else with_files(value, change)
         for key, value in document.items()
     }
 
 
-FileName = Annotated[str, BeforeValidator(_from_scenario_folder)]
+# A pattern is replaced by its files at once, so that a saved scenario names those that it read.
+FileNames = Annotated[str | tuple[str, ...], BeforeValidator(_from_scenario_folder)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 
 
@@ -69,11 +94,19 @@ def path_of(file: str) -> Path:
     return Path(package.origin).parent / "data" / file.removeprefix(_PVLIB)
 
 
+def each_file(files: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (files,) if isinstance(files, str) else files
+
+
+def paths_of(files: str | tuple[str, ...]) -> list[Path]:
+    return [path_of(file) for file in each_file(files)]
+
+
 class Source(Settings):
     """A series in a file or, in Python, in a pandas object."""
 
-    file: FileName | None = None
-    """A path, relative to the scenario file."""
+    file: FileNames | None = None
+    """A path, relative to the scenario file; or a list or a pattern, for files to join."""
     data: Any = None
     """In Python, a pandas Series or DataFrame in place of a file."""
     column: str | None = None
@@ -92,6 +125,8 @@ class Source(Settings):
     """The decimal mark, where the file leaves it open."""
     dates: Literal["day-first", "month-first"] | None = None
     """The order of day and month, where the file leaves it open."""
+    cumulative: Flag | None = None
+    """Whether the values are a meter's running count. Default: decided from the values."""
 
     _quantity: Quantity | None = "number"
 

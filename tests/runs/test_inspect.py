@@ -5,15 +5,20 @@ import pytest
 
 from gridpact.environment.errors import InputError
 from gridpact.runs.cli.inspect import show_file
-from support.public_data import DATA
+from support.public_data import DATA, SHARED
 
 DOWNLOADS = DATA / "downloads"
 needs_downloads = pytest.mark.skipif(not DOWNLOADS.is_dir(), reason="the public files are absent")
 
 
 def expected_rows():
-    path = DOWNLOADS / "expected.csv"
-    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+    lists = (folder / "expected.csv" for folder in (DOWNLOADS, SHARED / "faults" / "files"))
+    return [
+        row | {"path": path.parent / row["file"]}
+        for path in lists
+        if path.exists()
+        for row in csv.DictReader(path.read_text(encoding="utf-8").splitlines())
+    ]
 
 
 @pytest.fixture
@@ -85,7 +90,12 @@ def test_bad_options(inspect, meter, option, cure):
 @needs_downloads
 @pytest.mark.parametrize("row", expected_rows(), ids=lambda row: f"{row['file']} {row['column']}")
 def test_real_downloads(inspect, row):
-    facts = inspect(DOWNLOADS / row["file"], column=row["column"] or None, zone=row["zone"] or None)
+    options = {key: row.get(key) or None for key in ("column", "zone", "unit")}
+    if not row["hours"]:
+        with pytest.raises(InputError, match=r"24 hours apart|NEM13|two tables"):
+            inspect(row["path"], **options)
+        return
+    facts = inspect(row["path"], **options)
     assert facts["hours"] == int(row["hours"])
     assert facts["start"] == row["start"].replace("Z", ":00Z")
     last_digit = 10.0 ** -len(row["value"].partition(".")[2])

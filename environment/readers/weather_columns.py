@@ -1,0 +1,49 @@
+"""Which of a table's columns are the weather at the ground."""
+
+import re
+
+from .heights import height_in
+from .services import Service
+from .table import Column, bare_name, fold
+from .units import Quantity
+
+_WEATHER: dict[str, tuple[Quantity, str]] = {
+    "irradiance": (
+        "irradiance",
+        r"^ghi\b|^g h$|^swgdn|global horizontal|^irradiance( surface| k?w|$)"
+        r"|(?<!direct )(?<!diffuse )shortwave radiation",
+    ),
+    "direct_irradiance": ("irradiance", r"^dni\b|^gb n$|direct normal"),
+    "diffuse_irradiance": (
+        "irradiance",
+        r"^dhi\b|^gd h$|diffuse (horizontal|(shortwave )?radiation)",
+    ),
+    "temperature": (
+        "temperature",
+        r"^(?!.*(soil|apparent|dew|wet|surface|skin)).*(temp|t2m|dry bulb)",
+    ),
+    "wind_speed": ("speed", r"^(?!.*(gust|component)).*(wind|^ws\d|wspd)"),
+}
+
+
+def weather_columns(columns: list[Column], usable: set[str], service: Service) -> dict[str, str]:
+    """For each part of the weather, the name of the lowest `usable` column that has it."""
+
+    def rank(column: Column) -> tuple[bool, bool, float]:
+        is_ground_itself = "sfc" in fold(column.name).split()
+        height = column.height_m or height_in(column.name) or 0
+        return "instant" in bare_name(column.name), is_ground_itself, height
+
+    found = {}
+    for key, (quantity, pattern) in _WEATHER.items():
+        if key == "irradiance":
+            pattern = service.global_irradiance or pattern
+        fitting = [
+            column
+            for column in columns
+            if column.unit and column.unit.quantity == quantity and column.name in usable
+            if re.search(pattern, fold(column.name))
+        ]
+        if fitting:
+            found[key] = min(fitting, key=rank).name
+    return found
