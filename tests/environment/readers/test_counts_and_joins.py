@@ -57,7 +57,7 @@ def test_a_count_gives_the_energy_between_its_readings(read, count, order):
 def test_faulty_readings_do_not_change_the_total(read, rows, to):
     series = read(lines(changed(COUNT + 5000, rows, to)))
     assert series.values.sum() == pytest.approx(USE.sum())
-    assert 0 <= series.values.min() and series.values.max() < 4
+    assert series.values.min() >= 0 and series.values.max() < 4
     np.testing.assert_allclose(series.values[51:], USE[51:])
     assert "the count has" in series.notes[1]
 
