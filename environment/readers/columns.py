@@ -42,11 +42,14 @@ def build_table(body: Body) -> Table:
     service = recognise(body, titles)
     body = body if service.repair is None else service.repair(body)
     samples = [_sample(column) for column in body.columns]
-    parts = side_by_side(body, samples)
-    sources = [
-        _source(part, samples if part is body else [*map(_sample, part.columns)], titles, service)
-        for part in parts
-    ]
+    times = find_time_columns(body, samples)
+    parts = side_by_side(body, samples, times.used)
+    sources = []
+    for part in parts:
+        if part is not body:
+            samples = [_sample(column) for column in part.columns]
+            times = find_time_columns(part, samples)
+        sources.append(_source(part, samples, times, titles, service))
     columns = [column for source in sources for column in source.columns()]
     names = _distinct_names([column.name for column in columns])
     aloft = {name for source in sources for name in source.at_pressure_levels()}
@@ -69,8 +72,9 @@ def build_table(body: Body) -> Table:
     )
 
 
-def _source(body: Body, samples: list[list[str]], titles: Titles, service: Service) -> "_Source":
-    times = find_time_columns(body, samples)
+def _source(
+    body: Body, samples: list[list[str]], times: TimeColumns, titles: Titles, service: Service
+) -> "_Source":
     numeric = [
         index
         for index, sample in enumerate(samples)

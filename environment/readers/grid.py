@@ -115,7 +115,7 @@ def _sample_lines(text: str) -> list[str]:
         lines = text[len(text) // 2 : len(text) // 2 + 400_000].split("\n")[1:-1]
     else:
         lines = text.split("\n")
-    lines = [line.strip(" ") for line in lines if re.search(r"\d", line) and line[0] != "#"]
+    lines = [line.strip(" ") for line in filter(re.compile(r"\d").search, lines) if line[0] != "#"]
     timed = [line for line in lines[:200] if re.search(r"\d:\d\d", line)]
     if len(lines) <= 200 and 4 * len(timed) >= len(lines):
         lines = timed  # in a short file the titles may outnumber the data

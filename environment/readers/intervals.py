@@ -48,7 +48,7 @@ def position_between_midnights(
     """Whole days with both their midnights have a row too many. Which is it?"""
     first, last = int(stamps.wall.argmin()), int(stamps.wall.argmax())
     is_stated = stamps.position or stamps.lengths is not None
-    if is_stated or first == last or (stamps.wall[[first, last]] % DAY_S).any():
+    if is_stated or first == last or stamps.wall[first] % DAY_S or stamps.wall[last] % DAY_S:
         return None, []
     # Where no other row is zero, a zero also marks the row that has no interval.
     unused = np.isnan(numbers) | ((numbers == 0) & (np.count_nonzero(numbers == 0) == 1))

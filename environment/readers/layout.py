@@ -221,7 +221,7 @@ def _looks_like_data(grid: Grid, shape: Shape) -> Bools:
         # Times with values on both sides may be those of a longer table beside the first.
         inner = [i for i in shape.times[2:] if shape.numbers[0] < i < shape.numbers[-1]]
         for index in (*shape.times[:2], *inner):
-            rows = np.flatnonzero(~found)
+            rows = np.flatnonzero(~found) if found.any() else slice(None)
             found[rows] = matches(normalized(grid.column(index, rows)), TIME_PATTERN)
         return found
     found = matches(grid.column(shape.numbers[0]), r"^[-+]?[\d.,]+$")

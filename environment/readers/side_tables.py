@@ -21,9 +21,8 @@ _ABOUT_THE_ROW = re.compile(
 )
 
 
-def side_by_side(body: Body, samples: list[list[str]]) -> list[Body]:
-    """The tables of a body, from left to right. Most bodies are one."""
-    timed = find_time_columns(body, samples).used
+def side_by_side(body: Body, samples: list[list[str]], timed: set[int]) -> list[Body]:
+    """The tables of a body, from left to right, given its columns of times. Most bodies are one."""
     kinds = [
         (index, index in timed)
         for index, sample in enumerate(samples)

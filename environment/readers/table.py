@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from ...solvers.arrays import Floats, Ints
 from ..errors import InputError, suggest
 from .decoding import CODE_PAGES
+from .files import MAX_COLUMNS
 from .units import Unit
 
 Position = Literal["start", "end"]
@@ -108,6 +110,7 @@ class Table:
         )
 
 
+@lru_cache(maxsize=MAX_COLUMNS)
 def fold(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold())
@@ -115,6 +118,7 @@ def fold(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", plain)) or name
 
 
+@lru_cache(maxsize=MAX_COLUMNS)
 def bare_name(name: str) -> str:
     """A folded name without its unit or anything else in brackets."""
     folded = fold(re.sub(r"[(\[].*?[)\]]", " ", name))

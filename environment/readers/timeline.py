@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -47,7 +48,7 @@ class Timeline:
             return standard_offset(self.zone, self.year) % HOUR_S
         return 0 if self.stamps.offsets is None else int(self.stamps.offsets[0]) % HOUR_S
 
-    @property
+    @cached_property
     def reading_times(self) -> Ints:
         """When a count was read: at the row's time, or at its end if the row is an interval."""
         is_interval = self.stamps.lengths is not None or self.stamps.elapsed is not None

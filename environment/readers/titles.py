@@ -79,7 +79,7 @@ class Titles:
     def unit(self, name: str, index: int) -> Unit | None:
         """The unit stated for this column, or else for the whole table."""
         spellings = self.values(f"{fold(name)} units")
-        if name:
+        if name and " in " in self.text.casefold():
             spellings += re.findall(rf"(?i)(?:^|[:,] ){re.escape(name)} in ([^,\n]+)", self.text)
         by_column = [
             r for r in self.rows if is_unit_heading(r[0]) and any(r[2:]) and index < len(r)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -107,6 +108,7 @@ _BY_SPELLING |= {
 }
 
 
+@lru_cache(maxsize=4096)
 def find_unit(spelling: str) -> Unit | None:
     """The unit that this text spells, such as `°F`, `W/m^2` or `EUR/MWh`."""
     key = _squeeze(spelling)
@@ -120,6 +122,7 @@ def find_unit(spelling: str) -> Unit | None:
     return _BY_SPELLING[f"/{price[2]}wh"]
 
 
+@lru_cache(maxsize=4096)
 def unit_in_name(name: str) -> Unit | None:
     """The unit that a column's name states: `Load [kW]`, `load_kwh`, `Price in ct/kWh`."""
     name = re.sub(r"(?<=[a-z]{2})(?=(?:[kKM]W[hH]?|Kwh|Wh)(?![a-z]))", " ", name)  # importKWh
