@@ -32,7 +32,7 @@ def is_running_count(readings: Floats, times: Ints, name: str) -> bool:
     """Whether readings in order of time, NaN where missing, are a count that only goes up."""
     changes = np.diff(readings[~np.isnan(readings)])
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
-    if rises < 3 or falls > _MOST_FALLS * (rises + falls):
+    if rises < 3 or (falls > _MOST_FALLS * (rises + falls) and not _only_trembles(changes)):
         return False
     if _COUNT_NAMES.search(fold(name)):
         return True
@@ -40,13 +40,19 @@ def is_running_count(readings: Floats, times: Ints, name: str) -> bool:
     if rises < _FEWEST_RISES or known.min() < 0:
         return False
     is_high = np.median(known) > 500 * np.median(up)
-    if np.allclose(up, up[0]):
+    if np.allclose(up, up[0]) and (falls or rises == len(changes)):
         return bool(is_high)  # 1, 2, 3 and so on is more likely a made-up profile
     # A profile that climbs all day falls back to its base, and a count to nothing.
     is_fall = changes < -_large_rise(up)
     to_base = np.count_nonzero(known[1:][is_fall] > _large_rise(up))
     span = int(times[-1] - times[0])
     return bool(is_high or (span >= 0.9 * DAY_S and to_base <= 1 + span / (7 * DAY_S)))
+
+
+def _only_trembles(changes: Floats) -> bool:
+    """Whether the falls, however many, are nothing beside a climb that is made of many rises."""
+    climb = changes.sum()
+    return bool(climb > 0.9 * np.abs(changes).sum() and changes.max() < climb / 5)
 
 
 def count_doubts(values: Floats) -> list[str]:

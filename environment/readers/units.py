@@ -127,6 +127,7 @@ def unit_in_name(name: str) -> Unit | None:
     """The unit that a column's name states: `Load [kW]`, `load_kwh`, `Price in ct/kWh`."""
     name = re.sub(r"(?<=[a-z]{2})(?=(?:[kKM]W[hH]?|Kwh|Wh)(?![a-z]))", " ", name)  # importKWh
     name = unicodedata.normalize("NFKC", name).casefold()
+    name = re.sub(r"(?<![^\W_])([kmg])[ _](wh?)(?![a-z])", r"\1\2", name)  # `Use K Wh` is not in Wh
     name = _PER_ROW.sub("", _WATT_HOURS.sub("watthours", name))
     brackets = re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name)[::-1]
     for bracketed in brackets:

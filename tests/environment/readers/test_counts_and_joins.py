@@ -75,6 +75,15 @@ def test_another_meter_s_level_is_not_energy(read, level):
     assert series.filled[40] and series.values[40] < 2
 
 
+def test_a_coarse_count_and_one_that_trembles_at_night(read):
+    coarse = np.floor(COUNT / 5)
+    np.testing.assert_allclose(read(lines(coarse)).values, np.diff(coarse))
+    is_night = np.arange(96) % 24 >= 10
+    count = np.cumsum([800, *np.where(is_night, 0, USE)])
+    count[1:] -= 0.001 * (is_night & (np.arange(96) % 2 == 0))
+    np.testing.assert_allclose(read(lines(count)).values, np.where(is_night, 0, USE), atol=1e-9)
+
+
 def test_a_daily_yield_in_winter(read):
     day = np.zeros(24)
     day[8:16] = [0.1, 0.5, 1, 1.4, 1.3, 0.9, 0.4, 0.1]

@@ -218,6 +218,7 @@ def test_meter_numbers_are_not_times(refusal):
                 "use in kilowatt hours",
                 "consumptionKWh",
                 "import-kwh",
+                "Use K Wh",
                 "Energie / kWh",
                 "kWh/interval",
             )
