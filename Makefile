@@ -4,7 +4,7 @@ BENCH_VENV ?= build/bench
 BIN := $(VENV)/bin
 FOLDERS := solvers environment forecasting agents negotiation runs
 
-.PHONY: demo test test-wheel lint types reference bench clean
+.PHONY: demo test test-wheel test-floors lint types reference bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/gridpact run
@@ -27,6 +27,18 @@ test-wheel:
 	build/wheel/bin/python -m pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	build/wheel/bin/python -m pip install --quiet "$$(ls build/wheel/gridpact-*.whl)[dev]"
 	build/wheel/bin/pytest -q -n 2
+
+# Each built-in case, briefly, on the lowest versions that pyproject.toml allows.
+test-floors:
+	rm -rf build/floors build/lib
+	$(PYTHON) -m venv build/floors
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)[^>]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
+		> build/floors/pins.txt
+	build/floors/bin/python -m pip install --quiet --constraint build/floors/pins.txt .
+	for case in $(basename $(notdir $(wildcard runs/cases/*.toml))); do \
+		days=7; [ $$case != rooftop-forecast ] || days=200; \
+		build/floors/bin/gridpact run $$case --set time.days=$$days --out build/floors/results || exit 1; \
+	done
 
 reference: $(VENV)/.installed
 	$(BIN)/python docs/make_reference.py

@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -66,22 +67,26 @@ def run(
     target = None if out is None else Path(out).expanduser().resolve()
     if target is not None:
         check_replaceable(target)
+        if scenario.saved_run is not None:
+            scenario.saved_run.check_not_replaced(target)
     tell("reading the inputs")
     under_way = Run(scenario, trace, agent_classes)
     model, journal = under_way.model, None
-    # What a user's own agents remember cannot be saved, so such a run starts afresh.
-    if target is not None and hasattr(model, "journal") and not agent_classes:
-        model.journal = journal = JournalFolder(target, scenario, trace)
-    while model.running:
-        tell(model.progress)
-        under_way.step()
-    tell("collecting the results")
-    result = under_way.result()
-    if target is not None:
-        tell("writing the results")
-        result.save(target, report=report)
-    if journal is not None:
-        journal.remove()
+    with ExitStack() as stack:
+        # What a user's own agents remember cannot be saved, so such a run starts afresh.
+        if target is not None and hasattr(model, "journal") and not agent_classes:
+            model.journal = journal = JournalFolder(target, scenario, trace)
+            stack.enter_context(journal.held())
+        while model.running:
+            tell(model.progress)
+            under_way.step()
+        tell("collecting the results")
+        result = under_way.result()
+        if target is not None:
+            tell("writing the results")
+            result.save(target, report=report)
+        if journal is not None:
+            journal.remove()
     return result
 
 

@@ -1,5 +1,6 @@
 """A scenario as a Mesa model that is made from plain keywords, for Mesa's own tools."""
 
+import inspect
 from typing import Any
 
 import mesa
@@ -35,7 +36,8 @@ class ScenarioModel(mesa.Model):  # type: ignore[misc]
 
         Args:
             source: Anything that `load_scenario` takes.
-            seed: Replaces the scenario's seed, unless None.
+            seed: Replaces the scenario's seed. With None, each further iteration of
+                `mesa.batch_run` takes the next seed after the scenario's.
             trace: What to keep of the messages, as for `run`. By default, nothing.
             agent_classes: Maps a member's name to your subclass of its agent, as for `run`.
             **kwargs: Dotted scenario keys with their new values, such as `**{"time.days": 7}`.
@@ -44,6 +46,8 @@ class ScenarioModel(mesa.Model):  # type: ignore[misc]
             InputError: For bad input in the scenario, its data or these arguments.
         """
         loaded = load_scenario(source, kwargs if seed is None else kwargs | {"seed": int(seed)})
+        if seed is None and (iteration := _batch_iteration()):
+            loaded = load_scenario(loaded, {"seed": loaded.seed + iteration})
         super().__init__(rng=loaded.seed)
         self._run = Run(loaded, trace, agent_classes)
         self.running: bool = True
@@ -66,3 +70,13 @@ class ScenarioModel(mesa.Model):  # type: ignore[misc]
             self.result = self._run.result()
             figures |= figures_of(self.result.summary)
         self.datacollector.record(self, figures)
+
+
+def _batch_iteration() -> int:
+    """Mesa does not tell a model which iteration it is, so that is looked up in its caller."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals.get("__name__") == "mesa.batchrunner":
+            return int(frame.f_locals.get("iteration", 0))
+        frame = frame.f_back
+    return 0

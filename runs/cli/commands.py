@@ -61,10 +61,8 @@ def run(
         scenario = DEFAULT_CASE if scenario is None else scenario
         loaded = load_scenario(scenario, shortened | _overrides(changes))
         folder, saved = out or _default_folder(scenario), loaded.saved_run
-        if saved is not None:
-            if out is None and folder.resolve() == saved.folder and saved.changes_on_disk():
-                folder = _unused_beside(folder)
-            saved.check_not_replaced(folder)
+        if saved and out is None and folder.resolve() == saved.folder and saved.changes_on_disk():
+            folder = _unused_beside(folder)
         try:
             result = runner.run(loaded, folder, trace=level, report=report, progress=progress)
         except KeyboardInterrupt:

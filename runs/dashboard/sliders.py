@@ -51,7 +51,7 @@ class Slider:
             return
         for place, entry in enumerate(document.get(table, ()), start=1):
             if self.kind in (None, entry.get("kind")):
-                member = f"{table}.{entry.get('name', place)}."
+                member = f"{table}.{entry.get('name', f'#{place}')}."
                 yield from _found(entry, rest, member)
                 for name, own in entry.get("per_column", {}).items():
                     yield from _found(own, rest, f"{member}per_column.{name}.")

@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -62,12 +63,26 @@ class SweepFolder:
     def save_table(self, table: pd.DataFrame) -> None:
         manifest = self._manifest() | {"columns": column_types(table)}
         self.save_text(MANIFEST, json.dumps(manifest, indent=2))
-        write_table(table, self.path / f".{TABLE}")
-        (self.path / f".{TABLE}").replace(self.path / TABLE)
+        with self._replacing(TABLE) as draft:
+            write_table(table, draft)
 
     def save_text(self, name: str, text: str) -> None:
-        (self.path / f".{name}").write_text(text, encoding="utf-8")
-        (self.path / f".{name}").replace(self.path / name)
+        with self._replacing(name) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+    @contextmanager
+    def _replacing(self, name: str) -> Iterator[Path]:
+        draft = self.path / f".{name}"
+        try:
+            yield draft
+            draft.replace(self.path / name)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise InputError(
+                f"{self.path / name} cannot be written: {error.strerror or error}. The finished "
+                "runs are kept, so the same command continues once that is put right."
+            ) from None
 
     def table(self) -> pd.DataFrame:
         types = self._manifest().get("columns", {})

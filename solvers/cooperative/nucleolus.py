@@ -34,6 +34,9 @@ def nucleolus(worth: Floats) -> Floats:
 
     Returns:
         Shares that add up to the worth of all, money, (members,).
+
+    Raises:
+        ArithmeticError: If one of the programmes is not solved to its optimum.
     """
     from scipy.linalg import null_space
 
@@ -76,6 +79,8 @@ def _least_excess(
             bounds=[*((least, None) for least in own), (None, None)],
             options={"primal_feasibility_tolerance": 1e-9},
         )
+        if not found.success:
+            raise ArithmeticError(f"the nucleolus could not be found: {found.message}")
         shares, largest = found.x[:-1], found.x[-1]
         above = np.where(is_open, worth - coalition_sums(shares) - largest, 0.0)
         above[watched] = 0.0
