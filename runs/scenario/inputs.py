@@ -124,7 +124,9 @@ class Inputs:
 
     def member_load_kw(self, entry: MemberEntry, key: str) -> Floats:
         """With any `load_noise`, which keeps the mean and is the same in a longer run."""
-        load_kw = self.load_kw(entry.load, f"{key}.load")
+        load_kw = self.load_kw(
+            entry.demand, f"{key}.{'load' if entry.demand is entry.load else 'offtake'}"
+        )
         if not entry.load_noise:
             return load_kw
         seed, clock = [self.scenario.seed, zlib.crc32(key.encode())], self.clock

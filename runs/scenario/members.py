@@ -28,7 +28,7 @@ def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tupl
             members += _copies(entry)
             continue
         with errors_within(f"{key}.{position}.load"):
-            columns = _columns(cast(Source, entry.load), reader)
+            columns = _columns(cast(Source, entry.demand), reader)
         if len(members) + len(columns) > MAX_MEMBERS:
             raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
         for unknown in set(entry.per_column or {}) - set(columns):
@@ -39,7 +39,7 @@ def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tupl
 
 def column_names(entry: Mapping[str, Any], folder: Path) -> list[str]:
     """The members of an `each_column` entry that is not yet checked; none if it has a fault."""
-    load = entry.get("load")
+    load = entry.get("load", entry.get("offtake"))
     given = dict(load) if isinstance(load, Mapping | Source) else {"data": load}
     try:
         source = checked(Source, {key: given.get(key) for key in ("file", "data")}, folder)

@@ -170,6 +170,11 @@ class MemberEntry(Settings):
     load_noise: Fraction = 0.0
     """Vary the load at random by about this part, from day to day and hour to hour."""
 
+    @property
+    def demand(self) -> Series:
+        """The series whose columns name the members of an `each_column` entry."""
+        return self.load
+
     @model_validator(mode="after")
     def _named_once(self) -> Self:
         if not self.each_column:
@@ -181,7 +186,7 @@ class MemberEntry(Settings):
             raise ValueError(
                 "each_column makes a member of each column. Leave out name and copies."
             )
-        elif isinstance(self.load, float | tuple) or self.load.column is not None:
+        elif not isinstance(self.demand, Source) or self.demand.column is not None:
             raise ValueError("each_column needs a load given as { file, unit }, with no column.")
         return self
 
