@@ -19,6 +19,7 @@ from .errors import InputError, suggest
 HOUR = pd.Timedelta(hours=1)
 MAX_HOURS = 50 * 8784
 STEP_MINUTES = (60, 30, 15)
+Span = Literal["run", "month", "step"]
 
 
 def check_zone(zone: str) -> str:
@@ -188,7 +189,7 @@ class Clock:
     @cached_property
     def on_weekdays(self) -> Bools:
         """The steps from Monday to Friday."""
-        return np.asarray(self.local_times.dayofweek < 5)
+        return np.asarray(self.local_times.day_of_week < 5)
 
     @property
     def years(self) -> float:
@@ -220,6 +221,21 @@ class Clock:
     def totals(self, rate: Floats) -> Floats:
         """The sum of `amounts` over the steps: from shape `(..., steps)` to `(...)`."""
         return np.einsum("...t,t->...", rate, self.weights)
+
+    def sums(self, rate: Floats, per: Span) -> Floats:
+        """A rate per hour summed over the run, over each of `bill_days`, or over each step."""
+        if per == "month":
+            return np.add.reduceat(self.amounts(rate), self._bill_bounds[:-1], axis=-1)
+        return self.totals(rate) if per == "run" else self.amounts(rate)
+
+    @property
+    def bill_days(self) -> list[dt.date]:
+        """The last simulated day of each local month. Typical days have one bill for all."""
+        return list(self.local_times[self._bill_bounds[1:] - 1].date)
+
+    @property
+    def _bill_bounds(self) -> Ints:
+        return self._months[0] if self.day_weights is None else np.array([0, self.steps])
 
     def total(self, hourly: Floats) -> float:
         """The sum of `amounts` over the steps and any rows, for a rate per hour such as kW."""

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 from numba.core import event
 
-from ..environment.errors import errors_within
+from ..environment.errors import InputError, errors_within
+from ..negotiation import SplitRule
 from ..negotiation.core.model import AgentClasses, NegotiationModel, check_agent_classes
 from ..negotiation.core.trace import TraceLevel
 from .catalogue import study_named
@@ -34,6 +35,7 @@ def run(
     report: bool = True,
     agent_classes: AgentClasses | None = None,
     progress: Callable[[str], None] | None = None,
+    split_rule: SplitRule | None = None,
 ) -> Result:
     """Play a scenario to its end, and write the results folder if `out` is given.
 
@@ -52,6 +54,8 @@ def run(
         agent_classes: Maps a member's name to your subclass of its agent. In a forecast study it
             maps a model's name, listed or new, to your forecaster's class.
         progress: Called with a few words as each stage and each round begins.
+        split_rule: Your own way to share a bargaining study's saving, which is then billed in
+            place of `bargaining.settlement`.
 
     Returns:
         The result, with its finished model. Check `converged` on it: a run that does not converge
@@ -70,7 +74,7 @@ def run(
         if scenario.saved_run is not None:
             scenario.saved_run.check_not_replaced(target)
     tell("reading the inputs")
-    under_way = Run(scenario, trace, agent_classes)
+    under_way = Run(scenario, trace, agent_classes, split_rule)
     model, journal = under_way.model, None
     with ExitStack() as stack:
         # What a user's own agents remember cannot be saved, so such a run starts afresh.
@@ -117,14 +121,25 @@ class Run:
     """A scenario's model, with the inputs that it was built from and the time that it has taken."""
 
     def __init__(
-        self, scenario: Scenario, trace: TraceLevel | None, agent_classes: AgentClasses | None
+        self,
+        scenario: Scenario,
+        trace: TraceLevel | None,
+        agent_classes: AgentClasses | None,
+        split_rule: SplitRule | None = None,
     ) -> None:
         check_agent_classes(agent_classes)
+        if split_rule is not None and not (
+            callable(split_rule) and scenario.played_as == "bargaining"
+        ):
+            raise InputError(
+                "split_rule must be a function of a Group, and needs a bargaining study without "
+                "[operation]."
+            )
         self._scenario, self._seconds = scenario, 0.0
         with errors_within(scenario.origin):
             self._inputs = Inputs(scenario)
             self.model: Steppable = study_named(scenario.played_as).build(
-                self._inputs.scenario, self._inputs, ModelOptions(trace, agent_classes)
+                self._inputs.scenario, self._inputs, ModelOptions(trace, agent_classes, split_rule)
             )
 
     def step(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...environment import Environment
 from ...environment.accounting.exchange import NO_DIESELS, Diesels, Exchange
-from ...environment.accounting.meters import costs_by_site
+from ...environment.accounting.meters import costs_by_site, under_key
 from ...solvers.admm.sharing import SharingState
 from ...solvers.arrays import Floats, shares_of
 from ..messages import Bundle, M
@@ -131,7 +131,9 @@ class Coordinator(ABC, Generic[AnyDraft]):
     def close(self) -> Schedule:
         # Where plans were made on capped prices, those for going alone may be the better ones.
         drafts = [self.best, self._alone] if self._plans_on_capped_prices() else [self.best]
-        return min(map(self._settled, drafts), key=lambda schedule: schedule.joint_cost)
+        return min(
+            map(self._settled, drafts), key=lambda schedule: schedule.joint_cost - schedule.key_loss
+        )
 
     def _alone_plans(self, plans: Bundle[Plan]) -> Plans:
         return _plans(0, {name: rows[self._movable] for name, rows in plans.each.items()})
@@ -150,9 +152,20 @@ class Coordinator(ABC, Generic[AnyDraft]):
         numbers[self._movable], diesels = draft.plans.number, self._diesels(draft)
         flows = self._exchange(draft, net_kw)
         costs = costs_by_site(self._environment, self._sites, flows)
+        at_best = float(costs.total.sum())
+        if (sharing := self._environment.sharing) and sharing.key != "best":
+            flows = under_key(sharing, self._sites, flows)
+            costs = costs_by_site(self._environment, self._sites, flows)
         money = costs.grid_bill, float(costs.total.sum()) + draft.plans.wear_cost
         chosen = self._clock, self._sites, numbers, net_kw
-        return Schedule(*chosen, diesels, flows, *money, self.prices.community)
+        return Schedule(
+            *chosen,
+            diesels,
+            flows,
+            *money,
+            self.prices.community,
+            float(costs.total.sum()) - at_best,
+        )
 
     def _fee(self) -> Floats:
         """On each kWh that enters or leaves a site."""

@@ -59,6 +59,13 @@ class Mediator:
             return self.priced(space, space.choice_at(point))
         return self._proposal(Bill, space.gains_at(point))
 
+    def billed(self, gains: Floats) -> Proposal:
+        """Bids that are shaded, or rounding, may not add up; all sites bear that equally."""
+        return self._proposal(
+            Bill,
+            gains + (self._heard[0].sum() - self._schedule.grid_bill - gains.sum()) / len(gains),
+        )
+
     def priced(self, space: PriceLevels, choice: Ints) -> Proposal:
         gains = space.gains(space.levels[choice])
         return self._proposal(PricedBill, gains, prices=space.price_table(choice))

@@ -26,6 +26,8 @@ class Schedule:
     joint_cost: float
     price: Floats
     """The community's last price in each step."""
+    key_loss: float = 0.0
+    """The part of the joint cost that is due to the sharing key, against the best matching."""
 
     @property
     def grid_bill(self) -> float:

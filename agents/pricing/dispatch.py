@@ -84,5 +84,5 @@ class Dispatcher:
         self, grid: Grid, power_kw: Floats, export_kw: Floats, import_kw: Floats, lost_kw: Floats
     ) -> float:
         wear = self.device.wear(power_kw)
-        costs = costs_of(grid, self.clock, import_kw, export_kw, lost_kw, wear=wear, by_step=True)
+        costs = costs_of(grid, self.clock, import_kw, export_kw, lost_kw, wear=wear, per="step")
         return float(costs.total.sum())

@@ -9,7 +9,7 @@ import numpy as np
 from ...solvers.arrays import Bools, Floats, Ints, shares_of
 from ...solvers.commitment.problem import Generators
 from ...solvers.supply_curve import CURTAIL, GENERATORS, SHED, SupplyCurve
-from ..clock import Clock
+from ..clock import Clock, Span
 from ..tariffs.costs import Costs, costs_of
 from ..tariffs.grid import Grid
 
@@ -45,6 +45,9 @@ class Exchange:
     def joined(cls, several: Sequence["Exchange"]) -> "Exchange":
         return cls(*(np.vstack([getattr(one, f.name) for one in several]) for f in fields(cls)))
 
+    def of_row(self, row: int) -> "Exchange":
+        return Exchange(*(values[row : row + 1] for values in vars(self).values()))
+
     def with_overlap(self, overlap_kw: Floats | None) -> "Exchange":
         """With what the meters show in both directions within a step, which is never shared."""
         if overlap_kw is None:
@@ -54,11 +57,11 @@ class Exchange:
         )
 
     def costs(
-        self, grid: Grid, clock: Clock, wear: Floats | None = None, *, by_step: bool = False
+        self, grid: Grid, clock: Clock, wear: Floats | None = None, *, per: Span = "run"
     ) -> Costs:
         """Each site's part, where all are behind one meter with that tariff."""
         flows = self.import_kw, self.export_kw, self.unserved_kw, self.fuel
-        return costs_of(grid, clock, *flows, wear, by_step=by_step)
+        return costs_of(grid, clock, *flows, wear, per=per)
 
     def columns(
         self, load_kw: Floats, output_kw: Floats, devices: dict[str, Floats]

@@ -1,17 +1,19 @@
 """Sites on meters that take and give any amount: their own, or the one that they share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...solvers.admm.clearing import MeterPrices, match
-from ...solvers.arrays import Floats
-from ..clock import Clock
+from ...solvers.arrays import Floats, shares_of
+from ..clock import Clock, Span
 from ..environment import Environment
 from ..tariffs.costs import Costs, Trade, costs_of
+from ..tariffs.keys import share_by_key
 from ..tariffs.peak_charge import peaks_of
-from ..tariffs.sharing import Meter, prices_of, without_reselling
+from ..tariffs.sharing import Meter, Sharing, prices_of, without_reselling
 from .exchange import Exchange, pool
 
 
@@ -29,14 +31,54 @@ def exchange_of(environment: Environment, names: Sequence[str], net_kw: Floats) 
     return _shared(prices_of([environment.sharing.meters[name] for name in names]), net_kw)
 
 
+def under_key(sharing: Sharing, names: Sequence[str], best: Exchange) -> Exchange:
+    """The same meter readings, shared by the group's key rather than in the way that saves most."""
+    if sharing.key == "best" or len(names) == 1:
+        return best
+    offtake_kw, injection_kw = best.import_kw + best.bought_kw, best.export_kw + best.sold_kw
+    bought_kw, sold_kw = share_by_key(
+        sharing.key, offtake_kw, injection_kw, sharing.shares_among(names)
+    )
+    return replace(
+        best,
+        import_kw=offtake_kw - bought_kw,
+        export_kw=injection_kw - sold_kw,
+        bought_kw=bought_kw,
+        sold_kw=sold_kw,
+    )
+
+
+def mid_market_price(environment: Environment, names: Sequence[str], flows: Exchange) -> Floats:
+    """Halfway between what buyers save on a shared kWh and what sellers forgo, in each step."""
+    grid, sharing = environment.grid, environment.sharing
+    if sharing is None:
+        return (
+            (grid.import_price + grid.export_price * (grid.export_limit_kw > 0))
+            / 2
+            * (grid.import_limit_kw > 0)
+        )
+    imports, exports, bought, sold = prices_of([sharing.meters[name] for name in names])
+    both = shares_of(flows.bought_kw) * (imports - bought) + shares_of(flows.sold_kw) * (
+        exports - sold
+    )
+    price: Floats = both.sum(axis=0) / 2
+    return price
+
+
+def sharing_price(environment: Environment, names: Sequence[str], flows: Exchange) -> Floats:
+    """The price per kWh between members on their bills: the group's own, or else mid-market."""
+    stated = environment.sharing.price if environment.sharing else None
+    return mid_market_price(environment, names, flows) if stated is None else stated
+
+
 def costs_by_site(
-    environment: Environment, names: Sequence[str], flows: Exchange, *, by_step: bool = False
+    environment: Environment, names: Sequence[str], flows: Exchange, *, per: Span = "run"
 ) -> Costs:
     """What those flows cost each site together with the others, before payments between them."""
     if environment.sharing is None:
-        return flows.costs(environment.grid, environment.clock, by_step=by_step)
+        return flows.costs(environment.grid, environment.clock, per=per)
     meters = [environment.sharing.meters[name] for name in names]
-    return _own_costs(meters, environment.clock, flows, by_step)
+    return _own_costs(meters, environment.clock, flows, per)
 
 
 class Meters:
@@ -128,9 +170,7 @@ def _shared(prices: MeterPrices, net_kw: Floats) -> Exchange:
     return Exchange(nothing, nothing, import_kw, export_kw, bought_kw, sold_kw, nothing, nothing)
 
 
-def _own_costs(
-    meters: Sequence[Meter], clock: Clock, flows: Exchange, by_step: bool = False
-) -> Costs:
+def _own_costs(meters: Sequence[Meter], clock: Clock, flows: Exchange, per: Span = "run") -> Costs:
     rows = [
         costs_of(
             meter.grid,
@@ -139,7 +179,7 @@ def _own_costs(
             flows.export_kw[row],
             flows.unserved_kw[row],
             trade=Trade(meter, flows.bought_kw[row], flows.sold_kw[row]),
-            by_step=by_step,
+            per=per,
         )
         for row, meter in enumerate(meters)
     ]

@@ -88,5 +88,5 @@ def play_steps(
         problem = commitment_problem(generators, curve, net_kw.sum(axis=0), clock)
         diesels = Diesels(generators, owners, problem.cheapest_running())
     exchange = pool(grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
-    costs = exchange.costs(grid, clock, wear, by_step=True)
+    costs = exchange.costs(grid, clock, wear, per="step")
     return PlayedSteps(load_kw, output_kw, battery_kw, levels * clock.step_hours, exchange, costs)

@@ -1,5 +1,6 @@
 """All that is behind one site's meter, over the steps being planned."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -103,3 +104,12 @@ class Premises:
         net_kw, curtailable_kw, load_kw = rows[:, None]
         flows = pool(self.grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
         return billed_flows(self.grid, self.clock, flows, curtailable_kw, self.overlap_kw)
+
+
+def overlaps_of(several: Sequence[Premises]) -> Floats | None:
+    """Their `overlap_kw` as rows, shape `(sites, steps)`; None if none of them has any."""
+    if all(one.overlap_kw is None for one in several):
+        return None
+    return np.array(
+        [0 * one.load_kw if one.overlap_kw is None else one.overlap_kw for one in several]
+    )

@@ -1,13 +1,16 @@
 """The one place that turns flows into cost, for plans, bills, certificates and replays alike."""
 
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...solvers.arrays import Floats, shares_of
-from ..clock import Clock
+from ..clock import Clock, Span
 from .grid import Grid
+from .peak_charge import PeakCharge
 from .sharing import Meter
 
 
@@ -20,7 +23,7 @@ class Costs(NamedTuple):
     fuel: Floats
     wear: Floats
     shared: Floats
-    """What energy from and to the group costs outside it: charges, or its prices less a reward."""
+    """The charges that are still due on shared energy, less any reward for it."""
     peaks: Floats
     fees: Floats
 
@@ -54,7 +57,7 @@ def costs_of(
     wear: Floats | None = None,
     *,
     trade: Trade | None = None,
-    by_step: bool = False,
+    per: Span = "run",
 ) -> Costs:
     """What the flows through one meter cost at its true prices. Rows are the sites behind it.
 
@@ -67,17 +70,20 @@ def costs_of(
         fuel: What the diesel generators cost per hour, if there are any.
         wear: What the devices cost per hour, if anything.
         trade: What the meter buys from its group and sells to it, if it is a member's own.
-        by_step: Whether each item keeps the axis of the steps, or is summed over it.
+        per: What each item is summed over. Months and steps are kept as a last axis.
     """
-    money = clock.amounts if by_step else clock.totals
-    imports = money(grid.bill(import_kw, 0.0))
+    money = partial(clock.sums, per=per)
     draw_kw, feed_kw, shared = import_kw, export_kw, None
     fee = 0.0 if grid.mode == "islanded" else grid.fee_per_month
     if trade:
         meter, bought_kw, sold_kw = trade
         shared = meter.bought_price * bought_kw - meter.sold_price * sold_kw
         draw_kw, feed_kw, fee = draw_kw + bought_kw, feed_kw + sold_kw, fee + meter.member_fee
-    peaks = _peak_costs(grid, clock, draw_kw + unserved_kw, feed_kw) if grid.billed_peaks else None
+        if meter.is_rewarded:
+            import_kw, export_kw, shared = draw_kw, feed_kw, shared - grid.bill(bought_kw, sold_kw)
+    imports = money(grid.bill(import_kw, 0.0))
+    charges = grid.billed_peaks
+    peaks = peak_costs(charges, clock, draw_kw + unserved_kw, feed_kw) if charges else None
     fees = (
         np.broadcast_to(fee * clock.months_per_hour * clock.steps / draw_kw.size, draw_kw.shape)
         if fee
@@ -96,11 +102,13 @@ def costs_of(
     return Costs(imports, *(nothing if rate is None else nothing + money(rate) for rate in rates))
 
 
-def _peak_costs(grid: Grid, clock: Clock, draw_kw: Floats, feed_kw: Floats) -> Floats:
+def peak_costs(
+    charges: Sequence[PeakCharge], clock: Clock, draw_kw: Floats, feed_kw: Floats
+) -> Floats:
     """As a cost per hour in each peak's own step, shared by the rows as they make up that peak."""
     draws_kw, feeds_kw = np.atleast_2d(draw_kw, feed_kw)
     totals_kw, rates = (draws_kw.sum(axis=0), feeds_kw.sum(axis=0)), np.zeros(draws_kw.shape)
-    for charge in grid.billed_peaks:
+    for charge in charges:
         (bounds, _, price), power_kw = charge.on(clock), charge.power_kw(clock, *totals_kw)
         steps = [first + power_kw[first:stop].argmax() for first, stop in pairwise(bounds.tolist())]
         parts = np.where(

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...solvers.admm.clearing import MeterPrices
-from ...solvers.arrays import Bools, Floats
+from ...solvers.arrays import Bools, Floats, shares_of
 from .grid import Grid
+from .keys import Key
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,14 @@ class Meter:
         bought_price: What is still due on a kWh from the group, shape `(steps,)`.
         sold_price: What is still earned on a kWh to the group, shape `(steps,)`.
         member_fee: What belonging to the group costs a month.
+        is_rewarded: Whether its supplier bills shared energy too, which those two prices include.
     """
 
     grid: Grid
     bought_price: Floats
     sold_price: Floats
     member_fee: float = 0.0
+    is_rewarded: bool = False
 
     @classmethod
     def charged(cls, grid: Grid, charge: Floats, member_fee: float = 0.0) -> "Meter":
@@ -37,7 +40,7 @@ class Meter:
     @classmethod
     def rewarded(cls, grid: Grid, reward: Floats | float, member_fee: float = 0.0) -> "Meter":
         """The suppliers bill every kWh as ever, and the buyer of a shared one gets a reward."""
-        return cls(grid, grid.import_price - reward, grid.export_price, member_fee)
+        return cls(grid, grid.import_price - reward, grid.export_price, member_fee, True)
 
     def priced(self, prices: MeterPrices, row: int) -> "Meter":
         grid = replace(
@@ -48,9 +51,24 @@ class Meter:
 
 @dataclass(frozen=True)
 class Sharing:
-    """Each member's meter, by name."""
+    """The terms on which members with their own meters share energy.
+
+    Attributes:
+        meters: Each member's meter, by name.
+        key: How each step's injection is shared on the bills. Plans are made for "best".
+        key_shares: Each member's share under the keys that have them, by name. Default: equal.
+        price: What members pay each other for a kWh, shape `(steps,)`; None for mid-market.
+    """
 
     meters: Mapping[str, Meter]
+    key: Key = "best"
+    key_shares: Mapping[str, float] | None = None
+    price: Floats | None = None
+
+    def shares_among(self, names: Sequence[str]) -> Floats:
+        """A smaller group scales its members' shares up to the same total."""
+        shares = self.key_shares or dict.fromkeys(self.meters, 1 / len(self.meters))
+        return shares_of(np.array([shares[name] for name in names])) * sum(shares.values())
 
     def may_curtail(self, name: str) -> Bools:
         """The steps in which some kWh could cost that member less than nothing."""

@@ -14,7 +14,7 @@ from ...solvers.cooperative.nucleolus import members_of
 from ...solvers.storage.merging import are_alike
 from ..core.games import played_off_record
 from .connection_certificate import ConnectionCertificate
-from .model import BargainingModel
+from .scheduled_game import ScheduledGame
 from .scheduling import find_schedule, offered_units
 
 # For each way to value a coalition: the most sites for which all are valued, and beyond that the
@@ -55,30 +55,38 @@ class CoalitionValues:
         return pairs.mean(axis=0), stdtrit(len(pairs) - 1, 0.975) * spread + self.error
 
 
-def value_coalitions(
-    model: BargainingModel, most_sites: int | None = None, orders: int | None = None
-) -> Generator[str, None, CoalitionValues]:
+def most_valued_sites(model: ScheduledGame) -> int:
+    """Beyond this many sites, coalitions are sampled."""
+    return model.settlement_rules.exact_up_to_sites or _EFFORT[_route(model)[0]][0]
+
+
+def value_coalitions(model: ScheduledGame) -> Generator[str, None, CoalitionValues]:
     """Yields a few words on its progress now and then."""
-    route, kernel = _route(model)
-    count, (usual_most, usual_orders) = len(model.sites), _EFFORT[route]
-    if count > (most_sites := most_sites or usual_most):
-        orders = orders or min(usual_orders, max(20_000 // count, 20))
-        members, sample = _sampled(count, orders, model.settlement_rules.seed)
+    route, rules, count = _route(model)[0], model.settlement_rules, len(model.sites)
+    if count > (most_sites := most_valued_sites(model)):
+        orders = rules.sampled_orders or min(_EFFORT[route][1], max(20_000 // count, 20))
+        members, sample = _sampled(count, orders, rules.seed)
     else:
         members, sample = members_of(np.arange(1 << count), count), None
+    worth, error = yield from worth_of(model, members)
+    return CoalitionValues(route, most_sites, members, worth, error, sample)
+
+
+def worth_of(model: ScheduledGame, members: Bools) -> Generator[str, None, tuple[Floats, float]]:
+    """The saving of each row of `members`, and the most by which any is too low.
+
+    A group whose fees or key would cost more than it saves would not form, and saves nothing.
+    """
+    (route, kernel), error = _route(model), 0.0
     alone, worth = np.array([site.alone_cost for site in model.sites]), np.zeros(len(members))
-    groups, batch, error = (
-        np.flatnonzero(members.sum(axis=1) > 1),
-        _KERNEL_BATCH if kernel else 1,
-        0.0,
-    )
+    groups, batch = np.flatnonzero(members.sum(axis=1) > 1), _KERNEL_BATCH if kernel else 1
     for done in range(0, len(groups), batch):
         yield f"valuing coalitions: {done:,} of {len(groups):,}"
         rows = groups[done : done + batch]
         inside = members[rows]
         costs, gap = (kernel.costs(inside), 0.0) if kernel else _cost(model, route, inside[0])
         worth[rows], error = inside @ alone - costs, max(error, gap)
-    return CoalitionValues(route, most_sites, members, worth, error, sample)
+    return np.where(members.all(axis=1), worth, np.maximum(worth, 0.0)), error
 
 
 def _sampled(count: int, orders: int, seed: int) -> tuple[Bools, tuple[Ints, Ints] | None]:
@@ -93,7 +101,7 @@ def _sampled(count: int, orders: int, seed: int) -> tuple[Bools, tuple[Ints, Int
     return members, (places, found[:-count].reshape(prefixes.shape[:2]))
 
 
-def _route(model: BargainingModel) -> tuple[str, TwoPriceCoalitions | None]:
+def _route(model: ScheduledGame) -> tuple[str, TwoPriceCoalitions | None]:
     """The quickest exact way to value a coalition."""
     grid, sites, fleet = model.environment.grid, model.sites, model.certificate.fleet
     if model.environment.sharing or grid.billed_peaks or grid.capped_hours:
@@ -119,7 +127,7 @@ def _route(model: BargainingModel) -> tuple[str, TwoPriceCoalitions | None]:
     return ("merged", None) if len(kernel.slopes) > _MOST_SLOPES else ("kernel", kernel)
 
 
-def _cost(model: BargainingModel, route: str, inside: Bools) -> tuple[float, float]:
+def _cost(model: ScheduledGame, route: str, inside: Bools) -> tuple[float, float]:
     """A cost that the coalition can reach, and the most by which it is above the least."""
     rows = np.flatnonzero(inside).tolist()
     sites, environment = [model.sites[row] for row in rows], model.environment
@@ -141,7 +149,7 @@ def _cost(model: BargainingModel, route: str, inside: Bools) -> tuple[float, flo
     certificate = ConnectionCertificate(environment, sites)
     if route == "merged" or not (offered_units(sites) or certificate.fleet):
         return certificate.pooled_bound(), 0.0
-    *_, found = commit(certificate.problem, certificate.fleet, model.limits)
+    *_, found = commit(certificate.problem, certificate.fleet, model.rules.limits)
     return found.cost + certificate.fixed_cost, found.cost - found.bound
 
 

@@ -6,7 +6,9 @@ from ...agents import SiteData
 from ...environment import Environment, InputError
 
 
-def check_combination(environment: Environment, sites: Sequence[SiteData], settlement: str) -> None:
+def check_combination(
+    environment: Environment, sites: Sequence[SiteData], settlement: object
+) -> None:
     """Raises `InputError`, which says why."""
     sharing, with_diesel = environment.sharing, [site.name for site in sites if site.diesel]
     if sharing and (missing := [site.name for site in sites if site.name not in sharing.meters]):
@@ -20,6 +22,11 @@ def check_combination(environment: Environment, sites: Sequence[SiteData], settl
         raise InputError(
             '[sharing] cannot be used with settlement = "transfer-prices", which prices the energy '
             "between pairs of sites behind one meter. Choose another settlement."
+        )
+    if not sharing and settlement == "sharing-price":
+        raise InputError(
+            'settlement = "sharing-price" is for members with their own meters. Add a [sharing] '
+            "table, with its price."
         )
     if with_diesel and environment.grid.billed_peaks:
         raise InputError(

@@ -10,6 +10,7 @@ from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
 from ...environment.accounting.connection import Connection, surcharged
 from ...environment.devices.diesel import commitment_problem
+from ...environment.devices.premises import overlaps_of
 from ...environment.devices.storage import StorageDevice
 from ...solvers.admm.peaks import peak_terms
 from ...solvers.arrays import Floats
@@ -45,10 +46,8 @@ class ConnectionCertificate(Certificate):
         self._lowest_kw = self.problem.idle_kw - generators.capacity_kw.sum()
         if grid.capped_hours or grid.billed_peaks:
             self._lowest_kw += sum(site.device.limits_kw[0] for site in self._movable)
-        overlaps = [kw for site in sites if (kw := site.premises.overlap_kw) is not None]
-        self._connection = Connection(
-            environment, self._lowest_kw, np.array(overlaps) if overlaps else None
-        )
+        overlap_kw = overlaps_of([site.premises for site in sites])
+        self._connection = Connection(environment, self._lowest_kw, overlap_kw)
         self.fixed_cost = self._connection.fixed_cost
 
     def bound_at(self, prices: Prices) -> float:

@@ -8,6 +8,7 @@ from ...agents import Site
 from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
 from ...environment.accounting.meters import Meters
+from ...environment.devices.premises import overlaps_of
 from ...solvers.admm.clearing import MeterPrices
 from ...solvers.admm.meter_milp import MeterProgramme
 from ...solvers.admm.peaks import peak_terms
@@ -26,8 +27,7 @@ class MeterCertificate(Certificate):
     def __init__(self, environment: Environment, sites: Sequence[Site]) -> None:
         super().__init__(environment, sites)
         lowest_kw, highest_kw = np.array([site.premises.limits_kw for site in sites]).swapaxes(0, 1)
-        overlaps = [site.premises.overlap_kw for site in sites]
-        overlap_kw = np.array([0 * lowest_kw[0] if kw is None else kw for kw in overlaps])
+        overlap_kw = overlaps_of([site.premises for site in sites])
         names = [site.name for site in sites]
         self._meters = meters = Meters(environment, names, lowest_kw, highest_kw, overlap_kw)
         self.capped_steps, self.member_fees = int(meters.capped.sum()), meters.member_fees

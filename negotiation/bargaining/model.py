@@ -1,6 +1,6 @@
 """Sites agree on a joint schedule, and on who gets how much of the saving."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,12 +16,15 @@ from ..core.model import AgentClasses, NegotiationModel, check_members, class_fo
 from ..core.trace import TraceLevel
 from .certificate import Certificate
 from .certificates import certificate_for
+from .coalition_values import CoalitionValues, most_valued_sites, value_coalitions
 from .combinations import check_combination
-from .notes import deal_notes, open_gap_notes, proof_notes, reselling_notes
+from .notes import deal_notes, loser_notes, open_gap_notes, proof_notes, reselling_notes
 from .outcome import BargainingOutcome, play_out
 from .rounds import Standing
 from .scheduling import MAX_ROUNDS, TOLERANCE, SchedulingRules, find_schedule
 from .settlement import TRANSFER_PRICES, Deal, SearchName, SettlementKind, SettlementRules, settle
+from .split_rule import SplitRule
+from .splits import Splits
 
 
 class BargainingModel(NegotiationModel):
@@ -36,8 +39,9 @@ class BargainingModel(NegotiationModel):
         tolerance: The schedule is accepted once it is proven to cost at most this part of the
             saving more than the cheapest.
         max_rounds: The most rounds to play, offers included.
-        settlement: How money may move: freely ("payments"), or only as energy times one price for
-            each pair of sites ("transfer-prices").
+        settlement: The Nash split, with money that moves freely ("payments") or only as energy
+            times one price for each pair of sites ("transfer-prices"). Or a rule that is billed:
+            "sharing-price", "shapley", "nucleolus", "market", or a `SplitRule` of one's own.
         transfer_prices: The prices per kWh from which each pair takes one.
         search: How the operator looks for the split: "exact", "tlbo", "pso", "ga" or "lambda".
         commitment_tolerance: With diesel, the proven gap to accept in the on/off decisions, as a
@@ -46,6 +50,8 @@ class BargainingModel(NegotiationModel):
         agent_classes: Maps an agent's name to a subclass of `Site` or `Operator`.
         seed: Seeds the searches.
         trace: How much of each message to keep: "off", "summary", "full", or None for what fits.
+        exact_up_to_sites: Beyond this many sites, coalitions are sampled. Default: 8 to 20.
+        sampled_orders: The orders of joining to sample then. Default: 20 to 1,000.
 
     Attributes:
         sites: The site agents, in the order given.
@@ -54,6 +60,7 @@ class BargainingModel(NegotiationModel):
         schedule: The joint schedule; None until it is settled.
         settlement: Where the offers stand.
         outcome: Each site's flows and costs; None until the last round.
+        coalition_values: What each group of sites could save, where the settlement needs that.
     """
 
     def __init__(
@@ -63,7 +70,7 @@ class BargainingModel(NegotiationModel):
         *,
         tolerance: float = TOLERANCE,
         max_rounds: int = MAX_ROUNDS,
-        settlement: SettlementKind = "payments",
+        settlement: SettlementKind | SplitRule = "payments",
         transfer_prices: Sequence[float] = TRANSFER_PRICES,
         search: SearchName = "exact",
         commitment_tolerance: float = CommitmentLimits.tolerance,
@@ -71,6 +78,8 @@ class BargainingModel(NegotiationModel):
         agent_classes: AgentClasses | None = None,
         seed: int = 0,
         trace: TraceLevel | None = None,
+        exact_up_to_sites: int | None = None,
+        sampled_orders: int | None = None,
     ) -> None:
         super().__init__(seed=seed, trace=trace)
         if not sites or max_rounds < 1:
@@ -90,12 +99,21 @@ class BargainingModel(NegotiationModel):
         self.limits = CommitmentLimits(commitment_tolerance, time_limit_seconds)
         self.rules = SchedulingRules(tolerance, max_rounds, self.limits)
         self.settlement_rules = SettlementRules(
-            settlement, transfer_prices, search, time_limit_seconds, seed or 0
+            settlement,
+            transfer_prices,
+            search,
+            time_limit_seconds,
+            seed or 0,
+            exact_up_to_sites,
+            sampled_orders,
         )
         self._site_data, self._classes = sites, classes
         self.scheduling, self.settlement = Standing(), Deal()
         self.schedule: Schedule | None = None
         self.outcome: BargainingOutcome | None = None
+        self.coalition_values: CoalitionValues | None = None
+        self._aside: Iterator[str] | None = None
+        self._words: str | None = None
 
     @cached_property
     def certificate(self) -> Certificate:
@@ -105,6 +123,8 @@ class BargainingModel(NegotiationModel):
     @property
     def progress(self) -> str:
         """A few words on how far the negotiation has come."""
+        if self._words:
+            return self._words
         if not self.round:
             return "each site plans alone"
         standing, clock, now = self.scheduling, self.environment.clock, f"round {self.round}"
@@ -116,11 +136,19 @@ class BargainingModel(NegotiationModel):
 
     @property
     def lower_bound(self) -> float:
-        """No joint schedule costs less than this."""
+        """No joint schedule costs less than this, where energy is shared in the best way."""
         bound, prices = self.scheduling.lower_bound, self.scheduling.proving_prices
         if prices and self.certificate.capped_steps:
             bound = self.certificate.true_bound(bound, prices)
         return bound if self.outcome is None else min(bound, float(self.outcome.cost.sum()))
+
+    @property
+    def gap(self) -> float:
+        """The most that better plans could save, at the prices on which plans are made."""
+        if self.outcome is None or self.schedule is None or self.certificate.capped_steps:
+            return self.scheduling.gap
+        key_loss = self.schedule.key_loss * self.outcome.agreed
+        return max(float(self.outcome.cost.sum()) - key_loss - self.scheduling.lower_bound, 0.0)
 
     def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
         """A new game of the sites in those places, settled by payments and without a trace."""
@@ -141,6 +169,15 @@ class BargainingModel(NegotiationModel):
             site.take_over(own)
         return model
 
+    def step(self) -> None:
+        """Play one round, or do a piece of the work between rounds, such as valuing coalitions."""
+        if self._aside is None:
+            super().step()
+        elif (words := next(self._aside, None)) is not None:
+            self._words = words
+        else:
+            self._aside, self._words, self.running = None, None, self.outcome is None
+
     def play(self) -> Rounds:
         for figures in self._all_rounds():
             if self.settlement.final or self.round + 1 == self.max_rounds:
@@ -148,15 +185,36 @@ class BargainingModel(NegotiationModel):
             yield figures
 
     def _all_rounds(self) -> Rounds:
+        kind = self.settlement_rules.kind
+        if kind == "nucleolus" and len(self.sites) > (most := most_valued_sites(self)):
+            raise InputError(
+                'settlement = "nucleolus" needs the value of every group, which is worked out for '
+                f"up to {most} such sites, not {len(self.sites):,}. Raise "
+                'bargaining.exact_up_to_sites, or settle by "shapley", which can be sampled.'
+            )
         # Where there is room, leave enough rounds to share out an unfinished schedule's saving.
         room = self.max_rounds - self.settlement_rules.usual_rounds
         rules = replace(self.rules, max_rounds=room) if room > 0 else self.rules
         parties = self.post, self.operator, self.sites
         game = find_schedule(*parties, self.certificate, rules)
         self.schedule, self.scheduling = yield from watched(game, self._watch)
-        for deal in settle(*parties, self.schedule, self.settlement_rules):
+        for deal in settle(
+            *parties,
+            self.schedule,
+            self.settlement_rules,
+            lambda: Splits(self).billed(self.coalition_values),
+        ):
             self.settlement = deal
+            if (
+                kind in ("shapley", "nucleolus")
+                and not deal.final
+                and self.round + 1 < self.max_rounds
+            ):
+                self._aside = self._value_coalitions()
             yield deal.figures
+
+    def _value_coalitions(self) -> Iterator[str]:
+        self.coalition_values = yield from value_coalitions(self)
 
     def _watch(self, standing: Standing) -> RoundFigures:
         self.scheduling = standing
@@ -164,11 +222,12 @@ class BargainingModel(NegotiationModel):
 
     def _conclude(self) -> None:
         environment, standing, deal = self.environment, self.scheduling, self.settlement
-        self.outcome = play_out(environment, self.sites, self.schedule, deal.payments)
+        self.outcome = play_out(environment, self.sites, self.schedule, deal.payments, deal.prices)
         self.notes += [
             *open_gap_notes(standing, any(s.premises.grid.pays_for_waste for s in self.sites)),
             *deal_notes(deal, self.tolerance),
         ]
+        self.notes += loser_notes([site.name for site in self.sites], self.outcome)
         self.running = False
         self.converged = standing.converged and deal.settled and deal.gap <= self.tolerance
         if environment.sharing:

@@ -2,6 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ...environment.errors import some_of
+from .outcome import BargainingOutcome
 from .rounds import Standing
 from .settlement import Deal
 
@@ -36,6 +40,14 @@ def deal_notes(deal: Deal, tolerance: float) -> Iterator[str]:
             f"Not converged: the split may fall {deal.gap:.2%} short of the Nash "
             'solution. Use bargaining.search = "exact", or raise bargaining.time_limit_seconds.'
         )
+
+
+def loser_notes(names: list[str], outcome: BargainingOutcome) -> Iterator[str]:
+    losses = outcome.cost - outcome.alone_cost
+    if losers := [
+        f"{names[row]} ({losses[row]:,.2f})" for row in np.argsort(-losses) if losses[row] >= 0.005
+    ]:
+        yield f"At this sharing price some members pay more than alone: {some_of(losers, 20)}."
 
 
 def reselling_notes(steps: int) -> Iterator[str]:

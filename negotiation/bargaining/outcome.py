@@ -11,11 +11,12 @@ from ...agents.bargaining.operator import OPERATOR
 from ...agents.bargaining.schedule import Schedule
 from ...environment import Environment
 from ...environment.accounting.balance import BalanceError, check_energy, check_money
+from ...environment.accounting.bills import OWN_ITEMS, Line, amounts_of
 from ...environment.accounting.exchange import Exchange
-from ...environment.accounting.ledger import GRID, Ledger
-from ...environment.accounting.meters import costs_by_site
-from ...environment.tariffs.costs import Costs
+from ...environment.accounting.ledger import Ledger
+from ...environment.devices.premises import overlaps_of
 from ...solvers.arrays import Floats
+from .billing import ledger_of, lines_alone, lines_together
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,10 @@ class BargainingOutcome:
     cost: Floats
     payment: Floats
     """The part of the cost paid to the operator; the rest is battery wear, fuel and lost load."""
-    alone_costs: Costs
+    alone_lines: list[Line]
     """What `alone_cost` is made of."""
-    costs: Costs
-    """What each site's flows cost, before any payment between the sites."""
+    lines: list[Line]
+    """What `cost` is made of."""
     battery_kw: Floats
     exchange: Exchange
     flows: dict[str, Floats]
@@ -49,17 +50,20 @@ def play_out(
     sites: Sequence[Site],
     schedule: Schedule | None = None,
     payments: Mapping[str, float] | None = None,
+    pair_prices: Floats | None = None,
 ) -> BargainingOutcome:
     """Run the agreed steps and book the payments. Raises if energy or money does not balance."""
-    alone_costs = Costs._make(np.hstack([site.alone_costs() for site in sites]))
     clock, names = environment.clock, [site.name for site in sites]
+    alone_cost, alone_lines = np.array([site.alone_cost for site in sites]), lines_alone(sites)
     if schedule is None or payments is None:
         plans = [site.alone_powers for site in sites]
         exchange = Exchange.joined([site.alone_exchange() for site in sites])
-        costs = alone_costs
+        lines, cost = alone_lines, alone_cost
     else:
         plans, exchange = [site.joint_powers for site in sites], schedule.exchange
-        costs = costs_by_site(environment, names, exchange)
+        payment = np.array([*payments.values()])
+        lines = lines_together(environment, sites, exchange, payment, pair_prices)
+        cost = payment + [site.own_cost for site in sites]
     power_kw = np.array([plan.battery_kw for plan in plans])
     if any(plan.curtailed_kw is not None for plan in plans):
         own_kw = np.array([plan.total_kw for plan in plans]) - power_kw
@@ -72,32 +76,28 @@ def play_out(
         for name, values in site.device.columns(own_kw).items():
             devices[name][row] = values
     load_kw, pv_kw = (np.array([getattr(s, name) for s in sites]) for name in ("load_kw", "pv_kw"))
-    for row, site in enumerate(sites):
-        if (overlap_kw := site.premises.overlap_kw) is not None:
-            load_kw[row] += overlap_kw
-            pv_kw[row] += overlap_kw
+    if (overlap_kw := overlaps_of([site.premises for site in sites])) is not None:
+        load_kw, pv_kw = load_kw + overlap_kw, pv_kw + overlap_kw
     flows = exchange.columns(load_kw, pv_kw, devices)
 
-    wear = np.array([site.wear_cost(own_kw) for site, own_kw in zip(sites, power_kw, strict=True)])
-    costs = costs._replace(wear=wear)
-    alone_cost = np.array([site.alone_cost for site in sites])
-    payment = alone_cost - costs.own if payments is None else np.array([*payments.values()])
-    ledger, last_day = Ledger(), clock.days[-1]
-    ledger.record_grid_bill(last_day, OPERATOR, costs)
-    for site, fuel, paid in zip(sites, costs.fuel, payment, strict=True):
-        ledger.record(last_day, site.name, GRID, "fuel", fuel)
-        ledger.record(last_day, site.name, OPERATOR, "energy", paid)
+    shape, ledger = (len(sites), len(clock.bill_days)), ledger_of(clock, names, lines)
+    own_cost = amounts_of([line for line in lines if line.item in OWN_ITEMS], shape).sum(axis=1)
+    money_error = max(
+        check_money("at the operator", *ledger.account(OPERATOR)),
+        check_money("on the bills", amounts_of(lines, shape).T, [cost]),
+        check_money("on the bills alone", amounts_of(alone_lines, shape).T, [alone_cost]),
+    )
     return BargainingOutcome(
         agreed=payments is not None,
         alone_cost=alone_cost,
-        cost=payment + costs.own,
-        payment=payment,
-        alone_costs=alone_costs,
-        costs=costs,
+        cost=cost,
+        payment=cost - own_cost,
+        alone_lines=alone_lines,
+        lines=lines,
         battery_kw=power_kw,
         exchange=exchange,
         flows=flows,
         ledger=ledger,
         energy_error_kw=check_energy("at a site", flows),
-        money_error=check_money("at the operator", *ledger.account(OPERATOR)),
+        money_error=money_error,
     )

@@ -1,6 +1,6 @@
 """The rounds of offers in which sites share out the saving."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
@@ -20,8 +20,11 @@ from ...solvers.search.population import SEARCHES
 from ..core.games import RoundFigures
 from ..core.post import Post
 from .scheduling import announce
+from .split_rule import SplitRule
 
-SettlementKind = Literal["payments", "transfer-prices"]
+SettlementKind = Literal[
+    "payments", "transfer-prices", "sharing-price", "shapley", "nucleolus", "market"
+]
 SearchName = Literal["exact", "tlbo", "pso", "ga", "lambda"]
 TRANSFER_PRICES = (0.039, 0.049, 0.059, 0.069, 0.079, 0.089, 0.099, 0.109)
 USUAL_OFFERS = 3
@@ -33,23 +36,36 @@ _MOST_NAMED = 10
 class SettlementRules:
     """How money may move, and how the operator looks for the split."""
 
-    kind: SettlementKind = "payments"
+    kind: SettlementKind | SplitRule = "payments"
     transfer_prices: Sequence[float] = TRANSFER_PRICES
     search: SearchName = "exact"
     seconds: float = CommitmentLimits.seconds
     seed: int = 0
+    exact_up_to_sites: int | None = None
+    """Beyond this many, coalitions are sampled. Default: by the effort of each."""
+    sampled_orders: int | None = None
 
     def __post_init__(self) -> None:
         for word, known in ((self.kind, SettlementKind), (self.search, SearchName)):
-            if word not in get_args(known):
+            if not callable(word) and word not in get_args(known):
                 raise InputError(f"'{word}' is not known. {suggest(word, get_args(known))}")
         if self.kind == "transfer-prices" and self.search == "lambda":
             raise InputError(
                 'search = "lambda" needs money to move freely. Choose another search, or '
                 'settlement = "payments".'
             )
+        if self.follows_a_rule and self.search != "exact":
+            raise InputError(
+                f'search = "{self.search}" looks for the Nash split, which this settlement does '
+                "not bill. Leave out one of the two."
+            )
         if not len(self.transfer_prices) or not np.isfinite(self.transfer_prices).all():
             raise InputError("transfer_prices needs at least one price, and finite ones only.")
+
+    @property
+    def follows_a_rule(self) -> bool:
+        """Whether the split is worked out by a rule, rather than bargained."""
+        return self.kind not in ("payments", "transfer-prices")
 
     @property
     def usual_rounds(self) -> int:
@@ -72,7 +88,7 @@ class Deal:
     """The most by which the gains' weighted geometric mean falls short, as a part of it."""
     failure: str = "the rounds ran out before the offers were settled"
     only_a_loss: bool = False
-    """Whether the bids showed that there is nothing to share, so that going alone is the answer."""
+    """Whether there is nothing to share, or the rule leaves someone a loss: all go alone."""
 
     @property
     def settled(self) -> bool:
@@ -85,9 +101,17 @@ def settle(
     sites: Sequence[Site],
     schedule: Schedule,
     rules: SettlementRules,
+    split: Callable[[], Floats],
 ) -> Iterator[Deal]:
-    """Offers and bids until there is a split; then each site accepts or refuses its bill."""
+    """Offers and bids until there is a split; then each site accepts or refuses its bill.
+
+    `split` gives each site's gain, where the settlement follows a rule.
+    """
     announce(post, operator.name, sites, schedule)
+    if rules.follows_a_rule:
+        mediator = Mediator(operator.name, schedule, None)
+        yield from _bill(post, mediator, sites, split, asking=rules.kind != "sharing-price")
+        return
     if rules.kind != "payments" or rules.search not in ("exact", "lambda"):
         levels = rules.transfer_prices if rules.kind == "transfer-prices" else None
         yield from _propose(post, Mediator(operator.name, schedule, levels), sites, rules)
@@ -97,8 +121,7 @@ def settle(
         if auctioneer.cleared:
             yield _put_to_sites(post, sites, auctioneer.bills(), deal)
         elif auctioneer.surplus < 0 and not deal.figures["gain_per_power"]:
-            failure = f"together the sites would pay {-auctioneer.surplus:,.2f} more than alone"
-            yield replace(deal, final=True, failure=failure, only_a_loss=True)
+            yield _only_a_loss(deal, auctioneer.surplus)
             return
         elif deal.final:
             yield replace(deal, failure="the sites' bids never matched the grid bill")
@@ -124,6 +147,34 @@ def exact_split(space: SplitSpace, seconds: float) -> tuple[Floats, float, bool]
     assert isinstance(space, PriceLevels)
     *_, choice = space.improving_choices(seconds)
     return space.gains(space.levels[choice.levels]), choice.bound, choice.impossible
+
+
+def _only_a_loss(deal: Deal, saving: float) -> Deal:
+    failure = f"together the sites would pay {-saving:,.2f} more than alone"
+    return replace(deal, final=True, failure=failure, only_a_loss=True)
+
+
+def _bill(
+    post: Post,
+    mediator: Mediator,
+    sites: Sequence[Site],
+    split: Callable[[], Floats],
+    *,
+    asking: bool,
+) -> Iterator[Deal]:
+    """The bids say what each site could pay at most. Its bill is that, less its gain."""
+    deal = Deal(_collect_bids(post, mediator, sites, mediator.offer()))
+    if asking and mediator.surplus < -1e-9 * (1 + sum(abs(site.alone_cost) for site in sites)):
+        yield _only_a_loss(deal, mediator.surplus)
+        return
+    yield deal
+    gains, deal = split(), Deal({"phase": "bills"}, final=True)
+    bills = mediator.billed(gains).bills
+    if asking:
+        deal = _put_to_sites(post, sites, bills, deal)
+        yield replace(deal, only_a_loss=deal.payments is None and bool(gains.min() < 0))
+    else:
+        yield replace(deal, payments={bill.receiver: bill.payment for bill in post.deliver(bills)})
 
 
 def _propose(

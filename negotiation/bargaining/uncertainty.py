@@ -8,9 +8,13 @@ import numpy as np
 from pydantic import Field, Strict
 
 from ...agents import Site
+from ...environment.accounting.connection import billed_flows
 from ...environment.accounting.exchange import Diesels, pool
+from ...environment.accounting.meters import costs_by_site, exchange_of, sharing_price, under_key
+from ...environment.devices.premises import Powers, overlaps_of
 from ...environment.devices.pv import PvArray, pv_output_kw
 from ...environment.settings import Fraction, NotNegative, Settings
+from ...environment.tariffs.costs import Costs
 from ...solvers.arrays import Floats
 from ...solvers.commitment.problem import Generators
 from .model import BargainingModel
@@ -34,15 +38,17 @@ class Uncertainty(Settings):
 class Replay:
     """Plays the agreed plans, and those for going alone, under the same errors.
 
-    Batteries and the diesels' running hours stay as planned. In each hour, the change in the
-    group's cost is shared in proportion to the sites' own errors, on top of the agreed payments.
+    Batteries, curtailment that a site has planned and the diesels' running hours stay as planned.
+    With own meters, each site bears the change in its own bill, and in its trade at the sharing
+    price. On one connection, each step's change in the group's cost is shared in proportion to the
+    sites' own errors, and a change in the peaks equally. All that is on top of the agreed payments.
     """
 
     def __init__(self, model: BargainingModel, panels: Mapping[str, PvArray]) -> None:
         """`panels` are those of the sites whose PV was worked out from the weather."""
         assert model.outcome is not None
         self._sites, self._outcome, self._panels = model.sites, model.outcome, panels
-        self._grid, self._clock = model.environment.grid, model.environment.clock
+        self._environment, self._clock = model.environment, model.environment.clock
         self._weather = model.environment.weather
         without_heat = replace(self._weather, temperature=None)
         self._irradiance = {
@@ -54,7 +60,7 @@ class Replay:
         self._load_kw = np.array([site.load_kw for site in self._sites])
         self._pv_kw = np.array([site.pv_kw for site in self._sites])
         self._alone_diesel_kw = [site.alone_exchange().diesel_kw for site in self._sites]
-        self._planned = self._step_costs(self._load_kw, self._pv_kw)
+        self._planned = self._costs(self._load_kw, self._pv_kw)
 
     def sampled_gains(self, errors: Uncertainty, seed: int) -> Iterator[Floats]:
         from scipy.signal import lfilter
@@ -72,12 +78,14 @@ class Replay:
 
     def gains(self, load_kw: Floats, pv_kw: Floats) -> Floats:
         """Each site's gain if these are the real load and PV."""
-        changes = self._step_costs(load_kw, pv_kw) - self._planned
+        now = self._costs(load_kw, pv_kw)
+        alone, own, shared = (new - old for new, old in zip(now, self._planned, strict=True))
         error_kw = (load_kw - self._load_kw) - (pv_kw - self._pv_kw)
         total_kw = error_kw.sum(axis=0)
         parts = error_kw / np.where(np.abs(total_kw) > 1e-12, total_kw, np.inf)
         planned = self._outcome.alone_cost - self._outcome.cost
-        return planned + (changes[:-1] - parts * changes[-1]).sum(axis=1)
+        gains: Floats = planned + alone - own - (parts * shared).sum(axis=1)
+        return gains
 
     def _pv_under(self, sun: Floats, warming: Floats) -> Floats:
         pv_kw, air = self._pv_kw * sun, self._weather.temperature
@@ -91,33 +99,69 @@ class Replay:
                 )
         return pv_kw
 
-    def _step_costs(self, load_kw: Floats, pv_kw: Floats) -> Floats:
-        """A row for each site alone, and a last for the group."""
-        alone = [
-            self._cost(
-                [site], load_kw[row], pv_kw[row], site.alone_battery_kw, self._alone_diesel_kw[row]
+    def _costs(self, load_kw: Floats, pv_kw: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each site's cost alone, what it bears together, and each step's cost that is shared."""
+        sites, environment = self._sites, self._environment
+        alone_kw = np.array(
+            [_power_kw(site.alone_powers, kw) for site, kw in zip(sites, pv_kw, strict=True)]
+        )
+        power_kw = np.array(
+            [_power_kw(site.joint_powers, kw) for site, kw in zip(sites, pv_kw, strict=True)]
+        )
+        rows = zip(sites, load_kw, pv_kw, alone_kw, self._alone_diesel_kw, strict=True)
+        alone = np.array([self._cost([site], *own).total.sum() for site, *own in rows])
+        if environment.sharing is None:
+            load, pv, power = (kw.sum(axis=0) for kw in (load_kw, pv_kw, power_kw))
+            costs = self._cost(sites, load, pv, power, self._outcome.diesel_kw)
+            return (
+                alone,
+                np.full(len(sites), costs.peaks.sum() / len(sites)),
+                (costs.total - costs.peaks)[0],
             )
-            for row, site in enumerate(self._sites)
-        ]
-        totals_kw = (rows.sum(axis=0) for rows in (load_kw, pv_kw, self._outcome.battery_kw))
-        load, pv, battery = totals_kw
-        together = self._cost(self._sites, load, pv, battery, self._outcome.diesel_kw)
-        return np.array([*alone, together])
+        names = [site.name for site in sites]
+        best = exchange_of(environment, names, load_kw - pv_kw + power_kw)
+        flows = under_key(
+            environment.sharing, names, best.with_overlap(overlaps_of([s.premises for s in sites]))
+        )
+        trade = self._clock.totals(
+            sharing_price(environment, names, flows) * (flows.bought_kw - flows.sold_kw)
+        )
+        return (
+            alone,
+            costs_by_site(environment, names, flows).total + trade,
+            np.zeros(self._clock.steps),
+        )
 
     def _cost(
         self,
         sites: Sequence[Site],
         load_kw: Floats,
         pv_kw: Floats,
-        battery_kw: Floats,
+        power_kw: Floats,
         diesel_kw: Floats,
-    ) -> Floats:
+    ) -> Costs:
         """A demand that nothing can meet counts as lost load; such a surplus is thrown away."""
-        grid, share = self._grid, sum(site.connection_share for site in sites)
+        premises, share = sites[0].premises, sum(site.connection_share for site in sites)
         running = diesel_kw[[len(site.generators.min_kw) > 0 for site in sites]] > 0
         generators = Generators.joined([site.generators for site in sites])
         diesels = Diesels(generators, np.zeros(len(running), dtype=np.int64), running)
-        demand_kw = load_kw - pv_kw + battery_kw
-        flows = pool(grid, demand_kw[None], pv_kw[None], load_kw[None], share, diesels)
+        demand_kw, curtailable_kw = (
+            load_kw - pv_kw + power_kw,
+            pv_kw[None] * (not premises.is_metered),
+        )
+        flows = pool(premises.grid, demand_kw[None], curtailable_kw, load_kw[None], share, diesels)
         lost_kw = np.maximum(demand_kw - flows.diesel_kw - flows.import_kw, flows.unserved_kw)
-        return replace(flows, unserved_kw=lost_kw).costs(grid, self._clock, by_step=True).total[0]
+        overlap_kw = overlaps_of([site.premises for site in sites])
+        overlap_kw = None if overlap_kw is None else overlap_kw.sum(axis=0)
+        flows = billed_flows(
+            premises.grid,
+            self._clock,
+            replace(flows, unserved_kw=lost_kw),
+            curtailable_kw,
+            overlap_kw,
+        )
+        return flows.costs(premises.grid, self._clock, per="step")
+
+
+def _power_kw(powers: Powers, pv_kw: Floats) -> Floats:
+    return powers.battery_kw + np.minimum(powers.total_kw - powers.battery_kw, pv_kw)

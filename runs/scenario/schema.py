@@ -29,6 +29,7 @@ from .series import (
     PowerSeries,
     PriceSeries,
     Series,
+    Source,
     SpeedSeries,
     TemperatureSeries,
     Zone,

@@ -7,6 +7,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import pandas as pd
 
 from ...environment.clock import Clock
+from ...negotiation.bargaining.split_rule import SplitRule
 from ...negotiation.core.model import AgentClasses
 from ...negotiation.core.trace import TraceLevel
 from ..reporting.page import Answer, Page
@@ -37,6 +38,7 @@ class ModelOptions:
 
     trace: TraceLevel | None = None
     agent_classes: AgentClasses | None = None
+    split_rule: SplitRule | None = None
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,8 @@ class Street:
     charge: float = 0.0
     reward: float | None = None
     member_fee: float = 0.0
-    options: dict = field(default_factory=dict)
+    terms: dict = field(default_factory=dict)
+    """The key, its shares and the sharing price."""
 
     def model(self, **options):
         charge = np.full(self.clock.steps, self.charge)
@@ -41,9 +42,9 @@ class Street:
             site.name: Meter.charged(grid, charge, self.member_fee)
             if self.reward is None
             else Meter.rewarded(grid, self.reward, self.member_fee)
-            for site, grid in zip(self.sites, self.grids, strict=True)
+            for site, grid in zip(self.sites, self.grids, strict=False)
         }
-        sharing = Sharing(meters) if self.own_meters else None
+        sharing = Sharing(meters, **self.terms) if self.own_meters else None
         environment = Environment(self.clock, self.grids[0], sharing=sharing)
         return BargainingModel(environment, self.sites, **options)
 
@@ -220,7 +221,7 @@ class _Programme:
         local = street.clock.local_times
         for charge in grid.peak_charges:
             window = np.isin(local.hour, charge.hours or range(24))
-            window &= (local.dayofweek < 5) | (charge.days == "all")
+            window &= (local.day_of_week < 5) | (charge.days == "all")
             for inside, part in periods(street.clock, charge.period):
                 if (counted := inside & window).any():
                     peak = self.variables(charge.price * part, low=charge.least_kw, count=1)

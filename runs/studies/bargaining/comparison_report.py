@@ -9,7 +9,7 @@ from ....environment.errors import some_of
 from ...reporting.page import Block, Plot, Section, Table
 from ...reporting.words import money, number, percent
 from ...results.result import Result
-from . import plots
+from . import plots, sharing_report
 from .comparisons import NEAR_ENOUGH
 from .schema import BargainingScenario
 from .titles import gain_columns, title_of
@@ -22,7 +22,11 @@ _RULES = {
     "powers it has no preference, and the egalitarian split is shown.",
     "gain_shapley": "Shapley gives each site what it adds, on average, when sites join one by one.",
     "gain_nucleolus": "The nucleolus makes the strongest reason to leave as weak as it can be.",
-    "gain_market": "Under the market split each site pays the final hourly prices.",
+    "gain_market": "Under the market split each site pays the final prices.",
+    "gain_key_best": "Under each key, members pay each other the sharing price and nothing else.",
+    "gain_mid_market": "The mid-market price is halfway between what buyers save and sellers "
+    "forgo.",
+    "gain_fair_flat_price": "The fair flat price is the middle of those at which nobody loses.",
 }
 
 
@@ -34,12 +38,14 @@ def sections(result: Result) -> list[Section]:
         "uncertainty.csv": _uncertainty,
         "searches.csv": _searches,
     }
-    return [write(result) for file, write in writers.items() if file in result.tables]
+    found = [write(result) for file, write in writers.items() if file in result.tables]
+    return sharing_report.compared_sections(result) + found
 
 
 def short_tables(result: Result) -> list[Table]:
     """Those that fit a terminal."""
-    tables = [_stability_table(result)] if "splits.csv" in result.tables else []
+    tables = [sharing_report.keys_table(result)] if "keys.csv" in result.tables else []
+    tables += [_stability_table(result)] if "splits.csv" in result.tables else []
     if "modes.csv" in result.tables:
         table = _modes_table(result)
         tables.append(Table(table.headings[:5], [row[:5] for row in table.rows], text_columns=2))
@@ -94,11 +100,12 @@ def _verdicts(splits: pd.DataFrame) -> str:
 
 def _stability_table(result: Result) -> Table:
     rows = []
-    for split, stable, gain in result.splits.to_numpy():
+    for split, stable, gain, *losers in result.splits.to_numpy():
         leavers = list(result.leavers["name"][result.leavers["split"] == split])
         tempted = [some_of(leavers), money(gain)] if stable == "no" else ["-", "-"]
-        rows.append([title_of(split), stable, *tempted])
-    return Table(["Split", "Stable", "Who gains most by leaving", "Gain"], rows, text_columns=3)
+        rows.append([title_of(split), stable, *tempted, *map(str, losers)])
+    headings = ["Split", "Stable", "Who gains most by leaving", "Gain", "Sites that lose"]
+    return Table(headings[: len(result.splits.columns) + 1], rows, text_columns=3)
 
 
 def _how_valued(result: Result) -> str:

@@ -1,5 +1,6 @@
 """What a scenario asks for beyond the deal itself: other splits, modes, searches and errors."""
 
+import re
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple, cast, get_args
@@ -8,22 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ....environment import InputError
+from ....environment.accounting.meters import mid_market_price
 from ....environment.devices.pv import PvArray
 from ....environment.tariffs.grid import GridMode
+from ....environment.tariffs.keys import Key
 from ....negotiation import BargainingModel
-from ....negotiation.bargaining.coalition_values import CoalitionValues, value_coalitions
+from ....negotiation.bargaining.coalition_values import CoalitionValues, value_coalitions, worth_of
 from ....negotiation.bargaining.search_trials import Trial, search_trials
 from ....negotiation.bargaining.splits import SplitName, Splits
 from ....negotiation.bargaining.uncertainty import Replay, Uncertainty
 from ....solvers.arrays import Floats
 from ...reporting.words import HALF_A_CENT
 from .schema import BargainingScenario
-from .tables import fixed_costs, mode_rows
+from .tables import fair_price_figures, fixed_costs, mode_rows
 
 NEAR_ENOUGH = 1e-6
 """The shortfall at which a search counts as having arrived."""
 _MODES: tuple[GridMode, ...] = ("islanded", "connected", "import-only")
-_NEED_COALITIONS = {*get_args(SplitName), "uniform-prices"}
+_NEED_COALITIONS = {*get_args(SplitName), "uniform-prices", "keys", "sharing-prices"}
 _MOST_SITES = 1000
 
 
@@ -64,8 +67,10 @@ class Comparisons:
         splits = Splits(model)
         if "uniform-prices" in asked.compare or asked.settlement == "transfer-prices":
             self._uniform_prices(splits)
-        if set(asked.compare) & _NEED_COALITIONS:
+        if set(asked.compare) & _NEED_COALITIONS or model.coalition_values:
             yield from self._splits(splits)
+        elif "leaving" in asked.compare:
+            yield from self._leaving(None)
         if "grid-modes" in asked.compare:
             yield from self._modes()
         if "searches" in asked.compare:
@@ -90,9 +95,18 @@ class Comparisons:
     def _splits(self, splits: Splits) -> Iterator[str]:
         asked, outcome = self._asked, self._model.outcome
         assert outcome is not None
-        effort = asked.exact_up_to_sites, asked.sampled_orders
-        values = yield from value_coalitions(self._model, *effort)
-        gains = {"nash": outcome.alone_cost - outcome.cost} if outcome.agreed else {}
+        values = self._model.coalition_values or (yield from value_coalitions(self._model))
+        kind = self._model.settlement_rules.kind
+        deal = (
+            "own rule"
+            if callable(kind)
+            else kind
+            if self._model.settlement_rules.follows_a_rule
+            else "nash"
+        )
+        gains: dict[str, Floats] = (
+            {deal: outcome.alone_cost - outcome.cost} if outcome.agreed else {}
+        )
         for name in dict.fromkeys(asked.compare):
             if name in get_args(SplitName):
                 yield f"working out the {name} split"
@@ -100,13 +114,17 @@ class Comparisons:
                     gains[name] = self._columns[f"gain_{name.replace('-', '_')}"] = found
         if "uniform-prices" in asked.compare:
             gains |= {f"uniform {p:g}": splits.at_price(p) for p in sorted(asked.transfer_prices)}
+        for terms, split in self._sharing_terms(splits):
+            gains[terms] = self._columns[f"gain_{re.sub('[- ]', '_', terms)}"] = split
         self._describe(values)
+        yield from self._leaving(values)
         verdicts = [splits.stability(name, split, values) for name, split in gains.items()]
         self._tables["splits.csv"] = pd.DataFrame(
             {
                 "split": pd.Series(list(gains), dtype=str),
                 "stable": pd.Series([verdict.stable for verdict in verdicts], dtype=str),
                 "gain_by_leaving": [verdict.gain for verdict in verdicts],
+                "losers": [int((split < -HALF_A_CENT).sum()) for split in gains.values()],
             }
         )
         leavers = [
@@ -115,6 +133,53 @@ class Comparisons:
             for row in np.flatnonzero(verdict.leavers)
         ]
         self._tables["leavers.csv"] = pd.DataFrame(leavers, columns=["split", "name"], dtype=str)
+
+    def _sharing_terms(self, splits: Splits) -> Iterator[tuple[str, Floats]]:
+        """The gains under each key at the group's sharing price, and under its key at others."""
+        environment, compare, rows = self._model.environment, self._asked.compare, []
+        for key in get_args(Key) if "keys" in compare else ():
+            other = splits.under(key)
+            flows, gains = other.schedule.exchange, other.at_sharing_price()
+            figures = {
+                "shared_kwh": environment.clock.total(flows.bought_kw),
+                "saving": gains.sum(),
+            }
+            rows.append(
+                {"key": key, **figures, "key_loss": other.schedule.key_loss}
+                | fair_price_figures(other)
+            )
+            yield f"key {key}", gains
+        if rows:
+            self._tables["keys.csv"] = pd.DataFrame(rows).astype(
+                dict.fromkeys(list(rows[0])[1:], float)
+            )
+        if "sharing-prices" in compare:
+            yield (
+                "mid-market",
+                splits.at_price(
+                    mid_market_price(environment, self._names, splits.schedule.exchange)
+                ),
+            )
+            if environment.sharing and environment.sharing.price is not None:
+                yield "stated price", splits.at_sharing_price()
+            if np.isfinite(ends := splits.fair_prices() or np.nan).all():
+                yield "fair flat price", splits.at_price(float(np.mean(ends)))
+
+    def _leaving(self, values: CoalitionValues | None) -> Iterator[str]:
+        """What the group's saving falls by without each site, and what the others' gains do."""
+        outcome, count = self._model.outcome, len(self._names)
+        assert outcome is not None
+        if values and not values.sampled:
+            without = values.worth[(1 << count) - 1 - (1 << np.arange(count))]
+        elif "leaving" in self._asked.compare:
+            without, _ = yield from worth_of(self._model, ~np.eye(count, dtype=bool))
+        else:
+            return
+        gains = outcome.alone_cost - outcome.cost
+        self._columns |= {
+            "contribution": gains.sum() - without,
+            "others_lose": gains.sum() - gains - without,
+        }
 
     def _describe(self, values: CoalitionValues) -> None:
         exact = values.error <= self._model.certificate.floor
@@ -125,7 +190,7 @@ class Comparisons:
         }
         if not values.sampled:
             return
-        if "shapley" in self._asked.compare:
+        if "shapley" in (*self._asked.compare, self._asked.settlement):
             shapley, margin = values.sampled_shapley()
             self._columns |= {"shapley_low": shapley - margin, "shapley_high": shapley + margin}
         left_out = " The nucleolus needs them all, and is left out."

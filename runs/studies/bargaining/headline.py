@@ -38,6 +38,8 @@ class Spending(NamedTuple):
 def sentence(result: Result) -> str:
     summary, spent = result.summary, Spending.of(result)
     words = _money(result, spent)
+    if summary["agreed"] and len(result.players) > 1:
+        words += _terms(result)
     if spent.loses_load:
         alone, together = (energy(summary[key]) for key in ("alone_unserved_kwh", "unserved_kwh"))
         traded = summary["agreed"] and len(result.players) > 1
@@ -70,6 +72,18 @@ def figures(result: Result) -> list[tuple[str, str]]:
 
 def energy(kwh: float) -> str:
     return f"{number(kwh, 0 if kwh >= 100 or kwh < _LEAST_SHOWN_KWH else 1)} kWh"
+
+
+def _terms(result: Result) -> str:
+    """The assumption, charge or reward on which the saving rests."""
+    scenario, summary = cast(BargainingScenario, result.scenario), result.summary
+    if scenario.sharing is None:
+        return " They are taken to be behind one meter." * (scenario.grid.mode != "islanded")
+    if scenario.sharing.reward is not None:
+        return f" That counts a reward of {money(summary['saving_charges'])} for shared energy."
+    if abs(summary["saving_charges"]) >= HALF_A_CENT:
+        return f" That is after {money(-summary['saving_charges'])} in charges on shared energy."
+    return " Shared energy is taken to bear no charges." * (summary["transfer_kwh"] > 0)
 
 
 def _money(result: Result, spent: Spending) -> str:

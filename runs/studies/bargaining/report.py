@@ -7,20 +7,22 @@ from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, money, number, percent, period
 from ...results.result import Result
-from . import comparison_report, headline, plots
+from . import comparison_report, headline, plots, sharing_report
 from .schema import BargainingScenario
+from .titles import is_bargained, rule_words
 
 
 def answer(result: Result) -> Answer:
     return Answer(
         headline.sentence(result),
-        [_bills_table(result), *comparison_report.short_tables(result)],
+        [_bills_table(result), *_parts(result), *comparison_report.short_tables(result)],
         _accuracy(result),
     )
 
 
 def page(result: Result) -> Page:
     sections = [
+        sharing_report.saving_section(result),
         _bills(result),
         _trade(result),
         _flows(result),
@@ -30,15 +32,27 @@ def page(result: Result) -> Page:
     return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
 
 
+def _parts(result: Result) -> list[Table]:
+    beyond_energy = "costs.csv" in result.tables and (result.costs["part"] != "energy").any()
+    return [sharing_report.parts_table(result)] if beyond_energy else []
+
+
 def _accuracy(result: Result) -> str:
-    summary = result.summary
-    if summary["gap"] < HALF_A_CENT:
-        return f"{played(summary)} No schedule is cheaper, to the cent."
-    words = f"{played(summary)} No schedule costs less than {money(summary['lower_bound'])}, so "
-    words += f"at most {money(summary['gap'])} more could be saved"
-    if summary["saving"] < HALF_A_CENT or headline.Spending.of(result).loses_load:
-        return f"{words}."
-    return f"{words} ({percent(summary['gap'], summary['saving'], 3)} of the saving)."
+    summary, bound = result.summary, money(result.summary["lower_bound"])
+    gap = f"at most {money(summary['gap'])} more could be saved"
+    if summary["saving"] >= HALF_A_CENT and not headline.Spending.of(result).loses_load:
+        gap += f" ({percent(summary['gap'], summary['saving'], 3)} of the saving)"
+    if summary.get("capped_steps"):
+        words = f"Without reselling, {gap}. With it, no schedule costs less than {bound}."
+    elif abs(summary.get("key_loss", 0.0)) >= HALF_A_CENT:
+        words = f"Under the key best, {gap} by other plans."
+    elif summary["gap"] < HALF_A_CENT:
+        words = "No schedule is cheaper, to the cent."
+    else:
+        words = f"No schedule costs less than {bound}, so {gap}."
+    if summary.get("alone_gap", 0.0) >= HALF_A_CENT:
+        words += f" The costs alone are at most {money(summary['alone_gap'])} above the least."
+    return f"{played(summary)} {words}{sharing_report.key_words(result)}"
 
 
 def _bills_table(result: Result) -> Table:
@@ -52,6 +66,8 @@ def _bills(result: Result) -> Section:
     players, summary = result.players, result.summary
     if not summary["agreed"]:
         rule = "Without an agreement, every site pays what it would pay alone."
+    elif not is_bargained(result):
+        rule = f"Together, the saving is shared by a rule. {rule_words(result)}"
     elif "price" in result.transfers:
         rule = (
             "Together, each site pays for its own use of the grid, and each pair of sites trades "
@@ -106,7 +122,7 @@ def _trade(result: Result) -> Section:
     if shown < len(result.players):
         caption += f" The {shown} sites that trade most are shown."
     blocks: list[Block] = [
-        "In each hour, sites with energy to spare supply those that are short. The largest flow "
+        "In each step, sites with energy to spare supply those that are short. The largest flow "
         f"is {number(energy_kwh)} kWh, from {seller} to {buyer}.",
         Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
     ]
@@ -193,10 +209,13 @@ def _assumptions(result: Result) -> list[str]:
     grid = scenario.grid
     assumptions = [
         "Loads, PV and prices are known ahead for the whole period, both alone and together.",
-        "Energy moves between the sites without losses or network charges.",
-        "The step is one hour, so peaks and trade within an hour are not seen.",
+        "Energy moves between the sites without losses"
+        + ("." if scenario.sharing else " or network charges."),
+        f"A step lasts {_step_minutes(result)} minutes, so peaks and trade within it are not seen.",
         "Batteries end no emptier than they began.",
     ]
+    if scenario.sharing:
+        assumptions.append("Tariffs are as given: without tiers, net metering or VAT of their own.")
     if grid.mode == "import-only":
         assumptions.append("Nothing can be exported; PV that nobody can use is curtailed.")
     if grid.mode == "islanded":
@@ -213,3 +232,7 @@ def _assumptions(result: Result) -> list[str]:
             "A diesel generator starts and stops at no cost, and its output cannot be thrown away."
         )
     return assumptions + run_assumptions(scenario.time.day_weights)
+
+
+def _step_minutes(result: Result) -> int:
+    return getattr(result.scenario.time, "step_minutes", 60)

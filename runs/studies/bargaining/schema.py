@@ -1,12 +1,13 @@
 """The scenario of a bargaining study."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
 from ....environment import Battery, Diesel
 from ....environment.finance import Finance
-from ....environment.settings import Count, Number, Positive, Settings
+from ....environment.settings import Count, Fraction, Number, Positive, Settings
 from ....negotiation.bargaining.scheduling import MAX_ROUNDS, TOLERANCE
 from ....negotiation.bargaining.search_trials import TRIALS
 from ....negotiation.bargaining.settlement import (
@@ -19,27 +20,54 @@ from ....negotiation.bargaining.splits import SplitName
 from ....negotiation.bargaining.uncertainty import Uncertainty
 from ....solvers.commitment.solve import CommitmentLimits
 from ...scenario.operation import OperatedScenario
-from ...scenario.schema import GridTable, MemberEntry, Pv
+from ...scenario.schema import MemberEntry, Pv
+from ...scenario.series import PowerSeries, Series
+from .tariffs import MeteredGridTable, SharingTable, SiteTariff
 
-Compared = Literal[SplitName, "uniform-prices", "grid-modes", "searches"]
+Compared = Literal[
+    SplitName, "uniform-prices", "grid-modes", "searches", "keys", "sharing-prices", "leaving"
+]
 
 
 class SiteEntry(MemberEntry):
     """A building with a load, and perhaps PV, a battery and a diesel generator."""
 
+    load: PowerSeries | None = None  # type: ignore[assignment]
+    """The demand. Needed unless `offtake` is given."""
+    offtake: PowerSeries | None = None
+    """What a smart meter shows as drawn from the grid, in place of `load` and `pv`."""
+    injection: PowerSeries | None = None
+    """What it shows as fed in. Both can be above zero in one step."""
     pv: Pv | None = None
     """Its PV output as a series, or panels under the weather: { capacity_kw, tilt, ... }."""
     battery: Battery | None = None
     diesel: Diesel | None = None
     bargaining_power: Positive = 1.0
     """The saving is shared in proportion to these."""
+    tariff: SiteTariff | None = None
+    key_share: Fraction | None = None
+    """Its share under `sharing.key`. Default: an equal part of what the others leave."""
+
+    @property
+    def demand(self) -> Series:
+        if (self.load is None) == (self.offtake is None):
+            raise ValueError("needs a load, or else an offtake, and only one of the two.")
+        return self.offtake if self.load is None else self.load  # type: ignore[return-value]
+
+    @model_validator(mode="after")
+    def _one_kind_of_data(self) -> Self:
+        if (self.pv if self.demand is self.offtake else self.injection) is not None:
+            raise ValueError(
+                "has load and pv, or else offtake and injection, which already hold its PV."
+            )
+        return self
 
 
 class BargainingTable(Settings):
     """How the sites negotiate."""
 
     settlement: SettlementKind = "payments"
-    """How money may move between the sites: freely, or as energy times a price for each pair."""
+    """The Nash split, by free payments or a price for each pair; or a rule that is billed."""
     transfer_prices: Annotated[tuple[Number, ...], Field(min_length=1)] = TRANSFER_PRICES
     """The prices per kWh from which each pair takes one. Default: those of Oladejo's thesis."""
     search: SearchName = "exact"
@@ -78,7 +106,8 @@ class BargainingTable(Settings):
 
 
 class BargainingScenario(OperatedScenario):
-    grid: GridTable
+    grid: MeteredGridTable
+    sharing: SharingTable | None = None
     finance: Finance = Finance()
     bargaining: BargainingTable = BargainingTable()
     sites: Annotated[tuple[SiteEntry, ...], Field(min_length=1)]
@@ -87,8 +116,62 @@ class BargainingScenario(OperatedScenario):
     def _keys_agree(self) -> Self:
         if self.operation is not None:
             self.bargaining.check_suits_daily_play()
+            check_one_plain_meter(self, self.sites)
+        self._check_meters()
         if "grid-modes" in self.bargaining.compare and self.grid.import_price is None:
             raise ValueError(
                 'bargaining.compare: "grid-modes" needs a tariff. Give grid.import_price.'
             )
         return self
+
+    def _check_meters(self) -> None:
+        grid, compare = self.grid, self.bargaining.compare
+        if self.sharing is None:
+            asked = [
+                f"sites.{s.name or place}.{key}"
+                for place, s in enumerate(self.sites, 1)
+                for key in _stated(s, "tariff", "key_share")
+            ]
+            asked += [
+                f'bargaining.compare = "{one}"'
+                for one in compare
+                if one in ("keys", "sharing-prices")
+            ]
+            if asked:
+                raise ValueError(
+                    f"{asked[0]}: is for sites with their own meters. Add a [sharing] table; "
+                    "without one, all sites are behind one meter."
+                )
+        elif grid.mode != "connected" or grid.limit_kw is not None or "grid-modes" in compare:
+            clash = f'grid.mode = "{grid.mode}"' if grid.mode != "connected" else "grid.limit_kw"
+            clash = 'the comparison "grid-modes"' if "grid-modes" in compare else clash
+            raise ValueError(
+                f"[sharing] cannot be used with {clash}: sites with their own meters each draw and "
+                "feed in any amount, and have no common connection. Remove one of the two."
+            )
+
+
+def check_one_plain_meter(scenario: OperatedScenario, sites: Sequence[SiteEntry]) -> None:
+    """Days are played behind one meter that is billed on energy alone."""
+    asked = ["[sharing]"] * (getattr(scenario, "sharing", None) is not None)
+    asked += [
+        f"grid.{key}"
+        for key in ("peak_charge", "fee_per_month")
+        if getattr(dict(scenario)["grid"], key)
+    ]
+    asked += [
+        f"sites.{s.name or place}.{key}"
+        for place, s in enumerate(sites, 1)
+        for key in _stated(s, "tariff", "key_share", "injection")
+    ]
+    if asked:
+        raise ValueError(
+            f"{asked[0]} cannot be used in a community study or with [operation], whose days are "
+            "played behind one meter and billed on energy alone. Use a bargaining study without "
+            "[operation]."
+        )
+
+
+def _stated(site: SiteEntry, *keys: str) -> list[str]:
+    tables = [dict(site), *(site.per_column or {}).values()]
+    return [key for key in keys if any(table.get(key) is not None for table in tables)]

@@ -1,5 +1,9 @@
 """From a bargaining scenario to its model, and from that to its findings."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from ....agents import SiteData
 from ....negotiation import BargainingModel
 from ...scenario.inputs import Inputs
@@ -9,14 +13,22 @@ from .comparisons import Compared, Comparisons
 from .report import answer, page
 from .schema import BargainingScenario, SiteEntry
 from .tables import deal_findings
+from .tariffs import environment_of
 
 
 def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
     key = f"sites.{entry.name}"
+    load_kw, overlap_kw = inputs.member_load_kw(entry, key), None
+    pv_kw = 0.0 if entry.pv is None else inputs.output_kw(entry.pv, f"{key}.pv")
+    if entry.injection is not None:
+        injection_kw = inputs.output_kw(entry.injection, f"{key}.injection")
+        overlap_kw = np.minimum(load_kw, injection_kw)
+        load_kw, pv_kw = load_kw - overlap_kw, injection_kw - overlap_kw
     return SiteData(
         name=str(entry.name),
-        load_kw=inputs.member_load_kw(entry, key),
-        pv_kw=0.0 if entry.pv is None else inputs.output_kw(entry.pv, f"{key}.pv"),
+        load_kw=load_kw,
+        pv_kw=pv_kw,
+        overlap_kw=overlap_kw,
         battery=entry.battery,
         bargaining_power=entry.bargaining_power,
         diesel=entry.diesel,
@@ -29,11 +41,11 @@ class BargainingStudy(BargainingModel):
     def __init__(self, scenario: BargainingScenario, inputs: Inputs, options: ModelOptions) -> None:
         asked = scenario.bargaining
         super().__init__(
-            inputs.environment(scenario.grid),
+            environment_of(inputs, scenario.grid, scenario.sharing, scenario.sites),
             [site_data(entry, inputs) for entry in scenario.sites],
             tolerance=asked.tolerance,
             max_rounds=asked.max_rounds,
-            settlement=asked.settlement,
+            settlement=options.split_rule or asked.settlement,
             transfer_prices=asked.transfer_prices,
             search=asked.search,
             commitment_tolerance=asked.commitment_tolerance,
@@ -41,26 +53,19 @@ class BargainingStudy(BargainingModel):
             agent_classes=options.agent_classes,
             seed=scenario.seed,
             trace=options.trace,
+            exact_up_to_sites=asked.exact_up_to_sites,
+            sampled_orders=asked.sampled_orders,
         )
-        self._work = Comparisons(scenario, self).work_out()
+        self._comparisons = Comparisons(scenario, self)
         self.compared = Compared({}, {}, {}, [])
-        self._words: str | None = None
 
-    @property
-    def progress(self) -> str:
-        return self._words or super().progress
+    def _conclude(self) -> None:
+        super()._conclude()
+        self._aside, self.running = self._compare(), True
 
-    def step(self) -> None:
-        if not self.running:
-            return
-        if self.outcome is None:
-            super().step()
-        if self.outcome is not None:
-            try:
-                self._words, self.running = next(self._work), True
-            except StopIteration as end:
-                self.compared, self._words, self.running = end.value, None, False
-                self.notes += self.compared.notes
+    def _compare(self) -> Iterator[str]:
+        self.compared = yield from self._comparisons.work_out()
+        self.notes += self.compared.notes
 
 
 def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:

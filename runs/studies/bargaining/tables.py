@@ -1,5 +1,6 @@
 """The figures and tables of a finished bargaining model."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +12,11 @@ from ....environment.devices.pv import PvArray
 from ....environment.finance import Finance
 from ....negotiation import BargainingModel
 from ....negotiation.bargaining.outcome import BargainingOutcome, play_out
+from ....negotiation.bargaining.splits import Splits
 from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ..study import Findings
+from .bill_tables import bills_table, costs_table, saving_parts
 from .schema import BargainingScenario, SiteEntry
 
 _ENERGIES = ("load", "pv", "curtailed", "diesel", "import", "export", "bought", "sold", "unserved")
@@ -41,13 +44,16 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     )
     total = {column: float(players[column].sum()) for column in players.columns[1:]}
     spared_kwh = total["alone_unserved_kwh"] - total["unserved_kwh"]
+    costs = costs_table(outcome)
     figures = {
         "agreed": outcome.agreed,
         "alone_cost": total["alone_cost"],
         "joint_cost": total["cost"],
         "lower_bound": model.lower_bound,
         "saving": total["gain"],
-        "gap": max(total["cost"] - model.lower_bound, 0.0),
+        "gap": model.gap,
+        **saving_parts(costs),
+        **_terms(model, outcome),
         "fixed_cost": total["fixed_cost"],
         "total_cost": total["cost"] + total["fixed_cost"],
         "money_saving": total["gain"] - model.environment.grid.lost_load_price * spared_kwh,
@@ -70,7 +76,10 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "transfers.csv": transfers,
         "hours.parquet": hours_table(clock, names, hourly),
         "ledger.csv": outcome.ledger.to_frame(),
+        "costs.csv": costs,
     }
+    if clock.day_weights is None:
+        tables["bills.csv"] = bills_table(outcome, clock, names)
     return Findings(figures, tables)
 
 
@@ -102,7 +111,7 @@ def mode_rows(model: BargainingModel, fixed_cost: float) -> list[dict[str, Any]]
     alone = play_out(environment, model.sites)
     for outcome, gap in (
         (alone, sum(site.alone_gap for site in model.sites)),
-        (model.outcome, max(model.outcome.cost.sum() - model.lower_bound, 0.0)),
+        (model.outcome, model.gap),
     ):
         hourly, health = outcome.flows, _battery_health(model, outcome)
         energies = ("import", "export", "diesel", "unserved", "curtailed")
@@ -123,8 +132,33 @@ def mode_rows(model: BargainingModel, fixed_cost: float) -> list[dict[str, Any]]
     return rows
 
 
+def fair_price_figures(splits: Splits) -> dict[str, float | None]:
+    """Both are None if no flat price leaves nobody worse off, or if nothing is shared."""
+    ends = splits.fair_prices() or (np.nan, np.nan)
+    names = "lowest_sharing_price", "highest_sharing_price"
+    return {name: end if np.isfinite(end) else None for name, end in zip(names, ends, strict=True)}
+
+
+def _terms(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Any]:
+    kind = model.settlement_rules.kind
+    terms: dict[str, Any] = {"settlement": "own rule" if callable(kind) else kind}
+    if callable(kind):
+        terms["split_rule"] = (kind.__doc__ or "").strip().partition("\n")[0] * inspect.isroutine(
+            kind
+        )
+    if steps := model.certificate.capped_steps:
+        terms["capped_steps"] = steps
+    if model.environment.sharing:
+        terms["key_loss"] = model.schedule.key_loss if model.schedule and outcome.agreed else 0.0
+        if model.schedule:
+            terms |= fair_price_figures(Splits(model))
+    return terms
+
+
 def _solver_gaps(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, float]:
     gaps = {"settlement_gap": model.settlement.gap} if outcome.agreed else {}
+    if alone_gap := model.scheduling.alone_gap:
+        gaps["alone_gap"] = alone_gap
     if commitment := model.scheduling.commitment:
         gaps["commitment_gap"] = float(commitment.cost - commitment.bound)
     return gaps

@@ -4,11 +4,29 @@ from ...results.result import Result
 
 _TITLES = {
     "nash": "Nash (the deal)",
+    "key pro rata": "Key pro-rata",
+    "key multi round": "Key multi-round",
+    "mid market": "Mid-market",
+    "kalai smorodinsky": "Kalai-Smorodinsky",
     "kalai-smorodinsky": "Kalai-Smorodinsky",
     "tlbo": "TLBO",
     "pso": "PSO",
     "ga": "GA",
     "lambda": "Lambda iteration",
+}
+_RULE_WORDS = {
+    "payments": "The deal needs everyone's consent, so the saving is shared in proportion to the "
+    "members' bargaining powers, whatever their size (the Nash bargaining solution).",
+    "transfer-prices": "Each pair of members trades at one price from a list, chosen to share the "
+    "saving as nearly in proportion to bargaining power as it can.",
+    "sharing-price": "Buyers pay sellers the sharing price for each kWh, and nothing else moves, "
+    "so a member's gain follows from what it buys and sells.",
+    "shapley": "Each member gains what it adds to the saving, on average, when the members join "
+    "one by one (the Shapley value).",
+    "nucleolus": "The gains make the strongest reason that any group has to leave as weak as it "
+    "can be (the nucleolus).",
+    "market": "Each member pays what its energy is worth to the group in each step (the market "
+    "split).",
 }
 
 
@@ -16,11 +34,27 @@ def title_of(name: str) -> str:
     return _TITLES.get(name, name.capitalize().replace("Uniform", "Uniform price"))
 
 
+def is_bargained(result: Result) -> bool:
+    """Whether the bills are the Nash split. Earlier releases knew no other, and do not say."""
+    return result.summary.get("settlement", "payments") in ("payments", "transfer-prices")
+
+
 def gain_columns(result: Result) -> dict[str, str]:
     """The columns of `players` that hold a split, with their titles."""
-    columns = {"gain": title_of("nash")} if result.summary["agreed"] else {}
+    columns = (
+        {"gain": title_of("nash") if is_bargained(result) else "The deal"}
+        if result.summary["agreed"]
+        else {}
+    )
     return columns | {
-        column: title_of(column.removeprefix("gain_").replace("_", "-"))
+        column: title_of(column.removeprefix("gain_").replace("_", " "))
         for column in result.players.columns
         if column.startswith("gain_")
     }
+
+
+def rule_words(result: Result) -> str:
+    """Why each member's share is what it is, without any member's figures."""
+    if (kind := result.summary.get("settlement", "payments")) == "own rule":
+        return f"It is the group's own rule. {result.summary['split_rule']}".strip()
+    return _RULE_WORDS[kind]

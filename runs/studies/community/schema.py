@@ -8,8 +8,8 @@ from ....environment.finance import Finance
 from ....environment.settings import Flag, NotNegative
 from ....negotiation.community.data import Operation
 from ...scenario.operation import OperatedScenario
-from ...scenario.schema import GridTable
-from ..bargaining.schema import BargainingTable, SiteEntry
+from ..bargaining.schema import BargainingTable, SiteEntry, check_one_plain_meter
+from ..bargaining.tariffs import MeteredGridTable, SharingTable
 from ..pricing.schema import OperatorTable, PricingTable, TariffTable, UserEntry
 from ..sizing.schema import SizingTerms
 from ..sizing.units import UnitEntries
@@ -28,7 +28,9 @@ class CommunitySizingTable(SizingTerms):
 
 class CommunityScenario(OperatedScenario):
     operation: Operation = Operation()
-    grid: GridTable
+    grid: MeteredGridTable
+    sharing: SharingTable | None = None
+    """Refused: a community is behind one meter."""
     finance: Finance = Finance()
     sites: tuple[SiteEntry, ...] = ()
     bargaining: BargainingTable = BargainingTable()
@@ -58,6 +60,7 @@ class CommunityScenario(OperatedScenario):
         if self.units and self.sizing is None:
             raise ValueError("sizing: is missing. Units need it; add [sizing] with a price.")
         self.bargaining.check_suits_daily_play()
+        check_one_plain_meter(self, self.sites)
         return self
 
 

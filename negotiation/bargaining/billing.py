@@ -1,0 +1,106 @@
+"""From the flows and the agreed payments to each site's bills and the ledger."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...agents import Site
+from ...agents.bargaining.operator import OPERATOR
+from ...environment import Clock, Environment
+from ...environment.accounting import bills
+from ...environment.accounting.bills import Line, amounts_of, meter_lines
+from ...environment.accounting.exchange import Exchange
+from ...environment.accounting.ledger import GRID, Ledger
+from ...environment.accounting.meters import sharing_price
+from ...solvers.arrays import Floats, shares_of
+
+_ALL = slice(None)
+
+
+def lines_alone(sites: Sequence[Site]) -> list[Line]:
+    lines = list(_wear_lines(sites, [site.alone_battery_kw for site in sites]))
+    for row, site in enumerate(sites):
+        lines += meter_lines(
+            site.premises.grid, site.environment.clock, site.alone_exchange(), slice(row, row + 1)
+        )
+    return lines
+
+
+def lines_together(
+    environment: Environment,
+    sites: Sequence[Site],
+    flows: Exchange,
+    payments: Floats,
+    pair_prices: Floats | None,
+) -> list[Line]:
+    """Energy between members is shown at the pairs' prices or the sharing price.
+
+    Whatever else the split moves is the settlement, which is spread over the months by their hours.
+    """
+    clock, names = environment.clock, [site.name for site in sites]
+    lines: list[Line] = []
+    if sharing := environment.sharing:
+        for row, name in enumerate(names):
+            meter = sharing.meters[name]
+            lines += meter_lines(meter.grid, clock, flows.of_row(row), slice(row, row + 1), meter)
+    else:
+        lines += meter_lines(environment.grid, clock, flows, _ALL)
+    if pair_prices is None:
+        buying = selling = sharing_price(environment, names, flows)
+    else:
+        pair_prices = np.nan_to_num(pair_prices)
+        buying, selling = (pair_prices @ shares_of(kw) for kw in (flows.sold_kw, flows.bought_kw))
+    for item, power_kw, price in (
+        (bills.BOUGHT, flows.bought_kw, buying),
+        (bills.SOLD, flows.sold_kw, -selling),
+    ):
+        lines.append(
+            Line(
+                item,
+                "kWh",
+                _ALL,
+                clock.sums(power_kw, "month"),
+                clock.sums(power_kw * price, "month"),
+            )
+        )
+    months = np.outer(np.ones(len(sites)), clock.sums(clock.months_per_hour, "month"))
+    rest = payments - amounts_of(_paid(lines), months.shape).sum(axis=1)
+    if np.abs(rest).max() > 1e-12 * np.abs(payments).sum():
+        lines.append(
+            Line(bills.SETTLEMENT, "month", _ALL, months, np.outer(rest, shares_of(months[0])))
+        )
+    return [*lines, *_wear_lines(sites, [site.joint_battery_kw for site in sites])]
+
+
+def ledger_of(clock: Clock, names: Sequence[str], lines: Sequence[Line]) -> Ledger:
+    """Each month the operator pays the grid, and each site pays the operator and for its fuel."""
+    ledger, shape = Ledger(), (len(names), len(clock.bill_days))
+    to_grid: dict[str, Floats] = defaultdict(lambda: np.zeros(shape[1]))
+    for line in _paid(lines):
+        if line.item not in bills.MEMBER_ITEMS:
+            to_grid[line.item] += line.amount.sum(axis=0)
+    paid, fuel = (
+        amounts_of(_paid(lines), shape),
+        amounts_of([one for one in lines if one.item == bills.FUEL], shape),
+    )
+    for month, day in enumerate(clock.bill_days):
+        for item, amounts in to_grid.items():
+            ledger.record(day, OPERATOR, GRID, item, amounts[month])
+        for row, name in enumerate(names):
+            ledger.record(day, name, GRID, bills.FUEL, fuel[row, month])
+            ledger.record(day, name, OPERATOR, "energy", paid[row, month])
+    return ledger
+
+
+def _paid(lines: Sequence[Line]) -> list[Line]:
+    return [line for line in lines if line.item not in bills.OWN_ITEMS]
+
+
+def _wear_lines(sites: Sequence[Site], batteries_kw: Sequence[Floats]) -> Iterator[Line]:
+    for row, (site, power_kw) in enumerate(zip(sites, batteries_kw, strict=True)):
+        if (wear := site.device.wear(power_kw)) is not None:
+            rates = np.array([np.maximum(-power_kw, 0.0), wear])[:, None]
+            yield Line(
+                bills.WEAR, "kWh", slice(row, row + 1), *site.environment.clock.sums(rates, "month")
+            )

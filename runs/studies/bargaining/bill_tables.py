@@ -1,0 +1,74 @@
+"""The bills of a finished bargaining model, and what they say of where the saving comes from."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ....environment import Clock
+from ....environment.accounting import bills
+from ....negotiation.bargaining.outcome import BargainingOutcome
+
+PARTS = ("energy", "charges", "peaks", "fees")
+_PART_OF = {
+    bills.CHARGE: "charges",
+    bills.REWARD: "charges",
+    bills.FEE: "fees",
+    bills.MEMBER_FEE: "fees",
+}
+
+
+def bills_table(outcome: BargainingOutcome, clock: Clock, names: Sequence[str]) -> pd.DataFrame:
+    """A row for each site, month, case and item that has a quantity or an amount."""
+    months, everyone = np.array([f"{day:%Y-%m}" for day in clock.bill_days]), np.arange(len(names))
+    lines, pieces = [*outcome.alone_lines, *outcome.lines], []
+    for number, line in enumerate(lines):
+        rows, columns = at = np.nonzero((line.quantity != 0) | (line.amount != 0))
+        pieces.append(
+            [
+                everyone[line.rows][rows],
+                columns,
+                0 * rows + number,
+                line.quantity[at],
+                line.amount[at] + 0.0,
+            ]
+        )
+    site, month, numbers, quantity, amount = (
+        np.concatenate(column) for column in zip(*pieces, strict=True)
+    )
+    table = pd.DataFrame(
+        {
+            "name": pd.Series(names).array[site],
+            "month": months[month],
+            "case": np.where(numbers < len(outcome.alone_lines), "alone", "together"),
+            "item": np.array([line.item for line in lines])[numbers],
+            "quantity": quantity,
+            "unit": np.array([line.unit for line in lines])[numbers],
+            "amount": amount,
+        }
+    )
+    return table.iloc[np.lexsort([numbers, month, site])].reset_index(drop=True)
+
+
+def costs_table(outcome: BargainingOutcome) -> pd.DataFrame:
+    """The whole group's cost by item. What members pay each other cancels."""
+    totals: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for case, lines in enumerate([outcome.alone_lines, outcome.lines]):
+        for line in lines:
+            if line.item not in bills.MEMBER_ITEMS:
+                totals[line.item][case] += float(line.amount.sum())
+    rows = [
+        (_part_of(item), item, alone, together, alone - together)
+        for item, (alone, together) in totals.items()
+    ]
+    rows.sort(key=lambda row: PARTS.index(row[0]))
+    return pd.DataFrame(rows, columns=["part", "item", "alone", "together", "saving"])
+
+
+def saving_parts(costs: pd.DataFrame) -> dict[str, float]:
+    return {f"saving_{part}": float(costs["saving"][costs["part"] == part].sum()) for part in PARTS}
+
+
+def _part_of(item: str) -> str:
+    return "peaks" if item.startswith(bills.PEAK) else _PART_OF.get(item, "energy")

@@ -1,0 +1,115 @@
+"""The parts of a bargaining report on meters, charges, keys and sharing prices."""
+
+from typing import cast
+
+import pandas as pd
+
+from ...reporting.page import Block, Section, Table
+from ...reporting.words import HALF_A_CENT, money, number
+from ...results.result import Result
+from .bill_tables import PARTS
+from .schema import BargainingScenario
+
+_PART_TITLES = {
+    "energy": "Energy",
+    "charges": "Charges on sharing",
+    "peaks": "Peaks",
+    "fees": "Fees",
+}
+
+
+def saving_section(result: Result) -> Section:
+    blocks: list[Block] = [_meters(result)]
+    if "costs.csv" in result.tables:
+        blocks.append(parts_table(result))
+    if "lowest_sharing_price" in result.summary and result.summary["transfer_kwh"]:
+        blocks.append(fair_prices(result))
+    return Section("Where the saving comes from", blocks)
+
+
+def parts_table(result: Result) -> Table:
+    amounts = ["alone", "together", "saving"]
+    parts = result.costs.groupby("part")[amounts].sum().reindex(PARTS, fill_value=0.0)
+    titles = _PART_TITLES | ({"charges": "Reward for sharing"} if is_rewarded(result) else {})
+    rows = [[titles[str(part)], *map(money, row)] for part, row in parts.iterrows()]
+    caption = "Energy is imports less exports, and any fuel, battery wear and load not served."
+    return Table(
+        ["Part", "Alone", "Together", "Saved"], rows, ["All", *map(money, parts.sum())], caption
+    )
+
+
+def is_rewarded(result: Result) -> bool:
+    sharing = cast(BargainingScenario, result.scenario).sharing
+    return sharing is not None and sharing.reward is not None
+
+
+def fair_prices(result: Result) -> str:
+    ends = _range(result.summary["lowest_sharing_price"], result.summary["highest_sharing_price"])
+    if ends == "none":
+        return "There is no flat sharing price at which every member is as well off as alone."
+    return f"If members only paid each other one flat price per kWh, nobody would lose from {ends}."
+
+
+def key_words(result: Result) -> str:
+    """What the registered key costs; nothing under the best one."""
+    sharing, loss = (
+        cast(BargainingScenario, result.scenario).sharing,
+        result.summary.get("key_loss", 0.0),
+    )
+    if sharing is None or abs(loss) < HALF_A_CENT:
+        return ""
+    if loss > 0:
+        return f' The key "{sharing.key}" costs {money(loss)} against the best matching.'
+    return (
+        f' The key "{sharing.key}" saves {money(-loss)} more than the best matching of net '
+        "readings, because it also shares what a meter draws and feeds in within one step."
+    )
+
+
+def keys_table(result: Result) -> Table:
+    rows = [
+        [key, number(kwh), money(saving), money(loss), _range(lowest, highest)]
+        for key, kwh, saving, loss, lowest, highest in result.tables["keys.csv"].to_numpy()
+    ]
+    return Table(["Key", "kWh shared", "Saving", "Lost against best", "Fair flat prices"], rows)
+
+
+def compared_sections(result: Result) -> list[Section]:
+    sections = []
+    if "keys.csv" in result.tables:
+        words = (
+            "The same meter readings are shared by each key. A flat price per kWh is fair if it "
+            "leaves nobody worse off than alone."
+        )
+        sections.append(Section("What each key would save", [words, keys_table(result)]))
+    if "others_lose" in result.players:
+        words = (
+            "Without a site, the group's saving falls by what that site adds. Part of that was its "
+            "own gain, and the others lose the rest. A negative loss means that they would be "
+            "better off without it."
+        )
+        columns = {"contribution": "Adds", "gain": "Its own gain", "others_lose": "The others lose"}
+        table = Table.of_members("Site", result.players, columns)
+        sections.append(Section("If one site left", [words, Table(table.headings, table.rows)]))
+    return sections
+
+
+def _range(lowest: float | None, highest: float | None) -> str:
+    return "none" if pd.isna(lowest) or pd.isna(highest) else f"{lowest:.4f} to {highest:.4f}"
+
+
+def _meters(result: Result) -> str:
+    scenario = cast(BargainingScenario, result.scenario)
+    if scenario.grid.mode == "islanded":
+        return "All sites are taken to be on one private network, as if behind one meter."
+    if scenario.sharing is None:
+        return (
+            "All sites are taken to be behind one meter, so energy between them bears no network "
+            "charges or taxes. Homes with their own meters save less: add a [sharing] table."
+        )
+    scheme = (
+        "Its supplier bills every kWh, and the buyer of a shared one gets a reward."
+        if is_rewarded(result)
+        else "A shared kWh bypasses the suppliers, and its buyer pays the sharing charge."
+    )
+    return f"Each site keeps its own meter and tariff. {scheme}{key_words(result)}"

@@ -1,0 +1,133 @@
+"""A page for each member, which holds no other member's figures."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ....environment.accounting import bills
+from ....environment.errors import InputError, suggest
+from ....solvers.arrays import Floats
+from ...reporting.html import render_page
+from ...reporting.page import Block, Page, Section, Table
+from ...reporting.words import HALF_A_CENT, money, number, period
+from ...results.result import Result
+from .titles import rule_words
+
+_LONGEST_FILE_NAME = 60
+_DEVICE_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
+
+
+def statements(result: Result, members: Sequence[str] | None = None) -> Iterator[tuple[str, str]]:
+    """The file name and the HTML of those members' pages, or of everyone's."""
+    if "bills.csv" not in result.tables:
+        raise InputError(
+            "this result has no bills.csv, from which statements are made. Run its scenario again, "
+            "on real days rather than time.day_weights."
+        )
+    files = file_names(list(result.players["name"]))
+    for unknown in set(members or ()) - set(files):
+        raise InputError(f"no member is named '{unknown}'. {suggest(unknown, files)}")
+    own_rows = result.bills.groupby("name").indices
+    for name in members or files:
+        yield files[name], _statement(result, name, result.bills.iloc[own_rows.get(name, [])])
+
+
+def file_names(names: Sequence[str]) -> dict[str, str]:
+    """Letters and digits of any script are kept. No two differ by case alone."""
+    taken: set[str] = set()
+    files = {}
+    for name in names:
+        kept = "".join(c if unicodedata.category(c)[0] in "LMN" or c == "_" else " " for c in name)
+        stem = "-".join(kept.split())[:_LONGEST_FILE_NAME] or "member"
+        stem = file = f"{stem}-member" if _DEVICE_NAMES.fullmatch(stem) else stem
+        count = 1
+        while file.casefold() in taken:
+            file = f"{stem}-{(count := count + 1)}"
+        taken.add(file.casefold())
+        files[name] = f"{file}.html"
+    return files
+
+
+def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
+    summary = result.summary
+    alone, together = (own["amount"][own["case"] == case].sum() for case in ("alone", "together"))
+    gain = alone - together
+    change = (
+        f"{money(abs(gain))} {'less' if gain > 0 else 'more'} than"
+        if abs(gain) >= HALF_A_CENT
+        else "the same as"
+    )
+    paying = f"pay {money(together)}" if together >= 0 else f"earn {money(-together)}"
+    if together < 0 and abs(gain) >= HALF_A_CENT:
+        change = f"{money(abs(gain))} {'better' if gain > 0 else 'worse'} than"
+    sentence = f"In the community you {paying} over {period(summary)}, which is {change} alone."
+    figures = [
+        (money(alone), "alone"),
+        (money(together), "in the community"),
+        (money(abs(gain)), "your gain" if gain > -HALF_A_CENT else "your loss"),
+    ]
+    why = (
+        rule_words(result)
+        if summary["agreed"]
+        else "There is no agreement, so you pay what you would pay alone."
+    )
+    if summary["agreed"] and (own["item"] == bills.SETTLEMENT).any():
+        why += " The settlement is the payment that brings your bill to that share."
+    sections = [Section("Why this is your share", [why])]
+    months = [(f"{pd.Timestamp(str(month)):%B %Y}", rows) for month, rows in own.groupby("month")]
+    if len(months) > 1:
+        sections.append(Section("Month by month", [_by_month(months)]))
+        sections.append(Section("The whole period", _by_item(own)))
+    sections += [Section(month, _by_item(rows)) for month, rows in months]
+    start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
+    particulars = (
+        f"A simulation of {period(summary)} from {start:%d %B %Y}, not an invoice. Prices are "
+        "averages, and a negative amount is paid to you."
+    )
+    title = " · ".join(filter(None, [f"Statement for {name}", result.scenario.title]))
+    notes = [] if summary["converged"] else ["The plans are not proven to be the cheapest."]
+    return render_page(
+        title, Page(sentence, figures, sections, []), notes, particulars, summary["converged"]
+    )
+
+
+def _by_month(months: Sequence[tuple[str, pd.DataFrame]]) -> Table:
+    rows = []
+    for month, own in months:
+        alone, together = (
+            own["amount"][own["case"] == case].sum() for case in ("alone", "together")
+        )
+        rows.append({"name": month, "alone": alone, "together": together, "gain": alone - together})
+    return Table.of_members(
+        "Month", pd.DataFrame(rows), {"alone": "Alone", "together": "Together", "gain": "Gain"}
+    )
+
+
+def _by_item(own: pd.DataFrame) -> list[Block]:
+    tables: list[Block] = []
+    for case, heading in ("alone", "Alone"), ("together", "In the community"):
+        totals: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(2))
+        for _, _, its_case, item, quantity, unit, amount in own.to_numpy():
+            if its_case == case:
+                totals[item, unit] += quantity, amount
+        rows = [_row(*what, *total) for what, total in totals.items()]
+        footer = ["Total", "", "", money(sum(amount for _, amount in totals.values()))]
+        tables.append(Table([heading, "Quantity", "Price", "Amount"], rows, footer))
+    return tables
+
+
+def _row(item: str, unit: str, quantity: float, amount: float) -> list[str]:
+    if item == bills.SETTLEMENT or quantity < HALF_A_CENT:
+        return [item.capitalize(), "", "", money(amount)]
+    paid_to_member = item in (bills.EXPORT, bills.SOLD, bills.REWARD)
+    price = number((-amount if paid_to_member else amount) / quantity, 4 if unit == "kWh" else 2)
+    return [
+        item.capitalize(),
+        f"{number(quantity, 1 if unit == 'kWh' else 2)} {unit}",
+        price,
+        money(amount),
+    ]

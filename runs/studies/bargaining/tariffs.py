@@ -1,0 +1,160 @@
+"""The tables of a scenario that say what meters cost, and the environment that they make."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Protocol, Self
+
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+
+from ....environment import Environment, Grid, InputError
+from ....environment.settings import LARGEST, NotNegative, Settings
+from ....environment.tariffs.keys import Key
+from ....environment.tariffs.peak_charge import PeakCharge
+from ....environment.tariffs.sharing import Meter, Sharing
+from ....solvers.arrays import Floats
+from ...scenario.inputs import Inputs
+from ...scenario.schema import GridTable
+from ...scenario.series import PriceSeries, Series
+
+MID_MARKET: Literal["mid-market"] = "mid-market"
+_NEVER_SHED = 2 * LARGEST
+# Shares are registered to four decimals, so each may be this much too high.
+_ROUNDED_SHARE = 5e-5
+_PRICE: TypeAdapter[Series] = TypeAdapter(PriceSeries)
+
+
+def _series_or_mid_market(value: Any, info: ValidationInfo) -> Series | str:
+    if not isinstance(value, str):
+        return _PRICE.validate_python(value, context=info.context)
+    if value != MID_MARKET:
+        raise ValueError(f'must be a price per kWh or "{MID_MARKET}", not {value!r}.')
+    return value
+
+
+PeakCharges = Annotated[
+    tuple[PeakCharge, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, dict | PeakCharge) else given),
+]
+
+
+class MeteredGridTable(GridTable):
+    """The connection to the public grid; with `[sharing]`, the tariff of each site's own meter."""
+
+    peak_charge: PeakCharges = ()
+    """A table, or a list of them. It falls on the one connection, or on each site's own meter."""
+    fee_per_month: NotNegative = 0.0
+    """A fixed fee, for the one connection or for each site's own meter."""
+
+
+class SiteTariff(Settings):
+    """What differs at this site's own meter. It needs `[sharing]`."""
+
+    import_price: PriceSeries | None = None
+    """Default: that of `[grid]`."""
+    export_price: PriceSeries | None = None
+    """Default: that of `[grid]`."""
+    peak_charge: PeakCharges | None = None
+    """Default: that of `[grid]`. An empty list is none."""
+    fee_per_month: NotNegative | None = None
+    """Default: that of `[grid]`."""
+    sharing_charge: PriceSeries | None = None
+    """Default: `sharing.charge`."""
+
+
+class SharingTable(Settings):
+    """With this table, even empty, each site keeps its own meter."""
+
+    charge: PriceSeries | None = None
+    """All that the buyer still pays on a shared kWh: network charges and taxes. Default: 0."""
+    reward: PriceSeries | None = None
+    """In place of a charge: suppliers bill every kWh, and the buyer of a shared one gets this."""
+    fee_per_month: NotNegative = 0.0
+    """What each member pays for belonging to the group."""
+    key: Key = "best"
+    """How each step's injection is shared on the bills. Plans are made for "best"."""
+    price: Annotated[Series | Literal["mid-market"], PlainValidator(_series_or_mid_market)] = (
+        MID_MARKET
+    )
+    """What buyers pay sellers for a kWh; "mid-market" is halfway between their tariffs."""
+
+    @model_validator(mode="after")
+    def _charge_or_reward(self) -> Self:
+        if self.charge is not None and self.reward is not None:
+            raise ValueError("has both a charge and a reward, which are two schemes. Give one.")
+        return self
+
+
+class Member(Protocol):
+    name: str | None
+    tariff: SiteTariff | None
+    key_share: float | None
+
+
+def environment_of(
+    inputs: Inputs, table: MeteredGridTable, sharing: SharingTable | None, members: Sequence[Member]
+) -> Environment:
+    if sharing:
+        # An own meter takes any amount, so nothing is shed however dear a kWh is.
+        table = table.model_copy(update={"lost_load_price": _NEVER_SHED})
+    environment = inputs.environment(table)
+    grid = replace(
+        environment.grid, peak_charges=table.peak_charge, fee_per_month=table.fee_per_month
+    )
+    if sharing is None:
+        return replace(environment, grid=grid)
+    if sharing.reward is None:
+        per_kwh = inputs.hourly(sharing.charge or 0.0, "sharing.charge")
+    else:
+        per_kwh = inputs.hourly(sharing.reward, "sharing.reward")
+    meters = {str(one.name): _meter(one, inputs, grid, sharing, per_kwh) for one in members}
+    price = (
+        None if isinstance(sharing.price, str) else inputs.hourly(sharing.price, "sharing.price")
+    )
+    return replace(
+        environment,
+        grid=grid,
+        sharing=Sharing(meters, sharing.key, _key_shares(members, sharing.key), price),
+    )
+
+
+def _meter(
+    member: Member, inputs: Inputs, grid: Grid, sharing: SharingTable, per_kwh: Floats
+) -> Meter:
+    tariff, key = member.tariff or SiteTariff(), f"sites.{member.name}.tariff"
+
+    def own(name: str, usual: Floats) -> Floats:
+        series = getattr(tariff, name)
+        return usual if series is None else inputs.hourly(series, f"{key}.{name}")
+
+    if member.tariff:
+        grid = replace(
+            grid,
+            import_price=own("import_price", grid.import_price),
+            export_price=own("export_price", grid.export_price),
+            peak_charges=grid.peak_charges if tariff.peak_charge is None else tariff.peak_charge,
+            fee_per_month=grid.fee_per_month
+            if tariff.fee_per_month is None
+            else tariff.fee_per_month,
+        )
+    if sharing.reward is None:
+        return Meter.charged(grid, own("sharing_charge", per_kwh), sharing.fee_per_month)
+    if tariff.sharing_charge is not None:
+        raise InputError(f"{key}.sharing_charge: sharing.reward takes the place of any charge.")
+    return Meter.rewarded(grid, per_kwh, sharing.fee_per_month)
+
+
+def _key_shares(members: Sequence[Member], key: Key) -> dict[str, float]:
+    """Those who state no share have equal parts of what the others leave."""
+    stated = [one.key_share for one in members if one.key_share is not None]
+    total, unstated = sum(stated), len(members) - len(stated)
+    if total > 1 + _ROUNDED_SHARE * len(stated):
+        raise InputError(
+            f"sites: the key_share values add up to {total:g}. They must not exceed 1."
+        )
+    if not (total or unstated) and key not in ("best", "pro-rata"):
+        raise InputError(f'sites: every key_share is 0, so the key "{key}" would share nothing.')
+    rest = max(1 - total, 0.0) / (unstated or 1)
+    return {
+        str(one.name): (rest if one.key_share is None else one.key_share) / max(total, 1.0)
+        for one in members
+    }
