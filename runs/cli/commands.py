@@ -75,6 +75,26 @@ def run(
 
 
 @app.command()
+def statements(
+    results: Annotated[Path, typer.Argument(help="The results folder of a bargaining run.")],
+    member: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Whose page to write. Default: all.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: RESULTS-statements.")
+    ] = None,
+) -> None:
+    """Write a page for each member with its own bills, to print and hand out."""
+    from ..reporting.words import counted
+    from ..results.result import open_run
+
+    with _bad_input_exits():
+        folder = out or Path(f"{results.expanduser().resolve()}-statements")
+        written = open_run(results).save_statements(folder, member or None)
+    typer.echo(f"Wrote {counted(len(written), 'statement')} in {folder}.")
+
+
+@app.command()
 def new(
     case: Annotated[str, typer.Argument(help=f"One of: {', '.join(case_names())}.")],
     folder: Annotated[

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from ...environment.errors import InputError
 
 SUMMARY = "summary.json"
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_OWN_PAGE = "· Gridpact</title>"
 _CURE = "Choose another folder with --out."
 
 
@@ -55,6 +56,23 @@ def replacing(target: Path) -> Iterator[Path]:
             earlier.rename(target)
         shutil.rmtree(draft, ignore_errors=True)
         shutil.rmtree(earlier, ignore_errors=True)
+
+
+def write_pages(folder: Path, pages: Iterable[tuple[str, str]]) -> list[Path]:
+    """Write HTML files by name. Only pages that Gridpact wrote are replaced."""
+    paths = []
+    try:
+        for name, html in pages:
+            paths.append(path := folder / name)
+            if path.exists() and _OWN_PAGE.encode() not in path.read_bytes():
+                raise InputError(
+                    f"{path} is not a page of Gridpact's, so it is left as it is. {_CURE}"
+                )
+            folder.mkdir(parents=True, exist_ok=True)
+            path.write_text(html, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}. {_CURE}") from None
+    return paths
 
 
 def _own_files(folder: Path) -> set[str]:

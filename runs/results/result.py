@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,10 +19,13 @@ from ..reporting.style import Axes, drawn
 from ..scenario.loading import load_scenario
 from ..scenario.saving import write_scenario
 from ..scenario.schema import FORMAT, Scenario
-from .folders import SUMMARY, replacing
+from .folders import SUMMARY, replacing, write_pages
 from .table_files import column_types, read_table, write_table
 
 REPORT = "report.html"
+STATEMENTS = "statements"
+MOST_STATEMENTS = 50
+"""For more members than this, their pages are written on request only."""
 
 
 class _NoSuchTable(AttributeError):
@@ -124,7 +128,7 @@ class Result(MessageViews):
 
         Args:
             folder: Where to write. Missing parent folders are made.
-            report: Whether to write `report.html` too.
+            report: Whether to write `report.html` too, and the statements of up to 50 members.
 
         Returns:
             The folder's full path, which also becomes `self.folder`.
@@ -145,6 +149,8 @@ class Result(MessageViews):
                 (draft / REPORT).write_text(
                     render(self.summary, self.scenario.title, page), encoding="utf-8"
                 )
+            if report and "bills.csv" in self.tables and len(self.players) <= MOST_STATEMENTS:
+                self.save_statements(draft / STATEMENTS)
             written = [path.relative_to(draft).as_posix() for path in draft.rglob("*")]
             contents = {
                 "files": sorted([*written, SUMMARY]),
@@ -154,6 +160,26 @@ class Result(MessageViews):
             (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
         self.folder = target
         return target
+
+    def save_statements(
+        self, folder: str | Path, members: Sequence[str] | None = None
+    ) -> list[Path]:
+        """Write a page for each member with its own bills, to print and hand out.
+
+        Args:
+            folder: Where to write. Earlier statements are replaced, and other files are left alone.
+            members: Their names. Default: all.
+
+        Returns:
+            The files, in the order of the members.
+
+        Raises:
+            InputError: If the result has no bills, a name is unknown, or a file cannot be written.
+        """
+        if self._study.statements is None:
+            raise InputError("statements are made for bargaining studies without [operation].")
+        pages = self._study.statements(self, [members] if isinstance(members, str) else members)
+        return write_pages(Path(folder).expanduser(), pages)
 
 
 def open_run(folder: str | Path) -> Result:

@@ -1,6 +1,6 @@
 """What a kind of study has to provide."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -68,3 +68,5 @@ class Study(Generic[ScenarioType, ModelType]):
     """Each takes a result and the axes to draw on. Users call them by name."""
     key_figures: tuple[str, ...]
     """The figures of the summary that a sweep's report shows, the main one first."""
+    statements: Callable[[Result, Sequence[str] | None], Iterator[tuple[str, str]]] | None = None
+    """The file name and the HTML of a page for each of those members, or for all."""

@@ -91,7 +91,7 @@ def splits(result: Result, ax: Axes) -> None:
     places = np.arange(len(gains))
     for number, (column, title) in enumerate(columns.items()):
         shift = 0.6 * ((number + 0.5) / len(columns) - 0.5)
-        marker, colour = "osD^vPX"[number], style.PALETTE[number]
+        marker, colour = "osD^vPX*"[number % 8], style.PALETTE[number % len(style.PALETTE)]
         ax.plot(gains[column], places + shift, marker, color=colour, label=title)
     for place in places[::2]:
         ax.axhspan(place - 0.5, place + 0.5, color="#f3f5f7", zorder=0)

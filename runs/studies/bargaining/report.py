@@ -6,7 +6,7 @@ from typing import cast
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, money, number, percent, period
-from ...results.result import Result
+from ...results.result import MOST_STATEMENTS, STATEMENTS, Result
 from . import comparison_report, headline, plots, sharing_report
 from .schema import BargainingScenario
 from .titles import is_bargained, rule_words
@@ -95,6 +95,15 @@ def _bills(result: Result) -> Section:
         Plot(partial(plots.bills, result), caption, 1.2 + 0.3 * shown),
         _bills_table(result),
     ]
+    if "bills.csv" in result.tables:
+        blocks.append(
+            "bills.csv has each site's bills by month and item. "
+            + (
+                f"The folder {STATEMENTS} has a page for each, to print and hand out."
+                if len(players) <= MOST_STATEMENTS
+                else "The command gridpact statements writes a page for each."
+            )
+        )
     if summary["fuel_litres"] or summary["alone_unserved_kwh"] >= 0.5:
         price = cast(BargainingScenario, result.scenario).grid.lost_load_price
         blocks.append(

@@ -11,7 +11,6 @@ import pandas as pd
 from ....environment.accounting import bills
 from ....environment.errors import InputError, suggest
 from ....solvers.arrays import Floats
-from ...reporting.html import render_page
 from ...reporting.page import Block, Page, Section, Table
 from ...reporting.words import HALF_A_CENT, money, number, period
 from ...results.result import Result
@@ -53,6 +52,8 @@ def file_names(names: Sequence[str]) -> dict[str, str]:
 
 
 def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
+    from ...reporting.html import render_page
+
     summary = result.summary
     alone, together = (own["amount"][own["case"] == case].sum() for case in ("alone", "together"))
     gain = alone - together

@@ -12,6 +12,7 @@ from . import plots
 from .comparisons import Compared, Comparisons
 from .report import answer, page
 from .schema import BargainingScenario, SiteEntry
+from .statements import statements
 from .tables import deal_findings
 from .tariffs import environment_of
 
@@ -77,4 +78,6 @@ def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:
 
 
 KEY_FIGURES = ("money_saving", "joint_cost", "alone_cost", "transfer_kwh")
-STUDY = Study(BargainingScenario, BargainingStudy, collect, answer, page, plots.ALL, KEY_FIGURES)
+STUDY = Study(
+    BargainingScenario, BargainingStudy, collect, answer, page, plots.ALL, KEY_FIGURES, statements
+)
