@@ -44,6 +44,8 @@ class Environment:
 
     def grid_of(self, name: str) -> Grid:
         """The tariff that the site of that name has when it is alone."""
+        if self.sharing and name not in self.sharing.meters:
+            raise InputError(f"site '{name}' has no meter among those of the environment.")
         return self.sharing.meters[name].grid if self.sharing else self.grid
 
     def may_curtail(self, name: str) -> Bools:

@@ -1,18 +1,15 @@
 """A building with a load, and perhaps PV, a battery and a diesel, that minds its own bill."""
 
-from dataclasses import replace
-
 import mesa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...environment import Battery, Environment, Grid, InputError
+from ...environment import Battery, Device, Environment, Grid, InputError
 from ...environment.accounting.exchange import Diesels, Exchange
-from ...environment.accounting.meters import is_metered
 from ...environment.devices.battery import NO_BATTERY
-from ...environment.devices.curtailment import Curtailment
 from ...environment.devices.diesel import commitment_problem
-from ...environment.devices.premises import Powers, Premises
+from ...environment.devices.own_device import OwnDevice
+from ...environment.devices.premises import Powers
 from ...environment.devices.storage import StorageDevice
 from ...environment.tariffs.costs import Costs, costs_of
 from ...solvers.arrays import Floats
@@ -38,7 +35,8 @@ from .messages import (
     StorageOffer,
     Verdict,
 )
-from .site_data import SiteData
+from .site_data import SiteData, premises_of
+from .turns import after_the_battery, as_the_battery_sees_it, curtailed_alone
 
 # As a part of the highest price: enough to break ties, too little to change a cost.
 _TIE_BREAK = 1e-12
@@ -49,7 +47,7 @@ class Site(Participant):
 
     Override `respond` to run the battery by another rule, and `bid` or `accepts` to bargain
     differently. Series have shape `(steps,)`, and costs are money over all those steps.
-    `load_kw`, `pv_kw` and `battery` may be replaced until the rounds begin.
+    `load_kw`, `pv_kw` and `battery` may be replaced, and devices added, until the rounds begin.
 
     Attributes:
         environment: The public clock, grid and weather of the steps being planned.
@@ -71,7 +69,7 @@ class Site(Participant):
             raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
         self.bargaining_power = data.bargaining_power
         self._battery, self._introduced = data.battery or NO_BATTERY, False
-        self._overlap_kw = data.overlap_kw
+        self._data, self._devices = data, list(data.devices)
         self.diesel = (
             DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
         )
@@ -117,7 +115,7 @@ class Site(Participant):
 
     @property
     def idle_kw(self) -> Floats:
-        """`load_kw - pv_kw`, the net position with the devices at rest."""
+        """The load less what PV and wind could deliver."""
         return self.premises.idle_kw
 
     @idle_kw.setter
@@ -140,28 +138,32 @@ class Site(Participant):
         """The battery's power under the joint schedule."""
         return self.joint_powers.battery_kw
 
+    @property
+    def has_own_code(self) -> bool:
+        """Whether a user's rule or device takes part in its answers."""
+        return self.overrides(Site, "respond") or any(
+            isinstance(one, OwnDevice) for one in self.premises.devices
+        )
+
+    def add_device(self, device: Device) -> None:
+        """Put one more device behind the meter, built for `environment.clock`."""
+        self._devices.append(device)
+        self._take_data(self.load_kw, self.pv_kw, self.device.store.start_kwh)
+
     def take_over(self, other: "Site") -> None:
         """Stand in for that site in another game, with any data that it has replaced."""
-        self._battery = other._battery
+        self._battery, self._devices = other._battery, other._devices
         self._take_data(other.load_kw, other.pv_kw, other.device.store.start_kwh)
 
     def _take_data(self, load_kw: ArrayLike, pv_kw: ArrayLike, stored_kwh: float) -> None:
         if self._introduced:
             raise InputError(
-                f"site '{self.name}' cannot change its load, PV or battery once the rounds have "
+                f"site '{self.name}' cannot change its load, PV or devices once the rounds have "
                 "begun. Change them in its __init__, or answer differently in respond."
             )
-        environment, of_site = self.environment, f"of site '{self.name}'"
-        load_kw = environment.hourly_kw(load_kw, f"the load {of_site}")
-        pv_kw, overlap_kw = environment.hourly_kw(pv_kw, f"the PV {of_site}"), self._overlap_kw
-        if overlap_kw is not None:
-            overlap_kw = environment.hourly_kw(overlap_kw, f"the overlap {of_site}")
-        battery, metered = self.battery.as_device(environment.clock, pv_kw), is_metered(environment)
-        curtailable_kw = pv_kw * (metered and environment.may_curtail(self.name))
-        curtailment = Curtailment(curtailable_kw) if curtailable_kw.any() else None
-        grid = environment.grid_of(self.name)
-        self.premises = Premises(
-            environment.clock, grid, load_kw, pv_kw, overlap_kw, battery, metered, curtailment
+        environment = self.environment
+        self.premises = premises_of(
+            self._data, environment, load_kw, pv_kw, self.battery, self._devices
         )
         self.connection_share = 1.0
         self.start_from(stored_kwh)
@@ -169,7 +171,7 @@ class Site(Participant):
             self.diesel.look_ahead(environment)
         useful = [self.diesel] if self.diesel and self.diesel.could_pay else []
         self.generators = Generators.joined([unit.diesel.as_units() for unit in useful])
-        self.alone_powers = self.joint_powers = Powers(np.zeros(environment.clock.steps))
+        self.alone_powers = self.joint_powers = self.premises.at_rest
         self.alone_is_settled = False
         self.alone_cost = self.alone_gap = self.alone_unserved_kwh = self.own_cost = 0.0
         self._alone_diesels: Diesels | None = None
@@ -178,7 +180,7 @@ class Site(Participant):
     def start_from(self, stored_kwh: float) -> None:
         """Plan from so much stored, and end at `initial_soc` if the site can reach that alone."""
         limit_kw, _ = self.premises.grid.limits_kw(self.connection_share)
-        on_hand_kw = self.pv_kw + np.maximum(limit_kw - self.load_kw, 0.0)
+        on_hand_kw = self.premises.output_kw + np.maximum(limit_kw - self.load_kw, 0.0)
         self.premises = self.premises.resumed(stored_kwh, self.battery.initial_kwh, on_hand_kw)
 
     def respond(self, request: ScheduleRequest) -> Floats:
@@ -191,17 +193,19 @@ class Site(Participant):
         match request:
             case PriceSignal():
                 pull = Pull(request.price, request.fee, request.stiffness)
-                return self.device.nearest(self.idle_kw, request.target_kw, request.share, pull)
+                return self.device.pulled(self.idle_kw, request.target_kw, request.share, pull)
             case PriceCheck():
                 return self.device.cheapest(request.price)
             case Allotment():
                 kinks_kw = request.anchor_kw + request.share * request.headroom_kw
                 tie_break = _TIE_BREAK * request.prices.max()
-                return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break))
+                return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break), self.idle_kw)
             case GoAlone():
-                problem = self._alone(self.pv_kw, request.connection_share)
+                problem = self._alone(self.premises.output_kw, request.connection_share)
                 if not (len(self.generators.min_kw) and self.device.reach_kw):
-                    return self._cheapest(problem.curve.prices, problem.curve.kinks_kw)
+                    return self._cheapest(
+                        problem.curve.prices, problem.curve.kinks_kw, problem.idle_kw
+                    )
                 power_kw, _, error = problem.cheapest_battery(self.device.store)
                 self.alone_gap = 2 * error
                 return power_kw
@@ -238,9 +242,9 @@ class Site(Participant):
             peak_load_kw=float(self.load_kw.max()),
             battery_kw=premises.reach_kw,
             grid_charging=not self.device.store.pv_only,
-            idle_kw=self.idle_kw,
-            curtailable_kw=self.pv_kw * (grid.may_curtail & (not premises.is_metered)),
-            sheddable_kw=self.load_kw * grid.may_shed,
+            idle_kw=premises.rest_kw,
+            curtailable_kw=premises.output_kw * (grid.may_curtail & (not premises.is_metered)),
+            sheddable_kw=premises.sheddable_kw * grid.may_shed,
             wear_cost_per_kwh=self.device.store.wear_cost_per_kwh,
             refill_kwh=max(self.battery.initial_kwh - self.device.store.start_kwh, 0.0),
             lowest_kw=limits_kw and limits_kw[0],
@@ -264,12 +268,13 @@ class Site(Participant):
             powers = self._revise(request)
             if isinstance(request, Revision) and request.plan_number:
                 self.remember(request.plan_number, powers, request.best_plan)
+        wear = self.premises.wear(powers)
         return Plan(
             sender=self.name,
             receiver=request.sender,
             net_kw=self.idle_kw + powers.total_kw,
-            wear_cost=self.wear_cost(powers.battery_kw),
-            held_pv_kw=self.premises.held_pv_kw(powers.battery_kw),
+            wear_cost=0.0 if wear is None else self.environment.clock.total(wear),
+            held_pv_kw=self.premises.held_kw(powers.battery_kw),
         )
 
     def checked_response(self, request: ScheduleRequest) -> Floats:
@@ -300,9 +305,8 @@ class Site(Participant):
     def note_schedule(self, schedule: JointSchedule) -> None:
         """Take up the plan that the operator has chosen, and work out `own_cost` under it."""
         self.joint_powers, self._plans = self.recall(schedule.plan_number), {}
-        power_kw = self.joint_battery_kw
-        grid, clock, nothing = self.premises.grid, self.environment.clock, 0 * power_kw
-        running = self.diesel.fuel() if self.diesel else None, self.device.wear(power_kw)
+        grid, clock, nothing = self.premises.grid, self.environment.clock, 0 * self.idle_kw
+        running = self.diesel.fuel() if self.diesel else None, self.premises.wear(self.joint_powers)
         costs = costs_of(grid, clock, nothing, nothing, schedule.unserved_kw, *running)
         self.own_cost = float(costs.own)
 
@@ -328,7 +332,7 @@ class Site(Participant):
 
     def curtailable_kw(self, battery_kw: Floats) -> Floats:
         """The PV output, less what a battery that may not charge from the grid is taking."""
-        return self.premises.free_pv_kw(battery_kw)
+        return self.premises.free_kw(battery_kw)
 
     def alone_exchange(self) -> Exchange:
         """The site's flows when it goes alone, as arrays with one row."""
@@ -336,36 +340,36 @@ class Site(Participant):
 
     def alone_costs(self, grid: Grid | None = None, flows: Exchange | None = None) -> Costs:
         """What those flows cost, item by item, at its own tariff or at another."""
-        wear, flows = self.device.wear(self.alone_battery_kw), flows or self.alone_exchange()
+        wear, flows = self.premises.wear(self.alone_powers), flows or self.alone_exchange()
         return flows.costs(grid or self.premises.grid, self.environment.clock, wear)
 
     def _revise(self, request: ScheduleRequest) -> Powers:
-        """The devices take turns, each given the others' latest power."""
-        if self.premises.curtailment is None or not isinstance(request, PriceSignal):
+        if self.premises.has_only_a_battery:
             return Powers(self.checked_response(request))
-        latest = self.recall(max(self._plans, default=0))
-        battery_kw, others_kw = latest.battery_kw, latest.total_kw - latest.battery_kw
+        plan = self.recall(max(self._plans, default=0))
         if self.device.reach_kw:
-            battery_kw = self.checked_response(
-                replace(request, target_kw=request.target_kw - others_kw)
+            plan = plan._replace(
+                battery_kw=self.checked_response(as_the_battery_sees_it(request, plan))
             )
-        pull = Pull(request.price, request.fee, request.stiffness)
-        return self.premises.nearest_around(battery_kw, request.target_kw, request.share, pull)
+        return after_the_battery(self.premises, request, plan)
 
     def _alone(self, curtailable_kw: Floats, connection_share: float) -> CommitmentProblem:
-        curve = self.premises.grid.supply_curve(curtailable_kw, self.load_kw, connection_share)
-        return commitment_problem(self.generators, curve, self.idle_kw, self.environment.clock)
+        premises = self.premises
+        curve = premises.grid.supply_curve(curtailable_kw, premises.sheddable_kw, connection_share)
+        return commitment_problem(self.generators, curve, premises.rest_kw, premises.clock)
 
-    def _cheapest(self, prices: Floats, kinks_kw: Floats) -> Floats:
+    def _cheapest(self, prices: Floats, kinks_kw: Floats, beside_kw: Floats) -> Floats:
         tie = 10 * _TIE_BREAK * min(prices.max(), 100 * self.premises.grid.working_price(0.0))
-        return self.device.cheapest(prices, kinks_kw - self.idle_kw, tie)
+        return self.device.cheapest(prices, kinks_kw - beside_kw, tie)
 
     def _go_alone(self, request: GoAlone) -> None:
         if request.spare_kw is not None:
             levels_kwh = self.device.store.start_kwh, self.battery.initial_kwh
             self.premises = self.premises.resumed(*levels_kwh, self.pv_kw + request.spare_kw)
         power_kw, self.connection_share = self.checked_response(request), request.connection_share
-        self.alone_powers = self.premises.cheapest_around(power_kw)
+        self.alone_powers = curtailed_alone(
+            self.premises, self.premises.at_rest._replace(battery_kw=power_kw)
+        )
         net_kw = self.idle_kw + self.alone_powers.total_kw
         size_kw = 1 + np.abs(net_kw).max() + self.device.reach_kw
         if len(self.generators.min_kw):
@@ -373,7 +377,7 @@ class Site(Participant):
             running = problem.cheapest_running(power_kw)
             self._alone_diesels = Diesels(self.generators, np.zeros(1, dtype=np.int64), running)
             size_kw += self.generators.capacity_kw.sum() + self.device.store.high_kwh
-            size_kw += self.pv_kw.max()
+            size_kw += self.premises.output_kw.max()
         flows = self.alone_exchange()
         met_kw = flows.import_kw + flows.diesel_kw + flows.unserved_kw - flows.export_kw
         excess_kw = np.abs(net_kw + flows.curtailed_kw - met_kw)

@@ -26,9 +26,9 @@ class SiteGroup:
     def __init__(self, sites: Sequence[Site]) -> None:
         self.sites = list(sites)
         self.names = [site.name for site in sites]
-        self._custom = [row for row, site in enumerate(sites) if site.overrides(Site, "respond")]
+        self._custom = [row for row, site in enumerate(sites) if site.has_own_code]
         self._standard = sorted(set(range(len(sites))) - set(self._custom))
-        self._batched = [row for row in self._standard if sites[row].premises.curtailment is None]
+        self._batched = [row for row in self._standard if sites[row].premises.has_only_a_battery]
 
     def plan(self, requests: Bundle[ScheduleRequest]) -> Bundle[Plan]:
         """The sites' answers to one request each, in the group's order."""
@@ -60,7 +60,7 @@ class SiteGroup:
                 site.remember(signal["plan_number"], Powers(power_kw), signal["best_plan"])
                 wear_cost[row], held_kw[row] = (
                     site.wear_cost(power_kw),
-                    site.premises.held_pv_kw(power_kw),
+                    site.premises.held_kw(power_kw),
                 )
         in_threads(lambda first, stop: ask(singly[first:stop]), len(singly), steps // 4)
         ask(self._custom)

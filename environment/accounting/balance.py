@@ -1,34 +1,35 @@
 """The checks that no energy and no money goes missing. Every study runs both on what it writes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...solvers.arrays import Floats
 
-_SOURCES = ("pv", "wind", "output", "diesel", "discharge", "import", "bought", "unserved")
-_USES = ("load", "charge", "export", "sold")
+SOURCES = ("pv", "wind", "output", "diesel", "discharge", "import", "bought", "unserved")
+USES = ("load", "charge", "export", "sold")
 
 
 class BalanceError(RuntimeError):
     """Energy or money went missing: a fault in Gridpact, not in the input."""
 
 
-def check_energy(place: str, columns: Mapping[str, Floats]) -> float:
+def check_energy(place: str, columns: Mapping[str, Floats], devices: Iterable[str] = ()) -> float:
     """Check that at each meter and step what flows in flows out, and that bought equals sold.
 
     Args:
         place: Words for the error, such as "at a site".
         columns: A result's columns by name, in kW of shape `(steps,)` or `(meters, steps)`. A flow
             that is absent counts as zero, and columns that are no flows are passed over.
+        devices: The names of any further flows that draw power, such as "car".
 
     Returns:
         The largest difference, in kW.
     """
     inflow_kw, outflow_kw = (
         np.atleast_2d(sum(columns.get(f"{flow}_kw", 0.0) for flow in flows))
-        for flows in (_SOURCES, _USES)
+        for flows in (SOURCES, (*USES, *devices))
     )
     error_kw = np.abs(inflow_kw - outflow_kw).max(axis=0)
     if "bought_kw" in columns:

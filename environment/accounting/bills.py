@@ -14,9 +14,9 @@ from .exchange import Exchange
 
 IMPORT, EXPORT, CHARGE, REWARD = "import", "export", "sharing charge", "sharing reward"
 PEAK, FEE, MEMBER_FEE = "peak charge", "fee", "member fee"
-FUEL, WEAR, LOST_LOAD = "fuel", "battery wear", "load not served"
+FUEL, WEAR, DEVICE_WEAR, LOST_LOAD = "fuel", "battery wear", "device wear", "load not served"
 BOUGHT, SOLD, SETTLEMENT = "energy from members", "energy to members", "settlement"
-OWN_ITEMS = (FUEL, WEAR, LOST_LOAD)
+OWN_ITEMS = (FUEL, WEAR, DEVICE_WEAR, LOST_LOAD)
 """What a site bears by itself."""
 MEMBER_ITEMS = (BOUGHT, SOLD, SETTLEMENT)
 """What the members pay each other. All other items are paid to the grid."""

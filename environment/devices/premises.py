@@ -1,5 +1,6 @@
 """All that is behind one site's meter, over the steps being planned."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solvers.arrays import Floats, read_only
-from ...solvers.storage.proximal import Pull
 from ..accounting.connection import billed_flows
 from ..accounting.exchange import Diesels, Exchange, pool
 from ..clock import Clock
 from ..tariffs.grid import Grid
-from .curtailment import Curtailment
+from .device import Device
 from .storage import StorageDevice
 
 
@@ -21,12 +21,15 @@ class Powers(NamedTuple):
     """One plan of a site: what each of its devices draws, in kW of shape `(steps,)`."""
 
     battery_kw: Floats
+    devices_kw: tuple[Floats, ...] = ()
+    """One for each of `Premises.devices`."""
     curtailed_kw: Floats | None = None
     """None where the operator does the curtailing, or none is needed."""
 
     @property
     def total_kw(self) -> Floats:
-        return self.battery_kw if self.curtailed_kw is None else self.battery_kw + self.curtailed_kw
+        total_kw = sum(self.devices_kw, self.battery_kw)
+        return total_kw if self.curtailed_kw is None else total_kw + self.curtailed_kw
 
 
 @dataclass(frozen=True)
@@ -35,75 +38,130 @@ class Premises:
 
     Attributes:
         grid: The tariff that it has when alone.
-        overlap_kw: What its meter shows in both directions beyond the load and the PV.
+        wind_kw: What its turbines could deliver, if it has any.
+        overlap_kw: What its meter shows in both directions beyond the load and the generation.
+        devices: All besides the battery.
         is_metered: Whether it curtails for itself, as it must where a meter's bill depends on that.
-        curtailment: The device that does so, if it could ever pay.
+        curtailable_kw: What it could then gain by curtailing, if anything.
     """
 
     clock: Clock
     grid: Grid
     load_kw: Floats
     pv_kw: Floats
+    wind_kw: Floats | None
     overlap_kw: Floats | None
     battery: StorageDevice
+    devices: tuple[Device, ...]
     is_metered: bool
-    curtailment: Curtailment | None
+    curtailable_kw: Floats | None
+
+    @property
+    def output_kw(self) -> Floats:
+        """What PV and wind could deliver."""
+        return self.pv_kw if self.wind_kw is None else self.pv_kw + self.wind_kw
 
     @cached_property
     def idle_kw(self) -> Floats:
-        """The net position with the devices at rest."""
-        return read_only(self.load_kw - self.pv_kw)
+        """The load less the generation."""
+        return read_only(self.load_kw - self.output_kw)
+
+    @cached_property
+    def at_rest(self) -> Powers:
+        """The plan in which the battery rests and the other devices are unmanaged."""
+        return Powers(
+            self.battery.unmanaged(), tuple(device.unmanaged() for device in self.devices)
+        )
+
+    @property
+    def rest_kw(self) -> Floats:
+        """The net position under that plan."""
+        return sum(self.at_rest.devices_kw, self.idle_kw)
+
+    @cached_property
+    def sheddable_kw(self) -> Floats:
+        """The load, and all that the devices may need."""
+        return sum((np.maximum(highest_kw, 0.0) for _, highest_kw in self._ranges_kw), self.load_kw)
+
+    @cached_property
+    def device_reaches_kw(self) -> list[float]:
+        """Half the widest range of each device's power, with rounding taken as none."""
+        ranges_kw = [
+            (float((high - low).max()), np.abs(high).max()) for low, high in self._ranges_kw
+        ]
+        return [width / 2 if width > 1e-9 * size else 0.0 for width, size in ranges_kw]
 
     @property
     def reach_kw(self) -> float:
-        return self.battery.reach_kw + (self.curtailment.reach_kw if self.curtailment else 0.0)
+        """How far the net position can move. At 0 the site takes no part in the price rounds."""
+        curtailing_kw = 0.0 if self.curtailable_kw is None else float(self.curtailable_kw.max()) / 2
+        return self.battery.reach_kw + sum(self.device_reaches_kw) + curtailing_kw
+
+    @property
+    def has_only_a_battery(self) -> bool:
+        return not self.devices and self.curtailable_kw is None
 
     @property
     def limits_kw(self) -> tuple[Floats, Floats]:
         """The least and the most that the net position can be."""
+        ranges_kw = [*self._ranges_kw, *[self.battery.limits_kw] * bool(self.battery.reach_kw)]
         lowest_kw, highest_kw = (
-            self.idle_kw + kw * bool(self.battery.reach_kw) for kw in self.battery.limits_kw
+            sum((own[end] for own in ranges_kw), self.idle_kw) for end in (0, 1)
         )
-        return lowest_kw, highest_kw + (self.curtailment.most_kw if self.curtailment else 0.0)
+        return lowest_kw, highest_kw + (0.0 if self.curtailable_kw is None else self.curtailable_kw)
+
+    @cached_property
+    def _ranges_kw(self) -> list[tuple[Floats, Floats]]:
+        return [device.limits_kw for device in self.devices]
 
     def resumed(self, start_kwh: float, end_kwh: float, on_hand_kw: Floats) -> "Premises":
         return replace(self, battery=self.battery.resumed(start_kwh, end_kwh, on_hand_kw))
 
-    def free_pv_kw(self, battery_kw: Floats) -> Floats:
-        """The PV output, less what a battery that may not charge from the grid is taking."""
-        return self.battery.free_pv_kw(battery_kw, self.pv_kw)
+    def free_kw(self, battery_kw: Floats) -> Floats:
+        """The generation, less what a battery that may not charge from the grid is taking."""
+        return self.battery.free_pv_kw(battery_kw, self.output_kw)
 
-    def held_pv_kw(self, battery_kw: Floats) -> Floats | None:
-        """The rest of the PV, where the operator might want to curtail it; None if it cannot."""
+    def held_kw(self, battery_kw: Floats) -> Floats | None:
+        """The rest of it, where the operator might want to curtail it; None if it cannot."""
         if self.is_metered or not (self.battery.store.pv_only and self.grid.may_curtail.any()):
             return None
-        return np.clip(battery_kw, 0.0, self.pv_kw * self.grid.may_curtail)
+        return np.clip(battery_kw, 0.0, self.output_kw * self.grid.may_curtail)
 
-    def nearest_around(
-        self, battery_kw: Floats, target_kw: Floats, share: float, pull: Pull
-    ) -> Powers:
-        """The other devices' best answer to a price signal, given the battery's."""
-        if self.curtailment is None:
-            return Powers(battery_kw)
-        curtailed_kw = self.curtailment.nearest(self.idle_kw + battery_kw, target_kw, share, pull)
-        return Powers(battery_kw, np.minimum(curtailed_kw, self.free_pv_kw(battery_kw)))
+    def wear(self, powers: Powers) -> Floats | None:
+        """What a plan costs all devices per hour; None if it is always free."""
+        rates = [
+            rate for device, kw in self._pairs(powers) if (rate := device.wear(kw)) is not None
+        ]
+        return sum(rates[1:], rates[0]) if rates else None
 
-    def cheapest_around(self, battery_kw: Floats) -> Powers:
-        """The same at its own tariff, peaks aside."""
-        if self.curtailment is None:
-            return Powers(battery_kw)
-        rows = np.array([self.idle_kw + battery_kw, self.free_pv_kw(battery_kw), self.load_kw])
-        return Powers(battery_kw, pool(self.grid, *rows[:, None]).curtailed_kw[0])
+    def fault(self, powers: Powers) -> str | None:
+        """The first rule of any device that a plan breaks."""
+        return next(filter(None, (device.fault(kw) for device, kw in self._pairs(powers))), None)
+
+    def columns(self, powers: Powers) -> dict[str, Floats]:
+        """What the results show of the devices under a plan."""
+        columns: dict[str, Floats] = defaultdict(lambda: np.zeros(self.clock.steps))
+        for device, power_kw in self._pairs(powers):
+            own = {} if device is self.battery else {f"{device.name}_kw": power_kw}
+            for name, values in (own | device.columns(power_kw)).items():
+                columns[name] += values
+        return columns
 
     def exchange(
         self, powers: Powers, connection_share: float, diesels: Diesels | None
     ) -> Exchange:
         """Its flows when it goes alone, as arrays with one row."""
-        curtailable_kw = self.free_pv_kw(powers.battery_kw) * (not self.is_metered)
-        rows = np.array([self.idle_kw + powers.total_kw, curtailable_kw, self.load_kw])
-        net_kw, curtailable_kw, load_kw = rows[:, None]
-        flows = pool(self.grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
+        curtailable_kw = self.free_kw(powers.battery_kw) * (not self.is_metered)
+        rows = np.array([self.idle_kw + powers.total_kw, curtailable_kw, self.sheddable_kw])
+        net_kw, curtailable_kw, sheddable_kw = rows[:, None]
+        flows = pool(self.grid, net_kw, curtailable_kw, sheddable_kw, connection_share, diesels)
         return billed_flows(self.grid, self.clock, flows, curtailable_kw, self.overlap_kw)
+
+    def _pairs(self, powers: Powers) -> list[tuple[Device, Floats]]:
+        return [
+            (self.battery, powers.battery_kw),
+            *zip(self.devices, powers.devices_kw, strict=True),
+        ]
 
 
 def overlaps_of(several: Sequence[Premises]) -> Floats | None:

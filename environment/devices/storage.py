@@ -11,10 +11,11 @@ from ...solvers.storage.cheapest import cheapest_schedule
 from ...solvers.storage.fleet import Fleet, Store
 from ...solvers.storage.proximal import Pull, nearest_schedules
 from ..errors import InputError
+from .device import Device, outside
 
 
 @dataclass(frozen=True)
-class StorageDevice:
+class StorageDevice(Device):
     """A `Device` on the storage kernels. Over a step of `h` hours,
 
     stored' = stored + h * (charge_efficiency * charge - discharge / discharge_efficiency)
@@ -22,6 +23,10 @@ class StorageDevice:
 
     store: Store
     reach_kw: float
+
+    @property
+    def name(self) -> str:
+        return "battery"
 
     @property
     def limits_kw(self) -> tuple[Floats, Floats]:
@@ -53,7 +58,15 @@ class StorageDevice:
         """
         return cheapest_schedule(self.store, prices, kinks_kw, tie)
 
-    def nearest(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Pull) -> Floats:
+    def unmanaged(self) -> Floats:
+        return np.zeros(len(self.store.charge_limit_kw))
+
+    def nearest(self, wanted_kw: Floats, stiffness: Floats) -> Floats:
+        nothing = self.unmanaged()
+        return self.pulled(nothing, wanted_kw, 1.0, Pull(nothing, nothing, stiffness))
+
+    def pulled(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Pull) -> Floats:
+        """`nearest`, with a price and a fee on the net position `idle_kw + power_kw`."""
         own = Fleet.of([self.store]), idle_kw[None], target_kw[None], np.array([share])
         (power_kw,), _ = nearest_schedules(*own, pull)
         return power_kw
@@ -69,12 +82,8 @@ class StorageDevice:
             ("kW at the battery", power_kw, -store.discharge_limit_kw, store.charge_limit_kw),
             ("kWh stored", self._stored_kwh(power_kw), least_kwh, np.full(steps, store.high_kwh)),
         ):
-            if (broken := (values < lowest - slack) | (values > highest + slack)).any():
-                step = broken.argmax()
-                return (
-                    f"{values[step]:.4g} {what} in {step_word} {step}, "
-                    f"where {lowest[step] + 0:.4g} to {highest[step]:.4g} is possible"
-                )
+            if fault := outside(what, values, lowest, highest, slack, step_word):
+                return fault
         return None
 
     def wear(self, power_kw: Floats) -> Floats | None:

@@ -13,13 +13,14 @@ from ...environment.accounting.bills import Line, amounts_of, meter_lines
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import GRID, Ledger
 from ...environment.accounting.meters import sharing_price
+from ...environment.devices.premises import Powers
 from ...solvers.arrays import Floats, shares_of
 
 _ALL = slice(None)
 
 
 def lines_alone(sites: Sequence[Site]) -> list[Line]:
-    lines = list(_wear_lines(sites, [site.alone_battery_kw for site in sites]))
+    lines = list(_wear_lines(sites, [site.alone_powers for site in sites]))
     for row, site in enumerate(sites):
         lines += meter_lines(
             site.premises.grid, site.environment.clock, site.alone_exchange(), slice(row, row + 1)
@@ -70,7 +71,7 @@ def lines_together(
         lines.append(
             Line(bills.SETTLEMENT, "month", _ALL, months, np.outer(rest, shares_of(months[0])))
         )
-    return [*lines, *_wear_lines(sites, [site.joint_battery_kw for site in sites])]
+    return [*lines, *_wear_lines(sites, [site.joint_powers for site in sites])]
 
 
 def ledger_of(clock: Clock, names: Sequence[str], lines: Sequence[Line]) -> Ledger:
@@ -97,10 +98,17 @@ def _paid(lines: Sequence[Line]) -> list[Line]:
     return [line for line in lines if line.item not in bills.OWN_ITEMS]
 
 
-def _wear_lines(sites: Sequence[Site], batteries_kw: Sequence[Floats]) -> Iterator[Line]:
-    for row, (site, power_kw) in enumerate(zip(sites, batteries_kw, strict=True)):
-        if (wear := site.device.wear(power_kw)) is not None:
-            rates = np.array([np.maximum(-power_kw, 0.0), wear])[:, None]
-            yield Line(
-                bills.WEAR, "kWh", slice(row, row + 1), *site.environment.clock.sums(rates, "month")
-            )
+def _wear_lines(sites: Sequence[Site], plans: Sequence[Powers]) -> Iterator[Line]:
+    """The quantity is what the battery delivers, or else what the other devices draw."""
+    for row, (site, plan) in enumerate(zip(sites, plans, strict=True)):
+        used = [(bills.WEAR, site.device.wear(plan.battery_kw), np.maximum(-plan.battery_kw, 0.0))]
+        used += [
+            (bills.DEVICE_WEAR, device.wear(kw), np.abs(kw))
+            for device, kw in zip(site.premises.devices, plan.devices_kw, strict=True)
+        ]
+        for item, wear, power_kw in used:
+            if wear is not None:
+                rates = np.array([power_kw, wear])[:, None]
+                yield Line(
+                    item, "kWh", slice(row, row + 1), *site.environment.clock.sums(rates, "month")
+                )

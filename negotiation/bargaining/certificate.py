@@ -8,6 +8,7 @@ import numpy as np
 from ...agents import PriceCheck, Site
 from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
+from ...environment.devices.premises import Powers
 from ...solvers.arrays import Floats
 from ...solvers.compiled import in_threads
 from ...solvers.storage.fleet import Fleet
@@ -42,11 +43,12 @@ class Certificate(ABC):
     def __init__(self, environment: Environment, sites: Sequence[Site]) -> None:
         self._environment, self._clock, self._sites = environment, environment.clock, sites
         self._movable = [site for site in sites if site.device.reach_kw > 0]
+        self._has_other_devices = any(site.premises.devices for site in sites)
 
     @property
     def trusted_sites(self) -> list[str]:
         """Sites with their own rule, whose answer to prices has to be taken as their best."""
-        return [site.name for site in self._movable if site.overrides(Site, "respond")]
+        return [site.name for site in self._sites if site.premises.reach_kw and site.has_own_code]
 
     @property
     def fleet(self) -> Fleet | None:
@@ -78,16 +80,18 @@ class Certificate(ABC):
         """A bound that needs no prices, where there is one."""
         return -np.inf
 
-    def _battery_costs(self, price: Floats) -> Floats:
-        """The least that each site's battery costs at a price of shape `(steps,)`, or one each."""
+    def _device_costs(self, price: Floats) -> Floats:
+        """The least that each site's devices cost at a price of shape `(steps,)`, or one each."""
         sites, costs = self._sites, np.zeros(len(self._sites))
         prices = np.broadcast_to(price, (len(sites), self._clock.steps))
-        rows = [row for row, site in enumerate(sites) if site.device.reach_kw > 0]
-        custom = [row for row in rows if sites[row].overrides(Site, "respond")]
+        rows = [
+            row for row, site in enumerate(sites) if site.device.reach_kw or site.premises.devices
+        ]
+        custom = [row for row in rows if sites[row].has_own_code]
         standard = sorted(set(rows) - set(custom))
 
         def ask(rows: list[int]) -> None:
-            costs[rows] = [self._battery_cost(sites[row], prices[row]) for row in rows]
+            costs[rows] = [self._device_cost(sites[row], prices[row]) for row in rows]
 
         in_threads(
             lambda first, stop: ask(standard[first:stop]), len(standard), self._clock.steps // 4
@@ -95,9 +99,14 @@ class Certificate(ABC):
         ask(custom)
         return costs
 
-    def _battery_cost(self, site: Site, price: Floats) -> float:
-        check = PriceCheck(sender="certificate", receiver=site.name, price=price)
-        power_kw = site.checked_response(check)
+    def _device_cost(self, site: Site, price: Floats) -> float:
+        premises, battery_kw = site.premises, site.premises.at_rest.battery_kw
+        if site.device.reach_kw:
+            battery_kw = site.checked_response(
+                PriceCheck(sender="certificate", receiver=site.name, price=price)
+            )
+        powers = Powers(battery_kw, tuple(device.cheapest(price) for device in premises.devices))
+        hourly, wear = price * powers.total_kw, premises.wear(powers)
         if site.device.store.pv_only:
-            price = np.where(power_kw > 0, np.maximum(price, 0.0), price)
-        return self._clock.total(price * power_kw) + site.wear_cost(power_kw)
+            hourly -= np.minimum(price, 0.0) * np.maximum(battery_kw, 0.0)
+        return self._clock.total(hourly if wear is None else hourly + wear)

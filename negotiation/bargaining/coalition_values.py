@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...agents import Site
 from ...environment import Grid
 from ...solvers.arrays import Bools, Floats, Ints
 from ...solvers.commitment.solve import commit
@@ -106,7 +105,7 @@ def _route(model: ScheduledGame) -> tuple[str, TwoPriceCoalitions | None]:
     grid, sites, fleet = model.environment.grid, model.sites, model.certificate.fleet
     if model.environment.sharing or grid.billed_peaks or grid.capped_hours:
         return "rounds", None
-    if any(site.overrides(Site, "respond") for site in sites):
+    if any(site.has_own_code or site.premises.devices for site in sites):
         return "rounds", None
     if offered_units(sites):
         return "commitment", None

@@ -2,17 +2,13 @@
 
 from collections.abc import Sequence
 
-from ...agents import SiteData
+from ...agents import Site
 from ...environment import Environment, InputError
 
 
-def check_combination(
-    environment: Environment, sites: Sequence[SiteData], settlement: object
-) -> None:
+def check_combination(environment: Environment, sites: Sequence[Site], settlement: object) -> None:
     """Raises `InputError`, which says why."""
     sharing, with_diesel = environment.sharing, [site.name for site in sites if site.diesel]
-    if sharing and (missing := [site.name for site in sites if site.name not in sharing.meters]):
-        raise InputError(f"site '{missing[0]}' has no meter among those of the environment.")
     if sharing and with_diesel:
         raise InputError(
             f"[sharing] cannot be used with diesel, which site '{with_diesel[0]}' has: generators "
@@ -27,6 +23,12 @@ def check_combination(
         raise InputError(
             'settlement = "sharing-price" is for members with their own meters. Add a [sharing] '
             "table, with its price."
+        )
+    if with_diesel and (flexible := [site.name for site in sites if site.premises.devices]):
+        raise InputError(
+            f"diesel, which site '{with_diesel[0]}' has, cannot be used with the cars, heat pump "
+            f"or other devices of site '{flexible[0]}': generators are committed against batteries "
+            "only."
         )
     if with_diesel and environment.grid.billed_peaks:
         raise InputError(

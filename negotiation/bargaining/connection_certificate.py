@@ -33,11 +33,12 @@ class ConnectionCertificate(Certificate):
     ) -> None:
         super().__init__(environment, sites)
         self._grid = grid = environment.grid
-        self._load_kw = load_kw = np.sum([site.load_kw for site in sites], axis=0)
-        self._pv_kw = pv_kw = np.sum([site.pv_kw for site in sites], axis=0)
+        self._load_kw = load_kw = np.sum([site.premises.sheddable_kw for site in sites], axis=0)
+        self._pv_kw = pv_kw = np.sum([site.premises.output_kw for site in sites], axis=0)
         self._curve = self._grid.supply_curve(pv_kw, load_kw)
+        idle_kw = np.sum([site.load_kw for site in sites], axis=0) - pv_kw
         generators = Generators.joined([site.generators for site in sites])
-        self.problem = commitment_problem(generators, self._curve, load_kw - pv_kw, self._clock)
+        self.problem = commitment_problem(generators, self._curve, idle_kw, self._clock)
         reach_kw = load_kw + pv_kw + sum(site.device.reach_kw for site in sites)
         prices = np.abs(self._curve.price_at(0.0, "above")).clip(max=self._grid.working_price(0.0))
         prices += np.abs(self._grid.import_price)
@@ -45,7 +46,7 @@ class ConnectionCertificate(Certificate):
         self.capped_steps = grid.capped_hours
         self._lowest_kw = self.problem.idle_kw - generators.capacity_kw.sum()
         if grid.capped_hours or grid.billed_peaks:
-            self._lowest_kw += sum(site.device.limits_kw[0] for site in self._movable)
+            self._lowest_kw += sum(site.premises.limits_kw[0] - site.idle_kw for site in sites)
         overlap_kw = overlaps_of([site.premises for site in sites])
         self._connection = Connection(environment, self._lowest_kw, overlap_kw)
         self.fixed_cost = self._connection.fixed_cost
@@ -55,13 +56,15 @@ class ConnectionCertificate(Certificate):
         connection = price * self.problem.idle_kw + curve.least_cost_less_revenue(price)
         _, capacity_kw, per_kwh, per_hour = (terms[:, None] for terms in self.problem.generators)
         generators = np.minimum(per_hour + capacity_kw * (per_kwh - price), 0.0)
-        bound = float(self._battery_costs(price).sum()) + self.fixed_cost + on_floors
+        bound = float(self._device_costs(price).sum()) + self.fixed_cost + on_floors
         return bound + self._clock.total(connection) + self._clock.total(generators)
 
     def site_costs(self, prices: Prices) -> Floats:
-        price, costs = prices.community, self._battery_costs(prices.community)
+        price, costs = prices.community, self._device_costs(prices.community)
         for row, site in enumerate(self._sites):
-            curve = self._grid.supply_curve(site.pv_kw, site.load_kw, site.connection_share)
+            curve = self._grid.supply_curve(
+                site.premises.output_kw, site.premises.sheddable_kw, site.connection_share
+            )
             hourly = price * site.idle_kw + self._with_peaks(curve, prices)[
                 0
             ].least_cost_less_revenue(price)
@@ -83,6 +86,8 @@ class ConnectionCertificate(Certificate):
         be gained. No bound where being paid to import makes lossy batteries the better ones.
         """
         curve, idle_kw = self._curve, self.problem.idle_kw
+        if self._has_other_devices:
+            return -np.inf
         if (fleet := self.fleet) is None:
             return self._clock.total(curve.cost(idle_kw)) + self._connection.cost_beyond(
                 curve, idle_kw
@@ -100,7 +105,11 @@ class ConnectionCertificate(Certificate):
 
     def milp_bound(self) -> float:
         fleet, steps, bound = self.fleet, self._clock.steps, self.fixed_cost
-        if fleet is None or len(self._movable) * steps > MOST_BATTERY_STEPS_FOR_MILP:
+        if (
+            fleet is None
+            or self._has_other_devices
+            or len(self._movable) * steps > MOST_BATTERY_STEPS_FOR_MILP
+        ):
             return -np.inf
         for first, stop in pairwise(fleet.period_bounds):
             programme = Programme(*window(self.problem, fleet, slice(first, stop), fleet.start_kwh))

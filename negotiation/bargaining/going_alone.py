@@ -1,4 +1,4 @@
-"""Going alone under a peak charge, which no single pass over a battery can plan for."""
+"""Going alone with several devices or a peak charge, which no single pass can plan for."""
 
 import copy
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class GoingAlone:
         self._games = [
             _OwnGame(site, max_rounds)
             for site in sites
-            if site.premises.grid.billed_peaks
+            if (site.premises.grid.billed_peaks or site.premises.devices)
             and site.premises.reach_kw
             and not site.alone_is_settled
         ]
@@ -44,7 +44,7 @@ class GoingAlone:
             _FIRST_AIM if allowed_gap is None else allowed_gap / sum(game.floor for game in games)
         )
         left = sum(game.rounds_left for game in games)
-        standard = [game for game in games if not game.site.overrides(Site, "respond")]
+        standard = [game for game in games if not game.site.has_own_code]
 
         def play(some: Sequence[_OwnGame]) -> None:
             for game in some:
@@ -55,7 +55,7 @@ class GoingAlone:
             len(standard),
             len(games[0].site.idle_kw),
         )
-        play([game for game in games if game.site.overrides(Site, "respond")])
+        play([game for game in games if game.site.has_own_code])
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
 
 

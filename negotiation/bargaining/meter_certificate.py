@@ -9,6 +9,7 @@ from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
 from ...environment.accounting.meters import Meters
 from ...environment.devices.premises import overlaps_of
+from ...environment.devices.tank import TankDevice
 from ...solvers.admm.clearing import MeterPrices
 from ...solvers.admm.meter_milp import MeterProgramme
 from ...solvers.admm.peaks import peak_terms
@@ -32,7 +33,9 @@ class MeterCertificate(Certificate):
         self._meters = meters = Meters(environment, names, lowest_kw, highest_kw, overlap_kw)
         self.capped_steps, self.member_fees = int(meters.capped.sum()), meters.member_fees
         reach_kw = meters.by_meter(
-            np.array([s.load_kw + s.pv_kw + s.device.reach_kw for s in sites])
+            np.array(
+                [s.premises.sheddable_kw + s.premises.output_kw + s.device.reach_kw for s in sites]
+            )
         )
         turnover = self._clock.total(
             (np.abs(meters.true.imports) + np.abs(meters.true.exports)) * reach_kw
@@ -60,7 +63,12 @@ class MeterCertificate(Certificate):
         meters, programme = self._meters, MeterProgramme(self._clock.weights)
         if not 0 < len(self._movable) * self._clock.steps <= MOST_BATTERY_STEPS_FOR_MILP:
             return -np.inf
-        devices = [programme.add_site(site.device.store, site.pv_kw) for site in self._sites]
+        devices = []
+        for premises in (site.premises for site in self._sites):
+            tanks = [one.tank for one in premises.devices if isinstance(one, TankDevice)]
+            if len(tanks) < len(premises.devices):
+                return -np.inf
+            devices.append(programme.add_site(premises.battery.store, premises.output_kw, tanks))
         if meters.count == 1:
             devices = [[term for own in devices for term in own]]
         for row, idle_kw in enumerate(
@@ -76,10 +84,10 @@ class MeterCertificate(Certificate):
         return float(self._behind_meters(prices).sum() + self._at_meters(prices, tariffs).sum())
 
     def _behind_meters(self, prices: Prices) -> Floats:
-        costs = self._battery_costs(prices.meters)
+        costs = self._device_costs(prices.meters)
         for row, site in enumerate(self._sites):
             price = prices.meters[row % self._meters.count]
-            curtailed_kw = site.pv_kw * (price < 0) if site.premises.reach_kw else 0.0
+            curtailed_kw = site.premises.output_kw * (price < 0) if site.premises.reach_kw else 0.0
             costs[row] += self._clock.total(price * (site.idle_kw + curtailed_kw))
         return costs
 

@@ -88,13 +88,13 @@ class BargainingModel(NegotiationModel):
         names = [data.name for data in sites]
         check_members(names, classes)
         check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
-        check_combination(environment, sites, settlement)
         self.post.game = "bargaining"
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
         self.sites = [
             class_for(data.name, Site, classes)(self, data, environment) for data in sites
         ]
+        check_combination(environment, self.sites, settlement)
         self.tolerance = tolerance
         self.limits = CommitmentLimits(commitment_tolerance, time_limit_seconds)
         self.rules = SchedulingRules(tolerance, max_rounds, self.limits)

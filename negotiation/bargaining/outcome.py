@@ -14,9 +14,11 @@ from ...environment.accounting.balance import BalanceError, check_energy, check_
 from ...environment.accounting.bills import OWN_ITEMS, Line, amounts_of
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import Ledger
-from ...environment.devices.premises import overlaps_of
+from ...environment.devices.premises import Powers, overlaps_of
 from ...solvers.arrays import Floats
 from .billing import ledger_of, lines_alone, lines_together
+
+_DEVICE_COLUMNS = "wind_kw", "car_kw", "heat_pump_kw", "heat_stored_kwh"
 
 
 @dataclass(frozen=True)
@@ -64,22 +66,14 @@ def play_out(
         payment = np.array([*payments.values()])
         lines = lines_together(environment, sites, exchange, payment, pair_prices)
         cost = payment + [site.own_cost for site in sites]
-    power_kw = np.array([plan.battery_kw for plan in plans])
     if any(plan.curtailed_kw is not None for plan in plans):
-        own_kw = np.array([plan.total_kw for plan in plans]) - power_kw
-        exchange = replace(exchange, curtailed_kw=own_kw)
-    devices: dict[str, Floats] = defaultdict(lambda: np.zeros(power_kw.shape))
-    for row, (site, own_kw) in enumerate(zip(sites, power_kw, strict=True)):
-        diesel_fault = site.diesel and site.diesel.fault(exchange.diesel_kw[row])
-        if fault := site.device.fault(own_kw) or diesel_fault:
-            raise BalanceError(f"the schedule gives site '{site.name}' {fault}.")
-        for name, values in site.device.columns(own_kw).items():
-            devices[name][row] = values
-    load_kw, pv_kw = (np.array([getattr(s, name) for s in sites]) for name in ("load_kw", "pv_kw"))
-    if (overlap_kw := overlaps_of([site.premises for site in sites])) is not None:
-        load_kw, pv_kw = load_kw + overlap_kw, pv_kw + overlap_kw
-    flows = exchange.columns(load_kw, pv_kw, devices)
-
+        own_kw = [
+            np.zeros(clock.steps) if plan.curtailed_kw is None else plan.curtailed_kw
+            for plan in plans
+        ]
+        exchange = replace(exchange, curtailed_kw=np.array(own_kw))
+    flows = _columns(sites, plans, exchange)
+    device_names = {device.name for site in sites for device in site.premises.devices}
     shape, ledger = (len(sites), len(clock.bill_days)), ledger_of(clock, names, lines)
     own_cost = amounts_of([line for line in lines if line.item in OWN_ITEMS], shape).sum(axis=1)
     money_error = max(
@@ -94,10 +88,37 @@ def play_out(
         payment=cost - own_cost,
         alone_lines=alone_lines,
         lines=lines,
-        battery_kw=power_kw,
+        battery_kw=np.array([plan.battery_kw for plan in plans]),
         exchange=exchange,
         flows=flows,
         ledger=ledger,
-        energy_error_kw=check_energy("at a site", flows),
+        energy_error_kw=check_energy("at a site", flows, device_names),
         money_error=money_error,
     )
+
+
+def _columns(
+    sites: Sequence[Site], plans: Sequence[Powers], exchange: Exchange
+) -> dict[str, Floats]:
+    """Curtailment falls on a site's PV and wind in proportion."""
+    everyone = [site.premises for site in sites]
+    devices: dict[str, Floats] = defaultdict(lambda: np.zeros(exchange.import_kw.shape))
+    for row, (site, plan) in enumerate(zip(sites, plans, strict=True)):
+        diesel_fault = site.diesel and site.diesel.fault(exchange.diesel_kw[row])
+        if fault := site.premises.fault(plan) or diesel_fault:
+            raise BalanceError(f"the schedule gives site '{site.name}' {fault}.")
+        for name, values in site.premises.columns(plan).items():
+            devices[name][row] = values
+        if (wind_kw := site.premises.wind_kw) is not None:
+            cut = exchange.curtailed_kw[row] / np.maximum(site.premises.output_kw, 1e-300)
+            devices["wind_kw"][row] = wind_kw * np.maximum(1 - cut, 0.0)
+    load_kw, output_kw = (
+        np.array([site.load_kw for site in sites]),
+        np.array([one.output_kw for one in everyone]),
+    )
+    if any(one.devices or one.wind_kw is not None for one in everyone):
+        devices |= {name: devices[name] for name in _DEVICE_COLUMNS}
+        output_kw -= devices["wind_kw"]
+    if (overlap_kw := overlaps_of(everyone)) is not None:
+        load_kw, output_kw = load_kw + overlap_kw, output_kw + overlap_kw
+    return exchange.columns(load_kw, output_kw, devices)

@@ -41,7 +41,7 @@ class Standing:
     lost_load_discount: float = 0.0
     """How far below its true price lost load stands in the sites' prices."""
     alone_gap: float = 0.0
-    """The most by which the costs alone of sites with peak charges can exceed the least."""
+    """The most by which the costs alone that took rounds of their own can exceed the least."""
 
     @property
     def gap(self) -> float:

@@ -38,10 +38,11 @@ class Uncertainty(Settings):
 class Replay:
     """Plays the agreed plans, and those for going alone, under the same errors.
 
-    Batteries, curtailment that a site has planned and the diesels' running hours stay as planned.
-    With own meters, each site bears the change in its own bill, and in its trade at the sharing
-    price. On one connection, each step's change in the group's cost is shared in proportion to the
-    sites' own errors, and a change in the peaks equally. All that is on top of the agreed payments.
+    Devices, wind, curtailment that a site has planned and the diesels' running hours stay as
+    planned. With own meters, each site bears the change in its own bill, and in its trade at the
+    sharing price. On one connection, each step's change in the group's cost is shared in proportion
+    to the sites' own errors, and a change in the peaks equally. All that is on top of the agreed
+    payments.
     """
 
     def __init__(self, model: BargainingModel, panels: Mapping[str, PvArray]) -> None:
@@ -102,6 +103,7 @@ class Replay:
     def _costs(self, load_kw: Floats, pv_kw: Floats) -> tuple[Floats, Floats, Floats]:
         """Each site's cost alone, what it bears together, and each step's cost that is shared."""
         sites, environment = self._sites, self._environment
+        pv_kw = pv_kw + np.array([site.premises.output_kw - site.pv_kw for site in sites])
         alone_kw = np.array(
             [_power_kw(site.alone_powers, kw) for site, kw in zip(sites, pv_kw, strict=True)]
         )
@@ -164,4 +166,5 @@ class Replay:
 
 
 def _power_kw(powers: Powers, pv_kw: Floats) -> Floats:
-    return powers.battery_kw + np.minimum(powers.total_kw - powers.battery_kw, pv_kw)
+    cut_kw = 0.0 if powers.curtailed_kw is None else np.maximum(powers.curtailed_kw - pv_kw, 0.0)
+    return powers.total_kw - cut_kw

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..storage.fleet import Store
+from ..storage.fleet import Store, Tank
 from .clearing import MeterPrices
 from .peaks import Peak
 
@@ -30,7 +30,7 @@ class MeterProgramme:
         self._width = self._height = 0
         self._traded: Terms = []
 
-    def add_site(self, store: Store, pv_kw: Floats) -> Terms:
+    def add_site(self, store: Store, pv_kw: Floats, tanks: Sequence[Tank]) -> Terms:
         """Returns its devices' power."""
         curtailed = self._variables(0, pv_kw)
         charge = self._variables(0, store.charge_limit_kw)
@@ -57,7 +57,19 @@ class MeterProgramme:
         self._require(
             [(1, stored), (-follows, np.roll(stored, 1)), *change], opening_kwh, opening_kwh
         )
-        return [(1, curtailed), (1, charge), (-1, discharge)]
+        powers: Terms = [(1, curtailed), (1, charge), (-1, discharge)]
+        for tank in tanks:
+            power, held = (
+                self._variables(0, tank.limit_kw),
+                self._variables(tank.low_kwh, tank.high_kwh),
+            )
+            self._require(
+                [(1, held), (-tank.keep * follows, np.roll(held, 1)), (-tank.gain_kwh, power)],
+                -tank.draw_kwh,
+                -tank.draw_kwh,
+            )
+            powers.append((1, power))
+        return powers
 
     def add_meter(
         self,

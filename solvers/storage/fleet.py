@@ -59,6 +59,32 @@ class Store(NamedTuple):
         return Store._make([*(kwh / self.step_hours for kwh in self[:4]), *self[4:-1], 1.0])
 
 
+class Tank(NamedTuple):
+    """A store that is only charged, and is emptied by a given demand: a car, or a heat store.
+
+        stored' = keep * stored + gain_kwh * power - draw_kwh
+
+    Each period starts empty. All arrays but the last have shape (steps,).
+
+    Attributes:
+        limit_kw: The most that it can draw.
+        gain_kwh: What a kW adds over the step, above 0.
+        draw_kwh: What the demand takes out.
+        low_kwh: The least that it must hold after the step, for every later demand to be met.
+        high_kwh: The most that it may hold after the step.
+        keep: The part of its energy that does not leak in a step, above 0 and at most 1.
+        period_bounds: As in `Store`.
+    """
+
+    limit_kw: Floats
+    gain_kwh: Floats
+    draw_kwh: Floats
+    low_kwh: Floats
+    high_kwh: Floats
+    keep: float
+    period_bounds: Ints
+
+
 class Fleet(NamedTuple):
     """The fields of `Store.as_hourly` for several stores, with a row for each.
 

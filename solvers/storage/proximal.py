@@ -1,4 +1,4 @@
-"""A battery's best schedule near a target: the proximal step of the bargaining rounds.
+"""A store's best schedule near a target: the proximal step of the bargaining rounds.
 
 The programme of `cheapest` carries over. With strictly convex costs it is simplest in its dual
 form: the state of charge as a rising piecewise-linear function of the marginal worth of stored
@@ -11,10 +11,15 @@ import numpy as np
 
 from ..arrays import Floats, read_only
 from ..compiled import ONE, in_threads, kernel
-from .fleet import Fleet
+from .fleet import Fleet, Tank
+from .tanks import powers_for
 
 # A step has a ramp for charging, one for discharging, and one more where the fee splits either.
 _RAMPS = 3
+# A leak rescales all earlier knots. That is done only once it has come to this factor.
+_RESCALE_AT = 0.01
+# A worth beyond this belongs to energy of which next to nothing is left.
+_FORGOTTEN_WORTH = 1e13
 
 
 class Pull(NamedTuple):
@@ -74,6 +79,33 @@ def nearest_schedules(
     return power_kw, net_kw
 
 
+def nearest_charging(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
+    """The tank's power that minimises `sum(stiffness / 2 * (power - wanted_kw)^2)`, exactly.
+
+    It takes the same two passes as a battery. All three arrays have shape (steps,).
+    """
+    return powers_for(tank, _tank_changes(tank, read_only(wanted_kw), read_only(stiffness)))
+
+
+@kernel
+def _tank_changes(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
+    steps = len(wanted_kw)
+    ramps, changes = np.zeros((steps, _RAMPS, 3)), np.empty(steps)
+    knots, bounds = np.empty((2, 2 * steps + 2)), np.empty((steps, 2))
+    for step in range(steps):
+        if tank.limit_kw[step] > 0:
+            per_kw = stiffness[step] / tank.gain_kwh[step]
+            ramps[step, 0, 0] = -wanted_kw[step] * per_kw
+            ramps[step, 0, 1] = (tank.limit_kw[step] - wanted_kw[step]) * per_kw
+            ramps[step, 0, 2] = tank.gain_kwh[step] / per_kw
+    for period in range(len(tank.period_bounds) - 1):
+        own = slice(tank.period_bounds[period], tank.period_bounds[period + 1])
+        levels = tank.low_kwh[own], tank.high_kwh[own], 0.0, tank.keep
+        _worth_bounds(ramps[own], tank.draw_kwh[own], *levels, knots, bounds[own])
+        _changes(ramps[own], tank.draw_kwh[own], tank.keep, bounds[own], changes[own])
+    return changes
+
+
 @kernel
 def _nearest_rows(
     first: int,
@@ -91,24 +123,20 @@ def _nearest_rows(
     deepest = np.empty(steps)
     knots = np.empty((2, 2 * _RAMPS * steps + 2))
     bounds = np.empty((steps, 2))
-    changes = np.empty(steps)
+    changes, lows, highs = np.empty(steps), np.empty(steps), np.empty(steps)
     for row in range(first, stop):
         _step_ramps(fleet, row, idle_kw[row], target_kw[row], shares[row], pull, ramps)
         for step in range(steps):
             deepest[step] = fleet.discharge_limit_kw[row, step] / fleet.discharge_efficiency[row]
         low, high, start = fleet.low_kwh[row], fleet.high_kwh[row], fleet.start_kwh[row]
+        lows[:], highs[:] = low, high
         for period in range(len(fleet.period_bounds) - 1):
             begin, finish = fleet.period_bounds[period], fleet.period_bounds[period + 1]
-            own = slice(begin, finish)
-            _worth_bounds(fleet, row, ramps[own], deepest[own], knots, bounds[own])
-            worth = 0.0  # Of energy left over at the end.
-            for step in range(finish - 1, begin - 1, -1):
-                worth = min(max(worth, bounds[step, 0]), bounds[step, 1])
-                change = -deepest[step]
-                for ramp in range(_RAMPS):
-                    foot, top = ramps[step, ramp, 0], ramps[step, ramp, 1]
-                    change += ramps[step, ramp, 2] * (min(max(worth, foot), top) - foot)
-                changes[step] = change
+            own, lows[finish - 1] = slice(begin, finish), fleet.end_kwh[row]
+            _worth_bounds(
+                ramps[own], deepest[own], lows[own], highs[own], start, 1.0, knots, bounds[own]
+            )
+            _changes(ramps[own], deepest[own], 1.0, bounds[own], changes[own])
             stored = start
             for step in range(begin, finish):
                 # Clipping stops rounding errors from adding up over a year.
@@ -176,28 +204,65 @@ def _step_ramps(
 
 
 @kernel
+def _changes(ramps: Floats, deepest: Floats, keep: float, bounds: Floats, changes: Floats) -> None:
+    """The backward pass: each step's change in stored energy, before any leak."""
+    worth = 0.0  # Of energy left over at the end.
+    for step in range(len(ramps) - 1, -1, -1):
+        worth = min(max(worth, bounds[step, 0]), bounds[step, 1])
+        change = -deepest[step]
+        for ramp in range(_RAMPS):
+            foot, top = ramps[step, ramp, 0], ramps[step, ramp, 1]
+            change += ramps[step, ramp, 2] * (min(max(worth, foot), top) - foot)
+        changes[step], worth = change, worth * keep
+
+
+@kernel
 def _worth_bounds(
-    fleet: Fleet, row: int, ramps: Floats, deepest: Floats, knots: Floats, bounds: Floats
+    ramps: Floats,
+    deepest: Floats,
+    lows: Floats,
+    highs: Floats,
+    start: float,
+    keep: float,
+    knots: Floats,
+    bounds: Floats,
 ) -> None:
-    """For each step, the worths below and above which the battery would be empty or full.
+    """For each step, the worths below and above which the store would be empty or full.
 
     `knots` has a row of worths, sorted between `head` and `tail`, and a row of the changes of slope
-    there.
+    there. A leak divides the earlier worths by `keep` and multiplies their slopes by its square.
+    Instead of doing that in every step, the knots are held in units that `scale` turns into those.
     """
     worths, bends = knots[0], knots[1]
     head = tail = ONE
-    low, high, end = fleet.low_kwh[row], fleet.high_kwh[row], fleet.end_kwh[row]
-    emptiest = fullest = fleet.start_kwh[row]
+    emptiest = fullest = start
+    scale = per_scale = 1.0
     new_worths, new_bends = np.empty(2 * _RAMPS), np.empty(2 * _RAMPS)
     for step in range(len(ramps)):
+        if keep < 1:
+            emptiest, fullest, scale = emptiest * keep, fullest * keep, scale * keep
+            if scale < _RESCALE_AT:
+                worths[head:tail] /= scale
+                bends[head:tail] *= scale * scale
+                while head + ONE < tail and worths[head + ONE] < -_FORGOTTEN_WORTH:
+                    emptiest += bends[head] * (worths[head + ONE] - worths[head])
+                    bends[head + ONE] += bends[head]
+                    head += ONE
+                while head + ONE < tail and worths[tail - ONE - ONE] > _FORGOTTEN_WORTH:
+                    tail -= ONE
+                    fullest += bends[tail] * (worths[tail] - worths[tail - ONE])
+                    bends[tail - ONE] += bends[tail]
+                scale = 1.0
+            per_scale = 1 / scale
         emptiest -= deepest[step]
         fullest -= deepest[step]
         count = np.uint64(0)
         for ramp in range(_RAMPS):
             foot, top, slope = ramps[step, ramp, 0], ramps[step, ramp, 1], ramps[step, ramp, 2]
             fullest += slope * (top - foot)
-            new_worths[count], new_bends[count] = foot, slope
-            new_worths[count + ONE], new_bends[count + ONE] = top, -slope
+            slope *= per_scale * per_scale
+            new_worths[count], new_bends[count] = foot * scale, slope
+            new_worths[count + ONE], new_bends[count + ONE] = top * scale, -slope
             count += np.uint64(2 * (top > foot))
 
         worths[head - ONE] = -np.inf
@@ -211,28 +276,30 @@ def _worth_bounds(
             worths[old + count], bends[old + count] = worth, new_bends[count - ONE]
             count -= ONE
 
-        floor = low if step < len(ramps) - 1 else end
+        floor, high = lows[step], highs[step]
         bounds[step, 0], bounds[step, 1] = -np.inf, np.inf
         if emptiest < floor and head < tail:
-            slope, worth = bends[head], worths[head]
+            slope, worth, short = bends[head], worths[head], (floor - emptiest) * per_scale
             while head + ONE < tail:
-                reached = emptiest + slope * (worths[head + ONE] - worth)
-                if reached > floor:
-                    worth += (floor - emptiest) / slope
+                gained = slope * (worths[head + ONE] - worth)
+                if gained > short:
+                    worth += short / slope
                     break
                 head += ONE
-                emptiest, slope, worth = reached, slope + bends[head], worths[head]
-            worths[head], bends[head], bounds[step, 0] = worth, slope, worth
+                short, slope, worth = short - gained, slope + bends[head], worths[head]
+            worths[head], bends[head], bounds[step, 0] = worth, slope, worth * per_scale
             emptiest = floor
         if fullest > high and head < tail:
             last = tail - ONE
-            slope, worth = -bends[last], worths[last]
+            slope, worth, over = -bends[last], worths[last], (fullest - high) * per_scale
             while last > head:
-                reached = fullest - slope * (worth - worths[last - ONE])
-                if reached < high:
-                    worth -= (fullest - high) / slope
+                lost = slope * (worth - worths[last - ONE])
+                if lost > over:
+                    worth -= over / slope
                     break
                 last -= ONE
-                fullest, slope, worth = reached, slope - bends[last], worths[last]
-            worths[last], bends[last], bounds[step, 1] = worth, -slope, worth
+                over, slope, worth = over - lost, slope - bends[last], worths[last]
+            worths[last], bends[last], bounds[step, 1] = worth, -slope, worth * per_scale
             fullest, tail = high, last + ONE
+        if floor >= high:
+            head, emptiest, fullest = tail, high, high

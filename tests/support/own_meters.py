@@ -10,6 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Environment, Grid
+from gridpact.environment.devices.car import Sessions, car_device
+from gridpact.environment.devices.heat_pump import heat_pump_device
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.environment.tariffs.sharing import Meter, Sharing
 from gridpact.negotiation import BargainingModel
@@ -33,6 +35,10 @@ class Street:
     charge: float = 0.0
     reward: float | None = None
     member_fee: float = 0.0
+    cars: dict = field(default_factory=dict)
+    """By site, a list of (power in kW, [(arrival, departure, kWh)]), in hours since the start."""
+    pumps: dict = field(default_factory=dict)
+    """By site: heat, COP, power, storage and loss."""
     terms: dict = field(default_factory=dict)
     """The key, its shares and the sharing price."""
 
@@ -46,7 +52,18 @@ class Street:
         }
         sharing = Sharing(meters, **self.terms) if self.own_meters else None
         environment = Environment(self.clock, self.grids[0], sharing=sharing)
-        return BargainingModel(environment, self.sites, **options)
+        return BargainingModel(
+            environment, [self._equipped(site) for site in self.sites], **options
+        )
+
+    def _equipped(self, site):
+        devices = [
+            car_device(self.clock, kw, Sessions(*np.reshape(visits, (-1, 3)).T))
+            for kw, visits in self.cars.get(site.name, ())
+        ]
+        if site.name in self.pumps:
+            devices.append(heat_pump_device(self.clock, *self.pumps[site.name]))
+        return replace(site, devices=[*site.devices, *devices])
 
     def played(self, **options):
         model = self.model(**options)
@@ -125,6 +142,38 @@ def random_street(seed, count=None, negative=False, own_meters=True, days=3, ste
     )
 
 
+def with_devices(street, seed):
+    """Cars with visits of minutes or many hours, heat pumps with and without a store, and wind."""
+    rng, clock, cars, pumps, sites = np.random.default_rng([seed, 1]), street.clock, {}, {}, []
+    for site in street.sites:
+        size = np.mean(site.load_kw)
+        for _ in range(rng.choice([0, 1, 1, 2])):
+            power, times = (
+                size * rng.uniform(2, 10),
+                np.cumsum(rng.choice([0.1, 0.2, 3, 9, 14], 40) * rng.uniform(0.5, 1.5, 40)),
+            )
+            visits = [
+                (a, b, (b - a) * power * rng.choice([0.05, 0.2, 0.4, 1.0]))
+                for a, b in times.reshape(-1, 2)
+                if b <= clock.hours
+            ]
+            cars.setdefault(site.name, []).append((power, visits))
+        if rng.random() < 0.6:
+            heat, cop = size * rng.gamma(2, 1.5, clock.steps), rng.uniform(2, 4, clock.steps)
+            store = size * rng.choice([0, 5, 20]), rng.choice([0, 0.01, 0.1])
+            pumps[site.name] = heat, cop, (heat / cop).max() * rng.uniform(1, 1.5), *store
+        sites.append(
+            replace(site, wind_kw=size * rng.gamma(1, 1, clock.steps))
+            if rng.random() < 0.3
+            else site
+        )
+    return replace(street, sites=sites, cars=cars, pumps=pumps)
+
+
+def output_kw(site):
+    return site.pv_kw + (0 if site.wind_kw is None else site.wind_kw)
+
+
 def periods(clock, kind):
     """The steps of each local day or month, and the part of it that they cover."""
     labels = clock.local_times.tz_localize(None).to_period(kind[0].upper())
@@ -140,6 +189,7 @@ class _Programme:
         self.hours = street.clock.step_minutes / 60
         self.costs, self.lows, self.highs, self.whole = [], [], [], []
         self.entries, self.row_lows, self.row_highs, self.fixed, self.trade = [], [], [], 0.0, []
+        self.drawing = {}
         behind = [self.site(site) for site in street.sites]
         groups = (
             [[row] for row in range(len(behind))] if street.own_meters else [range(len(behind))]
@@ -173,10 +223,41 @@ class _Programme:
             self.rule([*((1, x) for x in forth), (-most, way)], -np.inf, 0)
             self.rule([*((1, x) for x in back), (most, way)], -np.inf, most)
 
+    def devices(self, site):
+        starts = self.hours * np.arange(self.steps)
+        for power, visits in self.street.cars.get(site.name, ()):
+            for arrive, leave, kwh in visits:
+                plugged = np.clip(
+                    np.minimum(starts + self.hours, leave) - np.maximum(starts, arrive), 0, None
+                )
+                charging = self.variables(high=power * plugged / self.hours)
+                self.rule(
+                    [(self.hours, charging[[step]]) for step in np.flatnonzero(plugged)],
+                    kwh * (1 - 1e-12),
+                    kwh,
+                )
+                yield 1, charging
+        if site.name in self.street.pumps:
+            heat, cop, power, storage, loss = self.street.pumps[site.name]
+            pumping, held = (
+                self.variables(high=power),
+                self.variables(
+                    high=storage * (np.arange(self.steps + 1) > 0), count=self.steps + 1
+                ),
+            )
+            terms = (
+                (1, held[1:]),
+                (-((1 - loss) ** self.hours), held[:-1]),
+                (-self.hours * cop, pumping),
+            )
+            self.rule(terms, -self.hours * heat, -self.hours * heat)
+            yield 1, pumping
+
     def site(self, site):
-        curtailed = self.variables(high=site.pv_kw)
+        curtailed, devices = self.variables(high=output_kw(site)), list(self.devices(site))
+        self.drawing[site.name] = devices
         if (battery := site.battery) is None:
-            return [(1, curtailed)]
+            return [(1, curtailed), *devices]
         charge = self.variables(high=battery.power_kw)
         discharge = self.variables(self.hours * battery.wear_cost_per_kwh, battery.power_kw)
         stored = self.variables(high=battery.capacity_kwh, count=self.steps + 1)
@@ -187,13 +268,13 @@ class _Programme:
         )
         self.rule([(1, stored[1:]), (-1, stored[:-1]), *flows], 0, 0)
         if not battery.grid_charging:
-            self.rule([(1, charge), (1, curtailed)], -np.inf, site.pv_kw)
+            self.rule([(1, charge), (1, curtailed)], -np.inf, output_kw(site))
         self.one_way([charge], [discharge], battery.power_kw)
-        return [(1, curtailed), (1, charge), (-1, discharge)]
+        return [(1, curtailed), (1, charge), (-1, discharge), *devices]
 
     def meter(self, grid, sites, behind):
-        street, hours, limit = self.street, self.hours, grid.limit_kw or np.inf
-        load, pv = sum(site.load_kw for site in sites), sum(site.pv_kw for site in sites)
+        street, hours, limit = self.street, self.hours, grid.import_limit_kw
+        load, pv = sum(site.load_kw for site in sites), sum(map(output_kw, sites))
         overlap = (
             sum(0 if site.overlap_kw is None else site.overlap_kw for site in sites) + 0 * load
         )
@@ -205,7 +286,10 @@ class _Programme:
             self.variables(hours * grid.import_price, limit),
             self.variables(hours * on_bought, most),
         ]
-        draws.append(self.variables(hours * grid.lost_load_price, load * (limit < np.inf)))
+        draws.append(self.variables(hours * grid.lost_load_price, np.inf if limit < np.inf else 0))
+        devices = [x for site in sites for _, x in self.drawing[site.name]]
+        self.rule([(1, draws[-1]), *((-1, x) for x in devices)], -np.inf, load)
+        load_and_devices = load + sum(np.array(self.highs)[x] for x in devices)
         feeds = [
             self.variables(-hours * grid.export_price, limit),
             self.variables(-hours * on_sold, most),
@@ -214,7 +298,11 @@ class _Programme:
         self.rule(
             [*behind, *((-1, x) for x in draws), *((1, x) for x in feeds)], pv - load, pv - load
         )
-        self.one_way(draws, feeds, load + pv + sum(s.battery.power_kw for s in sites if s.battery))
+        self.one_way(
+            draws,
+            feeds,
+            load_and_devices + pv + sum(s.battery.power_kw for s in sites if s.battery),
+        )
         self.fixed += hours * ((grid.import_price - grid.export_price) * overlap).sum()
         months = sum(part for _, part in periods(street.clock, "month"))
         self.fixed += months * (grid.fee_per_month + street.member_fee)

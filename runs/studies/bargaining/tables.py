@@ -13,6 +13,7 @@ from ....environment.finance import Finance
 from ....negotiation import BargainingModel
 from ....negotiation.bargaining.outcome import BargainingOutcome, play_out
 from ....negotiation.bargaining.splits import Splits
+from ....negotiation.bargaining.unmanaged import play_unmanaged
 from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ..study import Findings
@@ -44,7 +45,8 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     )
     total = {column: float(players[column].sum()) for column in players.columns[1:]}
     spared_kwh = total["alone_unserved_kwh"] - total["unserved_kwh"]
-    costs = costs_table(outcome)
+    costs, unmanaged = costs_table(outcome), play_unmanaged(model.sites)
+    players.insert(len(players.columns), "unmanaged_cost", unmanaged.cost)
     figures = {
         "agreed": outcome.agreed,
         "alone_cost": total["alone_cost"],
@@ -52,6 +54,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "lower_bound": model.lower_bound,
         "saving": total["gain"],
         "gap": model.gap,
+        "unmanaged_cost": float(unmanaged.cost.sum()),
         **saving_parts(costs),
         **_terms(model, outcome),
         "fixed_cost": total["fixed_cost"],

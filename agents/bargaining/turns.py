@@ -1,0 +1,71 @@
+"""How the devices behind one meter answer a request: in turn, each given the others' latest power.
+
+The battery goes first, because a site's own rule may run it. One pass a round is enough, since the
+rounds themselves repeat it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...environment.accounting.exchange import pool
+from ...environment.devices.premises import Powers, Premises
+from ...environment.devices.tank import TankDevice
+from ...solvers.arrays import Floats
+from .messages import Allotment, PriceSignal, ScheduleRequest
+
+
+def as_the_battery_sees_it(request: ScheduleRequest, latest: Powers) -> ScheduleRequest:
+    """The request as if the site had nothing but its load, its generation and its battery."""
+    others_kw = latest.total_kw - latest.battery_kw
+    if isinstance(request, PriceSignal):
+        return replace(request, target_kw=request.target_kw - others_kw)
+    if isinstance(request, Allotment):
+        return replace(request, anchor_kw=request.anchor_kw - others_kw)
+    return request
+
+
+def after_the_battery(premises: Premises, request: ScheduleRequest, plan: Powers) -> Powers:
+    """`plan` has the battery's new power, and the other devices' latest."""
+    if isinstance(request, PriceSignal):
+        return _nearest(premises, request, plan)
+    if isinstance(request, Allotment):
+        return _allotted(premises, request, plan)
+    return plan
+
+
+def curtailed_alone(premises: Premises, plan: Powers) -> Powers:
+    """With the curtailment that pays at the site's own tariff, peaks aside."""
+    if premises.curtailable_kw is None:
+        return plan
+    rows = np.array(
+        [premises.idle_kw + plan.total_kw, premises.free_kw(plan.battery_kw), premises.load_kw]
+    )
+    return plan._replace(curtailed_kw=pool(premises.grid, *rows[:, None]).curtailed_kw[0])
+
+
+def _nearest(premises: Premises, signal: PriceSignal, plan: Powers) -> Powers:
+    stiffness, devices_kw = signal.stiffness / signal.share, list(plan.devices_kw)
+    short_kw = signal.target_kw - signal.price / stiffness - premises.idle_kw - plan.total_kw
+    for place, device in enumerate(premises.devices):
+        if premises.device_reaches_kw[place]:
+            wanted_kw = devices_kw[place] + short_kw
+            devices_kw[place] = device.nearest(wanted_kw, stiffness)
+            short_kw = wanted_kw - devices_kw[place]
+    if premises.curtailable_kw is None:
+        return Powers(plan.battery_kw, tuple(devices_kw))
+    wanted_kw = short_kw + (0.0 if plan.curtailed_kw is None else plan.curtailed_kw)
+    most_kw = np.minimum(premises.curtailable_kw, premises.free_kw(plan.battery_kw))
+    return Powers(plan.battery_kw, tuple(devices_kw), np.clip(wanted_kw, 0.0, most_kw))
+
+
+def _allotted(premises: Premises, allotment: Allotment, plan: Powers) -> Powers:
+    """A user's device answers plain prices only, and so keeps its latest plan."""
+    kinks_kw: Floats = allotment.anchor_kw + allotment.share * allotment.headroom_kw
+    devices_kw, net_kw = list(plan.devices_kw), premises.idle_kw + plan.total_kw
+    for place, device in enumerate(premises.devices):
+        if isinstance(device, TankDevice) and premises.device_reaches_kw[place]:
+            net_kw = net_kw - devices_kw[place]
+            devices_kw[place] = device.cheapest(allotment.prices, kinks_kw - net_kw)
+            net_kw = net_kw + devices_kw[place]
+    return plan._replace(devices_kw=tuple(devices_kw))

@@ -1,0 +1,82 @@
+"""A heat pump with a store of heat: a water tank, or the building's own mass."""
+
+import math
+
+import numpy as np
+
+from ...solvers.arrays import Floats
+from ...solvers.storage.fleet import Tank
+from ...solvers.storage.tanks import levels_kwh, needed_kwh, powers_for
+from ..clock import Clock
+from ..errors import InputError
+from .tank import TankDevice
+
+
+def air_source_cop(outdoor_c: Floats) -> Floats:
+    """With radiators, after Ruhnau, Hirth and Praktiknjo, "Time series of heat demand and heat pump
+    efficiency for energy system modeling" (When2Heat):
+
+        0.85 * (6.08 - 0.0941 d + 0.000464 d^2),    d = max(15, 40 - 2 * outdoor_c)
+    """
+    lift = np.maximum(15.0, 40 - 2 * outdoor_c)
+    return 0.85 * (6.08 - 0.0941 * lift + 0.000464 * lift**2)
+
+
+def heat_pump_device(
+    clock: Clock,
+    heat_kw: Floats,
+    cop: Floats,
+    power_kw: float,
+    storage_kwh: float,
+    loss_per_hour: float,
+) -> TankDevice:
+    """Over a step of `h` hours, from empty and within `storage_kwh`,
+
+        stored' = (1 - loss_per_hour)^h * stored + h * (cop * power - heat_kw)
+
+    `heat_kw` is thermal, and `power_kw` the most electric power. Series have shape `(steps,)`.
+
+    Raises:
+        InputError: If the pump is too small, with the step and the power that would do.
+    """
+    if not (cop > 0).all():
+        raise InputError(
+            f"cop is {cop.min():g} at {_when(clock, int(cop.argmin()))}. It must be above 0."
+        )
+    ones, hours = np.ones(clock.steps), clock.step_hours
+    keep = max((1 - loss_per_hour) ** hours, 1e-6)
+    tank = Tank(
+        power_kw * ones,
+        hours * cop,
+        hours * heat_kw,
+        0 * ones,
+        storage_kwh * ones,
+        keep,
+        clock.period_bounds,
+    )
+    if (step := _first_shortage(tank)) is not None:
+        too_little, enough = power_kw, float((heat_kw / cop).max())
+        while enough - too_little > 1e-4 * enough:
+            middle = (too_little + enough) / 2
+            will_do = _first_shortage(tank._replace(limit_kw=middle * ones)) is None
+            too_little, enough = (too_little, middle) if will_do else (middle, enough)
+        raise InputError(
+            f"a power_kw of {power_kw:g} cannot meet the heat demand at {_when(clock, step)} "
+            f"(step {step}). With this storage_kwh, {math.ceil(100 * enough) / 100:g} would do."
+        )
+    low_kwh = np.minimum(np.roll(needed_kwh(tank), -1), storage_kwh)
+    low_kwh[clock.period_bounds[1:] - 1] = 0.0
+    return TankDevice("heat_pump", tank._replace(low_kwh=low_kwh), False, "heat_stored_kwh")
+
+
+def _first_shortage(tank: Tank) -> int | None:
+    """The first step in which a tank that is always kept as full as it can be runs dry."""
+    dry = (
+        levels_kwh(tank, powers_for(tank, np.full(len(tank.limit_kw), np.inf)))
+        < -1e-10 * tank.draw_kwh.max()
+    )
+    return int(dry.argmax()) if dry.any() else None
+
+
+def _when(clock: Clock, step: int) -> str:
+    return f"{clock.local_times[step]:%Y-%m-%d %H:%M}"
