@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 from gridpact.environment.settings import Settings
 from gridpact.runs.catalogue import STUDIES, study_named
 from gridpact.runs.scenario.schema import Scenario
-from gridpact.runs.scenario.series import Source
+from gridpact.runs.scenario.series import Source, WeekSeries
 
 PAGE = Path(__file__).with_name("reference.md")
 _INTRODUCTION = """# Scenario reference
@@ -87,7 +87,8 @@ def _kind(annotation: Any) -> str:
     if origin is dict:
         return "table"
     if Source in parts:
-        others = [p for p in parts if isinstance(p, type) and p not in (float, Source, type(None))]
+        plain = (float, Source, WeekSeries, type(None))
+        others = [p for p in parts if isinstance(p, type) and p not in plain]
         return " or ".join(["series", *map(_kind, others)])
     if parts:
         return " or ".join(dict.fromkeys(_kind(p) for p in parts if p is not type(None)))

@@ -1,4 +1,4 @@
-"""The weather over the simulated hours."""
+"""The weather over the simulated steps."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -20,10 +20,11 @@ class Location(Settings):
 
 @dataclass(frozen=True)
 class Weather:
-    """Hourly means. Irradiance is in W/m2: global and diffuse on the horizontal, direct normal.
+    """Means by step. Irradiance is in W/m2: global and diffuse on the horizontal, direct normal.
 
     `wind_height_m` is the height of the wind speed above the ground, where it is known.
-    `sun_shift_hours` is how long after the middle of each step its irradiance was taken.
+    `sun_shift_hours` is how long after the middle of each step its irradiance was taken: one
+    number, or one for each step.
     """
 
     irradiance: Floats | None = None
@@ -33,4 +34,4 @@ class Weather:
     wind_speed: Floats | None = None
     location: Location | None = None
     wind_height_m: float | None = None
-    sun_shift_hours: float = 0.0
+    sun_shift_hours: float | Floats = 0.0

@@ -1,6 +1,7 @@
 """Forecasts of many series, each fitted once on the history and issued at every midnight."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,11 @@ from .series import Kind, Schedule, TimeSeries
 
 
 class DailyForecasts:
-    """Each forecast has a row per day from `first_day` on, and `plan_days` of hours or more."""
+    """Each forecast has a row per day from `first_day` on, and `plan_days` of steps or more.
+
+    Forecasters work on hourly means, and each hour's forecast is held over its steps. Only perfect
+    foresight sees each step.
+    """
 
     def __init__(
         self,
@@ -22,9 +27,11 @@ class DailyForecasts:
         plan_days: int,
         location: Location | None,
     ) -> None:
-        self._new_forecaster, self._clock, self._location = new_forecaster, clock, location
+        self._new_forecaster, self._location = new_forecaster, location
+        self._hourly, self._per_hour = replace(clock, step_minutes=60), clock.steps // clock.hours
         self._issues = clock.day_bounds[first_day:-1]
         self.hours = 24 * plan_days + 1  # One of the days may have 25.
+        self.steps = self.hours * self._per_hour
         self.days = len(self._issues)
         self.foresight = isinstance(new_forecaster(), Perfect)
         self.notes: dict[str, list[str]] = {}
@@ -38,20 +45,22 @@ class DailyForecasts:
     def of(self, values: Floats, kind: Kind, label: str, unmeasured: Bools | None = None) -> Floats:
         """`unmeasured` marks filled gaps. They are hidden, because filling looks ahead."""
         if self.foresight:
-            hours = self._issues[:, None] + np.arange(self.hours)
-            return values[np.minimum(hours, len(values) - 1)]
+            steps = self._issues[:, None] + np.arange(self.steps)
+            return values[np.minimum(steps, len(values) - 1)]
         if unmeasured is not None:
             values = np.where(unmeasured, np.nan, values)
         key = kind, values.tobytes()
         if key not in self._known:
-            self._known[key] = self._issued(values, kind, label)
-        return self._known[key]
+            self._known[key] = self._issued(
+                values.reshape(-1, self._per_hour).mean(axis=1), kind, label
+            )
+        return np.repeat(self._known[key], self._per_hour, axis=1)
 
     def _issued(self, values: Floats, kind: Kind, label: str) -> Floats:
-        series = TimeSeries(self._clock, values, kind, self._location if kind == "pv" else None)
-        forecaster = self._new_forecaster()
-        forecaster.fit(series.before(self.history.stop), Schedule(self.hours - 1))
-        if np.nanmax(values[self.history], initial=0.0) > 0:  # Absent equipment needs no note.
+        series = TimeSeries(self._hourly, values, kind, self._location if kind == "pv" else None)
+        forecaster, issues = self._new_forecaster(), self._issues // self._per_hour
+        forecaster.fit(series.before(int(issues[0])), Schedule(self.hours - 1))
+        if np.nanmax(values[: issues[0]], initial=0.0) > 0:  # Absent equipment needs no note.
             for note in getattr(forecaster, "notes", ()):
                 self.notes.setdefault(note, []).append(label)
-        return np.maximum(issue_forecasts(forecaster, series, self._issues, self.hours), 0.0)
+        return np.maximum(issue_forecasts(forecaster, series, issues, self.hours), 0.0)

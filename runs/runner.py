@@ -16,6 +16,7 @@ from ..negotiation import SplitRule
 from ..negotiation.core.model import AgentClasses, NegotiationModel, check_agent_classes
 from ..negotiation.core.trace import TraceLevel
 from .catalogue import study_named
+from .reporting.words import amounts_in
 from .results.folders import check_replaceable
 from .results.journal_folder import JournalFolder
 from .results.result import Result
@@ -158,12 +159,14 @@ class Run:
 
 
 def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float) -> Result:
-    findings = study_named(scenario.played_as).collect(inputs.scenario, model)
+    with amounts_in(scenario.currency):
+        findings = study_named(scenario.played_as).collect(inputs.scenario, model)
+    notes = [*findings.doubts, *model.notes, *findings.notes]
     clock, tables = findings.clock or inputs.clock, findings.tables
     summary = {
         "format": FORMAT,
         "study": scenario.study,
-        "converged": bool(model.converged),
+        "converged": bool(model.converged) and not findings.doubts,
         "rounds": model.round,
         "seconds": seconds,
         **findings.figures,
@@ -171,7 +174,7 @@ def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float
         "hours": clock.hours,
         "represented_hours": float(clock.weights.sum()),
         "zone": clock.zone,
-        "notes": [*model.notes, *scenario.reading_notes, *inputs.notes],
+        "notes": [*notes, *scenario.reading_notes, *inputs.notes],
         "seed": scenario.seed,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         "input_checksums": inputs.checksums,

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from ...solvers.arrays import Floats
-from ..clock import HOUR, Clock
+from ..clock import Clock
 from ..errors import InputError
 from ..finance import Finance
 from ..settings import Fraction, NotNegative, Number, Settings
@@ -48,7 +49,8 @@ def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: floa
         raise InputError("tilted PV needs the sun's position. Add [location] latitude, longitude.")
     from pvlib import irradiance, solarposition
 
-    times = clock.times + HOUR * (clock.step_hours / 2 + weather.sun_shift_hours)
+    shift_hours = np.full(clock.steps, clock.step_hours / 2) + weather.sun_shift_hours
+    times = clock.times + pd.to_timedelta(shift_hours, unit="h")
     sun = solarposition.ephemeris(times, weather.location.latitude, weather.location.longitude)
     zenith = sun["apparent_zenith"].to_numpy()
     direct, diffuse = weather.direct_irradiance, weather.diffuse_irradiance

@@ -39,7 +39,7 @@ class WindTurbine(Settings):
         return self
 
     def capacity_factors(self, weather: Weather) -> Floats:
-        """The output in each hour, in kW per kW of capacity."""
+        """The output in each step, in kW per kW of capacity."""
         speed = weather.wind_speed
         if speed is None:
             raise InputError(

@@ -1,6 +1,6 @@
-"""From intervals to hours without changing the energy, and the filling of short gaps."""
+"""From intervals to hours or shorter steps with the same energy, and filling short gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,27 @@ class HourBins:
         sums = np.bincount(hours, rates[known] * shares, self.count)
         means = np.divide(sums, covered, out=np.full(self.count, np.nan), where=covered > 0)
         return means, (covered > 0) & (covered < 1 - 1e-9)
+
+    def in_steps(self, per_hour: int) -> "HourBins":
+        """The same hours cut into so many steps each, which then take the place of the hours."""
+        timeline, step = self.timeline, HOUR_S // per_hour
+        starts = timeline.starts - self.start
+        ends = starts + timeline.lengths
+        pieces = (ends - 1) // step - starts // step + 1
+        owners = np.repeat(np.arange(len(starts)), pieces)
+        steps = np.arange(len(owners)) + (starts // step - np.cumsum(pieces) + pieces)[owners]
+        inside = (steps >= 0) & (steps < self.count * per_hour)
+        owners, steps = owners[inside], steps[inside]
+        seconds = np.minimum(ends[owners], (steps + 1) * step)
+        seconds -= np.maximum(starts[owners], steps * step)
+        return replace(
+            self,
+            count=self.count * per_hour,
+            rows=timeline.rows[owners],
+            hours=steps,
+            shares=seconds / step,
+            row_hours=timeline.lengths[owners] / HOUR_S,
+        )
 
 
 def cut_at_hours(timeline: Timeline, phase: int) -> HourBins:

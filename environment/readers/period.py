@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from ..clock import HOUR, Clock, check_zone, local_midnight
 from ..errors import InputError
 from .hourly import stretches
-from .series import ALIGN_CURE, HourlySeries, describe_period
+from .series import ALIGN_CURE, HOURS_OF_A_YEAR, HourlySeries, describe_period
 
 DEFAULT_START = dt.date(2019, 1, 1)
 _MOST_LISTED = 6
@@ -23,6 +24,7 @@ def shared_clock(
     days: int | None,
     day_weights: Sequence[float] | None,
     by_calendar: bool,
+    step_minutes: int = 60,
 ) -> tuple[Clock, list[str]]:
     """The run's clock, and notes on it. By default it is the hours that all the series share."""
     check_zone(zone)
@@ -33,7 +35,7 @@ def shared_clock(
     if days is not None and days < 1:
         raise InputError(f"a run of {days} days is empty. Give at least one under [time].")
     if start is not None and days is not None:
-        return Clock.of_days(start, days, zone, day_weights), []
+        return Clock.of_days(start, days, zone, day_weights, step_minutes), []
 
     dated = [one for one in series if one.start is not None and not one.typical_year]
     notes = []
@@ -41,13 +43,13 @@ def shared_clock(
         notes.append(
             f"No input has dates, so the run begins on {DEFAULT_START}. Set start to move it."
         )
-    clock = _widest_clock(series, dated, zone, start, by_calendar)
+    clock = _widest_clock(series, dated, zone, start, by_calendar, 60 // step_minutes)
     clock = _narrowed(clock, [one for one in series if one.start is not None], by_calendar, start)
     if days is not None:
         first_day = clock.days[0]
         if local_midnight(first_day, zone) < clock.start:
             first_day += dt.timedelta(days=1)
-        return Clock.of_days(first_day, days, zone, day_weights), notes
+        return Clock.of_days(first_day, days, zone, day_weights, step_minutes), notes
 
     rows = [one.known_hours[1] for one in series if one.start is None]
     clock = Clock(clock.start, min([clock.hours, *rows]), zone)
@@ -58,7 +60,7 @@ def shared_clock(
             f"{describe_period(clock.start, clock.hours, zone)}. "
             f"Other hours are left out: {_spans(longer, zone)}."
         )
-    return clock, notes
+    return replace(clock, step_minutes=step_minutes), notes
 
 
 def _bounds(series: HourlySeries) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -73,6 +75,7 @@ def _widest_clock(
     zone: str,
     start: dt.date | None,
     by_calendar: bool,
+    per_hour: int,
 ) -> Clock:
     """The period of the first dated series; without one, that of the undated, or a year."""
     if dated and not (by_calendar and start is not None):
@@ -86,12 +89,24 @@ def _widest_clock(
             )
         return Clock(first, (end - first) // HOUR, zone)
     day = start or DEFAULT_START
-    rows = [one.known_hours[1] for one in series if one.start is None]
-    if rows and not dated:
-        return Clock(local_midnight(day, zone), min(rows), zone)
+    undated = [one for one in series if one.start is None]
+    if undated and not dated:
+        return Clock(local_midnight(day, zone), _undated_hours(undated, per_hour), zone)
     return Clock.of_days(
         day, ((pd.Timestamp(day) + pd.DateOffset(years=1)).date() - day).days, zone
     )
+
+
+def _undated_hours(series: Sequence[HourlySeries], per_hour: int) -> int:
+    """Rows without times are steps, but for a year of hours or the hours of a longer series."""
+    most = max(len(one.values) for one in series)
+
+    def hours(one: HourlySeries) -> int:
+        count, known = len(one.values), one.known_hours[1]
+        are_hours = one.rows is not None or count in HOURS_OF_A_YEAR or count * per_hour <= most
+        return known if are_hours or known < per_hour else known // per_hour
+
+    return min(map(hours, series))
 
 
 def _narrowed(

@@ -20,7 +20,7 @@ from .formats import parse_table
 from .hourly import HourBins, cut_at_hours, fill_short_gaps, stretches
 from .intervals import Intervals, joined, own_rows, position_between_midnights
 from .pandas_series import pandas_stamps, pandas_values
-from .series import HourlySeries, describe_period
+from .series import HourlySeries, RowTiming, describe_period
 from .table import Column, DateOrder, DecimalMark, Position, Stamps, Table, fixed_zone
 from .timeline import HOUR_S, Timeline, build_timeline, standard_offset
 from .units import CANONICAL, Quantity, Unit, choose_unit, doubts
@@ -67,10 +67,10 @@ class Reading:
 
 
 class SeriesReader:
-    """Reads hourly series for a scenario in `zone`. Each file is parsed once."""
+    """Reads series for a scenario in `zone` with steps of that length. A file is parsed once."""
 
-    def __init__(self, zone: str) -> None:
-        self.zone = check_zone(zone)
+    def __init__(self, zone: str, step_minutes: int = 60) -> None:
+        self.zone, self._per_hour = check_zone(zone), 60 // step_minutes
         self.checksums: dict[str, str] = {}
         self._tables: dict[Path, Table] = {}
         self._timelines: dict[tuple[Stamps, str | None, Position | None], Timeline] = {}
@@ -154,7 +154,8 @@ class SeriesReader:
         if is_count:
             series = self._counted_series(found, is_inferred=settings.cumulative is None)
         else:
-            series = _hourly_series(found, self._hour_bins(found.timeline), self.zone)
+            bins = self._hour_bins(found.timeline)
+            series = _hourly_series(found, bins, self.zone, self._steps_kept(bins))
         own = list(series.notes)
         if series.unit == "kW" and not is_count and settings.cumulative is None:
             own += count_doubts(series.values)
@@ -166,6 +167,7 @@ class SeriesReader:
             location=table.location,
             height_m=column.height_m,
             sun_shift_hours=table.sun_shift_hours,
+            rows=None if found.timeline is None else RowTiming.of(found.timeline),
         )
         return Reading(series, found.unit, found.timeline, is_count)
 
@@ -202,7 +204,9 @@ class SeriesReader:
                 *timeline.notes,
                 *timeline.check(numbers, table.label),
             ]
-        is_hourly = timeline is None or bool((timeline.lengths == HOUR_S).all())
+        is_hourly = self._per_hour == 1
+        if timeline is not None:
+            is_hourly = bool((timeline.lengths == HOUR_S).all())
         unit, unit_notes = choose_unit(label, quantity, settings.unit, column.unit, is_hourly)
         placed = [f"{table.label}: {note}" for note in table.notes] + unit_notes
         placed += [f"{label}: {note}" for note in notes]
@@ -247,9 +251,14 @@ class SeriesReader:
             timeline = replace(timeline, rows=rows, starts=used.edges[:-1], lengths=lengths)
             bins = cut_at_hours(timeline, self._phase(timeline))
             spread = bins.means(spread.astype(np.float64), per_row=False)[0] > 0
-        series = _hourly_series(replace(found, numbers=energy), bins, self.zone)
+        series = _hourly_series(
+            replace(found, numbers=energy), bins, self.zone, self._steps_kept(bins)
+        )
         notes = [_COUNT_NOTE] * is_inferred + used.notes
         return replace(series, filled=series.filled | spread, notes=(*notes, *series.notes))
+
+    def _steps_kept(self, bins: HourBins | None) -> int:
+        return self._per_hour
 
     def _phase(self, timeline: Timeline) -> int:
         """Hours are the scenario's, but a typical year keeps its own, so that its ends meet."""
@@ -260,6 +269,10 @@ class SeriesReader:
 
 class FileInspector(SeriesReader):
     """Reads a file outside any scenario, on the file's own hours, and tells how."""
+
+    def _steps_kept(self, bins: HourBins | None) -> int:
+        """Rows with times also show their quarter hours."""
+        return 1 if bins is None else 4
 
     def layouts(self, path: Paths) -> list[Table]:
         return self._tables_at(path)
@@ -295,22 +308,29 @@ def _is_count(found: Intervals, name: str, asked: bool | None) -> bool:
     return unit is not None and unit.per_row and is_running_count(*_in_order(found), name)
 
 
-def _hourly_series(found: Intervals, bins: HourBins | None, zone: str) -> HourlySeries:
+def _hourly_series(
+    found: Intervals, bins: HourBins | None, zone: str, per_hour: int
+) -> HourlySeries:
     label, numbers, unit = found.label, found.numbers, found.unit
     values = numbers if unit is None else (numbers + unit.shift) * unit.factor
     calendar = "none" if bins is None else bins.timeline.stamps.calendar
-    start = None
+    start, steps, per_row = None, None, unit is not None and unit.per_row
     if bins is None:
-        check_size(label, len(values), MAX_HOURS, "rows without times")
-        partial, notes = np.zeros(len(values), dtype=bool), _row_notes(values)
+        check_size(label, len(values), MAX_HOURS * per_hour, "rows without times")
+        partial = np.zeros(len(values), dtype=bool)
+        notes = _row_notes(values) if per_hour == 1 else []
     else:
-        values, partial = bins.means(values, unit is not None and unit.per_row)
+        if per_hour > 1:
+            steps = bins.in_steps(per_hour).means(values, per_row)[0].reshape(-1, per_hour)
+        values, partial = bins.means(values, per_row)
         notes = list(bins.notes)
         start = None if calendar == "none" else pd.Timestamp(bins.start, unit="s", tz="UTC")
     if np.isnan(values).all():
         raise InputError(f"{label} has no values for a whole hour. Check the column and the file.")
     values, bridged = fill_short_gaps(values)
     filled = bridged | partial
+    if steps is not None:
+        steps = np.where(np.isnan(steps), values[:, None], steps)
     if holes := stretches(filled):
         first, end = holes[0]
         where = f"in hour {first + 1:,}"
@@ -323,7 +343,10 @@ def _hourly_series(found: Intervals, bins: HourBins | None, zone: str) -> Hourly
         notes.append(f"{marks[0]:g} is read as a value. If it means none, empty those cells.")
     notes += [] if unit is None else doubts(values, unit.quantity)
     name = "" if unit is None else CANONICAL[unit.quantity].name
-    return HourlySeries(label, values.copy(), start, name, filled, (*notes,), calendar == "typical")
+    series = HourlySeries(
+        label, values.copy(), start, name, filled, (*notes,), calendar == "typical"
+    )
+    return replace(series, steps=steps, per_row=per_row)
 
 
 def _zone_notes(timeline: Timeline) -> list[str]:

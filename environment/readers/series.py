@@ -1,8 +1,8 @@
-"""An hourly series, and how it is laid onto a run's clock."""
+"""A series by the hour, with any shorter steps beside it, and how it is laid onto a clock."""
 
 import datetime as dt
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,12 +12,26 @@ from ...solvers.arrays import Bools, Floats, Ints
 from ..clock import HOUR, Clock
 from ..errors import InputError, suggest
 from .hourly import interpolated, stretches
-from .timeline import DAY_S, HOUR_S, standard_offset
+from .timeline import DAY_S, HOUR_S, Timeline, standard_offset
 
 GapFill = Literal["interpolate", "previous_day", "previous_week", "zero"]
 
 ALIGN_CURE = 'set align = "calendar" under [time] to match months and days whatever the year'
 _GAPS_CURE = f"Set gaps to one of {', '.join(get_args(GapFill))}"
+HOURS_OF_A_YEAR = (8760, 8784)
+
+
+class RowTiming(NamedTuple):
+    """How a file's own rows lie in time, in seconds. `origin` is the start of one of them."""
+
+    shortest: int
+    usual: int
+    origin: int
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> "RowTiming":
+        lengths, middle = timeline.lengths, len(timeline.lengths) // 2
+        return cls(int(lengths.min()), int(lengths[middle]), int(timeline.starts[middle]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +48,9 @@ class HourlySeries:
     location: tuple[float, float] | None = None
     height_m: float | None = None  # of a wind speed above the ground, where the file tells
     sun_shift_hours: float = 0.0  # how long after the middle of its row an irradiance was taken
+    steps: Floats | None = None  # the means of shorter steps, shape (hours, steps in an hour)
+    rows: RowTiming | None = None  # None where rows have no times, and `values` has one for each
+    per_row: bool = False  # whether such rows were amounts, such as kWh, rather than rates
 
     @property
     def known_hours(self) -> tuple[int, int]:
@@ -51,16 +68,21 @@ class HourlySeries:
     def on(
         self, clock: Clock, *, gaps: GapFill | None = None, by_calendar: bool = False
     ) -> tuple[Floats, list[str]]:
-        """A finite value for each hour of the clock, and notes on how they were found."""
+        """A finite value for each step of the clock, and notes on how they were found."""
+        if self._rows_are_steps(clock):
+            return self._grouped(clock).on(clock, gaps=gaps)
         if gaps is not None and gaps not in get_args(GapFill):
             raise InputError(f"{self.label}: gaps is '{gaps}'. {suggest(gaps, get_args(GapFill))}")
         placement = self.place(clock, by_calendar)
         if not placement.covered.all():
             raise self._too_short(clock, placement.covered, by_calendar)
         values, notes = placement.take(self.values), list(placement.notes)
+        if self.start is None:
+            notes += self._row_by_row_notes(clock)
+        known = self._by_step(clock)
         if holes := stretches(np.isnan(values)):
             first, end = holes[0]
-            period = describe_period(clock.times[first], end - first, clock.zone)
+            period = describe_period(clock.start + first * HOUR, end - first, clock.zone)
             more = f" and in {len(holes) - 1:,} more gap(s)" if len(holes) > 1 else ""
             if gaps is None:
                 raise InputError(
@@ -69,12 +91,55 @@ class HourlySeries:
                 )
             count = int(np.isnan(values).sum())
             notes.append(f"filled {count:,} hours by '{gaps}', {period}{more}.")
-            values = placement.take(_fill(self.values, gaps))
-        return values, [f"{self.label}: {note}" for note in notes]
+            known = _fill(known.ravel(), gaps, known.shape[1]).reshape(known.shape)
+        return placement.take_steps(known), [f"{self.label}: {note}" for note in notes]
 
     def measured_on(self, clock: Clock, *, by_calendar: bool = False) -> Floats:
         """The values on the clock, NaN in every hour that was not wholly measured."""
-        return self.place(clock, by_calendar).take(np.where(self.filled, np.nan, self.values))
+        if self._rows_are_steps(clock):
+            return self._grouped(clock).measured_on(clock)
+        measured = np.where(self.filled[:, None], np.nan, self._by_step(clock))
+        return self.place(clock, by_calendar).take_steps(measured)
+
+    def timing_on(self, clock: Clock) -> RowTiming:
+        """Rows without dates begin with the run."""
+        seconds = 60 * clock.step_minutes if self._rows_are_steps(clock) else HOUR_S
+        timing = self.rows or RowTiming(seconds, seconds, 0)
+        dated = self.start is not None
+        return timing if dated else timing._replace(origin=int(clock.start.timestamp()))
+
+    def _rows_are_steps(self, clock: Clock) -> bool:
+        """Rows without times are, if there are enough of them and they are no year of hours."""
+        count = len(self.values)
+        if self.rows is not None or self.start is not None or clock.step_minutes == 60:
+            return False
+        return count == clock.steps or (count > clock.steps and count not in HOURS_OF_A_YEAR)
+
+    def _grouped(self, clock: Clock) -> "HourlySeries":
+        """With each row as a step."""
+        per_hour, timing = clock.steps // clock.hours, self.timing_on(clock)
+        whole = slice(len(self.values) // per_hour * per_hour)
+        steps = self.values[whole].reshape(-1, per_hour) * (per_hour if self.per_row else 1)
+        filled = self.filled[whole].reshape(-1, per_hour).any(axis=1)
+        return replace(self, values=steps.mean(axis=1), filled=filled, steps=steps, rows=timing)
+
+    def _by_step(self, clock: Clock) -> Floats:
+        """Shape (hours, steps in an hour). Without shorter steps, each hour's value is held."""
+        shape = len(self.values), clock.steps // clock.hours
+        if self.steps is not None and self.steps.shape == shape:
+            return self.steps
+        return np.broadcast_to(self.values[:, None], shape)
+
+    def _row_by_row_notes(self, clock: Clock) -> list[str]:
+        first, rows, used, what = clock.local_times[0], len(self.values), clock.hours, "the hours"
+        if self.steps is not None and self.rows and self.rows.usual < HOUR_S:
+            rows, used, what = (
+                self.steps.size,
+                clock.steps,
+                f"steps of {clock.step_minutes} minutes",
+            )
+        which = f"the first {used:,} of its {rows:,} rows" if rows > used else "its rows"
+        return [f"has no times, so {which} are taken as {what} from {first:%Y-%m-%d %H:%M}."]
 
     def place(self, clock: Clock, by_calendar: bool) -> "Placement":
         """Which of the series' hours stand for each hour of the clock."""
@@ -82,7 +147,7 @@ class HourlySeries:
         if self.start is None:
             hours = np.arange(clock.hours)
             hours[size:] = -1
-            return Placement(hours, hours, 0.0, _row_by_row_notes(size, clock))
+            return Placement(hours, hours, 0.0, ())
         origin = int(self.start.timestamp())
         times = int(clock.start.timestamp()) + HOUR_S * np.arange(clock.hours)
         lag = int(times[0] - origin) % HOUR_S
@@ -121,7 +186,7 @@ class HourlySeries:
         cure = "" if by_calendar or self.typical_year else f", or {ALIGN_CURE}"
         return InputError(
             f"{self.label} runs {self.span(clock.zone)}, but the run also needs the hours "
-            f"{describe_period(clock.times[first], end - first, clock.zone)}. "
+            f"{describe_period(clock.start + first * HOUR, end - first, clock.zone)}. "
             f"Change start and days under [time]{cure}."
         )
 
@@ -144,16 +209,22 @@ class Placement:
         blend = earlier + self.later_share * (values[self.later] - earlier)
         return np.where(self.covered, blend, np.nan)
 
+    def take_steps(self, steps: Floats) -> Floats:
+        """From shape (the series' hours, steps in an hour) to a value for each clock step."""
+        per_hour = steps.shape[1]
+        if per_hour == 1:
+            return self.take(steps[:, 0])
+        both = np.hstack([steps[self.earlier], steps[self.later]])
+        whole, part = divmod(self.later_share * per_hour, 1)
+        blend = both[:, int(whole) :][:, :per_hour]
+        if part:
+            blend = blend + part * (both[:, int(whole) + 1 :][:, :per_hour] - blend)
+        return np.where(self.covered[:, None], blend, np.nan).ravel()
+
 
 def describe_period(start: pd.Timestamp, hours: int, zone: str | dt.tzinfo) -> str:
     first, end = start.tz_convert(zone), (start + hours * HOUR).tz_convert(zone)
     return f"from {first:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
-
-
-def _row_by_row_notes(rows: int, clock: Clock) -> tuple[str, ...]:
-    first = clock.start.tz_convert(clock.zone)
-    used = f"the first {clock.hours:,} of its {rows:,} rows" if rows > clock.hours else "its rows"
-    return (f"has no times, so {used} are taken as the hours from {first:%Y-%m-%d %H:%M}.",)
 
 
 def _hours_at(times: Ints, origin: int, size: int) -> Ints:
@@ -192,11 +263,11 @@ def _hours_by_calendar(times: Ints, origin: int, size: int) -> Ints:
     return hours
 
 
-def _fill(values: Floats, method: GapFill) -> Floats:
+def _fill(values: Floats, method: GapFill, per_hour: int) -> Floats:
     if method == "zero":
         return np.nan_to_num(values)
     if method != "interpolate":
-        period = 24 if method == "previous_day" else 168
+        period = per_hour * (24 if method == "previous_day" else 168)
         same_hour = np.arange(len(values)) % period
         repeated = pd.Series(values).groupby(same_hour).ffill().groupby(same_hour).bfill()
         values = np.asarray(repeated, dtype=np.float64)

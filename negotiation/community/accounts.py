@@ -12,12 +12,14 @@ from ...solvers.arrays import Floats, shares_of
 from ..pricing.game import PricingGame
 from .actual_day import ActualDay
 from .day_plan import DayPlan
+from .missing_energy import Missing
 
 
 class DayAccounts:
     """Arrays have a row per member.
 
-    `own_cost` is what is borne without money changing hands: wear, lost load and discomfort.
+    `own_cost` is what is borne without money changing hands: wear, lost load, discomfort, and the
+    energy missing from a battery at the run's end. `missing` has a row for each item of `Missing`.
     """
 
     def __init__(self, plan: DayPlan, day: ActualDay) -> None:
@@ -31,6 +33,7 @@ class DayAccounts:
         self._date, self.ledger = self._clock.days[0], Ledger()
         self.own_cost, self.alone_cost = np.zeros((2, len(members.names)))
         self.discomfort, self.subsidy, self.alone_unserved_kwh = np.zeros((3, len(members.names)))
+        self.missing, self.alone_missing = np.zeros((2, len(Missing._fields), len(members.names)))
         self.alone_stored_kwh = np.zeros(len(self._parties.agents))
         self.imbalance, self.money_error = self._book_parties()
         if members.operator_trades:
@@ -63,8 +66,9 @@ class DayAccounts:
         self._pay(rows.sites, GRID, "fuel", costs.fuel[rows.sites].sum(axis=1))
         for others in (rows.sites, rows.users, rows.generators):
             self._pay(others, OPERATOR, "imbalance", imbalance.charges[others])
-        own_cost = (costs.lost_load + costs.wear).sum(axis=1)
-        self.own_cost[np.r_[rows.sites, rows.operator, rows.stores]] = own_cost
+        owners, missing = np.r_[rows.sites, rows.operator, rows.stores], plan.day.missing(played)
+        self.own_cost[owners] = (costs.lost_load + costs.wear).sum(axis=1) + missing.cost
+        self.missing[:, owners] = missing
         for row in range(len(self._parties.agents)):
             if row < rows.sites.stop:
                 self.alone_cost[row] = self._alone(row, played.load_kw[row], played.output_kw[row])
@@ -78,9 +82,11 @@ class DayAccounts:
         day, plan_kw = self._plan.day, self._plan.alone_battery_kw[row]
         alone = day.play_alone(row, day.alone_kwh[row], load_kw, output_kw, plan_kw)
         (self.alone_stored_kwh[row],) = alone.stored_kwh[:, -1]
+        missing = day.missing_alone(row, alone)
         if row <= self._parties.supply_row:
+            self.alone_missing[:, [row]] = missing
             self.alone_unserved_kwh[row] = self._clock.total(alone.columns["unserved_kw"][0])
-        return alone.cost
+        return alone.cost + missing.cost.item()
 
     def _book_operator(self) -> None:
         actual, row = self._day.actual, self._parties.supply_row

@@ -7,6 +7,7 @@ from ...environment import Environment
 from ...environment.accounting.real_time import PlayedSteps, play_steps
 from ...solvers.arrays import Floats
 from .forecasts import Profiles
+from .missing_energy import Ending, Missing
 from .parties import Parties
 
 
@@ -22,6 +23,8 @@ class Day:
     """The energy in each party's battery."""
     alone_kwh: Floats
     """What that would be, had the party gone alone all along."""
+    ending: Ending | None = None
+    """On the run's last day only."""
 
     @property
     def first(self) -> slice:
@@ -49,6 +52,13 @@ class Day:
         rows = load_kw[None], output_kw[None], battery_kw[None, self.first]
         share = self.parties.agents[row].connection_share
         return play_steps(self.today, [self.parties.equipment(row, stored_kwh)], *rows, share)
+
+    def missing(self, played: PlayedSteps) -> Missing:
+        """What the batteries lack if the run ends with this day."""
+        return self.ending.together(played) if self.ending else Missing.nothing(len(played.load_kw))
+
+    def missing_alone(self, row: int, played: PlayedSteps) -> Missing:
+        return self.ending.alone(row, played) if self.ending else Missing.nothing(1)
 
 
 @dataclass(frozen=True)

@@ -40,22 +40,24 @@ class Forecasts:
     actual: Profiles
     issued: Profiles
 
-    def expected(self, day: int, hours: int) -> Profiles:
+    def expected(self, day: int, steps: int) -> Profiles:
         """As issued at the start of an operating day, counted from 0."""
-        return Profiles(*(rows[:, day, :hours] for rows in vars(self.issued).values()))
+        return Profiles(*(rows[:, day, :steps] for rows in vars(self.issued).values()))
 
     def without_units(self) -> "Forecasts":
         actual, issued = (replace(p, supply_kw=p.supply_kw[:1]) for p in (self.actual, self.issued))
         return replace(self, actual=actual, issued=issued)
 
-    def environment(self, window: slice, hours_today: int) -> Environment:
+    def environment(self, window: slice, steps_today: int) -> Environment:
         """Today's prices are known. Those of later days are taken to repeat them."""
         environment = self.whole.during(window)
         if self.foresight:
             return environment
         local_hours, grid = environment.clock.local_hours, environment.grid
-        known = np.searchsorted(local_hours[:hours_today], local_hours).clip(max=hours_today - 1)
-        known[:hours_today] = np.arange(hours_today)
+        per_hour = environment.clock.steps // environment.clock.hours
+        known = np.searchsorted(local_hours[:steps_today], local_hours)
+        known = known.clip(max=steps_today - per_hour) + np.arange(len(known)) % per_hour
+        known[:steps_today] = np.arange(steps_today)
         prices = {name: getattr(grid, name)[known] for name in ("import_price", "export_price")}
         return Environment(environment.clock, replace(grid, **prices))
 
@@ -70,7 +72,7 @@ def forecast(
     )
     supply_kw = np.vstack([members.operator.pv_kw, members.output_kw(capacities)])
     actual = Profiles(members.site_load_kw, members.site_pv_kw, fixed_kw, preferred_kw, supply_kw)
-    issued = Profiles(*(np.empty((len(r), daily.days, daily.hours)) for r in vars(actual).values()))
+    issued = Profiles(*(np.empty((len(r), daily.days, daily.steps)) for r in vars(actual).values()))
 
     def of(values: Floats, kind: Kind, name: str) -> Floats:
         return daily.of(values, kind, name, members.community.unmeasured.get(name))

@@ -61,7 +61,8 @@ class CommunityModel(NegotiationModel):
         super().__init__(seed=seed, trace=trace)
         self.community, self._seed = community, seed
         operation, clock = community.operation, community.environment.clock
-        clock.require_hourly("playing day by day")
+        if community.users or community.sizing or community.operator.batteries:
+            clock.require_hourly("a community with users, units or an operator's battery")
         if clock.day_weights is not None:
             raise InputError("time.day_weights: typical days cannot be played one after another.")
         self.day_count = len(clock.days) - community.history_days
@@ -93,7 +94,7 @@ class CommunityModel(NegotiationModel):
 
     @property
     def played_hours(self) -> slice:
-        """The hours of the clock that follow the history."""
+        """The steps of the clock that follow the history."""
         return slice(self.community.history.stop, self.community.environment.clock.steps)
 
     @property

@@ -31,6 +31,12 @@ class Parties:
             Site(members.model, replace(data, bargaining_power=power), community.environment)
             for data in own
         ]
+        self.yearly_unit_cost = 0.0
+        """What the units' equipment costs."""
+        if sizing := community.sizing:
+            for unit in members.units:
+                capital, upkeep, salvage = unit.yearly_costs(sizing.market.discount_rate)
+                self.yearly_unit_cost += built.capacities[unit.name] * (capital + upkeep - salvage)
         self.supply_row = len(members.sites)
         # The supply bargains without its battery, which the pricing game has planned.
         self.batteries = [

@@ -111,7 +111,7 @@ def _value_day(day: Day, planned: PlayedSteps, battery_kw: Floats) -> Floats:
     Returns the plans for going alone. The supply has none here: it would keep to its joint plan.
     """
     parties, alone_kw = day.parties, np.zeros(battery_kw.shape)
-    own_costs = planned.costs.own.sum(axis=1)
+    own_costs = planned.costs.own.sum(axis=1) + day.missing(planned).cost
     for row, party in enumerate(parties.agents):
         stored_kwh, plan_kw = day.together_kwh[row], battery_kw[row]
         if not (parties.members.operator_trades and row == parties.supply_row):
@@ -122,5 +122,6 @@ def _value_day(day: Day, planned: PlayedSteps, battery_kw: Floats) -> Floats:
         alone = day.play_alone(
             row, stored_kwh, planned.load_kw[row], planned.output_kw[row], plan_kw
         )
-        party.value_day(alone.cost, float(own_costs[row]))
+        alone_cost = alone.cost + day.missing_alone(row, alone).cost.item()
+        party.value_day(alone_cost, float(own_costs[row]))
     return alone_kw

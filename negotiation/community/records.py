@@ -13,7 +13,7 @@ from ..core.games import RoundFigures
 from ..core.journal import Page
 
 # Goes up whenever the days of an earlier version can no longer be continued from.
-_FORMAT = 2
+_FORMAT = 3
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,7 @@ def _facts(
         "mean": float(np.nanmean(values)),
         "min": float(np.nanmin(values)),
         "max": float(np.nanmax(values)),
+        "quarter_hour_max": None if series.steps is None else float(np.nanmax(series.steps)),
         "total": reading.unit and float(np.nansum(values)),
         "notes": notes,
     }
@@ -121,7 +122,7 @@ def _file_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _time_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
-    step = "one row for each hour"
+    step = "one row for each hour, or for each step of a run with shorter ones"
     if facts["step_minutes"]:
         minutes = ", ".join(map(str, facts["step_minutes"]))
         stamped = "between readings" if facts["cumulative"] else f"stamped at the {facts['stamps']}"
@@ -138,10 +139,13 @@ def _value_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     unit = facts["unit"] or ("none" if facts["file_unit"] else "not stated")
     if facts["file_unit"] not in (None, facts["unit"]):
         unit += f", from {facts['file_unit']}"
+    extremes = f"lowest {facts['min']:,.6g}, highest {facts['max']:,.6g}"
+    if min(facts["step_minutes"], default=60) < 60:
+        extremes += f" by the hour and {facts['quarter_hour_max']:,.6g} by the quarter hour"
     return [
         ("Column", facts["column"]),
         ("Unit", unit),
-        ("Values", f"{_figures(facts)}, lowest {facts['min']:,.6g}, highest {facts['max']:,.6g}"),
+        ("Values", f"{_figures(facts)}, {extremes}"),
         ("Gaps", _gaps(facts)),
         *(("Note", note) for note in facts["notes"]),
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...agents.pricing.messages import LoadPlan, PreferredLoad, Quote
 from ...agents.sizing.messages import StorageProfile
 from ...solvers.arrays import Floats
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED
+from ..reporting.words import amounts_in, in_money
 from .drawing import Bars, Line, Lines
 from .live import Episode, Frame, Mail
 
@@ -20,52 +21,68 @@ HOURS_SHOWN = 72
 _RECENT_ROUNDS = 30
 
 
+class Window(NamedTuple):
+    """The hours that the charts over time show."""
+
+    first_hour: int
+    steps_per_hour: int
+
+    def of(self, row: Floats) -> Floats:
+        first, count = self.first_hour * self.steps_per_hour, HOURS_SHOWN * self.steps_per_hour
+        return row[first : first + count] if len(row) > first else row
+
+
 def charts_of(frame: Frame, first_hour: int = 0) -> list[Chart]:
     """Those of the latest game that was negotiated, then those of the days that are settled."""
     episodes = [Episode(frame.post.game), *frame.episodes.values()]
     charts: list[Chart] = []
-    for episode in [one for one in episodes if one.game in _BY_GAME][-1:]:
-        charts += _BY_GAME[episode.game](episode, slice(first_hour, first_hour + HOURS_SHOWN))
-    if "operation" in frame.episodes:
-        charts += _operation(frame.episodes["operation"])
+    window = Window(first_hour, frame.steps_per_hour)
+    with amounts_in(frame.currency):
+        for episode in [one for one in episodes if one.game in _BY_GAME][-1:]:
+            charts += _BY_GAME[episode.game](episode, window)
+        if "operation" in frame.episodes:
+            charts += _operation(frame.episodes["operation"])
     return charts
 
 
-def days_to_show(alone_plans: Sequence[Mail]) -> tuple[int, int]:
+def days_to_show(alone_plans: Sequence[Mail], steps_per_hour: int = 1) -> tuple[int, int]:
     """First days for the hourly charts: that with the most to trade, and the last possible."""
     net_kw = np.array(list(_field(alone_plans, "net_kw").values()), ndmin=2)
-    if net_kw.shape[1] <= HOURS_SHOWN:
+    if net_kw.shape[1] <= HOURS_SHOWN * steps_per_hour:
         return 1, 1
     tradable_kw = np.minimum(net_kw.clip(min=0).sum(axis=0), -net_kw.clip(max=0).sum(axis=0))
+    tradable_kw = tradable_kw.reshape(-1, steps_per_hour).mean(axis=1)
     starts = range(0, len(tradable_kw) - HOURS_SHOWN + 24, 24)
     tradable_kwh = [tradable_kw[start : start + HOURS_SHOWN].sum() for start in starts]
     return int(np.argmax(tradable_kwh)) + 1, len(starts)
 
 
-def _bargaining(episode: Episode, hours: slice) -> Iterator[Chart]:
+def _bargaining(episode: Episode, window: Window) -> Iterator[Chart]:
     def hourly(
         name: str, rows: Mapping[str, Any], combine: Callable[..., Any], colour: str
     ) -> Line:
-        shown = [row[hours] if len(row) > hours.start else row for row in rows.values()]
-        return _hourly(name, shown, combine, colour)
+        line = _hourly(name, [*map(window.of, rows.values())], combine, colour)
+        return replace(line, x=line.x / window.steps_per_hour)
 
     first, latest = episode.first, episode.latest
-    since = f"hours from the start of day {hours.start // 24 + 1}"
+    since = f"hours from the start of day {window.first_hour // 24 + 1}"
     gaps = [_by_round(episode, "gap", RED), _by_round(episode, "allowed_gap", GREY, "aim")]
-    yield Lines("Gap to the cheapest schedule", gaps, logarithmic=True)
+    yield Lines(in_money("Gap to the cheapest schedule"), gaps, logarithmic=True)
     prices = [
         hourly(name, _field(mail.get(PriceSignal, ()), "price", "receiver"), np.mean, colour)
         for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
     ]
-    yield Lines("Community price per kWh", prices, hours=since)
+    yield Lines(in_money("Community price per kWh"), prices, hours=since)
     alone = _field(first.get(Plan, ()), "net_kw")
     # Sites without a battery send no further plans.
     planned = alone | _field(latest.get(Plan, ()), "net_kw")
     positions = [hourly("alone", alone, np.sum, GREY), hourly("latest", planned, np.sum, BLUE)]
     yield Lines("Net load of all sites, kW", positions, hours=since)
     costs = [_by_round(episode, "joint_cost", BLUE), _by_round(episode, "lower_bound", GREEN)]
-    yield Lines("Best schedule and its lower bound", costs)
-    yield Bars("Gain of each site", _gains(episode), "Offers begin once the schedule is agreed.")
+    yield Lines(in_money("Best schedule and its lower bound"), costs)
+    yield Bars(
+        in_money("Gain of each site"), _gains(episode), "Offers begin once the schedule is agreed."
+    )
 
 
 def _gains(episode: Episode) -> dict[str, float]:
@@ -76,7 +93,7 @@ def _gains(episode: Episode) -> dict[str, float]:
     return {name: most[name] - payment for name, payment in paid.items() if name in most}
 
 
-def _pricing(episode: Episode, _: slice) -> Iterator[Chart]:
+def _pricing(episode: Episode, _: Window) -> Iterator[Chart]:
     first, latest, day = episode.first, episode.latest, "hour of the day"
     prices = [
         _hourly(
@@ -84,7 +101,7 @@ def _pricing(episode: Episode, _: slice) -> Iterator[Chart]:
         )
         for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
     ]
-    yield Lines("Quoted price per kWh", prices, hours=day)
+    yield Lines(in_money("Quoted price per kWh"), prices, hours=day)
     loads = [
         _hourly(name, list(_field(latest.get(kind, ()), "load_kw").values()), np.sum, colour)
         for name, kind, colour in (("preferred", PreferredLoad, GREY), ("planned", LoadPlan, BLUE))
@@ -95,11 +112,13 @@ def _pricing(episode: Episode, _: slice) -> Iterator[Chart]:
     mismatch = _by_round(recent, "mismatch_kw", RED, "planned less announced load")
     yield Lines("Gap to the users' equilibrium, kW", [mismatch], logarithmic=True)
     profit = _by_round(episode, "best_profit", GREEN, "best so far with the battery being tried")
-    yield Lines("Operator's profit for the day", [profit])
-    yield Lines("Users' bills for the day", [_by_round(episode, "user_bills", BLUE, "all users")])
+    yield Lines(in_money("Operator's profit for the day"), [profit])
+    yield Lines(
+        in_money("Users' bills for the day"), [_by_round(episode, "user_bills", BLUE, "all users")]
+    )
 
 
-def _sizing(episode: Episode, _: slice) -> Iterator[Chart]:
+def _sizing(episode: Episode, _: Window) -> Iterator[Chart]:
     batteries = _field(episode.first.get(StorageProfile, ()), "min_soc")
     rounds = np.array([number for number, _ in episode.capacities], dtype=float)
     latest = episode.capacities[-1][1] if episode.capacities else {}
@@ -118,8 +137,8 @@ def _sizing(episode: Episode, _: slice) -> Iterator[Chart]:
         _by_round(episode, "largest_gain", RED, "gain from the best move"),
         _by_round(episode, "regret", BLUE, "checked regret"),
     ]
-    yield Lines("Regret a year", gains, logarithmic=True)
-    yield Lines("Profit a year", [_by_round(episode, "total_profit", GREEN, "all units")])
+    yield Lines(in_money("Regret a year"), gains, logarithmic=True)
+    yield Lines(in_money("Profit a year"), [_by_round(episode, "total_profit", GREEN, "all units")])
     yield Bars("Announced capacities", {labels[name]: size for name, size in latest.items()})
 
 
@@ -128,8 +147,15 @@ def _operation(episode: Episode) -> Iterator[Chart]:
         line = _by_round(episode, key, colour, name)
         return replace(line, x=np.arange(1.0, len(line.x) + 1))
 
-    costs = [by_day("day_alone_cost", GREY, "alone"), by_day("day_cost", BLUE, "together")]
-    yield Lines("Cost of each day", costs, counting="day")
+    # The same two sides as in the headline, so the gap between the lines adds up to its saving.
+    has_units = any(
+        row["day_net_cost"] != row["day_cost"] for row in episode.rows if "day_cost" in row
+    )
+    baseline, together = "alone", "together"
+    if has_units:
+        baseline, together = "no units or trading", "together, with equipment, without subsidy"
+    costs = [by_day("day_baseline_cost", GREY, baseline), by_day("day_net_cost", BLUE, together)]
+    yield Lines(in_money("Cost of each day"), costs, counting="day")
     errors = [by_day("error_kwh", RED, "between the plans and the meters")]
     yield Lines("Imbalance of each day, kWh", errors, counting="day")
 
@@ -152,7 +178,7 @@ def _field(mail: Sequence[Mail], name: str, by: str = "sender") -> dict[str, Any
 
 
 def _hourly(name: str, rows: Sequence[Floats], combine: Callable[..., Any], colour: str) -> Line:
-    """Each value holds for its whole hour."""
+    """Each value holds for its whole step."""
     values = combine(rows, axis=0) if rows else np.empty(0)
     return Line(name, (np.arange(2.0 * len(values)) + 1) // 2, np.repeat(values, 2), colour)
 

@@ -92,6 +92,8 @@ class Frame:
     """The latest of each game, with the game of the latest round last."""
     result: Result | None = None
     error: str = ""
+    steps_per_hour: int = 1
+    currency: str | None = None
 
     @property
     def row(self) -> RoundFigures:
@@ -126,12 +128,19 @@ class LiveModel(mesa.Model):  # type: ignore[misc]
         self._lock = threading.Lock()  # Playing and skipping ahead each have a thread.
         self._stopped = False
         try:
-            self._played = ScenarioModel(load_scenario(setup.source, setup.changes))
+            scenario = load_scenario(setup.source, setup.changes)
+            self._played = ScenarioModel(scenario)
         except InputError as error:
             self.frame, self.running = Frame(error=str(error)), False
         else:
             game = self._played.game
-            self.frame = Frame(copy.copy(game.post), _roles(game), game.progress)
+            self.frame = Frame(
+                copy.copy(game.post),
+                _roles(game),
+                game.progress,
+                steps_per_hour=60 // scenario.time.step_minutes,
+                currency=scenario.currency,
+            )
 
     def stop(self) -> None:
         """Let any thread that is playing this model come to an end."""
@@ -158,7 +167,14 @@ class LiveModel(mesa.Model):  # type: ignore[misc]
                 episode = Episode(post.game)
             episodes[post.game] = episode.after(row, post.delivered)
         roles = self.frame.roles if len(game.agents) == len(self.frame.roles) else _roles(game)
-        return Frame(post, roles, game.progress, episodes, self._played.result)
+        return replace(
+            self.frame,
+            post=post,
+            roles=roles,
+            progress=game.progress,
+            episodes=episodes,
+            result=self._played.result,
+        )
 
 
 def _roles(game: mesa.Model) -> dict[str, str]:

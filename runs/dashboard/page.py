@@ -150,7 +150,9 @@ def _Panels(model: LiveModel) -> None:
     asked_day, set_first_day = solara.use_state(None)
     chosen = picked if picked in names else next((n for n in names if n != OPERATOR), None)
     alone = frame.episodes.get("bargaining", Episode("")).first.get(Plan, ())
-    busiest_day, last_day = solara.use_memo(lambda: days_to_show(alone), [alone])
+    busiest_day, last_day = solara.use_memo(
+        lambda: days_to_show(alone, frame.steps_per_hour), [alone]
+    )
     first_day = min(asked_day or busiest_day, last_day)
     with solara.Column(gap="12px", classes=["gridpact"]):
         solara.HTML(unsafe_innerHTML=panels.status_html(frame))

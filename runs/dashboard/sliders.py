@@ -8,6 +8,7 @@ from typing import Any
 
 from ..scenario.documents import Document, to_document
 from ..scenario.schema import Scenario
+from ..scenario.series import is_by_weekday
 
 _MOST_DAYS = 365
 
@@ -33,7 +34,8 @@ class Slider:
             return {}
         if not self.scales:
             return {self.key: round(position) if isinstance(self.step, int) else position}
-        return dict(_scaled(key, value, position) for key, value in self._targets(document))
+        targets = self._targets(document)
+        return dict(change for key, value in targets for change in _scaled(key, value, position))
 
     def fitted(self, document: Document) -> "Slider | None":
         """This slider, set to the scenario's value; None if the scenario has nothing to change."""
@@ -135,11 +137,17 @@ def _found(table: Any, key: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + head, table[head]
 
 
-def _scaled(key: str, value: Any, factor: float) -> tuple[str, Any]:
-    """A number, a daily profile, solar panels or a series from a file, times a factor."""
-    if isinstance(value, Mapping):
+def _scaled(key: str, value: Any, factor: float) -> Iterator[tuple[str, Any]]:
+    """The keys to set for a number, a series of any form or solar panels, times a factor."""
+    if is_by_weekday(value):
+        for days, series in value.items():
+            yield from _scaled(f"{key}.{days}", series, factor)
+    elif isinstance(value, Mapping):
         size = "capacity_kw" if "capacity_kw" in value else "scale"
-        return _scaled(f"{key}.{size}", value.get(size, 1.0), factor)
-    if isinstance(value, list):
-        return key, [_scaled(key, one, factor)[1] for one in value]
-    return key, float(f"{value * factor:.12g}")
+        yield from _scaled(f"{key}.{size}", value.get(size, 1.0), factor)
+        if value.get("add"):
+            yield from _scaled(f"{key}.add", value["add"], factor)
+    elif isinstance(value, list):
+        yield key, [float(f"{one * factor:.12g}") for one in value]
+    else:
+        yield key, float(f"{value * factor:.12g}")

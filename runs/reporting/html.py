@@ -12,6 +12,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..scenario.schema import Scenario
 from .page import Answer, Page, Plot, Table
 from .style import drawn
 
@@ -20,14 +21,16 @@ _MOST_NOTES = 30
 _WIDTH_INCHES = 9.0
 
 
-def render(summary: Mapping[str, Any], title: str | None, page: Page) -> str:
+def render(summary: Mapping[str, Any], scenario: Scenario, page: Page) -> str:
     start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
+    minutes, currency = scenario.time.step_minutes, scenario.currency or "the scenario's currency"
+    steps = f", in steps of {minutes} minutes" * (minutes != 60)
     particulars = (
-        f"{summary['hours']:,} simulated hours from {start:%d %B %Y, %H:%M} ({summary['zone']}). "
-        f"Gridpact {summary['versions']['gridpact']}, seed {summary['seed']}. "
-        "Money is in the scenario's currency."
+        f"{summary['hours']:,} simulated hours from {start:%d %B %Y, %H:%M} ({summary['zone']})"
+        f"{steps}. Gridpact {summary['versions']['gridpact']}, seed {summary['seed']}. "
+        f"Money is in {currency}."
     )
-    title = title or f"{summary['study'].capitalize()} study"
+    title = scenario.title or f"{summary['study'].capitalize()} study"
     return render_page(title, page, summary["notes"], particulars, settled=summary["converged"])
 
 

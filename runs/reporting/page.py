@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from .style import Axes
-from .words import money
+from .words import Amount, currency, money
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,20 @@ class Table:
     footer: Sequence[str] = ()
     caption: str = ""
     text_columns: int = 1
+
+    def __post_init__(self) -> None:
+        """The currency moves from the cells to the caption."""
+        rows = [*self.rows, self.footer] if currency() else []
+        if not any(isinstance(cell, Amount) for row in rows for cell in row):
+            return
+        *bare, footer = (
+            [Amount.of(cell.digits, None) if isinstance(cell, Amount) else cell for cell in row]
+            for row in rows
+        )
+        object.__setattr__(self, "rows", bare)
+        object.__setattr__(self, "footer", footer)
+        if (named := f"Amounts are in {currency()}.") not in self.caption:
+            object.__setattr__(self, "caption", f"{self.caption} {named}".strip())
 
     @classmethod
     def of_members(

@@ -18,6 +18,11 @@ def balanced(summary: Mapping[str, Any]) -> str:
     )
 
 
+def step_assumption(minutes: int) -> str:
+    length, span = ("one hour", "an hour") if minutes == 60 else (f"{minutes} minutes", "a step")
+    return f"The step is {length}, so peaks and trade within {span} are not seen."
+
+
 def run_assumptions(day_weights: Sequence[float] | None = None) -> list[str]:
     """The assumptions with which every report ends."""
     weights = ", ".join(f"{weight:g}" for weight in day_weights or ())

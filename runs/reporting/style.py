@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from . import words
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
 else:
@@ -33,6 +35,11 @@ def label(name: str, longest: int = 28) -> str:
     """A member's name for a plot, which must not take it for mathematics."""
     short = name if len(name) <= longest else f"{name[: longest - 1]}…"
     return short.replace("$", r"\$")
+
+
+def in_money(measure: str) -> str:
+    """The label of an axis of amounts, with any currency as plain text."""
+    return words.in_money(measure).replace("$", r"\$")
 
 
 def legend_above(ax: Axes, columns: int = 4, title: str | None = None) -> None:

@@ -1,10 +1,40 @@
 """Numbers as a reader wants them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 HALF_A_CENT = 0.005
 """Less money than this shows as none."""
+
+_CURRENCY: ContextVar[str | None] = ContextVar("currency", default=None)
+
+
+@contextmanager
+def amounts_in(label: str | None) -> Iterator[None]:
+    """Label every amount that is put into words meanwhile."""
+    token = _CURRENCY.set(label)
+    try:
+        yield
+    finally:
+        _CURRENCY.reset(token)
+
+
+def currency() -> str | None:
+    return _CURRENCY.get()
+
+
+class Amount(str):
+    """Money in words. A table shows its `digits`, and names the currency once."""
+
+    digits: str
+
+    @classmethod
+    def of(cls, digits: str, label: str | None) -> "Amount":
+        amount = cls(f"{digits} {label}" if label else digits)
+        amount.digits = digits
+        return amount
 
 
 def number(value: float, decimals: int = 0) -> str:
@@ -13,7 +43,24 @@ def number(value: float, decimals: int = 0) -> str:
 
 
 def money(value: float) -> str:
-    return number(value, 2)
+    return as_money(number(value, 2))
+
+
+def whole_money(value: float) -> str:
+    return as_money(number(value))
+
+
+def as_money(digits: str) -> str:
+    return Amount.of(digits, currency()) if currency() else digits
+
+
+def per_kwh(price: float) -> str:
+    return f"{as_money(f'{price:,.10g}')} per kWh"
+
+
+def in_money(title: str) -> str:
+    """The title of a chart or a column of amounts, with any currency."""
+    return f"{title}, {currency()}" if currency() else title
 
 
 def figure(value: float) -> str:

@@ -1,4 +1,4 @@
-"""The long table that has a row per agent and hour."""
+"""The long table that has a row per agent and step."""
 
 from collections.abc import Mapping, Sequence
 

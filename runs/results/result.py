@@ -16,6 +16,7 @@ from ...negotiation.core.views import MessageViews
 from ..catalogue import study_named
 from ..reporting.page import Answer
 from ..reporting.style import Axes, drawn
+from ..reporting.words import amounts_in
 from ..scenario.loading import load_scenario
 from ..scenario.saving import write_scenario
 from ..scenario.schema import FORMAT, Scenario
@@ -62,7 +63,8 @@ class Result(MessageViews):
     @property
     def answer(self) -> Answer:
         """What the terminal shows; `answer.sentence` is the result in a sentence."""
-        return self._study.answer(self)
+        with amounts_in(self.scenario.currency):
+            return self._study.answer(self)
 
     @property
     def _study(self) -> Any:
@@ -114,7 +116,8 @@ class Result(MessageViews):
             raise InputError(f"there is no plot '{name}'. {suggest(name, self.plot_names)}")
         draw = partial(self._study.plots[self.plot_names.index(name)], self, **options)
         try:
-            return drawn(draw, ax)
+            with amounts_in(self.scenario.currency):
+                return drawn(draw, ax)
         except _NoSuchTable as error:
             raise InputError(
                 f"'{name}' cannot be drawn: {error}. It was not part of the run."
@@ -145,12 +148,11 @@ class Result(MessageViews):
             if report:
                 from ..reporting.html import render
 
-                page = self._study.page(self)
-                (draft / REPORT).write_text(
-                    render(self.summary, self.scenario.title, page), encoding="utf-8"
-                )
-            if report and "bills.csv" in self.tables and len(self.players) <= MOST_STATEMENTS:
-                self.save_statements(draft / STATEMENTS)
+                with amounts_in(self.scenario.currency):
+                    html = render(self.summary, self.scenario, self._study.page(self))
+                (draft / REPORT).write_text(html, encoding="utf-8")
+                if "bills.csv" in self.tables and len(self.players) <= MOST_STATEMENTS:
+                    self.save_statements(draft / STATEMENTS)
             written = [path.relative_to(draft).as_posix() for path in draft.rglob("*")]
             contents = {
                 "files": sorted([*written, SUMMARY]),
@@ -179,7 +181,8 @@ class Result(MessageViews):
         if self._study.statements is None:
             raise InputError("statements are made for bargaining studies without [operation].")
         pages = self._study.statements(self, [members] if isinstance(members, str) else members)
-        return write_pages(Path(folder).expanduser(), pages)
+        with amounts_in(self.scenario.currency):
+            return write_pages(Path(folder).expanduser(), pages)
 
 
 def open_run(folder: str | Path) -> Result:

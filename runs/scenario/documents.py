@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ...environment.errors import InputError, suggest
 from ...environment.readers.decoding import decode_text, guessed_code_page
 from ...environment.settings import Settings
-from .series import Source
+from .series import Source, is_by_weekday
 
 Document = dict[str, Any]
 Table = TypeVar("Table", bound=Settings)
@@ -92,7 +92,8 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        result[key] = merged(base[key], value) if both_tables else value
+        same_form = both_tables and is_by_weekday(value) == is_by_weekday(base[key])
+        result[key] = merged(base[key], value) if same_form else value
     return result
 
 

@@ -20,7 +20,7 @@ from ...environment.weather import Location, Weather
 from ...solvers.arrays import Bools, Floats
 from .members import members_of
 from .schema import GridTable, MemberEntry, Scenario, WeatherTable
-from .series import Series, Source, paths_of, sources_in
+from .series import Series, Source, WeekSeries, paths_of, sources_in
 
 MAX_MEMBER_HOURS = 200_000_000
 # Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
@@ -34,9 +34,10 @@ class Inputs:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._reader = SeriesReader(scenario.time.zone)
+        self._reader = SeriesReader(scenario.time.zone, scenario.time.step_minutes)
         self._by_calendar = scenario.time.align == "calendar"
         self._read: dict[tuple[Any, ...], HourlySeries] = {}
+        self._by_key: dict[str, HourlySeries] = {}
         self._pv_kw: dict[PvArray, Floats] = {}
         self._filled: dict[str, Bools] = {}
         self._notes: dict[str, None] = {}
@@ -50,6 +51,7 @@ class Inputs:
         time = scenario.time
         with errors_within("weather"):
             series += self._weather_file.values()
+        self._by_key |= {f"weather.file.{name}": one for name, one in self._weather_file.items()}
         if scenario.saved_run and (changes := scenario.saved_run.changes(self.checksums)):
             self.note(f"{changes}, so these figures may differ from those.")
         history = scenario.history_days
@@ -65,13 +67,16 @@ class Inputs:
             days=time.days and time.days + history,
             day_weights=time.day_weights,
             by_calendar=self._by_calendar,
+            step_minutes=time.step_minutes,
         )
+        self._steps_word = "hours" if time.step_minutes == 60 else "steps"
         self.note(*notes)
         count = sum(len(entries) for entries in members.values())
         if count * self.clock.steps > MAX_MEMBER_HOURS:
             raise InputError(
-                f"{count:,} members over {self.clock.hours:,} hours is above the limit of "
-                f"{MAX_MEMBER_HOURS:,} member-hours. Run fewer days at a time."
+                f"{count:,} members over {self.clock.steps:,} {self._steps_word} is above the "
+                f"limit of {MAX_MEMBER_HOURS:,} member-{self._steps_word}. "
+                "Run fewer days at a time."
             )
 
     @property
@@ -93,8 +98,16 @@ class Inputs:
     def note(self, *notes: str) -> None:
         self._notes |= dict.fromkeys(notes)
 
+    def finest_minutes(self, key_prefix: str) -> float | None:
+        """The shortest row of any file or pandas object under keys that start so, such as "sites.".
+
+        None if there is no such series.
+        """
+        found = (one for key, one in self._by_key.items() if key.startswith(key_prefix))
+        return min((one.timing_on(self.clock).shortest / 60 for one in found), default=None)
+
     def hourly(self, series: Series, key: str) -> Floats:
-        """A value for each hour of the clock."""
+        """A value for each step of the clock."""
         values = self._on_clock(series, key)
         if (largest := np.abs(values).max()) > LARGEST:
             raise InputError(
@@ -111,7 +124,10 @@ class Inputs:
                 )
             self.note(*found.notes, *notes)
             self._note_filled(found, key)
-            return values * series.scale
+            return series.adjusted(values)
+        if isinstance(series, WeekSeries):
+            weekdays, weekends = (self._on_clock(one, f"{key}.{days}") for days, one in series)
+            return np.where(self.clock.on_weekdays, weekdays, weekends)
         if isinstance(series, tuple):
             return self.clock.daily_profile(series)
         return np.full(self.clock.steps, series)
@@ -123,7 +139,7 @@ class Inputs:
         return values
 
     def member_load_kw(self, entry: MemberEntry, key: str) -> Floats:
-        """With any `load_noise`, which keeps the mean and is the same in a longer run."""
+        """With any `load_noise`, which keeps the mean and is the same at any length or step."""
         load_kw = self.load_kw(
             entry.demand, f"{key}.{'load' if entry.demand is entry.load else 'offtake'}"
         )
@@ -132,11 +148,12 @@ class Inputs:
         seed, clock = [self.scenario.seed, zlib.crc32(key.encode())], self.clock
         by_day, by_hour = np.random.default_rng(seed).spawn(2)
         days = np.repeat(by_day.standard_normal(len(clock.days)), np.diff(clock.day_bounds))
-        noise = entry.load_noise * (days + by_hour.standard_normal(clock.steps)) / np.sqrt(2)
+        hours = np.repeat(by_hour.standard_normal(clock.hours), clock.steps // clock.hours)
+        noise = entry.load_noise * (days + hours) / np.sqrt(2)
         return load_kw * np.exp(noise - entry.load_noise**2 / 2)
 
     def filled_hours(self, key: str) -> Bools | None:
-        """The hours in which a series below that key, or the weather, was filled in."""
+        """The steps in which a series below that key, or the weather, was filled in."""
         masks = [self._filled[owner] for owner in (key, "weather") if owner in self._filled]
         return np.logical_or.reduce(masks) if masks else None
 
@@ -151,8 +168,9 @@ class Inputs:
         values = self.hourly(output, key)
         cure = "Output is positive. Use scale = -1 if the signs are reversed."
         self._refuse_below(-_STANDBY_PART * max(values.max(), 0.0), values, key, cure)
-        if hours := int((values < 0).sum()):
-            self.note(f"{key}: slightly negative output in {hours:,} hours is taken as zero.")
+        if count := int((values < 0).sum()):
+            steps = f"{count:,} {self._steps_word}"
+            self.note(f"{key}: slightly negative output in {steps} is taken as zero.")
         return np.maximum(values, 0.0)
 
     @cached_property
@@ -173,8 +191,8 @@ class Inputs:
         for name, series in given.items():
             if series is not None:
                 hourly[name] = self.hourly(series, f"weather.{name}")
-            if isinstance(series, Source):
-                used[name] = self.read(series, f"weather.{name}")
+            for key, source in sources_in(series, f"weather.{name}"):
+                used[name] = self.read(source, key)
         stated = [found.location for found in (*self._weather_file.values(), *used.values())]
         places = (Location(latitude=at[0], longitude=at[1]) for at in stated if at is not None)
         wind, sun = used.get("wind_speed"), used.get("irradiance")
@@ -184,8 +202,18 @@ class Inputs:
             **hourly,
             location=self.scenario.location or next(places, None),
             wind_height_m=None if wind is None else wind.height_m,
-            sun_shift_hours=0.0 if sun is None else sun.sun_shift_hours,
+            sun_shift_hours=self._sun_shift_hours(sun),
         )
+
+    def _sun_shift_hours(self, sun: HourlySeries | None) -> float | Floats:
+        """Irradiance that is held over several steps keeps the sun of its own row."""
+        clock, shift = self.clock, 0.0 if sun is None else sun.sun_shift_hours
+        start, step = int(clock.start.timestamp()), 60 * clock.step_minutes
+        _, row, origin = (None, 3600, start) if sun is None else sun.timing_on(clock)
+        if row <= step:
+            return shift
+        into_row = (start - origin + step * (np.arange(clock.steps) + 0.5)) % row
+        return shift + (row / 2 - into_row) / 3600
 
     def _note_wind_height(self, wind: HourlySeries) -> None:
         entries = [one for _, value in self.scenario if isinstance(value, tuple) for one in value]
@@ -213,10 +241,10 @@ class Inputs:
             table.limit_kw,
             table.lost_load_price,
         )
-        hours = int((grid.import_price > grid.lost_load_price).sum())
-        if hours and grid.mode != "islanded":
+        count = int((grid.import_price > grid.lost_load_price).sum())
+        if count and grid.mode != "islanded":
             self.note(
-                f"In {hours:,} hours importing costs more than lost_load_price "
+                f"In {count:,} {self._steps_word} importing costs more than lost_load_price "
                 f"({grid.lost_load_price:g}), so load is shed rather than bought. If that is not "
                 "meant, raise grid.lost_load_price to suit the currency."
             )
@@ -235,12 +263,16 @@ class Inputs:
                 else:
                     found = self._reader.from_pandas(_pandas_column(source), label=key, **how)
             self._read[identity] = found
+        self._by_key[key] = self._read[identity]
         return self._read[identity]
 
     def _note_filled(self, found: HourlySeries, key: str) -> None:
         if self.scenario.history_days and (found.filled.any() or np.isnan(found.values).any()):
             filled = np.isnan(found.measured_on(self.clock, by_calendar=self._by_calendar))
-            owner = key.rpartition(".")[0]
+            owner, _, last = key.rpartition(".")
+            if last in WeekSeries.model_fields:
+                filled &= self.clock.on_weekdays == (last == "weekdays")
+                owner = owner.rpartition(".")[0]
             self._filled[owner] = filled | self._filled.get(owner, False)
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from ...environment.errors import InputError, errors_within, suggest
 from ...environment.readers import SeriesReader
 from .documents import checked, merged, to_document
 from .schema import MemberEntry, check_name
-from .series import Source, paths_of
+from .series import Source, WeekSeries, is_by_weekday, paths_of, sources_in
 
 Entry = TypeVar("Entry", bound=MemberEntry)
 
@@ -28,7 +28,8 @@ def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tupl
             members += _copies(entry)
             continue
         with errors_within(f"{key}.{position}.load"):
-            columns = _columns(cast(Source, entry.demand), reader)
+            sources = (source for _, source in sources_in(entry.demand) if source.column is None)
+            columns = _columns(next(sources), reader)
         if len(members) + len(columns) > MAX_MEMBERS:
             raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
         for unknown in set(entry.per_column or {}) - set(columns):
@@ -39,7 +40,13 @@ def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tupl
 
 def column_names(entry: Mapping[str, Any], folder: Path) -> list[str]:
     """The members of an `each_column` entry that is not yet checked; none if it has a fault."""
-    load = entry.get("load", entry.get("offtake"))
+    load: Any = entry.get("load", entry.get("offtake"))
+    if is_by_weekday(load):
+        parts = (dict(part) if isinstance(part, Source) else part for part in dict(load).values())
+        tables = (part for part in parts if isinstance(part, Mapping | pd.DataFrame))
+        load = next(
+            (one for one in tables if isinstance(one, pd.DataFrame) or not one.get("column")), None
+        )
     given = dict(load) if isinstance(load, Mapping | Source) else {"data": load}
     try:
         source = checked(Source, {key: given.get(key) for key in ("file", "data")}, folder)
@@ -60,20 +67,14 @@ def _columns_on_disk(*versions: tuple[Path, int, int]) -> list[str]:
 
 
 def _members_by_column(entry: Entry, columns: list[str], key: str) -> list[Entry]:
-    matched = {
-        field: source
-        for field, source in entry
-        if isinstance(source, Source)
-        and source.column is None
-        and not isinstance(source.data, pd.Series)
-    }
+    matched = {field: value for field, value in entry if isinstance(value, Source | WeekSeries)}
     members = []
     for column in columns:
         try:
             name = check_name(column)
         except ValueError as error:
             raise InputError(f"{key}: each_column needs named columns, and {error}") from None
-        own = {f: source.model_copy(update={"column": column}) for f, source in matched.items()}
+        own = {field: _with_column(series, column) for field, series in matched.items()}
         member = entry.model_copy(
             update={"name": name, "each_column": False, "per_column": None, **own}
         )
@@ -82,6 +83,19 @@ def _members_by_column(entry: Entry, columns: list[str], key: str) -> list[Entry
             member = checked(type(entry), document, Path(), f"{key}.{name}")
         members.append(member)
     return members
+
+
+def _with_column(series: Any, column: str) -> Any:
+    """The series with that column in each of its tables that names none."""
+    if isinstance(series, WeekSeries):
+        return series.model_copy(update={days: _with_column(one, column) for days, one in series})
+    if (
+        not isinstance(series, Source)
+        or series.column is not None
+        or isinstance(series.data, pd.Series)
+    ):
+        return series
+    return series.model_copy(update={"column": column})
 
 
 def _columns(source: Source, reader: SeriesReader) -> list[str]:

@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from ...environment.clock import STEP_MINUTES
 from ...environment.devices.pv import PvArray
 from ...environment.readers import GapFill
 from ...environment.settings import Count, Flag, Fraction, NotNegative, Positive, Settings
@@ -34,12 +35,15 @@ from .series import (
     TemperatureSeries,
     Zone,
     all_located,
+    is_by_weekday,
     located,
+    sources_in,
     with_files,
 )
 
 FORMAT = 1
 """The version of scenario files and result folders."""
+_LONGEST_CURRENCY = 16
 
 
 def check_name(name: str) -> str:
@@ -55,6 +59,21 @@ def _no_number(day: Any) -> Any:
     return day
 
 
+def _step_length(minutes: int) -> int:
+    if minutes not in STEP_MINUTES:
+        raise ValueError(f"must be 60, 30 or 15, not {minutes}. Finer data are averaged.")
+    return minutes
+
+
+def _short_label(label: str) -> str:
+    label = label.strip()
+    if not (0 < len(label) <= _LONGEST_CURRENCY and label.isprintable()):
+        raise ValueError(
+            f'must be a label such as "EUR" or "$", of 1 to {_LONGEST_CURRENCY} visible characters.'
+        )
+    return label
+
+
 Name = Annotated[str, AfterValidator(check_name)]
 Day = Annotated[dt.date, BeforeValidator(_no_number)]
 _POWER: TypeAdapter[Series] = TypeAdapter(PowerSeries)
@@ -63,7 +82,8 @@ _POWER: TypeAdapter[Series] = TypeAdapter(PowerSeries)
 def _series_or_panels(value: Any, info: ValidationInfo) -> Series | PvArray:
     if isinstance(value, PvArray):
         return value
-    if isinstance(value, dict) and not {"file", "data", "column", "unit"} & set(value):
+    is_table = isinstance(value, dict) and not is_by_weekday(value)
+    if is_table and not {"file", "data", "column", "unit"} & set(value):
         return PvArray.model_validate(value)
     return _POWER.validate_python(value, context=info.context)
 
@@ -98,6 +118,8 @@ class TimeTable(Settings):
     """Typical days: each stands for so many, and ends no emptier than it began."""
     align: Literal["calendar"] | None = None
     """Match files from different years by month and day."""
+    step_minutes: Annotated[int, Strict(), AfterValidator(_step_length)] = 60
+    """60, or in a bargaining study 30 or 15. Finer data are averaged, and coarser data are held."""
 
     @model_validator(mode="after")
     def _one_length(self) -> Self:
@@ -187,7 +209,7 @@ class MemberEntry(Settings):
             raise ValueError(
                 "each_column makes a member of each column. Leave out name and copies."
             )
-        elif not isinstance(self.demand, Source) or self.demand.column is not None:
+        elif all(source.column is not None for _, source in sources_in(self.demand)):
             raise ValueError("each_column needs a load given as { file, unit }, with no column.")
         return self
 
@@ -203,6 +225,8 @@ class Scenario(Settings):
     """The heading of the report."""
     seed: Annotated[int, Strict(), Field(ge=0)] = 0
     """Seeds everything that is random."""
+    currency: Annotated[str, AfterValidator(_short_label)] | None = None
+    """A label for every amount shown, such as "EUR". Nothing is converted."""
     time: TimeTable
     location: Location | None = None
     """Default: what the weather file states."""
@@ -212,6 +236,15 @@ class Scenario(Settings):
     _folder: Path = Path()
     _reading_notes: tuple[str, ...] = ()
     _saved_run: SavedRun | None = None
+
+    @model_validator(mode="after")
+    def _step_suits_study(self) -> Self:
+        if self.time.step_minutes != 60 and self.study != "bargaining":
+            raise ValueError(
+                f"time.step_minutes: a {self.study} study is defined by the hour, and only a "
+                "bargaining study takes shorter steps. Leave it out; finer data are then averaged."
+            )
+        return self
 
     @property
     def history_days(self) -> int:

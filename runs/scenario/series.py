@@ -1,7 +1,7 @@
-"""How a scenario gives an hourly series: a number, a daily profile, a file or a pandas object."""
+"""How a scenario gives a series: a number, a daily profile, a file, a pandas object, or two."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from importlib.util import find_spec
 from numbers import Real
 from pathlib import Path
@@ -13,6 +13,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     PlainValidator,
+    ValidationError,
     ValidationInfo,
     model_validator,
 )
@@ -21,6 +22,7 @@ from ...environment.clock import check_zone
 from ...environment.readers import GapFill, Quantity
 from ...environment.readers.files import matching_files
 from ...environment.settings import Flag, Number, Settings
+from ...solvers.arrays import Floats
 
 _PVLIB = "pvlib:"
 
@@ -119,6 +121,8 @@ class Source(Settings):
     """Whether a row's time is the start or the end of its interval."""
     scale: Number = 1.0
     """A factor on every value."""
+    add: Number = 0.0
+    """Added to every value after `scale`, in the run's unit, such as kW or money per kWh."""
     gaps: GapFill | None = None
     """How to fill long gaps, which are refused otherwise."""
     decimal: Literal[".", ","] | None = None
@@ -135,6 +139,9 @@ class Source(Settings):
         """What the series measures, which follows from its key; None if its unit decides."""
         return self._quantity
 
+    def adjusted(self, values: Floats) -> Floats:
+        return values * self.scale + self.add if self.add else values * self.scale
+
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         if (self.file is None) == (self.data is None):
@@ -144,7 +151,21 @@ class Source(Settings):
         return self
 
 
-Series = float | tuple[float, ...] | Source
+class WeekSeries(Settings):
+    """One series from Monday to Friday and another at weekends, by the local day."""
+
+    weekdays: float | tuple[float, ...] | Source
+    weekends: float | tuple[float, ...] | Source
+
+
+Series = float | tuple[float, ...] | Source | WeekSeries
+
+
+def is_by_weekday(given: Any) -> bool:
+    """Whether a series, checked or not, has the form `{ weekdays, weekends }`."""
+    if isinstance(given, Mapping):
+        return any(key in given for key in WeekSeries.model_fields)
+    return isinstance(given, WeekSeries)
 
 
 def _series_of(quantity: Quantity, lowest: float = -math.inf) -> PlainValidator:
@@ -154,13 +175,36 @@ def _series_of(quantity: Quantity, lowest: float = -math.inf) -> PlainValidator:
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise ValueError(
                 f"{value!r} is not a number. Give a number, a list of 24 numbers, "
-                "or { file, column, unit }."
+                "{ file, column, unit } or { weekdays, weekends }."
             )
         if float(value) < lowest:
             raise ValueError(f"must be at least {lowest:g}, not {value}.")
         return float(value)
 
     def validate(value: Any, info: ValidationInfo) -> Series:
+        if not is_by_weekday(value):
+            return single(value, info)
+        given, parts = dict(value), dict[str, Any]()
+        for key in sorted(given.keys() - WeekSeries.model_fields.keys(), key=str):
+            raise ValueError(
+                f"'{key}' cannot stand beside weekdays and weekends. Each of the two is a whole "
+                "series, with its own keys."
+            )
+        for key in WeekSeries.model_fields:
+            if key not in given:
+                raise ValueError(f"{key} is missing. Give both weekdays and weekends.")
+            if is_by_weekday(given[key]):
+                raise ValueError(f"{key} cannot be parted into weekdays and weekends again.")
+            try:
+                parts[key] = single(given[key], info)
+            except ValidationError as error:
+                faults: Any = [one | {"loc": (key, *one["loc"])} for one in error.errors()]
+                raise ValidationError.from_exception_data(error.title, faults) from None
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        return WeekSeries.model_construct(**parts)
+
+    def single(value: Any, info: ValidationInfo) -> float | tuple[float, ...] | Source:
         if isinstance(value, Source):
             value = dict(value)
         elif isinstance(value, np.ndarray) and value.shape != (24,) and value.ndim == 1:

@@ -49,6 +49,9 @@ class Findings:
     tables: dict[str, pd.DataFrame]
     clock: Clock | None = None
     """The hours that the figures cover, if not all that were read."""
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Notes on why the figures cannot be trusted. With any, the run has not converged."""
 
 
 ScenarioType = TypeVar("ScenarioType", bound=Scenario)

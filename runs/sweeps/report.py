@@ -13,10 +13,11 @@ from ..reporting import style
 from ..reporting.html import render_page
 from ..reporting.page import Page, Plot, Section, Table
 from ..reporting.style import Axes
-from ..reporting.words import counted, figure
+from ..reporting.words import amounts_in, as_money, counted, figure
 from ..scenario.schema import Scenario
 
 _LOST_LOAD = ("unserved_kwh", "alone_unserved_kwh")
+_MONEY = re.compile(r"(cost|saving|profit|bills|gain)$")
 _EQUIPMENT = re.compile(r"\.(battery|pv|diesel)\b")
 _SIZE = re.compile(r"\.(battery|pv|diesel)(\.(capacity_kwh?|scale))?$")
 
@@ -46,13 +47,20 @@ def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes) -> None:
     if not numeric:
         ax.set_xticks(range(len(names)), [style.label(str(name)) for name in names])
         ax.margins(x=0.2)
-    ax.set(xlabel=style.label(key, 80), ylabel=style.label(result.rpartition(".")[2], 40))
+    measure = result.rpartition(".")[2]
+    measure = style.in_money(measure) if _MONEY.search(measure) else style.label(measure, 40)
+    ax.set(xlabel=style.label(key, 80), ylabel=measure)
     style.thousands(ax)
     if others:
         style.legend_above(ax, title=style.label(", ".join(others), 110))
 
 
 def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> str:
+    with amounts_in(None if "currency" in varied else scenario.currency):
+        return _rendered(table, varied, scenario)
+
+
+def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> str:
     statuses, table = table["status"].value_counts(), _with_total_cost(table)
     results = _results_shown(table, varied, scenario)
     keys = [key for key in varied if table[key].nunique() > 1] or ["seed"]
@@ -130,7 +138,7 @@ def _sentence(table: pd.DataFrame, results: Sequence[str]) -> str:
     runs, settled = counted(len(table), "run"), table[table["status"] == "ok"]
     if not results or settled.empty:
         return f"Of {runs}, {len(settled):,} converged."
-    least, most = figure(settled[results[0]].min()), figure(settled[results[0]].max())
+    least, most = (_worded(results[0], end) for end in settled[results[0]].agg(["min", "max"]))
     span = f"stays at {least}" if least == most else f"ranges from {least} to {most}"
     over = runs if len(settled) == len(table) else f"the {len(settled):,} of {runs} that converged"
     words = f"Over {over}, {results[0]} {span}."
@@ -141,12 +149,18 @@ def _sentence(table: pd.DataFrame, results: Sequence[str]) -> str:
 
 
 def _table(table: pd.DataFrame, columns: list[str], text_columns: int) -> Table:
-    shows = [figure if name in _result_columns(table) else _shown for name in columns]
+    shows = [
+        partial(_worded, name) if name in _result_columns(table) else _shown for name in columns
+    ]
     rows = [
         ["" if pd.isna(value) else show(value) for show, value in zip(shows, row, strict=True)]
         for row in table[columns].itertuples(index=False)
     ]
     return Table(columns, rows, text_columns=text_columns)
+
+
+def _worded(result: str, value: float) -> str:
+    return as_money(figure(value)) if _MONEY.search(result) else figure(value)
 
 
 def _shown(value: Any) -> str:

@@ -23,7 +23,7 @@ def bills(result: Result, ax: Axes) -> None:
     ax.barh(places - 0.2, players["alone_cost"], 0.4, color=style.GREY, label="Alone")
     ax.barh(places + 0.2, players["cost"], 0.4, color=style.BLUE, label="Together")
     measure = "Cost (below zero, the site is paid)" if players["cost"].min() < 0 else "Cost"
-    style.rows(ax, [*map(style.label, players["name"])], measure, zero_line=True)
+    style.rows(ax, [*map(style.label, players["name"])], style.in_money(measure), zero_line=True)
 
 
 def transfers(result: Result, ax: Axes) -> None:
@@ -52,11 +52,13 @@ def week(result: Result, ax: Axes) -> None:
     """The whole group's energy flows in the week in which most is traded."""
     group = result.hours.drop(columns=["agent", "weight"]).groupby("time").sum()
     times = pd.DatetimeIndex(group.index).tz_convert(result.summary["zone"]).tz_localize(None)
-    starts = np.flatnonzero(times.hour[: max(len(times) - _WEEK_HOURS + 1, 0)] == 0)
+    minutes = result.scenario.time.step_minutes
+    steps = _WEEK_HOURS * 60 // minutes
+    starts = np.flatnonzero((times == times.normalize())[: max(len(times) - steps + 1, 0)])
     traded = np.concatenate([[0], group["bought_kw"].cumsum()])
-    first = starts[np.argmax(traded[starts + _WEEK_HOURS] - traded[starts])] if len(starts) else 0
-    group = group.iloc[first : first + _WEEK_HOURS]
-    edges = pd.date_range(times[first], periods=len(group) + 1, freq="h")
+    first = starts[np.argmax(traded[starts + steps] - traded[starts])] if len(starts) else 0
+    group = group.iloc[first : first + steps]
+    edges = pd.date_range(times[first], periods=len(group) + 1, freq=f"{minutes}min")
     stacked_flows(ax, group, edges)
     if group["bought_kw"].max() > 1e-9:
         ax.stairs(group["bought_kw"], edges, baseline=None, color=style.BLUE, label="Between sites")
@@ -76,7 +78,7 @@ def convergence(result: Result, ax: Axes) -> None:
     gap = rounds["gap"].clip(lower=least_shown)
     ax.plot(rounds["round"], gap, ".-", c=style.BLUE, label="The most that could still be saved")
     ax.plot(rounds["round"], rounds["allowed_gap"], "--", c=style.GREEN, label="Close enough")
-    ax.set(yscale="log", xlabel="Round", ylabel="Money")
+    ax.set(yscale="log", xlabel="Round", ylabel=style.in_money("Money"))
     ax.set_ylim(bottom=min(gap.min(), rounds["allowed_gap"].iloc[-1]) / 3)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     style.thousands(ax)
@@ -95,7 +97,12 @@ def splits(result: Result, ax: Axes) -> None:
         ax.plot(gains[column], places + shift, marker, color=colour, label=title)
     for place in places[::2]:
         ax.axhspan(place - 0.5, place + 0.5, color="#f3f5f7", zorder=0)
-    style.rows(ax, [*map(style.label, gains.index)], "Gain over going alone", zero_line=True)
+    style.rows(
+        ax,
+        [*map(style.label, gains.index)],
+        style.in_money("Gain over going alone"),
+        zero_line=True,
+    )
 
 
 def searches(result: Result, ax: Axes) -> None:
@@ -120,7 +127,12 @@ def uncertainty(result: Result, ax: Axes) -> None:
     ax.barh(places, width, 0.5, left=table["gain_p05"], color=style.SKY, label="Nine times in ten")
     ax.plot(table["planned_gain"], places, "|", color=style.INK, markersize=14, label="Planned")
     ax.use_sticky_edges = False
-    style.rows(ax, [*map(style.label, table["name"])], "Gain over going alone", zero_line=True)
+    style.rows(
+        ax,
+        [*map(style.label, table["name"])],
+        style.in_money("Gain over going alone"),
+        zero_line=True,
+    )
 
 
 def _table(result: Result, name: str, needs: str) -> pd.DataFrame:

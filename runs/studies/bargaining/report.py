@@ -4,7 +4,7 @@ from functools import partial
 from typing import cast
 
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
-from ...reporting.sentences import balanced, played, run_assumptions
+from ...reporting.sentences import balanced, played, run_assumptions, step_assumption
 from ...reporting.words import HALF_A_CENT, money, number, percent, period
 from ...results.result import MOST_STATEMENTS, STATEMENTS, Result
 from . import comparison_report, headline, plots, sharing_report
@@ -220,7 +220,7 @@ def _assumptions(result: Result) -> list[str]:
         "Loads, PV and prices are known ahead for the whole period, both alone and together.",
         "Energy moves between the sites without losses"
         + ("." if scenario.sharing else " or network charges."),
-        f"A step lasts {_step_minutes(result)} minutes, so peaks and trade within it are not seen.",
+        step_assumption(scenario.time.step_minutes),
         "Batteries end no emptier than they began.",
     ]
     if scenario.sharing:
@@ -241,7 +241,3 @@ def _assumptions(result: Result) -> list[str]:
             "A diesel generator starts and stops at no cost, and its output cannot be thrown away."
         )
     return assumptions + run_assumptions(scenario.time.day_weights)
-
-
-def _step_minutes(result: Result) -> int:
-    return getattr(result.scenario.time, "step_minutes", 60)

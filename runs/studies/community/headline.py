@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...reporting.page import Table
-from ...reporting.words import HALF_A_CENT, money, number, percent, period
+from ...reporting.words import HALF_A_CENT, money, number, per_kwh, percent, period
 from ...results.result import Result
 from .savings import net_figures, with_net_gains
 
@@ -26,7 +26,7 @@ def sentence(result: Result) -> str:
     if len(players) == 1 and "units.csv" not in result.tables:
         lead = f"{when}, the one member pays {money(summary['joint_cost'])}."
         if summary["unserved_kwh"] < _LEAST_KWH:
-            return lead
+            return " ".join([lead, *_missing_energy(summary)])
         paid, kwh = money(players["payment"].sum()), number(summary["unserved_kwh"], 1)
         return f"{when}, the one member pays {paid}, and {kwh} kWh are not served{_at(summary)}."
     saving = summary["net_saving"]
@@ -98,7 +98,16 @@ def _loses_load(summary: dict[str, Any]) -> bool:
 
 def _at(summary: dict[str, Any]) -> str:
     price = summary.get("lost_load_price")
-    return "" if price is None else f", at an assumed {price:,.10g} per kWh"
+    return "" if price is None else f", at an assumed {per_kwh(price)}"
+
+
+def _missing_energy(summary: dict[str, Any]) -> Iterator[str]:
+    together, alone = (summary.get(f"{case}missing_energy_cost", 0.0) for case in ("", "alone_"))
+    if max(together, alone) >= HALF_A_CENT:
+        yield (
+            f"Batteries that end emptier are charged {money(together)} together and "
+            f"{money(alone)} alone."
+        )
 
 
 def _details(summary: dict[str, Any], players: pd.DataFrame) -> Iterator[str]:
@@ -113,6 +122,7 @@ def _details(summary: dict[str, Any], players: pd.DataFrame) -> Iterator[str]:
             )
         else:
             yield f"That counts lost load at an assumed price: {lost}."
+    yield from _missing_energy(summary)
     if len(parts := _parts(summary)) > 1:
         *first, last = (f"{name} {money(saving)}" for name, saving in parts.items())
         yield f"The parts are {', '.join(first)} and {last}."

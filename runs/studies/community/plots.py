@@ -42,7 +42,7 @@ def days_per_step(result: Result) -> int:
 
 def year(result: Result, ax: Axes) -> None:
     """Where the energy came from and went, in kWh a day; over a long run, by the week."""
-    by_day = local_hours(result).resample("D").sum()
+    by_day = local_hours(result).resample("D").sum() * (result.scenario.time.step_minutes / 60)
     step = days_per_step(result)
     means = by_day.resample(f"{step}D").mean().drop(columns=["charge_kw", "discharge_kw"])
     stacked_flows(
@@ -60,7 +60,7 @@ def gains(result: Result, ax: Axes) -> None:
     for group in dict.fromkeys(groups):
         own = np.array([one == group for one in groups])
         ax.barh(places[own], players["net_gain"][own], 0.7, color=group[1], label=group[0])
-    measure = f"Gain against {headline.baseline(result)}"
+    measure = style.in_money(f"Gain against {headline.baseline(result)}")
     style.rows(ax, [*map(style.label, players["name"])], measure, zero_line=True)
     ax.tick_params("y", labelsize=9)
 
@@ -112,7 +112,7 @@ def day_prices(result: Result, ax: Axes, day: dt.date | str | None = None) -> No
     ):
         if hours[column].fillna(0).any():
             ax.stairs(hours[column], edges, baseline=None, color=colour, lw=width, label=name)
-    ax.set_ylabel("Price per kWh")
+    ax.set_ylabel(style.in_money("Price per kWh"))
     style.thousands(ax)
     style.local_time_axis(ax)
 
@@ -124,7 +124,8 @@ def _one_day(
     hours = hours[pd.DatetimeIndex(hours.index).normalize() == wanted]
     if hours.empty:
         raise InputError(f"{wanted:%Y-%m-%d} is not one of the days that were played.")
-    return hours, pd.date_range(hours.index[0], periods=len(hours) + 1, freq="h")
+    step = pd.Timedelta(minutes=result.scenario.time.step_minutes)
+    return hours, pd.date_range(hours.index[0], periods=len(hours) + 1, freq=step)
 
 
 ALL = (year, gains, grid_use, day_flows, day_prices)

@@ -107,6 +107,12 @@ def _gains(result: Result) -> Section:
     columns = _costs(result) | {"imbalance_cost": "Imbalance paid", "subsidy": "Subsidy received"}
     if not players["subsidy"].any():
         del columns["subsidy"]
+    missing = {
+        "alone_missing_energy_cost": "Battery refill alone",
+        "missing_energy_cost": "Battery refill together",
+    }
+    if players.filter(list(missing)).to_numpy().max(initial=0.0) >= HALF_A_CENT:
+        columns |= missing
     statements = "statements.csv has what each paid each month, to whom and for what."
     members = Table.of_members("Member", players, columns, money, statements)
     words = f"All gains are against {headline.baseline(result)}: {alone}."
@@ -231,6 +237,15 @@ def _certificate(result: Result) -> Section:
     return Section("How sure this is", [*blocks, balanced(summary)])
 
 
+def _held_forecasts(result: Result) -> list[str]:
+    if (minutes := result.scenario.time.step_minutes) == 60:
+        return []
+    return [
+        f"A step lasts {minutes} minutes. Each hour's forecast is held over its steps; only "
+        "perfect forecasts see each step."
+    ]
+
+
 def _assumptions(result: Result) -> list[str]:
     operation = result.scenario.model_dump(include={"operation"})["operation"]
     return [
@@ -238,6 +253,7 @@ def _assumptions(result: Result) -> list[str]:
         "changed during the day. Stored energy carries over.",
         "Batteries keep to their plans, also for a member that is alone. One that reacted within "
         "the hour would do better in both cases, and would leave a smaller saving.",
+        *_held_forecasts(result),
         "A day's grid prices are known when it begins.",
         "Members have signed up for the whole period, so a single day may leave one worse off.",
         "Energy moves between the members without losses or network charges.",

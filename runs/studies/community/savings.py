@@ -59,10 +59,15 @@ def saving_parts(stages: Stages, figures: dict[str, float]) -> dict[str, float]:
     }
 
 
-def lost_load_figures(players: pd.DataFrame, net_saving: float, price: float) -> dict[str, float]:
-    """The net saving parted into money, and load that is no longer lost at `price` per kWh."""
+def lost_load_figures(
+    players: pd.DataFrame, net_saving: float, price: float, on_batteries: float
+) -> dict[str, float]:
+    """The net saving parted into money, and load that is no longer lost at `price` per kWh.
+
+    `on_batteries` is what is saved at that price on the energy that batteries lack at the end.
+    """
     baseline_kwh = float(players["baseline_unserved_kwh"].sum())
-    avoided = price * (baseline_kwh - float(players["unserved_kwh"].sum()))
+    avoided = price * (baseline_kwh - float(players["unserved_kwh"].sum())) + on_batteries
     return {
         "baseline_unserved_kwh": baseline_kwh,
         "lost_load_price": price,

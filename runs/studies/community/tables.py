@@ -1,6 +1,5 @@
 """The figures and tables of a finished community model."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from ....environment import Clock, Environment
 from ....environment.accounting.balance import check_money
 from ....environment.accounting.exchange import transfers_kwh
 from ....environment.accounting.ledger import GRID, Ledger
-from ....negotiation import BargainingModel
 from ....negotiation.community.actual_day import FLOWS
 from ....negotiation.community.data import PERFECT
 from ....negotiation.community.days import Days
@@ -21,6 +19,7 @@ from ...results.hour_tables import hours_table
 from ...scenario.operation import OperatedScenario
 from ..bargaining.tables import transfers_table
 from ..study import Findings
+from .closing import assumed_saving, hindsight, missing_columns, missing_notes
 from .games import fixed_costs, pricing_findings, sizing_findings
 from .savings import lost_load_figures, net_figures, saving_parts, with_net_gains
 from .schema import as_community
@@ -55,7 +54,9 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "forecaster": scenario.operation.forecaster,
         **net,
         **saving_parts(model.stages, net),
-        **lost_load_figures(players, net["net_saving"], environment.grid.lost_load_price),
+        **lost_load_figures(
+            players, net["net_saving"], environment.grid.lost_load_price, assumed_saving(days)
+        ),
         "outside_cost": outside_cost,
         "alone_cost": total["alone_cost"],
         "joint_cost": total["cost"],
@@ -63,6 +64,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "forecast_error_cost": _or_none(forecasters["forecast_error_cost"].iloc[0]),
         "imbalance_cost": total["imbalance_cost"],
         "fixed_cost": total["fixed_cost"],
+        **{key: total[key] for key in ("missing_energy_cost", "alone_missing_energy_cost")},
         **_energy_figures(flows, clock),
         "transfer_kwh": float(traded_kwh.sum()),
         "plan_gap": float(by_day["plan_gap"].sum()),
@@ -71,8 +73,10 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "money_error": money_error + float(by_day["money_error"].sum()),
         "history_days": model.community.history_days,
     }
+    doubts: tuple[str, ...] = ()
     if scenario.study == "bargaining":
-        figures |= _hindsight(model, environment)
+        whole = hindsight(model, environment, total["cost"], flows["export_kw"].sum(axis=0))
+        figures, doubts = figures | whole.figures, whole.doubts
     tables = {
         "players.csv": players,
         "hours.parquet": hours_table(clock, members.names, flows),
@@ -89,7 +93,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     if scenario.study == "pricing":
         hours = tables["hours.parquet"]
         hours.insert(1, "outcome", pd.Series(STACKELBERG, hours.index, dtype="category"))
-    return Findings(figures, tables, clock)
+    return Findings(figures, tables, clock, missing_notes(players), doubts)
 
 
 def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame:
@@ -116,6 +120,7 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
             },
             "baseline_unserved_kwh": days.total("alone_unserved_kwh"),
             "discomfort_cost": days.total("discomfort"),
+            **missing_columns(days),
         }
     )
 
@@ -183,22 +188,6 @@ def _group_hours(days: Days, environment: Environment, flows: dict[str, Floats])
         "export_price": environment.grid.export_price,
     }
     return pd.DataFrame({"time": environment.clock.times, **group, **columns})
-
-
-def _hindsight(model: CommunityModel, environment: Environment) -> dict[str, float | None]:
-    """The same sites bargaining once over the whole period, with everything known ahead."""
-    community, hours = model.community, model.played_hours
-    if any(site.diesel for site in community.sites):  # It would take longer than the run itself.
-        return {"lower_bound": None, "whole_period_saving": None}
-    series = zip(community.sites, model.members.site_load_kw, model.members.site_pv_kw, strict=True)
-    sites = [replace(site, load_kw=load[hours], pv_kw=pv[hours]) for site, load, pv in series]
-    whole = BargainingModel(
-        environment, sites, tolerance=community.scheduling_rules.tolerance, trace="off"
-    )
-    whole.run_model()
-    assert whole.outcome is not None
-    saving = float((whole.outcome.alone_cost - whole.outcome.cost).sum())
-    return {"lower_bound": whole.lower_bound, "whole_period_saving": saving}
 
 
 def _or_none(value: float) -> float | None:

@@ -13,7 +13,7 @@ from ....forecasting.daylight import part_at_night
 from ....solvers.arrays import Floats
 from ...reporting.words import counted
 from ...scenario.inputs import Inputs
-from ...scenario.series import Series, Source
+from ...scenario.series import Series, Source, WeekSeries, sources_in
 from .schema import ForecastScenario, ForecastTable
 
 MAX_FORECAST_HOURS = 5_000_000
@@ -22,10 +22,9 @@ _MOST_ABOVE_CAPACITY = 1.2
 
 
 def unit_of(table: ForecastTable, inputs: Inputs) -> str:
-    if not isinstance(table.series, Source):
-        return "kW"
-    unit = inputs.read(table.series, "forecast.series").unit
-    if unit not in ("kW", "m/s"):
+    sources = sources_in(table.series, "forecast.series")
+    unit, *others = {inputs.read(source, key).unit for key, source in sources} or {"kW"}
+    if others or unit not in ("kW", "m/s"):
         raise InputError(
             "forecast.series: wind is a power or a speed. Set unit to kW, MW, m/s or the like."
         )
@@ -80,6 +79,9 @@ def _series(scenario: ForecastScenario, inputs: Inputs) -> TimeSeries:
 
 
 def _measured(series: Series, key: str, inputs: Inputs, fate: str) -> Floats:
+    if isinstance(series, WeekSeries):
+        weekdays, weekends = (_measured(one, f"{key}.{days}", inputs, fate) for days, one in series)
+        return np.where(inputs.clock.on_weekdays, weekdays, weekends)
     if not isinstance(series, Source):
         return inputs.hourly(series, key)
     found, clock = inputs.read(series, key), inputs.clock
@@ -99,7 +101,7 @@ def _measured(series: Series, key: str, inputs: Inputs, fate: str) -> Floats:
             f"{clock.local_times[start]:%Y-%m-%d %H:%M}."
             + (" gaps is not applied, because filling can look ahead." if series.gaps else "")
         )
-    return values * series.scale
+    return series.adjusted(values)
 
 
 def _first_test_hour(table: ForecastTable, inputs: Inputs) -> int:

@@ -10,7 +10,7 @@ from ....environment.settings import Count, Number, Settings
 from ....forecasting.forecaster import Effort
 from ....forecasting.series import Kind
 from ...scenario.schema import Day, Name, Pv, Scenario
-from ...scenario.series import NumberSeries, PowerSeries, Series, Source
+from ...scenario.series import NumberSeries, PowerSeries, Series, Source, WeekSeries, sources_in
 
 MAX_HORIZON_HOURS = 8784
 _NUMBERS: TypeAdapter[Series] = TypeAdapter(NumberSeries)
@@ -25,9 +25,10 @@ def _in_its_own_unit(source: Source, otherwise: Any) -> None:
 
 def _predictor(value: Any, info: ValidationInfo) -> Series:
     series = _NUMBERS.validate_python(value, context=info.context)
-    if not isinstance(series, Source):
+    if not isinstance(series, Source | WeekSeries):
         raise ValueError("must be a series that changes, given as { file, column, unit }.")
-    _in_its_own_unit(series, "number")
+    for _, source in sources_in(series):
+        _in_its_own_unit(source, "number")
     return series
 
 
@@ -66,8 +67,9 @@ class ForecastTable(Settings):
             raise ValueError("quantiles needs two or more different levels, such as [0.1, 0.9].")
         if isinstance(self.series, PvArray) and self.kind != "pv":
             raise ValueError(f"series describes panels, but kind is {self.kind}. Set kind to pv.")
-        if self.kind == "wind" and isinstance(self.series, Source):
-            _in_its_own_unit(self.series, "power")
+        if self.kind == "wind":
+            for _, source in sources_in(self.series):
+                _in_its_own_unit(source, "power")
         return self
 
 

@@ -3,7 +3,7 @@
 from typing import cast
 
 from ....negotiation.pricing.day import FIXED_TARIFF, OUTCOMES, STACKELBERG
-from ...reporting.words import HALF_A_CENT, counted, money, number, period
+from ...reporting.words import HALF_A_CENT, counted, money, number, per_kwh, period
 from ...results.result import Result
 from .schema import PricingScenario
 from .tables import users_worse_off
@@ -71,7 +71,7 @@ def _lost_load(result: Result) -> str:
     price = cast(PricingScenario, result.scenario).grid.lost_load_price
     return (
         f" Load not served is {energy(led['unserved_kwh'])} kWh, against "
-        f"{energy(fixed['unserved_kwh'])} kWh. At an assumed {price:,.10g} per kWh, it takes "
+        f"{energy(fixed['unserved_kwh'])} kWh. At an assumed {per_kwh(price)}, it takes "
         f"{money(led['lost_load_cost'])} from the profit, against {money(fixed['lost_load_cost'])}."
     )
 

@@ -25,7 +25,7 @@ _COLOURS = {NO_GAME: style.GREY, FIXED_TARIFF: style.ORANGE, STACKELBERG: style.
 def prices(result: Result, ax: Axes) -> None:
     """The price in each hour of the mean day, under each outcome."""
     _draw_mean_days(result, ax, result.prices["price"])
-    ax.set_ylabel("Price per kWh")
+    ax.set_ylabel(style.in_money("Price per kWh"))
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
 
 
@@ -48,7 +48,7 @@ def bills(result: Result, ax: Axes) -> None:
     for offset, name in zip((-0.27, 0, 0.27), OUTCOMES, strict=True):
         bill = players[column_for("bill", name)]
         ax.barh(places + offset, bill, 0.27, color=_COLOURS[name], label=TITLES[name])
-    style.rows(ax, [*map(style.label, players["name"])], "Bill")
+    style.rows(ax, [*map(style.label, players["name"])], style.in_money("Bill"))
 
 
 def pv_use(result: Result, ax: Axes) -> None:
@@ -72,7 +72,7 @@ def battery_sizes(result: Result, ax: Axes) -> None:
         ax.plot(rows["battery_kwh"], profit, "o-", c=_COLOURS[name], label=TITLES[name])
     chosen = summary["battery_kwh"], summary["outcomes"][STACKELBERG]["operator_profit"]
     ax.plot(*chosen, "o", ms=14, mfc="none", c=style.INK, label="Chosen")
-    ax.set(xlabel="Battery capacity (kWh)", ylabel="Operator's profit")
+    ax.set(xlabel="Battery capacity (kWh)", ylabel=style.in_money("Operator's profit"))
     ax.margins(y=0.12)
     style.thousands(ax)
 
@@ -86,7 +86,7 @@ def search(result: Result, ax: Axes) -> None:
         & (rounds["battery_kwh"] == rounds["battery_kwh"].min())
     ]
     ax.step(rounds["round"], rounds["best_profit"], where="post", c=style.BLUE)
-    ax.set(xlabel="Round", ylabel="Best profit so far")
+    ax.set(xlabel="Round", ylabel=style.in_money("Best profit so far"))
     style.thousands(ax)
 
 

@@ -7,7 +7,7 @@ from typing import cast
 from ....negotiation.pricing.day import FIXED_TARIFF, MAX_REGRET, NO_GAME, OUTCOMES, STACKELBERG
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
-from ...reporting.words import counted, money, number, percent, period
+from ...reporting.words import counted, money, number, per_kwh, percent, period
 from ...results.result import Result
 from . import headline, plots
 from .schema import PricingScenario
@@ -204,7 +204,7 @@ def _assumptions(result: Result) -> list[str]:
         assumptions.append(f"The connection carries {grid.limit_kw:,g} kW either way.")
     if _nonzero(result, _LOST_ROWS):
         assumptions.append(
-            f"Load not served costs the operator {grid.lost_load_price:g} per kWh. Users are "
+            f"Load not served costs the operator {per_kwh(grid.lost_load_price)}. Users are "
             "billed for their plans all the same."
         )
     return assumptions + run_assumptions(scenario.time.day_weights)

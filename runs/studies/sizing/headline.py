@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import cast
 
 from ....agents.sizing.market import UNSERVED_PRICE_FACTOR
-from ...reporting.words import number, percent
+from ...reporting.words import number, percent, whole_money
 from ...results.result import Result
 from . import plots, report_tables
 from .report_tables import Network
@@ -33,10 +33,10 @@ def figures(result: Result) -> list[tuple[str, str]]:
     for network in sorted(networks, key=_figure, reverse=True)[:2]:
         where = f"{network['name']}: " if len(networks) > 1 else ""
         what = "gain a year over building nothing" if "grand_gain" in network else "profit a year"
-        shown.append((number(_figure(network)), where + what))
+        shown.append((whole_money(_figure(network)), where + what))
         grand = report_tables.players(result, network["grand_coalition"])
         if "net_subsidy" in grand and abs(subsidy := grand["net_subsidy"].sum()) >= 0.5:
-            shown.append((number(subsidy), f"{where}subsidy counted in that"))
+            shown.append((whole_money(subsidy), f"{where}subsidy counted in that"))
     if len(networks) == 1:
         energy = plots.compared(result).iloc[0]
         served = percent(energy["served_kwh"], energy["load_kwh"])
@@ -57,9 +57,9 @@ def _is_slight(difference: float, figure: float) -> bool:
 
 def _does(network: Network, figure: float) -> str:
     if "grand_gain" not in network:
-        return f"{'earn' if figure >= 0 else 'lose'} {number(abs(figure))} a year"
+        return f"{'earn' if figure >= 0 else 'lose'} {whole_money(abs(figure))} a year"
     how = "better" if figure >= 0 else "worse"
-    return f"do {number(abs(figure))} a year {how} than by building nothing, equipment paid"
+    return f"do {whole_money(abs(figure))} a year {how} than by building nothing, equipment paid"
 
 
 def _verdict(result: Result, network: Network) -> str:
@@ -84,7 +84,7 @@ def _verdict(result: Result, network: Network) -> str:
     apart = alone.get("total_gain", alone["total_profit"])
     if _is_slight(figure - apart, figure):
         return f"{together}; with each on its own, about the same."
-    return f"{together}; with each on its own, that figure is {number(apart)}."
+    return f"{together}; with each on its own, that figure is {whole_money(apart)}."
 
 
 def _drivers(result: Result, network: Network) -> Iterator[str]:
@@ -97,7 +97,9 @@ def _drivers(result: Result, network: Network) -> Iterator[str]:
         "subsidy": grand["net_subsidy"].sum(),
         "imports no longer paid for": unbuilt_imports - grand["import_cost"].sum(),
     }
-    if named := [f"{number(part)} of {what}" for what, part in counted.items() if abs(part) >= 0.5]:
+    if named := [
+        f"{whole_money(part)} of {what}" for what, part in counted.items() if abs(part) >= 0.5
+    ]:
         whose = "joint gain" if len(grand) > 1 else "gain"
         yield f"The {whose} counts {' and '.join(named)}."
     exports = grand["export_income"].sum()
@@ -106,7 +108,7 @@ def _drivers(result: Result, network: Network) -> Iterator[str]:
         income = (grand[["sales", "subsidy", "reserve"]].sum(axis=1) - grand["charging_cost"]).sum()
         share = f" ({percent(exports, income, 0)})" if income >= exports * (1 - 1e-9) else ""
         yield (
-            f"Of the income, {number(exports)}{share} is export paid at the full price; set "
+            f"Of the income, {whole_money(exports)}{share} is export paid at the full price; set "
             "sizing.export_price if exports earn less."
         )
     unserved_kwh = plots.compared(result, network["name"])["unserved_kwh"].iloc[0]
@@ -120,6 +122,6 @@ def _drivers(result: Result, network: Network) -> Iterator[str]:
     avoided = network["unbuilt_unserved_cost"] - grand["unserved_cost"].sum()
     yield (
         f"{lost}, against {number(unbuilt_kwh)} with nothing built. At an assumed "
-        f"{UNSERVED_PRICE_FACTOR:g} times the price that makes {number(avoided)} of the gain, and "
-        f"{number(network['grand_gain'] - avoided)} is money."
+        f"{UNSERVED_PRICE_FACTOR:g} times the price that makes {whole_money(avoided)} of the "
+        f"gain, and {whole_money(network['grand_gain'] - avoided)} is money."
     )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...reporting import style
 from ...reporting.style import Axes
+from ...reporting.words import as_money
 from ...results.result import Result
 
 MOST_STRUCTURES = 16
@@ -43,7 +44,7 @@ def profits(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
     ax.plot(structures["total_profit"], places, "D", c=style.INK, mec="white", label="Total")
     ax.axvline(0, color=style.INK, linewidth=0.8)
     ax.use_sticky_edges = False
-    _by_structure(ax, structures, "Profit a year")
+    _by_structure(ax, structures, style.in_money("Profit a year"))
 
 
 def energy(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
@@ -103,12 +104,20 @@ def sensitivity(result: Result, ax: Axes, *, microgrid: str | None = None) -> No
     ax.axvline(base, color=style.INK, linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    style.rows(ax, [terms_label(*case) for case in cases], "The grand coalition's profit a year")
+    style.rows(
+        ax,
+        [style.label(terms_label(*case), 44) for case in cases],
+        style.in_money("The grand coalition's profit a year"),
+    )
     ax.locator_params(axis="x", nbins=6)
 
 
 def terms_label(parameter: str, value: float) -> str:
-    return f"Price {value:.4g}" if parameter == "price" else f"Discount rate {100 * value:.4g}%"
+    return (
+        f"Price {as_money(f'{value:.4g}')}"
+        if parameter == "price"
+        else f"Discount rate {100 * value:.4g}%"
+    )
 
 
 def _colours(result: Result, microgrid: str | None) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import cast
 
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import played, run_assumptions
-from ...reporting.words import counted, number, period
+from ...reporting.words import counted, period, whole_money
 from ...results.result import Result
 from . import headline, plots, report_tables
 from .report_tables import Network
@@ -113,8 +113,8 @@ def _split(result: Result, network: Network) -> Iterator[Block]:
     else:
         yield (
             f"This split is not in the core: {network['most_tempted']} would earn "
-            f"{number(network['largest_excess'])} a year more by leaving, if the rest then each "
-            "acted alone."
+            f"{whole_money(network['largest_excess'])} a year more by leaving, if the rest then "
+            "each acted alone."
         )
 
 

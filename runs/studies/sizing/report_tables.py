@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....negotiation.sizing.outcome import COSTS
 from ...reporting.page import Table
-from ...reporting.words import money, number, percent
+from ...reporting.words import money, number, percent, whole_money
 from ...results.result import Result
 from .plots import compared, terms_label
 
@@ -78,7 +78,7 @@ def capacities(result: Result, network: Network) -> Table:
         ]
         mark = "" if structure["ending"] == "equilibrium" else " (no equilibrium)"
         rows.append(
-            [structure["structure"] + mark, *sizes, *(number(structure[c]) for c in totals)]
+            [structure["structure"] + mark, *sizes, *(whole_money(structure[c]) for c in totals)]
         )
     caption = f"Capacities, and the total profit a year.{_about_gain(network)}"
     if any(cell.endswith("*") for row in rows for cell in row[1:]):
@@ -107,20 +107,19 @@ def accounts(result: Result, structure: str, title: str) -> Table:
     own, rows = players(result, structure), []
     for item, heading in _ITEMS.items():
         amounts = -own[item] if item in COSTS else own[item]
-        rows.append([heading, *map(number, amounts), number(amounts.sum())])
-    rows.append(["Profit", *map(number, own["profit"]), number(own["profit"].sum())])
+        rows.append([heading, *map(whole_money, amounts), whole_money(amounts.sum())])
+    rows.append(["Profit", *map(whole_money, own["profit"]), whole_money(own["profit"].sum())])
     caption = f"{title}: {structure}."
     if "gain" in own:
         unbuilt = own["profit"] - own["gain"]
         for heading, amounts in (("If nothing is built", unbuilt), ("Gain", own["gain"])):
-            rows.append([heading, *map(number, amounts), number(amounts.sum())])
+            rows.append([heading, *map(whole_money, amounts), whole_money(amounts.sum())])
         subsidy = own["net_subsidy"].sum()
         if abs(repaid := own["subsidy"].sum() - subsidy) >= 0.5:
-            caption += (
-                f" Charging pays back {number(repaid)} of subsidy, leaving {number(subsidy)}."
-            )
+            back, left = whole_money(repaid), whole_money(subsidy)
+            caption += f" Charging pays back {back} of subsidy, leaving {left}."
         if abs(exports := own["export_income"].sum()) >= 0.5:
-            caption += f" Exports bring {number(exports)} of the income."
+            caption += f" Exports bring {whole_money(exports)} of the income."
     return Table(["A year", *own["name"], "All"], rows[:-1], rows[-1], caption)
 
 
@@ -134,7 +133,7 @@ def shapley(result: Result, network: Network) -> Table:
     caption = (
         f"Profit a year. The Shapley values are {'not ' * (not network['in_core'])}in the core."
     )
-    return Table.of_members("Unit", table, columns, number, about(result, network, caption))
+    return Table.of_members("Unit", table, columns, whole_money, about(result, network, caption))
 
 
 def energy(result: Result, network: Network) -> Table:
@@ -159,7 +158,7 @@ def sensitivity(result: Result, network: Network) -> Table:
     )
     for parameter in ("price", "discount_rate"):
         for _, own in table[table["parameter"] == parameter].groupby("value"):
-            profits = (number(own[column].sum()) for column in totals)
+            profits = (whole_money(own[column].sum()) for column in totals)
             terms = terms_label(parameter, own["value"].iloc[0])
             rows.append([terms, *map(size, own["capacity"]), *profits])
     headings = ["Terms", *_capacity_headings(result, network), *totals.values()]
@@ -194,7 +193,7 @@ def _present(table: pd.DataFrame, titles: dict[str, str]) -> dict[str, str]:
 def _about_gain(network: Network) -> str:
     if "unbuilt_profit" not in network:
         return ""
-    unbuilt = number(network["unbuilt_profit"])
+    unbuilt = whole_money(network["unbuilt_profit"])
     return f" The gain is over building nothing, where the profit is {unbuilt}."
 
 

@@ -1,0 +1,85 @@
+"""The close of a day-by-day run: what its batteries lack, and the check against hindsight."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ....environment import Environment
+from ....negotiation import BargainingModel
+from ....negotiation.community.days import Days
+from ....negotiation.community.missing_energy import Missing
+from ....negotiation.community.model import CommunityModel
+from ....solvers.arrays import Floats
+from ...reporting.words import money, number
+from ..study import Findings
+
+_LEAST_SHOWN_KWH = 0.005
+_ROUNDING = 1e-6
+
+
+def missing_columns(days: Days) -> dict[str, Floats]:
+    """Each member's part. The costs are already in its `cost` and its `alone_cost`."""
+    together, alone = (Missing(*days.total(name)) for name in ("missing", "alone_missing"))
+    return {
+        "missing_kwh": together.kwh,
+        "missing_energy_cost": together.cost,
+        "alone_missing_kwh": alone.kwh,
+        "alone_missing_energy_cost": alone.cost,
+    }
+
+
+def assumed_saving(days: Days) -> float:
+    """What is saved on missing energy that is priced as lost load, and so is no money."""
+    together, alone = (Missing(*days.total(name)) for name in ("missing", "alone_missing"))
+    return float(alone.assumed_cost.sum() - together.assumed_cost.sum())
+
+
+def missing_notes(players: pd.DataFrame) -> tuple[str, ...]:
+    kwh, alone_kwh = players["missing_kwh"].sum(), players["alone_missing_kwh"].sum()
+    cost, alone_cost = (players[f"{case}missing_energy_cost"].sum() for case in ("", "alone_"))
+    if max(kwh, alone_kwh, cost, alone_cost) < _LEAST_SHOWN_KWH:
+        return ()
+    return (
+        f"Batteries end {number(kwh, 2)} kWh emptier than they began, and alone "
+        f"{number(alone_kwh, 2)} kWh. The costs count {money(cost)} and {money(alone_cost)} for "
+        "replacing that: at the dearest price of the grid or a diesel or, where load was lost or "
+        "there is neither, at the assumed lost_load_price.",
+    )
+
+
+def hindsight(
+    model: CommunityModel, played: Environment, cost: float, export_kw: Floats
+) -> Findings:
+    """The same sites bargaining once over the whole period, with everything known ahead.
+
+    `cost` and the group's `export_kw` are those of the days as they were played.
+    """
+    community, steps = model.community, model.played_hours
+    if any(site.diesel for site in community.sites):  # It would take longer than the run itself.
+        return Findings({"lower_bound": None, "whole_period_saving": None}, {})
+    members = model.members
+    own = zip(community.sites, members.sites, members.site_load_kw, members.site_pv_kw, strict=True)
+    sites = [
+        replace(data, load_kw=load_kw[steps], pv_kw=pv_kw[steps], battery=site.battery)
+        for data, site, load_kw, pv_kw in own
+    ]
+    whole = BargainingModel(
+        played, sites, tolerance=community.scheduling_rules.tolerance, trace="off"
+    )
+    whole.run_model()
+    assert whole.outcome is not None
+    saving, bound = float((whole.outcome.alone_cost - whole.outcome.cost).sum()), whole.lower_bound
+    figures = {"lower_bound": bound, "whole_period_saving": saving}
+    # The bound holds for the prices on which plans are made.
+    grid = played.grid
+    as_planned = cost + played.clock.total(
+        (grid.export_price - grid.planning_export_price) * export_kw
+    )
+    if as_planned >= bound - _ROUNDING * (1 + abs(bound)):
+        return Findings(figures, {})
+    doubt = (
+        f"Not converged: the cost together, {money(cost)}, is under the lower bound of "
+        f"{money(bound)}, so no schedule that leaves the batteries as full as they began could "
+        "reach it. Lower their initial_soc, or play more days."
+    )
+    return Findings(figures, {}, doubts=(doubt,))
