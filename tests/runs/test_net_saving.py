@@ -31,12 +31,12 @@ def solar(capacity, **keys):
 
 
 def whole_cost(result):
-    """From the hours alone, for a village without diesel or wear."""
+    """From the hours and the batteries' refill, for a village without diesel or wear."""
     bill = result.community.eval("import_kw * import_price - export_kw * export_price").sum()
     players = result.players
     equipment = players.query("kind in ['wind', 'solar', 'battery']")["fixed_cost"].sum()
     lost = result.summary["lost_load_price"] * result.hours["unserved_kw"].sum()
-    return bill + lost + equipment + players["discomfort_cost"].sum()
+    return bill + lost + equipment + players.eval("discomfort_cost + missing_energy_cost").sum()
 
 
 @pytest.mark.parametrize(
