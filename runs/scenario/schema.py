@@ -30,7 +30,6 @@ from .series import (
     PowerSeries,
     PriceSeries,
     Series,
-    Source,
     SpeedSeries,
     TemperatureSeries,
     Zone,

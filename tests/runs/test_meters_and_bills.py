@@ -153,6 +153,17 @@ def test_what_is_not_supported_says_why_and_writes_nothing(changes, words, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(("minutes", "peak_kw"), [(60, 2), (15, 5)])
+def test_a_peak_charge_on_finer_data_gets_a_note(minutes, peak_kw):
+    times = pd.date_range("2024-06-30", periods=192, freq="15min", tz="Europe/Brussels")
+    load = pd.Series(np.tile([1.0, 1, 1, 5], 48), times)
+    result = played({"sites": [{"name": "home", "load": load}], "time.step_minutes": minutes})
+    assert result.costs.set_index("item")["alone"]["peak charge"] == pytest.approx(
+        6 * peak_kw * MONTHS
+    )
+    assert any("every 15 minutes" in note for note in result.summary["notes"]) == (minutes == 60)
+
+
 def test_a_tariff_needs_own_meters():
     with pytest.raises(InputError, match=r"sites.shop.tariff: .* Add a \[sharing\] table"):
         played(without=["sharing"])

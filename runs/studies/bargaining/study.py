@@ -57,6 +57,17 @@ class BargainingStudy(BargainingModel):
             exact_up_to_sites=asked.exact_up_to_sites,
             sampled_orders=asked.sampled_orders,
         )
+        finest, minutes = inputs.finest_minutes("sites."), scenario.time.step_minutes
+        if (
+            finest
+            and finest < minutes
+            and any(site.premises.grid.billed_peaks for site in self.sites)
+        ):
+            cure = " If peaks are billed on shorter steps, set time.step_minutes." * (minutes > 15)
+            inputs.note(
+                f"The sites have data for every {finest:g} minutes, which are averaged to steps of "
+                f"{minutes}, so the peaks are lower than in the data.{cure}"
+            )
         self._comparisons = Comparisons(scenario, self)
         self.compared = Compared({}, {}, {}, [])
 
