@@ -120,7 +120,7 @@ class HourlySeries:
         per_hour, timing = clock.steps // clock.hours, self.timing_on(clock)
         whole = slice(len(self.values) // per_hour * per_hour)
         steps = self.values[whole].reshape(-1, per_hour) * (per_hour if self.per_row else 1)
-        filled = self.filled[whole].reshape(-1, per_hour).any(axis=1)
+        filled = np.asarray(self.filled[whole].reshape(-1, per_hour).any(axis=1))
         return replace(self, values=steps.mean(axis=1), filled=filled, steps=steps, rows=timing)
 
     def _by_step(self, clock: Clock) -> Floats:
