@@ -156,7 +156,9 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             at, demand_kw, reach_kw = draft.curve.price_at, draft.demand_kw, self._reach_kw.sum()
             price = (at(demand_kw, "below") + at(demand_kw, "above")) / 2
             swing = at(demand_kw + reach_kw, "above") - at(demand_kw - reach_kw, "below")
-            scale = float(swing.mean() + 0.1 * price.std()) or 1e-3 * draft.curve.prices.max()
+            scale, dearest = float(swing.mean() + 0.1 * price.std()), draft.curve.prices.max()
+            if scale < 1e-9 * dearest:  # One price throughout, but for rounding.
+                scale = 1e-3 * dearest
             self._sharing = SharingState(plans.net_kw, self._reach_kw, price, scale)
             self._transfer_fee = TransferFee(draft.curve)
         return draft

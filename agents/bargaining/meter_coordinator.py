@@ -12,6 +12,10 @@ from .coordinator import Coordinator, Draft, Plans, Prices
 
 # Billing every meter takes a third as long as the sites' answers, so not every round is billed.
 _BILL_EVERY = 5
+# The part of its whole range over which a meter's price usually has to move.
+_USUAL_SWING = 0.25
+# Stiffer steps would keep the devices behind a meter from changing places under its peak.
+_STIFFNESS_RANGE = (1 / 300, 10.0)
 
 
 class MeterCoordinator(Coordinator[Draft]):
@@ -41,8 +45,12 @@ class MeterCoordinator(Coordinator[Draft]):
                 axis=-1, keepdims=True
             )
             peaks = max((peak.price.sum() / len(peak.window) for peak in meters.peaks), default=0.0)
-            scale = np.maximum(swing + peaks, 1e-3 * (np.abs(meters.true.imports).max() or 1.0))
-            self._sharing = SharingState(plans.net_kw, self._reach_kw, self._marginal[rows], scale)
+            scale = np.maximum(
+                _USUAL_SWING * (swing + peaks), 1e-3 * (np.abs(meters.true.imports).max() or 1.0)
+            )
+            self._sharing = SharingState(
+                plans.net_kw, self._reach_kw, self._marginal[rows], scale, _STIFFNESS_RANGE
+            )
         return self._draft(plans)
 
     def _draft(self, plans: Plans) -> Draft:

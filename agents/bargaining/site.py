@@ -8,9 +8,9 @@ from ...environment import Battery, Device, Environment, Grid, InputError
 from ...environment.accounting.exchange import Diesels, Exchange
 from ...environment.devices.battery import NO_BATTERY
 from ...environment.devices.diesel import commitment_problem
-from ...environment.devices.own_device import OwnDevice
-from ...environment.devices.premises import Powers
 from ...environment.devices.storage import StorageDevice
+from ...environment.own_device import OwnDevice
+from ...environment.premises import Powers
 from ...environment.tariffs.costs import Costs, costs_of
 from ...solvers.arrays import Floats
 from ...solvers.commitment.problem import CommitmentProblem, Generators
@@ -36,7 +36,7 @@ from .messages import (
     Verdict,
 )
 from .site_data import SiteData, premises_of
-from .turns import after_the_battery, as_the_battery_sees_it, curtailed_alone
+from .turns import Drift, after_the_battery, as_the_battery_sees_it, curtailed_alone
 
 # As a part of the highest price: enough to break ties, too little to change a cost.
 _TIE_BREAK = 1e-12
@@ -347,6 +347,10 @@ class Site(Participant):
         if self.premises.has_only_a_battery:
             return Powers(self.checked_response(request))
         plan = self.recall(max(self._plans, default=0))
+        if not (self._plans and isinstance(request, PriceSignal)):
+            self._drift = Drift(plan)
+        elif not self.premises.is_metered:
+            plan = self._drift.ahead_of(plan)
         if self.device.reach_kw:
             plan = plan._replace(
                 battery_kw=self.checked_response(as_the_battery_sees_it(request, plan))

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from ...environment import Battery, Device, Diesel, Environment
 from ...environment.accounting.meters import is_metered
-from ...environment.devices.own_device import OwnDevice
-from ...environment.devices.premises import Premises
 from ...environment.devices.tank import TankDevice
+from ...environment.own_device import OwnDevice
+from ...environment.premises import Premises
 from ...solvers.arrays import Floats
 
 

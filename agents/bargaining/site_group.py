@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...environment.devices.premises import Powers
+from ...environment.premises import Powers
 from ...solvers.arrays import Floats
 from ...solvers.compiled import in_threads
 from ...solvers.storage.fleet import Fleet

@@ -9,10 +9,42 @@ from dataclasses import replace
 import numpy as np
 
 from ...environment.accounting.exchange import pool
-from ...environment.devices.premises import Powers, Premises
 from ...environment.devices.tank import TankDevice
-from ...solvers.arrays import Floats
+from ...environment.premises import Powers, Premises
+from ...solvers.arrays import Floats, shares_of
 from .messages import Allotment, PriceSignal, ScheduleRequest
+
+# The cosine of the angle between two rounds' swaps.
+_SAME_WAY = 0.9
+
+
+class Drift:
+    """Speeds up a steady swap of power between a site's devices.
+
+    Where a shared connection pins the site's net position, each device can take over from another
+    only a little in each round. While that goes the same way, the devices count on it going on.
+    """
+
+    def __init__(self, plan: Powers) -> None:
+        self._powers_kw = np.array([plan.battery_kw, *plan.devices_kw])
+        self._swap_kw = np.zeros(self._powers_kw.shape)
+
+    def ahead_of(self, plan: Powers) -> Powers:
+        """The powers to take as the latest. They need not be a plan that can be followed."""
+        powers_kw = np.array([plan.battery_kw, *plan.devices_kw])
+        more_kw, less_kw = np.maximum(
+            [powers_kw - self._powers_kw, self._powers_kw - powers_kw], 0.0
+        )
+        swap_kw = np.minimum(more_kw.sum(axis=0), less_kw.sum(axis=0)) * (
+            shares_of(more_kw) - shares_of(less_kw)
+        )
+        before_kw, self._powers_kw, self._swap_kw = self._swap_kw, powers_kw, swap_kw
+        if (swap_kw * before_kw).sum() <= _SAME_WAY * np.sqrt(
+            (swap_kw**2).sum() * (before_kw**2).sum()
+        ):
+            return plan
+        battery_kw, *devices_kw = powers_kw + swap_kw
+        return Powers(battery_kw, tuple(devices_kw), plan.curtailed_kw)
 
 
 def as_the_battery_sees_it(request: ScheduleRequest, latest: Powers) -> ScheduleRequest:

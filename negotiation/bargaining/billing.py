@@ -13,7 +13,7 @@ from ...environment.accounting.bills import Line, amounts_of, meter_lines
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import GRID, Ledger
 from ...environment.accounting.meters import sharing_price
-from ...environment.devices.premises import Powers
+from ...environment.premises import Powers
 from ...solvers.arrays import Floats, shares_of
 
 _ALL = slice(None)

@@ -8,7 +8,7 @@ import numpy as np
 from ...agents import PriceCheck, Site
 from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
-from ...environment.devices.premises import Powers
+from ...environment.premises import Powers
 from ...solvers.arrays import Floats
 from ...solvers.compiled import in_threads
 from ...solvers.storage.fleet import Fleet

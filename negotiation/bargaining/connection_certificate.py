@@ -10,8 +10,8 @@ from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
 from ...environment.accounting.connection import Connection, surcharged
 from ...environment.devices.diesel import commitment_problem
-from ...environment.devices.premises import overlaps_of
 from ...environment.devices.storage import StorageDevice
+from ...environment.premises import overlaps_of
 from ...solvers.admm.peaks import peak_terms
 from ...solvers.arrays import Floats
 from ...solvers.commitment.milp import Programme, window

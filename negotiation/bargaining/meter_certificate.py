@@ -8,8 +8,8 @@ from ...agents import Site
 from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
 from ...environment.accounting.meters import Meters
-from ...environment.devices.premises import overlaps_of
 from ...environment.devices.tank import TankDevice
+from ...environment.premises import overlaps_of
 from ...solvers.admm.clearing import MeterPrices
 from ...solvers.admm.meter_milp import MeterProgramme
 from ...solvers.admm.peaks import peak_terms

@@ -14,7 +14,7 @@ def open_gap_notes(standing: Standing, pays_for_waste: bool) -> Iterator[str]:
     if standing.converged:
         return
     why, cure = "max_rounds was reached", None
-    if standing.stalled or (standing.alone_gap > standing.allowed_gap and pays_for_waste):
+    if standing.stalled or (standing.alone_gap > standing.allowed_alone_gap and standing.on_target):
         why = "the gap stopped closing"
         if pays_for_waste:
             cure = (

@@ -14,7 +14,7 @@ from ...environment.accounting.balance import BalanceError, check_energy, check_
 from ...environment.accounting.bills import OWN_ITEMS, Line, amounts_of
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import Ledger
-from ...environment.devices.premises import Powers, overlaps_of
+from ...environment.premises import Powers, overlaps_of
 from ...solvers.arrays import Floats
 from .billing import ledger_of, lines_alone, lines_together
 

@@ -42,6 +42,7 @@ class Standing:
     """How far below its true price lost load stands in the sites' prices."""
     alone_gap: float = 0.0
     """The most by which the costs alone that took rounds of their own can exceed the least."""
+    allowed_alone_gap: float = 0.0
 
     @property
     def gap(self) -> float:
@@ -50,7 +51,7 @@ class Standing:
 
     @property
     def converged(self) -> bool:
-        return max(self.gap, self.alone_gap) <= self.allowed_gap
+        return self.gap <= self.allowed_gap and self.alone_gap <= self.allowed_alone_gap
 
     def figures(self) -> RoundFigures:
         names = "phase", "joint_cost", "lower_bound", "gap", "allowed_gap"

@@ -66,6 +66,12 @@ def find_schedule(
         lambda: rules.tolerance * baseline.saving(coordinator),
     )
 
+    def allowed_alone() -> float:
+        return max(rules.tolerance * (baseline.cost - coordinator.best.cost), certificate.floor)
+
+    def with_alone(standing: Standing) -> Standing:
+        return replace(standing, alone_gap=alone.gap, allowed_alone_gap=allowed_alone())
+
     def play() -> Iterator[Standing]:
         nonlocal baseline
         if baseline.cost - coordinator.best.cost <= certificate.floor:
@@ -78,18 +84,14 @@ def find_schedule(
                 yield from rounds.commit(operator.name, rules.limits)
             if not (apart and alone.gap):
                 yield from rounds.close_gap()
-            allowed_gap = rounds.standing("alone").allowed_gap
-            if alone.gap <= allowed_gap or not alone.improve(0.9 * allowed_gap):
+            if alone.gap <= allowed_alone() or not alone.improve(0.9 * allowed_alone()):
                 return
             plans = group.plan(post.deliver(coordinator.ask_to_go_alone()))
             coordinator.hear_better_alone_plans(post.deliver(plans))
             baseline = _Baseline(sites, certificate.member_fees)
 
-    for standing in islice(play(), rules.max_rounds):
-        yield replace(standing, alone_gap=alone.gap)
-    return operator.close_scheduling(coordinator), replace(
-        rounds.standing("closed"), alone_gap=alone.gap
-    )
+    yield from map(with_alone, islice(play(), rules.max_rounds))
+    return operator.close_scheduling(coordinator), with_alone(rounds.standing("closed"))
 
 
 def announce(post: Post, operator: str, sites: Sequence[Site], schedule: Schedule) -> None:

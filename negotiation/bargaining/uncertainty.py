@@ -11,8 +11,8 @@ from ...agents import Site
 from ...environment.accounting.connection import billed_flows
 from ...environment.accounting.exchange import Diesels, pool
 from ...environment.accounting.meters import costs_by_site, exchange_of, sharing_price, under_key
-from ...environment.devices.premises import Powers, overlaps_of
 from ...environment.devices.pv import PvArray, pv_output_kw
+from ...environment.premises import Powers, overlaps_of
 from ...environment.settings import Fraction, NotNegative, Settings
 from ...environment.tariffs.costs import Costs
 from ...solvers.arrays import Floats

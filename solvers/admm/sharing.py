@@ -17,7 +17,6 @@ _OVER_RELAXATION = 1.6
 # Adapting more often than this chases the method's own oscillation.
 _ADAPT_EVERY = 5
 _ADAPT_RATE = 0.3
-_STIFFNESS_RANGE = (1 / 30, 300.0)
 
 Clearing = Callable[[Floats, Floats, Floats], Floats]
 """From the meters' demand, last price and stiffness to their next price: the marginal cost at which
@@ -41,6 +40,7 @@ class SharingState:
         reach_kw: How far each of them can move, above zero, (sites,).
         price: Each meter's first price per kWh.
         price_scale: How far a meter's price may swing, above zero: a number, or (sites, 1).
+        stiffness_range: The least and the greatest factor by which a penalty weight may adapt.
 
     Attributes:
         shares: Each site's part of its meter's imbalance, in proportion to its reach, (sites,).
@@ -51,9 +51,14 @@ class SharingState:
     """
 
     def __init__(
-        self, net_kw: Floats, reach_kw: Floats, price: Floats, price_scale: Floats | float
+        self,
+        net_kw: Floats,
+        reach_kw: Floats,
+        price: Floats,
+        price_scale: Floats | float,
+        stiffness_range: tuple[float, float] = (1 / 30, 300.0),
     ) -> None:
-        self._one_meter = price.ndim == 1
+        self._one_meter, self._stiffness_range = price.ndim == 1, stiffness_range
         by_meter_kw = reach_kw.sum() if self._one_meter else reach_kw
         self.shares, self.target_kw, self.price = reach_kw / by_meter_kw, net_kw, price
         self._base_stiffness = 2 * price_scale / by_meter_kw[..., None]
@@ -102,5 +107,5 @@ class SharingState:
         wanted = np.sqrt((repriced + noise) / (moved * (self._base_stiffness / 2) ** 2 + noise))
         # The method is sure to converge only if the weights settle.
         rate = _ADAPT_RATE * min(1.0, (100 / self.rounds) ** 2)
-        factor = np.clip(factor ** (1 - rate) * wanted**rate, *_STIFFNESS_RANGE)
+        factor = np.clip(factor ** (1 - rate) * wanted**rate, *self._stiffness_range)
         self.stiffness = self._base_stiffness * factor

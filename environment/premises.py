@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.arrays import Floats, read_only
-from ..accounting.connection import billed_flows
-from ..accounting.exchange import Diesels, Exchange, pool
-from ..clock import Clock
-from ..tariffs.grid import Grid
-from .device import Device
-from .storage import StorageDevice
+from ..solvers.arrays import Floats, read_only
+from .accounting.connection import billed_flows
+from .accounting.exchange import Diesels, Exchange, pool
+from .clock import Clock
+from .devices.device import Device
+from .devices.storage import StorageDevice
+from .tariffs.grid import Grid
 
 
 class Powers(NamedTuple):

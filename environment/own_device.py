@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...solvers.arrays import Floats, read_only
-from ..accounting.balance import SOURCES, USES
-from ..errors import InputError
-from .device import Device, outside
+from ..solvers.arrays import Floats, read_only
+from .accounting.balance import SOURCES, USES
+from .devices.device import Device, outside
+from .errors import InputError
 
 _FLOWS = {*SOURCES, *USES, "curtailed"}
 
