@@ -129,7 +129,9 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         """Begin the price rounds again from the best plans, at the true price of lost load."""
         self._working = self._grid
         self._run(self._running)
-        self.latest = self._start(self.best.plans._replace(number=self.latest.plans.number))
+        # Allotted plans lie on the curve's kinks, and rounding must not choose a side for them.
+        plans = self.best.plans._replace(number=self.latest.plans.number)
+        self.latest = self._start(plans, 100 * self._rounding_kw)
 
     def _take_generators(self, generators: Generators, names: list[str], owners: Any) -> None:
         self._generators, self._unit_names, self._owners = generators, names, owners
@@ -149,12 +151,12 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             self._run(self._nearest_to_need(problem.cheapest_running()))
         return self._start(plans)
 
-    def _start(self, plans: Plans) -> ConnectionDraft:
+    def _start(self, plans: Plans, blur_kw: float = 0.0) -> ConnectionDraft:
         """The first price is the curve's, and the first stiffness follows its swing."""
         draft = self._draft(plans)
         if self.movable_sites:
             at, demand_kw, reach_kw = draft.curve.price_at, draft.demand_kw, self._reach_kw.sum()
-            price = (at(demand_kw, "below") + at(demand_kw, "above")) / 2
+            price = (at(demand_kw - blur_kw, "below") + at(demand_kw + blur_kw, "above")) / 2
             swing = at(demand_kw + reach_kw, "above") - at(demand_kw - reach_kw, "below")
             scale, dearest = float(swing.mean() + 0.1 * price.std()), draft.curve.prices.max()
             if scale < 1e-9 * dearest:  # One price throughout, but for rounding.

@@ -173,7 +173,9 @@ class BargainingModel(NegotiationModel):
         """Play one round, or do a piece of the work between rounds, such as valuing coalitions."""
         if self._aside is None:
             super().step()
-        elif (words := next(self._aside, None)) is not None:
+            if self.outcome is None or self._aside is None:
+                return
+        if (words := next(self._aside, None)) is not None:
             self._words = words
         else:
             self._aside, self._words, self.running = None, None, self.outcome is None

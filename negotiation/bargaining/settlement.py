@@ -108,9 +108,10 @@ def settle(
     `split` gives each site's gain, where the settlement follows a rule.
     """
     announce(post, operator.name, sites, schedule)
+    loss = _loss(sites, schedule)
     if rules.follows_a_rule:
         mediator = Mediator(operator.name, schedule, None)
-        yield from _bill(post, mediator, sites, split, asking=rules.kind != "sharing-price")
+        yield from _bill(post, mediator, sites, split, loss, asking=rules.kind != "sharing-price")
         return
     if rules.kind != "payments" or rules.search not in ("exact", "lambda"):
         levels = rules.transfer_prices if rules.kind == "transfer-prices" else None
@@ -120,8 +121,8 @@ def settle(
     for deal in auction(post, auctioneer, sites, bisecting=rules.search == "lambda"):
         if auctioneer.cleared:
             yield _put_to_sites(post, sites, auctioneer.bills(), deal)
-        elif auctioneer.surplus < 0 and not deal.figures["gain_per_power"]:
-            yield _only_a_loss(deal, auctioneer.surplus)
+        elif loss:
+            yield _only_a_loss(deal, loss)
             return
         elif deal.final:
             yield replace(deal, failure="the sites' bids never matched the grid bill")
@@ -149,8 +150,14 @@ def exact_split(space: SplitSpace, seconds: float) -> tuple[Floats, float, bool]
     return space.gains(space.levels[choice.levels]), choice.bound, choice.impossible
 
 
-def _only_a_loss(deal: Deal, saving: float) -> Deal:
-    failure = f"together the sites would pay {-saving:,.2f} more than alone"
+def _loss(sites: Sequence[Site], schedule: Schedule) -> float:
+    """Bids that fall short may be shaded, so a true loss is told from the sites' own costs."""
+    loss = schedule.grid_bill - sum(site.walk_away_payment for site in sites)
+    return loss if loss > 1e-9 * (1 + sum(abs(site.alone_cost) for site in sites)) else 0.0
+
+
+def _only_a_loss(deal: Deal, loss: float) -> Deal:
+    failure = f"together the sites would pay {loss:,.2f} more than alone"
     return replace(deal, final=True, failure=failure, only_a_loss=True)
 
 
@@ -159,13 +166,14 @@ def _bill(
     mediator: Mediator,
     sites: Sequence[Site],
     split: Callable[[], Floats],
+    loss: float,
     *,
     asking: bool,
 ) -> Iterator[Deal]:
     """The bids say what each site could pay at most. Its bill is that, less its gain."""
     deal = Deal(_collect_bids(post, mediator, sites, mediator.offer()))
-    if asking and mediator.surplus < -1e-9 * (1 + sum(abs(site.alone_cost) for site in sites)):
-        yield _only_a_loss(deal, mediator.surplus)
+    if asking and loss:
+        yield _only_a_loss(deal, loss)
         return
     yield deal
     gains, deal = split(), Deal({"phase": "bills"}, final=True)

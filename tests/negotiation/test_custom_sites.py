@@ -141,3 +141,14 @@ def test_the_energy_check_reads_the_load_that_the_tables_show():
 def test_agent_classes_in_another_shape_are_refused(case, classes):
     with pytest.raises(InputError, match=r"agent_classes.*MySite"):
         run(case, agent_classes=classes)
+
+
+def test_bids_that_are_shaded_too_far_are_not_taken_for_a_loss():
+    class Overreaches(Site):
+        def bid(self, offer):
+            return super().bid(offer) - 1000
+
+    sites = [SiteData("roof", 0.0, 2.0), SiteData("shop", 2.0)]
+    model = bargain(flat_environment(), sites, agent_classes={"roof": Overreaches})
+    assert (model.converged, model.outcome.agreed) == (False, False)
+    assert "refused by shop" in model.notes[0]

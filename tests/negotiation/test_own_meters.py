@@ -9,19 +9,7 @@ from gridpact.agents import Site, SiteData
 from gridpact.environment import Diesel, Grid, InputError
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.negotiation.bargaining.uncertainty import Replay
-from support.own_meters import Street, random_street
-
-
-def assert_within_a_thousandth(street, exact=False, **options):
-    model = street.played(**options)
-    alone, joint = street.least_alone(exact), street.least(exact)
-    rounding = 2 * model.certificate.floor
-    allowed = 1e-3 * (alone - joint + model.certificate.member_fees) + rounding
-    assert model.converged
-    assert -rounding <= model.outcome.alone_cost.sum() - alone <= allowed
-    assert -rounding <= model.schedule.joint_cost - joint <= allowed
-    assert model.lower_bound <= joint + rounding
-    return model
+from support.own_meters import Street, assert_within_a_thousandth, random_street
 
 
 def with_peak_charge(street, **grid):

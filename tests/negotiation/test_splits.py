@@ -33,8 +33,8 @@ def with_alike_batteries(seed, **grid):
     return replace(environment, grid=grid), sites
 
 
-def valued(model, *effort):
-    return played_off_record(value_coalitions(model, *effort), Post())
+def valued(model):
+    return played_off_record(value_coalitions(model), Post())
 
 
 @pytest.mark.parametrize(
@@ -109,8 +109,10 @@ def test_sampled_shapley_intervals_cover_the_exact_values():
     sites = [SiteData(f"{n}", rng.random(24), rng.random(24) * n / 4) for n in range(9)]
     exact = shapley_values(valued(bargain(flat_environment(), sites)).worth)
     for seed in range(20):
-        model = bargain(flat_environment(), sites, seed=seed)
-        values = valued(model, 8, 60)
+        model = bargain(
+            flat_environment(), sites, seed=seed, exact_up_to_sites=8, sampled_orders=60
+        )
+        values = valued(model)
         estimate, margin = values.sampled_shapley()
         assert values.sampled and estimate.sum() == pytest.approx(exact.sum())
         covered += list(np.abs(estimate - exact) <= margin)

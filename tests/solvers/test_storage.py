@@ -88,7 +88,7 @@ def test_the_proximal_step_agrees_with_a_general_optimiser(seed):
         constraints={"type": "ineq", "fun": limits},
         options={"ftol": 1e-12, "maxiter": 500},
     )
-    net = idle + device.nearest(idle, target, share, Pull(price, fee, stiffness))
+    net = idle + device.pulled(idle, target, share, Pull(price, fee, stiffness))
     assert device.fault(net - idle) is None
     assert cost(net, np.maximum(idle - net, 0), np.abs(net)) == pytest.approx(
         reference.fun, abs=1e-6

@@ -42,6 +42,15 @@ class Street:
     terms: dict = field(default_factory=dict)
     """The key, its shares and the sharing price."""
 
+    @classmethod
+    def of(cls, model):
+        """A model's own meters, with one charge and one member fee for all."""
+        sites = [site._data for site in model.sites]
+        meter = model.environment.sharing.meters[sites[0].name]
+        grids = [site.premises.grid for site in model.sites]
+        clock = model.environment.clock
+        return cls(clock, sites, grids, charge=meter.bought_price, member_fee=meter.member_fee)
+
     def model(self, **options):
         charge = np.full(self.clock.steps, self.charge)
         meters = {
@@ -84,7 +93,7 @@ class Street:
 
     def least(self, exact=False):
         """With `exact`, no battery and no meter works both ways in one step."""
-        return _Programme(self, exact).solve()
+        return Programme(self, exact).solve()
 
 
 def random_peaks(rng):
@@ -183,13 +192,20 @@ def periods(clock, kind):
         yield inside, inside.sum() * pd.Timedelta(minutes=clock.step_minutes) / (end - start)
 
 
-class _Programme:
+class Programme:
     def __init__(self, street, exact):
         self.street, self.exact, self.steps = street, exact, street.clock.steps
         self.hours = street.clock.step_minutes / 60
         self.costs, self.lows, self.highs, self.whole = [], [], [], []
         self.entries, self.row_lows, self.row_highs, self.fixed, self.trade = [], [], [], 0.0, []
         self.drawing = {}
+        self.may_curtail = any(
+            not grid.is_ample
+            or grid.export_price.min() < 0
+            or grid.import_price.min() < 0
+            or any(charge.direction == "both" for charge in grid.peak_charges)
+            for grid in street.grids
+        )
         behind = [self.site(site) for site in street.sites]
         groups = (
             [[row] for row in range(len(behind))] if street.own_meters else [range(len(behind))]
@@ -252,16 +268,24 @@ class _Programme:
             )
             self.rule(terms, -self.hours * heat, -self.hours * heat)
             yield 1, pumping
+        for tank in (device.tank for device in site.devices if hasattr(device, "tank")):
+            power = self.variables(high=tank.limit_kw)
+            held = self.variables(high=np.append(0.0, tank.high_kwh), count=self.steps + 1)
+            terms = (1, held[1:]), (-tank.keep, held[:-1]), (-tank.gain_kwh, power)
+            self.rule(terms, -tank.draw_kwh, -tank.draw_kwh)
+            yield 1, power
 
     def site(self, site):
-        curtailed, devices = self.variables(high=output_kw(site)), list(self.devices(site))
+        curtailed = self.variables(high=output_kw(site) * self.may_curtail)
+        devices = list(self.devices(site))
         self.drawing[site.name] = devices
         if (battery := site.battery) is None:
             return [(1, curtailed), *devices]
         charge = self.variables(high=battery.power_kw)
         discharge = self.variables(self.hours * battery.wear_cost_per_kwh, battery.power_kw)
         stored = self.variables(high=battery.capacity_kwh, count=self.steps + 1)
-        self.rule([(1, stored[[0, -1]])], battery.initial_kwh, [battery.initial_kwh, np.inf])
+        self.rule([(1, stored[:1])], battery.initial_kwh, battery.initial_kwh)
+        self.rule([(-1, stored[-1:])], -np.inf, -battery.initial_kwh)
         flows = (
             (-self.hours * battery.charge_efficiency, charge),
             (self.hours / battery.discharge_efficiency, discharge),
@@ -320,15 +344,30 @@ class _Programme:
                             -overlap[counted],
                         )
 
-    def solve(self):
+    def matrix(self):
         factors, rows, columns = (np.concatenate(part) for part in zip(*self.entries, strict=True))
-        matrix = sparse.csr_array((factors, (rows, columns)), (len(self.row_lows), len(self.costs)))
+        return sparse.csr_array((factors, (rows, columns)), (len(self.row_lows), len(self.costs)))
+
+    def solve(self):
         found = milp(
             self.costs,
-            constraints=LinearConstraint(matrix, self.row_lows, self.row_highs),
+            constraints=LinearConstraint(self.matrix(), self.row_lows, self.row_highs),
             integrality=self.whole,
             bounds=Bounds(self.lows, self.highs),
             options={"mip_rel_gap": 1e-7},
         )
         assert found.success, found.message
         return found.fun + self.fixed
+
+
+def assert_within_a_thousandth(street, exact=False, **options):
+    """Both costs and the bound, as parts of the saving."""
+    model = street.played(**options)
+    alone, joint = street.least_alone(exact), street.least(exact)
+    rounding = 2 * model.certificate.floor
+    allowed = 1e-3 * (alone - joint + model.certificate.member_fees) + rounding
+    assert model.converged
+    assert -rounding <= model.outcome.alone_cost.sum() - alone <= allowed
+    assert -rounding <= model.schedule.joint_cost - joint <= allowed
+    assert model.lower_bound <= joint + rounding
+    return model
