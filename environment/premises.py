@@ -12,7 +12,9 @@ from ..solvers.arrays import Floats, read_only
 from .accounting.connection import billed_flows
 from .accounting.exchange import Diesels, Exchange, pool
 from .clock import Clock
+from .devices.choice import Purchase
 from .devices.device import Device
+from .devices.sized import SizedDevice
 from .devices.storage import StorageDevice
 from .tariffs.grid import Grid
 
@@ -43,6 +45,7 @@ class Premises:
         devices: All besides the battery.
         is_metered: Whether it curtails for itself, as it must where a meter's bill depends on that.
         curtailable_kw: What it could then gain by curtailing, if anything.
+        purchases: Equipment of a settled size whose cost counts in the rounds.
     """
 
     clock: Clock
@@ -55,6 +58,7 @@ class Premises:
     devices: tuple[Device, ...]
     is_metered: bool
     curtailable_kw: Floats | None
+    purchases: tuple[Purchase, ...] = ()
 
     @property
     def output_kw(self) -> Floats:
@@ -81,7 +85,27 @@ class Premises:
     @cached_property
     def sheddable_kw(self) -> Floats:
         """The load, and all that the devices may need."""
-        return sum((np.maximum(highest_kw, 0.0) for _, highest_kw in self._ranges_kw), self.load_kw)
+        ranges_kw = zip(self.devices, self._ranges_kw, strict=True)
+        needs_kw = (high for one, (_, high) in ranges_kw if not isinstance(one, SizedDevice))
+        return sum((np.maximum(kw, 0.0) for kw in needs_kw), self.load_kw)
+
+    @cached_property
+    def sized(self) -> dict[int, SizedDevice]:
+        """The devices whose size is to be chosen, by their places among `devices`."""
+        return {at: one for at, one in enumerate(self.devices) if isinstance(one, SizedDevice)}
+
+    def sizes(self, powers: Powers) -> dict[str, float]:
+        """What a plan has to build of each, by kind."""
+        return {one.name: one.size_for(powers.devices_kw[at]) for at, one in self.sized.items()}
+
+    def plan_for(self, built: "Premises", powers: Powers) -> Powers:
+        """A plan, as that of these premises once they have built its sizes."""
+        chosen_kw = {one.name: powers.devices_kw[at] for at, one in self.sized.items()}
+        battery_kw = chosen_kw.pop("battery", powers.battery_kw)
+        unused_kw = np.maximum(sum(chosen_kw.values(), built.output_kw - self.output_kw), 0.0)
+        if powers.curtailed_kw is not None:
+            unused_kw += powers.curtailed_kw
+        return Powers(battery_kw, powers.devices_kw[: len(built.devices)], unused_kw)
 
     @cached_property
     def device_reaches_kw(self) -> list[float]:
@@ -121,11 +145,16 @@ class Premises:
         """The generation, less what a battery that may not charge from the grid is taking."""
         return self.battery.free_pv_kw(battery_kw, self.output_kw)
 
-    def held_kw(self, battery_kw: Floats) -> Floats | None:
-        """The rest of it, where the operator might want to curtail it; None if it cannot."""
-        if self.is_metered or not (self.battery.store.pv_only and self.grid.may_curtail.any()):
+    def held_kw(self, powers: Powers) -> Floats | None:
+        """By how much a plan lessens what the operator may curtail; None if it cannot."""
+        if self.is_metered or not self.grid.may_curtail.any():
             return None
-        return np.clip(battery_kw, 0.0, self.output_kw * self.grid.may_curtail)
+        if self.battery.store.pv_only:
+            return np.clip(powers.battery_kw, 0.0, self.output_kw * self.grid.may_curtail)
+        chosen_kw = [
+            powers.devices_kw[at] for at, one in self.sized.items() if one.name != "battery"
+        ]
+        return np.sum(chosen_kw, axis=0) * self.grid.may_curtail if chosen_kw else None
 
     def wear(self, powers: Powers) -> Floats | None:
         """What a plan costs all devices per hour; None if it is always free."""
@@ -133,6 +162,23 @@ class Premises:
             rate for device, kw in self._pairs(powers) if (rate := device.wear(kw)) is not None
         ]
         return sum(rates[1:], rates[0]) if rates else None
+
+    @cached_property
+    def purchase_cost(self) -> float:
+        return sum(one.size * one.costs.over(self.clock) for one in self.purchases)
+
+    def investment(self, powers: Powers) -> float:
+        """What the purchases and a plan's sizes cost over the run."""
+        sizes = zip(self.sized.values(), self.sizes(powers).values(), strict=True)
+        return self.purchase_cost + sum(one.unit_cost * size for one, size in sizes)
+
+    def device_costs(self, powers: Powers) -> Floats | None:
+        """The wear and the investment, per hour."""
+        wear, investment = self.wear(powers), self.investment(powers)
+        if not investment:
+            return wear
+        rate = np.full(self.clock.steps, investment / self.clock.weights.sum())
+        return rate if wear is None else rate + wear
 
     def fault(self, powers: Powers) -> str | None:
         """The first rule of any device that a plan breaks."""
@@ -152,6 +198,8 @@ class Premises:
     ) -> Exchange:
         """Its flows when it goes alone, as arrays with one row."""
         curtailable_kw = self.free_kw(powers.battery_kw) * (not self.is_metered)
+        if self.sized and (held_kw := self.held_kw(powers)) is not None:
+            curtailable_kw = curtailable_kw - held_kw
         rows = np.array([self.idle_kw + powers.total_kw, curtailable_kw, self.sheddable_kw])
         net_kw, curtailable_kw, sheddable_kw = rows[:, None]
         flows = pool(self.grid, net_kw, curtailable_kw, sheddable_kw, connection_share, diesels)

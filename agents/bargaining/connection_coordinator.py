@@ -11,7 +11,7 @@ from ...environment.accounting.connection import Connection, billed_flows, surch
 from ...environment.accounting.exchange import Diesels, Exchange, pool
 from ...environment.devices.diesel import commitment_problem
 from ...solvers.admm.peaks import PeakPrices
-from ...solvers.admm.sharing import SharingState
+from ...solvers.admm.sharing import SOFT, WIDE, SharingState
 from ...solvers.admm.transfer_fee import TransferFee
 from ...solvers.arrays import Bools, Floats, shares_of
 from ...solvers.commitment.problem import Generators
@@ -161,7 +161,8 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             scale, dearest = float(swing.mean() + 0.1 * price.std()), draft.curve.prices.max()
             if scale < 1e-9 * dearest:  # One price throughout, but for rounding.
                 scale = 1e-3 * dearest
-            self._sharing = SharingState(plans.net_kw, self._reach_kw, price, scale)
+            adapting = SOFT if "sized_kw" in self._told else WIDE
+            self._sharing = SharingState(plans.net_kw, self._reach_kw, price, scale, adapting)
             self._transfer_fee = TransferFee(draft.curve)
         return draft
 

@@ -15,6 +15,9 @@ from ..messages import Bundle, M
 from .messages import GoAlone, Introduction, Plan, PriceSignal
 from .schedule import Schedule
 
+# The rounds after which the reach of a site that chooses sizes is read off its plans.
+_RESCALE_AFTER = (5, 10, 15, 20, 30, 40, 60, 80, 120, 160, 240, 320)
+
 
 class Plans(NamedTuple):
     """One round's plans of the sites that can move."""
@@ -70,7 +73,7 @@ class Coordinator(ABC, Generic[AnyDraft]):
         self._sites, self._told = list(introductions.sender), introductions.each
         self._movable = np.flatnonzero(self._told["battery_kw"] > 0)
         self.movable_sites = [self._sites[row] for row in self._movable]
-        self._reach_kw = self._told["battery_kw"][self._movable]
+        self._reach_kw, self._unmoving_cost = _likely_reach_kw(self._told)[self._movable], 0.0
         self._fixed_kw = self._told["idle_kw"][self._told["battery_kw"] == 0].sum(axis=0)
         self._sharing: SharingState | None = None
         self.working_price = self._grid.lost_load_price
@@ -122,9 +125,14 @@ class Coordinator(ABC, Generic[AnyDraft]):
         assert self._sharing is not None
         self.hear_plans(plans)
         self._sharing.update(self.latest.plans.net_kw, self._clear)
+        if "sized_kw" in self._told and self._sharing.rounds in _RESCALE_AFTER:
+            moved_kw = np.ptp(
+                self.latest.plans.net_kw - self._told["idle_kw"][self._movable], axis=1
+            )
+            self._sharing.rescale(np.maximum(self._reach_kw, moved_kw / 2))
 
     def hear_plans(self, plans: Bundle[Plan]) -> None:
-        self.latest = self._draft(_plans(self.latest.plans.number + 1, plans.each))
+        self.latest = self._draft(self._plans(self.latest.plans.number + 1, plans.each))
         if self.latest.feasible and (self.latest.cost < self.best.cost or not self.best.feasible):
             self.best = self.latest
 
@@ -136,7 +144,12 @@ class Coordinator(ABC, Generic[AnyDraft]):
         )
 
     def _alone_plans(self, plans: Bundle[Plan]) -> Plans:
-        return _plans(0, {name: rows[self._movable] for name, rows in plans.each.items()})
+        self._unmoving_cost = float(np.delete(plans.each["wear_cost"], self._movable).sum())
+        return self._plans(0, {name: rows[self._movable] for name, rows in plans.each.items()})
+
+    def _plans(self, number: int, told: dict[str, Any]) -> Plans:
+        wear_cost = float(told["wear_cost"].sum()) + self._unmoving_cost
+        return Plans(number, told["net_kw"], told.get("held_pv_kw"), wear_cost)
 
     def _revision(self, kind: type[M], each: dict[str, Any], shared: dict[str, Any]) -> Bundle[M]:
         shared |= {"plan_number": self.latest.plans.number + 1, "best_plan": self.best.plans.number}
@@ -197,5 +210,10 @@ class Coordinator(ABC, Generic[AnyDraft]):
     def _plans_on_capped_prices(self) -> bool: ...
 
 
-def _plans(number: int, told: dict[str, Any]) -> Plans:
-    return Plans(number, told["net_kw"], told.get("held_pv_kw"), float(told["wear_cost"].sum()))
+def _likely_reach_kw(told: dict[str, Any]) -> Floats:
+    """A limit on a size may be far above what pays, which is nearer the load that it would serve."""
+    if (sized_kw := told.get("sized_kw")) is None:
+        return told["battery_kw"]
+    peaks_kw = told["peak_load_kw"]
+    loads_kw = np.where(peaks_kw > 0, peaks_kw / 2, peaks_kw.sum() / 4 or np.inf)
+    return told["battery_kw"] - sized_kw + np.minimum(sized_kw, loads_kw)

@@ -26,10 +26,15 @@ class Proposal(NamedTuple):
 
 
 class Mediator:
-    """With `levels`, money moves only as energy times a transfer price; without, freely."""
+    """With `levels`, money moves only as energy times a transfer price; without, freely.
 
-    def __init__(self, name: str, schedule: Schedule, levels: Sequence[float] | None) -> None:
-        self._name, self._schedule, self._levels = name, schedule, levels
+    The first `members` sites share the gain. The rest are the group's assets, and pay their bids.
+    """
+
+    def __init__(
+        self, name: str, schedule: Schedule, levels: Sequence[float] | None, members: int
+    ) -> None:
+        self._name, self._schedule, self._levels, self._members = name, schedule, levels, members
         self._heard: list[Floats] = []
 
     @property
@@ -47,7 +52,7 @@ class Mediator:
     def space(self) -> SplitSpace:
         """The splits that can be reached, as the bids show them."""
         most, claimed = self._heard
-        powers = np.maximum(most - claimed, 1e-300)
+        powers = np.maximum(most - claimed, 1e-300)[: self._members]
         if self._levels is None:
             return FreePayments(float(most.sum()) - self._schedule.grid_bill, powers)
         unpaid_gains = most - self._schedule.own_grid_bills
@@ -71,6 +76,9 @@ class Mediator:
         return self._proposal(PricedBill, gains, prices=space.price_table(choice))
 
     def _proposal(self, kind: type[Bill], gains: Floats, **more: Floats) -> Proposal:
-        each = {"payment": self._heard[0] - gains, **more}
+        each = {
+            "payment": self._heard[0] - np.pad(gains, (0, len(self._heard[0]) - len(gains))),
+            **more,
+        }
         bills = Bundle(kind, self._name, self._schedule.sites, each=each)
         return Proposal(bills, gains, **more)

@@ -35,6 +35,8 @@ class Introduction(Message):
     """The most."""
     overlap_kw: Floats | None = None
     """What its meter shows in both directions within a step, if it has two registers."""
+    sized_kw: float | None = None
+    """The part of `battery_kw` that it would only have if it built the most that it may."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -146,12 +148,15 @@ class PriceCheck(ScheduleRequest):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan(Message):
-    """The net position that a site intends, and the wear that it would bear."""
+    """The net position that a site intends, and the wear and investment that it would bear."""
 
     net_kw: Floats
     wear_cost: float
     held_pv_kw: Floats | None = None
-    """Curtailable PV that the plan needs, because its device may not draw from the grid."""
+    """Curtailable PV that the plan needs, because its device may not draw from the grid.
+
+    It is negative where PV or wind of a chosen size adds to what may be curtailed.
+    """
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

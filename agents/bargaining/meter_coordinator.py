@@ -6,7 +6,7 @@ from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.meters import Meters, exchange_of
 from ...solvers.admm.clearing import clear
 from ...solvers.admm.peaks import PeakPrices
-from ...solvers.admm.sharing import SharingState
+from ...solvers.admm.sharing import SOFT, SharingState
 from ...solvers.arrays import Floats
 from .coordinator import Coordinator, Draft, Plans, Prices
 
@@ -14,8 +14,6 @@ from .coordinator import Coordinator, Draft, Plans, Prices
 _BILL_EVERY = 5
 # The part of its whole range over which a meter's price usually has to move.
 _USUAL_SWING = 0.25
-# Stiffer steps would keep the devices behind a meter from changing places under its peak.
-_STIFFNESS_RANGE = (1 / 300, 10.0)
 
 
 class MeterCoordinator(Coordinator[Draft]):
@@ -49,7 +47,7 @@ class MeterCoordinator(Coordinator[Draft]):
                 _USUAL_SWING * (swing + peaks), 1e-3 * (np.abs(meters.true.imports).max() or 1.0)
             )
             self._sharing = SharingState(
-                plans.net_kw, self._reach_kw, self._marginal[rows], scale, _STIFFNESS_RANGE
+                plans.net_kw, self._reach_kw, self._marginal[rows], scale, SOFT
             )
         return self._draft(plans)
 

@@ -1,5 +1,10 @@
 """A building with a load, and perhaps PV, a battery and a diesel, that minds its own bill."""
 
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
 import mesa
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +15,7 @@ from ...environment.devices.battery import NO_BATTERY
 from ...environment.devices.diesel import commitment_problem
 from ...environment.devices.storage import StorageDevice
 from ...environment.own_device import OwnDevice
-from ...environment.premises import Powers
+from ...environment.premises import Powers, Premises
 from ...environment.tariffs.costs import Costs, costs_of
 from ...solvers.arrays import Floats
 from ...solvers.commitment.problem import CommitmentProblem, Generators
@@ -36,7 +41,7 @@ from .messages import (
     Verdict,
 )
 from .site_data import SiteData, premises_of
-from .turns import Drift, after_the_battery, as_the_battery_sees_it, curtailed_alone
+from .turns import Drift, after_the_battery, as_the_battery_sees_it, curtailed_alone, passes_needed
 
 # As a part of the highest price: enough to break ties, too little to change a cost.
 _TIE_BREAK = 1e-12
@@ -58,18 +63,19 @@ class Site(Participant):
         alone_cost: The cost of going alone, which is the site's disagreement point.
         alone_gap: The most by which that can exceed the least possible.
         alone_unserved_kwh: The load that it loses when alone.
-        own_cost: The wear, fuel and lost load that it bears under the joint schedule.
+        own_cost: The wear, fuel, lost load and investment that it bears under the joint schedule.
         alone_powers: What its devices draw when alone.
         joint_powers: What they draw under the joint schedule.
     """
+
+    is_asset = False
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
         super().__init__(model, data.name)
         if not 0 < data.bargaining_power < np.inf:
             raise InputError(f"site '{self.name}': bargaining_power must be above 0.")
         self.bargaining_power = data.bargaining_power
-        self._battery, self._introduced = data.battery or NO_BATTERY, False
-        self._data, self._devices = data, list(data.devices)
+        self._data = data
         self.diesel = (
             DieselUnit(model, self.name, data.diesel, environment) if data.diesel else None
         )
@@ -83,7 +89,7 @@ class Site(Participant):
         `load_kw` and `pv_kw` are what is expected in them, and `stored_kwh` is held at their start.
         """
         self.environment, self._introduced = environment, False
-        self._take_data(load_kw, pv_kw, stored_kwh)
+        self._take_data(stored_kwh, load_kw=load_kw, pv_kw=pv_kw)
 
     @property
     def load_kw(self) -> Floats:
@@ -92,7 +98,7 @@ class Site(Participant):
 
     @load_kw.setter
     def load_kw(self, load_kw: ArrayLike) -> None:
-        self._take_data(load_kw, self.pv_kw, self.device.store.start_kwh)
+        self._take_data(self.device.store.start_kwh, load_kw=load_kw)
 
     @property
     def pv_kw(self) -> Floats:
@@ -101,17 +107,16 @@ class Site(Participant):
 
     @pv_kw.setter
     def pv_kw(self, pv_kw: ArrayLike) -> None:
-        self._take_data(self.load_kw, pv_kw, self.device.store.start_kwh)
+        self._take_data(self.device.store.start_kwh, pv_kw=pv_kw)
 
     @property
     def battery(self) -> Battery:
         """The battery's settings; one without capacity if the site has none."""
-        return self._battery
+        return self._data.battery or NO_BATTERY
 
     @battery.setter
     def battery(self, battery: Battery | None) -> None:
-        self._battery = battery or NO_BATTERY
-        self._take_data(self.load_kw, self.pv_kw, self._battery.initial_kwh)
+        self._take_data((battery or NO_BATTERY).initial_kwh, battery=battery)
 
     @property
     def idle_kw(self) -> Floats:
@@ -147,24 +152,36 @@ class Site(Participant):
 
     def add_device(self, device: Device) -> None:
         """Put one more device behind the meter, built for `environment.clock`."""
-        self._devices.append(device)
-        self._take_data(self.load_kw, self.pv_kw, self.device.store.start_kwh)
+        self._take_data(self.device.store.start_kwh, devices=[*self._data.devices, device])
 
     def take_over(self, other: "Site") -> None:
         """Stand in for that site in another game, with any data that it has replaced."""
-        self._battery, self._devices = other._battery, other._devices
-        self._take_data(other.load_kw, other.pv_kw, other.device.store.start_kwh)
+        self._take_data(other.device.store.start_kwh, **vars(other._data))
 
-    def _take_data(self, load_kw: ArrayLike, pv_kw: ArrayLike, stored_kwh: float) -> None:
+    def with_sizes(self, sizes: Mapping[str, float]) -> Self:
+        """A stand-in that has built its choices of those kinds, and has made no plans yet."""
+        built, data = copy.copy(self), self._data.with_sizes(sizes)
+        built._introduced = False
+        built._take_data((data.battery or NO_BATTERY).initial_kwh, **vars(data))
+        built.connection_share = self.connection_share
+        return built
+
+    def as_built(self, together: bool) -> tuple[Premises, Powers]:
+        """Its premises with the sizes of its plan built, and that plan as theirs."""
+        plan = self.joint_powers if together else self.alone_powers
+        if not (sizes := self.premises.sizes(plan)):
+            return self.premises, plan
+        built = premises_of(self._data.with_sizes(sizes), self.environment)
+        return built, self.premises.plan_for(built, plan)
+
+    def _take_data(self, stored_kwh: float, **changes: Any) -> None:
         if self._introduced:
             raise InputError(
                 f"site '{self.name}' cannot change its load, PV or devices once the rounds have "
                 "begun. Change them in its __init__, or answer differently in respond."
             )
-        environment = self.environment
-        self.premises = premises_of(
-            self._data, environment, load_kw, pv_kw, self.battery, self._devices
-        )
+        environment, data = self.environment, replace(self._data, **changes)
+        self.premises, self._data = premises_of(data, environment), data
         self.connection_share = 1.0
         self.start_from(stored_kwh)
         if self.diesel:
@@ -228,7 +245,7 @@ class Site(Participant):
     @property
     def fleet(self) -> Fleet:
         """The device's limits as arrays with one row."""
-        return Fleet.of([self.device.store])
+        return self.device.fleet
 
     def introduce(self, operator: str) -> Introduction:
         """The opening message to the agent of that name."""
@@ -250,6 +267,7 @@ class Site(Participant):
             lowest_kw=limits_kw and limits_kw[0],
             highest_kw=limits_kw and limits_kw[1],
             overlap_kw=premises.overlap_kw,
+            sized_kw=sum(premises.device_reaches_kw[place] for place in premises.sized) or None,
         )
 
     def offer_storage(self, operator: str) -> StorageOffer:
@@ -269,12 +287,13 @@ class Site(Participant):
             if isinstance(request, Revision) and request.plan_number:
                 self.remember(request.plan_number, powers, request.best_plan)
         wear = self.premises.wear(powers)
+        wear_cost = 0.0 if wear is None else self.environment.clock.total(wear)
         return Plan(
             sender=self.name,
             receiver=request.sender,
             net_kw=self.idle_kw + powers.total_kw,
-            wear_cost=0.0 if wear is None else self.environment.clock.total(wear),
-            held_pv_kw=self.premises.held_kw(powers.battery_kw),
+            wear_cost=wear_cost + self.premises.investment(powers),
+            held_pv_kw=self.premises.held_kw(powers),
         )
 
     def checked_response(self, request: ScheduleRequest) -> Floats:
@@ -306,7 +325,10 @@ class Site(Participant):
         """Take up the plan that the operator has chosen, and work out `own_cost` under it."""
         self.joint_powers, self._plans = self.recall(schedule.plan_number), {}
         grid, clock, nothing = self.premises.grid, self.environment.clock, 0 * self.idle_kw
-        running = self.diesel.fuel() if self.diesel else None, self.premises.wear(self.joint_powers)
+        running = (
+            self.diesel.fuel() if self.diesel else None,
+            self.premises.device_costs(self.joint_powers),
+        )
         costs = costs_of(grid, clock, nothing, nothing, schedule.unserved_kw, *running)
         self.own_cost = float(costs.own)
 
@@ -340,7 +362,7 @@ class Site(Participant):
 
     def alone_costs(self, grid: Grid | None = None, flows: Exchange | None = None) -> Costs:
         """What those flows cost, item by item, at its own tariff or at another."""
-        wear, flows = self.premises.wear(self.alone_powers), flows or self.alone_exchange()
+        wear, flows = self.premises.device_costs(self.alone_powers), flows or self.alone_exchange()
         return flows.costs(grid or self.premises.grid, self.environment.clock, wear)
 
     def _revise(self, request: ScheduleRequest) -> Powers:
@@ -349,13 +371,14 @@ class Site(Participant):
         plan = self.recall(max(self._plans, default=0))
         if not (self._plans and isinstance(request, PriceSignal)):
             self._drift = Drift(plan)
-        elif not self.premises.is_metered:
+        elif not (self.premises.is_metered or self.premises.sized):
             plan = self._drift.ahead_of(plan)
-        if self.device.reach_kw:
-            plan = plan._replace(
-                battery_kw=self.checked_response(as_the_battery_sees_it(request, plan))
-            )
-        return after_the_battery(self.premises, request, plan)
+        for _ in range(passes_needed(self.premises)):
+            if self.device.reach_kw:
+                battery_kw = self.checked_response(as_the_battery_sees_it(request, plan))
+                plan = plan._replace(battery_kw=battery_kw)
+            plan = after_the_battery(self.premises, request, plan)
+        return plan
 
     def _alone(self, curtailable_kw: Floats, connection_share: float) -> CommitmentProblem:
         premises = self.premises
@@ -382,7 +405,9 @@ class Site(Participant):
             self._alone_diesels = Diesels(self.generators, np.zeros(1, dtype=np.int64), running)
             size_kw += self.generators.capacity_kw.sum() + self.device.store.high_kwh
             size_kw += self.premises.output_kw.max()
-        flows = self.alone_exchange()
+        flows = self.premises.exchange(
+            self.alone_powers, self.connection_share, self._alone_diesels
+        )
         met_kw = flows.import_kw + flows.diesel_kw + flows.unserved_kw - flows.export_kw
         excess_kw = np.abs(net_kw + flows.curtailed_kw - met_kw)
         if excess_kw.max() > 1e-9 * size_kw and request.spare_kw is None:

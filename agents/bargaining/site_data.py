@@ -1,12 +1,16 @@
 """What a site knows of itself, and nobody else does."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ...environment import Battery, Device, Diesel, Environment
+from ...environment import Battery, Device, Diesel, Environment, InputError
 from ...environment.accounting.meters import is_metered
+from ...environment.devices.battery import NO_BATTERY
+from ...environment.devices.choice import Choice, Purchase
+from ...environment.devices.sized import SizedBattery, SizedDevice, SizedGenerator
 from ...environment.devices.tank import TankDevice
 from ...environment.own_device import OwnDevice
 from ...environment.premises import Premises
@@ -28,6 +32,8 @@ class SiteData:
             `pv_kw`. It is billed both ways, and neither stored nor shared.
         wind_kw: What its turbines could deliver, in the same form as `pv_kw`.
         devices: Its cars, its heat pump and any `Device` of your own, over the same steps.
+        choices: PV, wind or a battery that it may build, at a size that it chooses in the rounds.
+        purchases: Those of its PV, wind and battery whose cost counts in the rounds.
     """
 
     name: str
@@ -39,26 +45,40 @@ class SiteData:
     overlap_kw: ArrayLike | None = None
     wind_kw: ArrayLike | None = None
     devices: Sequence[Device] = ()
+    choices: Sequence[Choice] = ()
+    purchases: Sequence[Purchase] = ()
+
+    def with_sizes(self, sizes: Mapping[str, float]) -> "SiteData":
+        """The site once it has built its choices of those kinds, in kW or kWh."""
+        data = replace(self, choices=[one for one in self.choices if one.kind not in sizes])
+        for choice in (one for one in self.choices if one.kind in sizes):
+            size = sizes[choice.kind]
+            data = replace(
+                data, purchases=[*data.purchases, Purchase(choice.kind, size, choice.costs)]
+            )
+            if isinstance(choice.unit, Battery):
+                data = replace(data, battery=choice.battery(size))
+            elif choice.kind == "pv":
+                data = replace(data, pv_kw=np.add(data.pv_kw, size * choice.unit))
+            else:
+                given_kw = 0.0 if data.wind_kw is None else data.wind_kw
+                data = replace(data, wind_kw=np.add(given_kw, size * choice.unit))
+        return data
 
 
-def premises_of(
-    data: SiteData,
-    environment: Environment,
-    load_kw: ArrayLike,
-    pv_kw: ArrayLike,
-    battery: Battery,
-    devices: Sequence[Device],
-) -> Premises:
-    """The last four take the place of those in `data`, because a site may have replaced them."""
-
+def premises_of(data: SiteData, environment: Environment) -> Premises:
     def checked(series: ArrayLike, what: str) -> Floats:
         return environment.hourly_kw(series, f"the {what} of site '{data.name}'")
 
     clock, metered = environment.clock, is_metered(environment)
-    load_kw, pv_kw = checked(load_kw, "load"), checked(pv_kw, "PV")
+    load_kw, pv_kw = checked(data.load_kw, "load"), checked(data.pv_kw, "PV")
     wind_kw = None if data.wind_kw is None else checked(data.wind_kw, "wind")
     output_kw = pv_kw if wind_kw is None else pv_kw + wind_kw
     curtailable_kw = output_kw * (metered and environment.may_curtail(data.name))
+    devices = (
+        one if isinstance(one, TankDevice) else OwnDevice(one, data.name, clock.steps)
+        for one in data.devices
+    )
     return Premises(
         clock,
         environment.grid_of(data.name),
@@ -66,11 +86,33 @@ def premises_of(
         pv_kw,
         wind_kw,
         None if data.overlap_kw is None else checked(data.overlap_kw, "overlap"),
-        battery.as_device(clock, output_kw),
-        tuple(
-            one if isinstance(one, TankDevice) else OwnDevice(one, data.name, clock.steps)
-            for one in devices
-        ),
+        (data.battery or NO_BATTERY).as_device(clock, output_kw),
+        (*devices, *_sized(data, environment)),
         metered,
         curtailable_kw if curtailable_kw.any() else None,
+        tuple(data.purchases),
     )
+
+
+def _sized(data: SiteData, environment: Environment) -> list[SizedDevice]:
+    kinds, who = [choice.kind for choice in data.choices], f"site '{data.name}'"
+    if len(set(kinds)) < len(kinds) or ("battery" in kinds and data.battery is not None):
+        raise InputError(f"{who} can have one battery, and one choice each of PV and wind.")
+    batteries = [data.battery, *(choice.unit for choice in data.choices)]
+    if kinds and any(isinstance(one, Battery) and not one.grid_charging for one in batteries):
+        raise InputError(
+            f"{who}: a battery with grid_charging = false cannot stand beside a size that is to be "
+            "chosen, because the sizes are chosen one at a time. Give the sizes, or allow it."
+        )
+    devices: list[SizedDevice] = []
+    for choice in data.choices:
+        if isinstance(choice.unit, Battery):
+            devices.append(SizedBattery(choice, environment.clock))
+        else:
+            output_kw = environment.hourly_kw(choice.unit, f"the {choice.kind} per kW of {who}")
+            choice, may_curtail = (
+                replace(choice, unit=output_kw),
+                environment.may_curtail(data.name),
+            )
+            devices.append(SizedGenerator(choice, environment.clock, may_curtail))
+    return devices

@@ -56,12 +56,10 @@ class SiteGroup:
             else:
                 net_kw[rows] = positions_kw
             for row, power_kw in zip(batched, powers_kw, strict=True):
-                site = self.sites[row]
-                site.remember(signal["plan_number"], Powers(power_kw), signal["best_plan"])
-                wear_cost[row], held_kw[row] = (
-                    site.wear_cost(power_kw),
-                    site.premises.held_kw(power_kw),
-                )
+                site, powers = self.sites[row], Powers(power_kw)
+                site.remember(signal["plan_number"], powers, signal["best_plan"])
+                wear_cost[row] = site.wear_cost(power_kw) + site.premises.purchase_cost
+                held_kw[row] = site.premises.held_kw(powers)
         in_threads(lambda first, stop: ask(singly[first:stop]), len(singly), steps // 4)
         ask(self._custom)
         each: dict[str, Any] = {"net_kw": net_kw, "wear_cost": wear_cost}

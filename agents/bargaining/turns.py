@@ -1,7 +1,7 @@
 """How the devices behind one meter answer a request: in turn, each given the others' latest power.
 
-The battery goes first, because a site's own rule may run it. One pass a round is enough, since the
-rounds themselves repeat it.
+The battery goes first, because a site's own rule may run it. One pass a round is mostly enough,
+since the rounds themselves repeat it.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from .messages import Allotment, PriceSignal, ScheduleRequest
 
 # The cosine of the angle between two rounds' swaps.
 _SAME_WAY = 0.9
+_PASSES = 3
 
 
 class Drift:
@@ -45,6 +46,11 @@ class Drift:
             return plan
         battery_kw, *devices_kw = powers_kw + swap_kw
         return Powers(battery_kw, tuple(devices_kw), plan.curtailed_kw)
+
+
+def passes_needed(premises: Premises) -> int:
+    """After a single pass, sizes can chase each other round the kinks of a merit order."""
+    return _PASSES if premises.sized and not premises.is_metered else 1
 
 
 def as_the_battery_sees_it(request: ScheduleRequest, latest: Powers) -> ScheduleRequest:
@@ -82,7 +88,10 @@ def _nearest(premises: Premises, signal: PriceSignal, plan: Powers) -> Powers:
     for place, device in enumerate(premises.devices):
         if premises.device_reaches_kw[place]:
             wanted_kw = devices_kw[place] + short_kw
-            devices_kw[place] = device.nearest(wanted_kw, stiffness)
+            if sized := premises.sized.get(place):
+                devices_kw[place] = sized.nearest(wanted_kw, stiffness, devices_kw[place])
+            else:
+                devices_kw[place] = device.nearest(wanted_kw, stiffness)
             short_kw = wanted_kw - devices_kw[place]
     if premises.curtailable_kw is None:
         return Powers(plan.battery_kw, tuple(devices_kw))
@@ -96,8 +105,14 @@ def _allotted(premises: Premises, allotment: Allotment, plan: Powers) -> Powers:
     kinks_kw: Floats = allotment.anchor_kw + allotment.share * allotment.headroom_kw
     devices_kw, net_kw = list(plan.devices_kw), premises.idle_kw + plan.total_kw
     for place, device in enumerate(premises.devices):
-        if isinstance(device, TankDevice) and premises.device_reaches_kw[place]:
-            net_kw = net_kw - devices_kw[place]
+        if not premises.device_reaches_kw[place]:
+            continue
+        net_kw = net_kw - devices_kw[place]
+        if isinstance(device, TankDevice):
             devices_kw[place] = device.cheapest(allotment.prices, kinks_kw - net_kw)
-            net_kw = net_kw + devices_kw[place]
+        elif sized := premises.sized.get(place):
+            devices_kw[place] = sized.refitted(
+                devices_kw[place], allotment.prices, kinks_kw - net_kw
+            )
+        net_kw = net_kw + devices_kw[place]
     return plan._replace(devices_kw=tuple(devices_kw))

@@ -16,9 +16,15 @@ IMPORT, EXPORT, CHARGE, REWARD = "import", "export", "sharing charge", "sharing 
 PEAK, FEE, MEMBER_FEE = "peak charge", "fee", "member fee"
 FUEL, WEAR, DEVICE_WEAR, LOST_LOAD = "fuel", "battery wear", "device wear", "load not served"
 BOUGHT, SOLD, SETTLEMENT = "energy from members", "energy to members", "settlement"
-OWN_ITEMS = (FUEL, WEAR, DEVICE_WEAR, LOST_LOAD)
+ASSETS = "shared assets"
+INVESTMENTS = {
+    "pv": "investment in PV",
+    "wind": "investment in wind",
+    "battery": "investment in a battery",
+}
+OWN_ITEMS = (FUEL, WEAR, DEVICE_WEAR, LOST_LOAD, *INVESTMENTS.values())
 """What a site bears by itself."""
-MEMBER_ITEMS = (BOUGHT, SOLD, SETTLEMENT)
+MEMBER_ITEMS = (BOUGHT, SOLD, ASSETS, SETTLEMENT)
 """What the members pay each other. All other items are paid to the grid."""
 
 

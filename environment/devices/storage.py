@@ -1,6 +1,7 @@
 """A device that stores energy."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -31,6 +32,11 @@ class StorageDevice(Device):
     @property
     def limits_kw(self) -> tuple[Floats, Floats]:
         return -self.store.discharge_limit_kw, self.store.charge_limit_kw
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        """Its limits as arrays with one row."""
+        return Fleet.of([self.store])
 
     def resumed(self, start_kwh: float, end_kwh: float, on_hand_kw: Floats | float) -> Self:
         """The device with `start_kwh` stored, to end with as much of `end_kwh` as it can reach.
@@ -67,7 +73,7 @@ class StorageDevice(Device):
 
     def pulled(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Pull) -> Floats:
         """`nearest`, with a price and a fee on the net position `idle_kw + power_kw`."""
-        own = Fleet.of([self.store]), idle_kw[None], target_kw[None], np.array([share])
+        own = self.fleet, idle_kw[None], target_kw[None], np.array([share])
         (power_kw,), _ = nearest_schedules(*own, pull)
         return power_kw
 

@@ -13,15 +13,26 @@ from ...environment.accounting.bills import Line, amounts_of, meter_lines
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import GRID, Ledger
 from ...environment.accounting.meters import sharing_price
-from ...environment.premises import Powers
+from ...environment.devices.choice import SIZE_UNITS
+from ...environment.premises import Powers, Premises
 from ...solvers.arrays import Floats, shares_of
 
 _ALL = slice(None)
 
 
-def lines_alone(sites: Sequence[Site]) -> list[Line]:
-    lines = list(_wear_lines(sites, [site.alone_powers for site in sites]))
+Built = tuple[Premises, Powers]
+
+
+def asset_parts(sites: Sequence[Site]) -> Floats:
+    """Members own the group's assets in proportion to their bargaining power."""
+    return shares_of(np.array([site.bargaining_power for site in sites], dtype=float))
+
+
+def lines_alone(sites: Sequence[Site], built: Sequence[Built]) -> list[Line]:
+    lines = list(_own_lines(built))
     for row, site in enumerate(sites):
+        if site.is_asset:
+            continue
         lines += meter_lines(
             site.premises.grid, site.environment.clock, site.alone_exchange(), slice(row, row + 1)
         )
@@ -31,6 +42,7 @@ def lines_alone(sites: Sequence[Site]) -> list[Line]:
 def lines_together(
     environment: Environment,
     sites: Sequence[Site],
+    built: Sequence[Built],
     flows: Exchange,
     payments: Floats,
     pair_prices: Floats | None,
@@ -41,6 +53,7 @@ def lines_together(
     """
     clock, names = environment.clock, [site.name for site in sites]
     lines: list[Line] = []
+    own_lines = list(_own_lines(built))
     if sharing := environment.sharing:
         for row, name in enumerate(names):
             meter = sharing.meters[name]
@@ -66,12 +79,17 @@ def lines_together(
             )
         )
     months = np.outer(np.ones(len(sites)), clock.sums(clock.months_per_hour, "month"))
+    if (assets := np.array([site.is_asset for site in sites])).any():
+        net_costs = amounts_of([*lines, *own_lines], months.shape) * assets[:, None]
+        parts = asset_parts(sites)[:, None]
+        amounts = parts * net_costs.sum(axis=0) - net_costs
+        lines.append(Line(bills.ASSETS, "month", _ALL, (parts + assets[:, None]) * months, amounts))
     rest = payments - amounts_of(_paid(lines), months.shape).sum(axis=1)
     if np.abs(rest).max() > 1e-12 * np.abs(payments).sum():
         lines.append(
             Line(bills.SETTLEMENT, "month", _ALL, months, np.outer(rest, shares_of(months[0])))
         )
-    return [*lines, *_wear_lines(sites, [site.joint_powers for site in sites])]
+    return [*lines, *own_lines]
 
 
 def ledger_of(clock: Clock, names: Sequence[str], lines: Sequence[Line]) -> Ledger:
@@ -98,17 +116,20 @@ def _paid(lines: Sequence[Line]) -> list[Line]:
     return [line for line in lines if line.item not in bills.OWN_ITEMS]
 
 
-def _wear_lines(sites: Sequence[Site], plans: Sequence[Powers]) -> Iterator[Line]:
-    """The quantity is what the battery delivers, or else what the other devices draw."""
-    for row, (site, plan) in enumerate(zip(sites, plans, strict=True)):
-        used = [(bills.WEAR, site.device.wear(plan.battery_kw), np.maximum(-plan.battery_kw, 0.0))]
+def _own_lines(built: Sequence[Built]) -> Iterator[Line]:
+    """Wear is counted by what the battery delivers, or else by what the other devices draw."""
+    for row, (premises, plan) in enumerate(built):
+        rows, clock, battery_kw = slice(row, row + 1), premises.clock, plan.battery_kw
+        used = [(bills.WEAR, premises.battery.wear(battery_kw), np.maximum(-battery_kw, 0.0))]
         used += [
             (bills.DEVICE_WEAR, device.wear(kw), np.abs(kw))
-            for device, kw in zip(site.premises.devices, plan.devices_kw, strict=True)
+            for device, kw in zip(premises.devices, plan.devices_kw, strict=True)
         ]
         for item, wear, power_kw in used:
             if wear is not None:
                 rates = np.array([power_kw, wear])[:, None]
-                yield Line(
-                    item, "kWh", slice(row, row + 1), *site.environment.clock.sums(rates, "month")
-                )
+                yield Line(item, "kWh", rows, *clock.sums(rates, "month"))
+        for kind, size, costs in (one for one in premises.purchases if one.size):
+            rates = size * np.array([clock.months_per_hour, np.full(clock.steps, costs.per_hour)])
+            unit = f"{SIZE_UNITS[kind]}-month"
+            yield Line(bills.INVESTMENTS[kind], unit, rows, *clock.sums(rates[:, None], "month"))

@@ -29,10 +29,14 @@ class Certificate(ABC):
         bound(p) = sum over sites of      min(p * (idle + power) + wear)
                  + sum over meters of     min(cost(demand) - p * demand)
                  + sum over generators of min(fuel(output) - p * output)
+                 + sum over chosen sizes of min(size * margin(p))
+
+    A size's margin is what a unit of it costs, less the most that the unit earns at `p`.
 
     Attributes:
         floor: The gap in money that is always allowed.
         capped_steps: The number of steps in which the planning prices are not the true ones.
+        sized: Each device whose size is to be chosen, with the row of its site.
         member_fees: What belonging to the group costs the sites, whatever they do.
     """
 
@@ -43,7 +47,12 @@ class Certificate(ABC):
     def __init__(self, environment: Environment, sites: Sequence[Site]) -> None:
         self._environment, self._clock, self._sites = environment, environment.clock, sites
         self._movable = [site for site in sites if site.device.reach_kw > 0]
-        self._has_other_devices = any(site.premises.devices for site in sites)
+        self._has_other_devices = any(
+            site.premises.devices or site.premises.purchases for site in sites
+        )
+        self.sized = [
+            (row, one) for row, site in enumerate(sites) for one in site.premises.sized.values()
+        ]
 
     @property
     def trusted_sites(self) -> list[str]:
@@ -60,13 +69,36 @@ class Certificate(ABC):
         """Whether nothing that one site does can change what another costs."""
         return len(self._sites) == 1
 
-    @abstractmethod
     def bound_at(self, prices: Prices) -> float:
         """`bound(p)`."""
+        return self.bound_without_sizes(prices) + float(self._size_costs(prices).sum())
 
-    @abstractmethod
     def site_costs(self, prices: Prices) -> Floats:
         """The least that each site pays at those prices: its part of their bound, diesel aside."""
+        return self._site_costs(prices) + self._size_costs(prices)
+
+    def margins(self, prices: Prices) -> Floats:
+        """Those of `sized`."""
+        margins, meters = np.zeros(len(self.sized)), prices.meters
+
+        def work(first: int, stop: int) -> None:
+            own = self.sized[first:stop]
+            margins[first:stop] = [one.margin(meters[row % len(meters)]) for row, one in own]
+
+        in_threads(work, len(margins), self._clock.steps // 4)
+        return margins
+
+    @property
+    @abstractmethod
+    def lowest_prices(self) -> Prices:
+        """Those of a glut, at which building pays least."""
+
+    @abstractmethod
+    def bound_without_sizes(self, prices: Prices) -> float:
+        """`bound(p)`, but for its last sum."""
+
+    @abstractmethod
+    def _site_costs(self, prices: Prices) -> Floats: ...
 
     @abstractmethod
     def true_bound(self, bound: float, prices: Prices) -> float:
@@ -80,18 +112,27 @@ class Certificate(ABC):
         """A bound that needs no prices, where there is one."""
         return -np.inf
 
+    def _size_costs(self, prices: Prices) -> Floats:
+        costs = np.zeros(len(self._sites))
+        for (row, one), margin in zip(self.sized, self.margins(prices), strict=True):
+            costs[row] += margin * (one.choice.most if margin < 0 else one.choice.least)
+        return costs
+
     def _device_costs(self, price: Floats) -> Floats:
-        """The least that each site's devices cost at a price of shape `(steps,)`, or one each."""
-        sites, costs = self._sites, np.zeros(len(self._sites))
+        """The least that each site's devices of given size cost, at one price or at one each."""
+        sites = self._sites
+        costs = np.array([site.premises.purchase_cost for site in sites], dtype=float)
         prices = np.broadcast_to(price, (len(sites), self._clock.steps))
         rows = [
-            row for row, site in enumerate(sites) if site.device.reach_kw or site.premises.devices
+            row
+            for row, site in enumerate(sites)
+            if site.device.reach_kw or len(site.premises.devices) > len(site.premises.sized)
         ]
         custom = [row for row in rows if sites[row].has_own_code]
         standard = sorted(set(rows) - set(custom))
 
         def ask(rows: list[int]) -> None:
-            costs[rows] = [self._device_cost(sites[row], prices[row]) for row in rows]
+            costs[rows] += [self._device_cost(sites[row], prices[row]) for row in rows]
 
         in_threads(
             lambda first, stop: ask(standard[first:stop]), len(standard), self._clock.steps // 4
@@ -105,7 +146,11 @@ class Certificate(ABC):
             battery_kw = site.checked_response(
                 PriceCheck(sender="certificate", receiver=site.name, price=price)
             )
-        powers = Powers(battery_kw, tuple(device.cheapest(price) for device in premises.devices))
+        devices_kw = (
+            0 * price if place in premises.sized else device.cheapest(price)
+            for place, device in enumerate(premises.devices)
+        )
+        powers = Powers(battery_kw, tuple(devices_kw))
         hourly, wear = price * powers.total_kw, premises.wear(powers)
         if site.device.store.pv_only:
             hourly -= np.minimum(price, 0.0) * np.maximum(battery_kw, 0.0)

@@ -61,7 +61,7 @@ def most_valued_sites(model: ScheduledGame) -> int:
 
 def value_coalitions(model: ScheduledGame) -> Generator[str, None, CoalitionValues]:
     """Yields a few words on its progress now and then."""
-    route, rules, count = _route(model)[0], model.settlement_rules, len(model.sites)
+    route, rules, count = _route(model)[0], model.settlement_rules, len(model.members)
     if count > (most_sites := most_valued_sites(model)):
         orders = rules.sampled_orders or min(_EFFORT[route][1], max(20_000 // count, 20))
         members, sample = _sampled(count, orders, rules.seed)
@@ -77,8 +77,10 @@ def worth_of(model: ScheduledGame, members: Bools) -> Generator[str, None, tuple
     A group whose fees or key would cost more than it saves would not form, and saves nothing.
     """
     (route, kernel), error = _route(model), 0.0
-    alone, worth = np.array([site.alone_cost for site in model.sites]), np.zeros(len(members))
-    groups, batch = np.flatnonzero(members.sum(axis=1) > 1), _KERNEL_BATCH if kernel else 1
+    alone, worth = np.array([site.alone_cost for site in model.members]), np.zeros(len(members))
+    with_assets = members.all(axis=1) & (len(model.sites) > len(model.members))
+    groups = np.flatnonzero((members.sum(axis=1) > 1) | with_assets)
+    batch = _KERNEL_BATCH if kernel else 1
     for done in range(0, len(groups), batch):
         yield f"valuing coalitions: {done:,} of {len(groups):,}"
         rows = groups[done : done + batch]
@@ -105,7 +107,7 @@ def _route(model: ScheduledGame) -> tuple[str, TwoPriceCoalitions | None]:
     grid, sites, fleet = model.environment.grid, model.sites, model.certificate.fleet
     if model.environment.sharing or grid.billed_peaks or grid.capped_hours:
         return "rounds", None
-    if any(site.has_own_code or site.premises.devices for site in sites):
+    if any(site.has_own_code or site.premises.devices or site.is_asset for site in sites):
         return "rounds", None
     if offered_units(sites):
         return "commitment", None

@@ -24,6 +24,24 @@ def check_combination(environment: Environment, sites: Sequence[Site], settlemen
             'settlement = "sharing-price" is for members with their own meters. Add a [sharing] '
             "table, with its price."
         )
+    building = [site.name for site in sites if site.premises.sized or site.is_asset]
+    if with_diesel and building:
+        raise InputError(
+            f"diesel, which site '{with_diesel[0]}' has, cannot be used with chosen sizes or "
+            f"assets, as at '{building[0]}': generators are committed against the members' given "
+            "equipment."
+        )
+    if settlement == "transfer-prices" and any(site.is_asset for site in sites):
+        raise InputError(
+            '[[assets]] cannot be used with settlement = "transfer-prices", under which nobody '
+            "would bear an asset's cost. Choose another settlement."
+        )
+    for site in sites:
+        if site.overrides(Site, "respond") and "battery" in site.premises.sizes(site.alone_powers):
+            raise InputError(
+                f"site '{site.name}' has its own respond, which runs a battery of a given size. "
+                "Give its capacity_kwh as a number."
+            )
     if with_diesel and (flexible := [site.name for site in sites if site.premises.devices]):
         raise InputError(
             f"diesel, which site '{with_diesel[0]}' has, cannot be used with the cars, heat pump "

@@ -51,7 +51,12 @@ class ConnectionCertificate(Certificate):
         self._connection = Connection(environment, self._lowest_kw, overlap_kw)
         self.fixed_cost = self._connection.fixed_cost
 
-    def bound_at(self, prices: Prices) -> float:
+    @property
+    def lowest_prices(self) -> Prices:
+        price = self._curve.without_arbitrage(np.zeros(self._clock.steps))
+        return Prices(price, price[None], np.zeros((len(self._connection.peaks), 2, len(price))))
+
+    def bound_without_sizes(self, prices: Prices) -> float:
         price, (curve, on_floors) = prices.community, self._with_peaks(self._curve, prices)
         connection = price * self.problem.idle_kw + curve.least_cost_less_revenue(price)
         _, capacity_kw, per_kwh, per_hour = (terms[:, None] for terms in self.problem.generators)
@@ -59,7 +64,7 @@ class ConnectionCertificate(Certificate):
         bound = float(self._device_costs(price).sum()) + self.fixed_cost + on_floors
         return bound + self._clock.total(connection) + self._clock.total(generators)
 
-    def site_costs(self, prices: Prices) -> Floats:
+    def _site_costs(self, prices: Prices) -> Floats:
         price, costs = prices.community, self._device_costs(prices.community)
         for row, site in enumerate(self._sites):
             curve = self._grid.supply_curve(

@@ -27,7 +27,7 @@ class GoingAlone:
             for site in sites
             if (site.premises.grid.billed_peaks or site.premises.devices)
             and site.premises.reach_kw
-            and not site.alone_is_settled
+            and not (site.alone_is_settled or site.is_asset)
         ]
 
     @property

@@ -47,13 +47,19 @@ class MeterCertificate(Certificate):
         lowest, highest = self._meters.limits
         return len(self._sites) == 1 or (self._meters.count > 1 and bool((lowest >= highest).all()))
 
-    def bound_at(self, prices: Prices) -> float:
+    @property
+    def lowest_prices(self) -> Prices:
+        meters = self._meters
+        no_peaks = np.zeros((len(meters.peaks), 2, self._clock.steps))
+        return Prices(meters.limits[0], meters.planned.exports, no_peaks)
+
+    def bound_without_sizes(self, prices: Prices) -> float:
         return self._bound(prices, self._meters.planned)
 
     def true_bound(self, bound: float, prices: Prices) -> float:
-        return self._bound(prices, self._meters.true)
+        return self._bound(prices, self._meters.true) + float(self._size_costs(prices).sum())
 
-    def site_costs(self, prices: Prices) -> Floats:
+    def _site_costs(self, prices: Prices) -> Floats:
         own_meters = self._environment.sharing is not None
         return self._behind_meters(prices) + own_meters * self._at_meters(
             prices, self._meters.planned

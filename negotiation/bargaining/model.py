@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...agents import Operator, Site, SiteData
+from ...agents.bargaining.asset import Asset
 from ...agents.bargaining.diesel_unit import diesel_name
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.bargaining.schedule import Schedule
@@ -52,9 +53,11 @@ class BargainingModel(NegotiationModel):
         trace: How much of each message to keep: "off", "summary", "full", or None for what fits.
         exact_up_to_sites: Beyond this many sites, coalitions are sampled. Default: 8 to 20.
         sampled_orders: The orders of joining to sample then. Default: 20 to 1,000.
+        assets: Equipment that only the whole group builds, each without a load.
 
     Attributes:
-        sites: The site agents, in the order given.
+        sites: The site agents in the order given, and after them those of the assets.
+        members: The site agents without the assets.
         operator: The agent that leads the rounds.
         scheduling: The best cost, the lower bound and the gap after the latest round.
         schedule: The joint schedule; None until it is settled.
@@ -80,19 +83,23 @@ class BargainingModel(NegotiationModel):
         trace: TraceLevel | None = None,
         exact_up_to_sites: int | None = None,
         sampled_orders: int | None = None,
+        assets: Sequence[SiteData] = (),
     ) -> None:
         super().__init__(seed=seed, trace=trace)
         if not sites or max_rounds < 1:
             raise InputError("bargaining needs at least one site and one round.")
         classes = agent_classes or {}
-        names = [data.name for data in sites]
+        names = [data.name for data in (*sites, *assets)]
         check_members(names, classes)
         check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
         self.post.game = "bargaining"
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
-        self.sites = [
+        self.members = [
             class_for(data.name, Site, classes)(self, data, environment) for data in sites
+        ]
+        self.sites = self.members + [
+            class_for(data.name, Asset, classes)(self, data, environment) for data in assets
         ]
         check_combination(environment, self.sites, settlement)
         self.tolerance = tolerance
@@ -107,7 +114,7 @@ class BargainingModel(NegotiationModel):
             exact_up_to_sites,
             sampled_orders,
         )
-        self._site_data, self._classes = sites, classes
+        self._site_data, self._classes = [*sites, *assets], classes
         self.scheduling, self.settlement = Standing(), Deal()
         self.schedule: Schedule | None = None
         self.outcome: BargainingOutcome | None = None
@@ -152,9 +159,9 @@ class BargainingModel(NegotiationModel):
 
     def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
         """A new game of the sites in those places, settled by payments and without a trace."""
-        rows = list(rows)
-        sites = [self._site_data[row] for row in rows]
-        names = {OPERATOR, *(data.name for data in sites)}
+        rows = sorted(rows)
+        sites = [self._site_data[row] for row in rows if row < len(self.members)]
+        names = {OPERATOR, *(self.sites[row].name for row in rows)}
         model = BargainingModel(
             environment,
             sites,
@@ -164,6 +171,7 @@ class BargainingModel(NegotiationModel):
             time_limit_seconds=self.limits.seconds,
             agent_classes={name: chosen for name, chosen in self._classes.items() if name in names},
             trace="off",
+            assets=[self._site_data[row] for row in rows[len(sites) :]],
         )
         for site, own in zip(model.sites, (self.sites[row] for row in rows), strict=True):
             site.take_over(own)
@@ -188,10 +196,10 @@ class BargainingModel(NegotiationModel):
 
     def _all_rounds(self) -> Rounds:
         kind = self.settlement_rules.kind
-        if kind == "nucleolus" and len(self.sites) > (most := most_valued_sites(self)):
+        if kind == "nucleolus" and len(self.members) > (most := most_valued_sites(self)):
             raise InputError(
                 'settlement = "nucleolus" needs the value of every group, which is worked out for '
-                f"up to {most} such sites, not {len(self.sites):,}. Raise "
+                f"up to {most} such sites, not {len(self.members):,}. Raise "
                 'bargaining.exact_up_to_sites, or settle by "shapley", which can be sampled.'
             )
         # Where there is room, leave enough rounds to share out an unfinished schedule's saving.

@@ -14,9 +14,10 @@ from ...environment.accounting.balance import BalanceError, check_energy, check_
 from ...environment.accounting.bills import OWN_ITEMS, Line, amounts_of
 from ...environment.accounting.exchange import Exchange
 from ...environment.accounting.ledger import Ledger
-from ...environment.premises import Powers, overlaps_of
+from ...environment.devices.choice import Purchase
+from ...environment.premises import overlaps_of
 from ...solvers.arrays import Floats
-from .billing import ledger_of, lines_alone, lines_together
+from .billing import Built, ledger_of, lines_alone, lines_together
 
 _DEVICE_COLUMNS = "wind_kw", "car_kw", "heat_pump_kw", "heat_stored_kwh"
 
@@ -29,11 +30,15 @@ class BargainingOutcome:
     alone_cost: Floats
     cost: Floats
     payment: Floats
-    """The part of the cost paid to the operator; the rest is battery wear, fuel and lost load."""
+    """The part of the cost paid to the operator; the rest is wear, fuel, lost load and investment.
+    """
     alone_lines: list[Line]
     """What `alone_cost` is made of."""
     lines: list[Line]
     """What `cost` is made of."""
+    alone_purchases: list[tuple[Purchase, ...]]
+    """What each site builds when alone."""
+    purchases: list[tuple[Purchase, ...]]
     battery_kw: Floats
     exchange: Exchange
     flows: dict[str, Floats]
@@ -56,24 +61,26 @@ def play_out(
 ) -> BargainingOutcome:
     """Run the agreed steps and book the payments. Raises if energy or money does not balance."""
     clock, names = environment.clock, [site.name for site in sites]
-    alone_cost, alone_lines = np.array([site.alone_cost for site in sites]), lines_alone(sites)
+    alone_cost = np.array([site.alone_cost for site in sites])
+    built = alone_built = [site.as_built(together=False) for site in sites]
+    alone_lines = lines_alone(sites, alone_built)
     if schedule is None or payments is None:
-        plans = [site.alone_powers for site in sites]
         exchange = Exchange.joined([site.alone_exchange() for site in sites])
         lines, cost = alone_lines, alone_cost
     else:
-        plans, exchange = [site.joint_powers for site in sites], schedule.exchange
+        built, exchange = [site.as_built(together=True) for site in sites], schedule.exchange
         payment = np.array([*payments.values()])
-        lines = lines_together(environment, sites, exchange, payment, pair_prices)
+        lines = lines_together(environment, sites, built, exchange, payment, pair_prices)
         cost = payment + [site.own_cost for site in sites]
+    everyone, plans = zip(*built, strict=True)
     if any(plan.curtailed_kw is not None for plan in plans):
         own_kw = [
             np.zeros(clock.steps) if plan.curtailed_kw is None else plan.curtailed_kw
             for plan in plans
         ]
-        exchange = replace(exchange, curtailed_kw=np.array(own_kw))
-    flows = _columns(sites, plans, exchange)
-    device_names = {device.name for site in sites for device in site.premises.devices}
+        exchange = replace(exchange, curtailed_kw=exchange.curtailed_kw + own_kw)
+    flows = _columns(sites, built, exchange)
+    device_names = {device.name for premises in everyone for device in premises.devices}
     shape, ledger = (len(sites), len(clock.bill_days)), ledger_of(clock, names, lines)
     own_cost = amounts_of([line for line in lines if line.item in OWN_ITEMS], shape).sum(axis=1)
     money_error = max(
@@ -88,6 +95,8 @@ def play_out(
         payment=cost - own_cost,
         alone_lines=alone_lines,
         lines=lines,
+        alone_purchases=[premises.purchases for premises, _ in alone_built],
+        purchases=[premises.purchases for premises in everyone],
         battery_kw=np.array([plan.battery_kw for plan in plans]),
         exchange=exchange,
         flows=flows,
@@ -98,19 +107,19 @@ def play_out(
 
 
 def _columns(
-    sites: Sequence[Site], plans: Sequence[Powers], exchange: Exchange
+    sites: Sequence[Site], built: Sequence[Built], exchange: Exchange
 ) -> dict[str, Floats]:
     """Curtailment falls on a site's PV and wind in proportion."""
-    everyone = [site.premises for site in sites]
+    everyone = [premises for premises, _ in built]
     devices: dict[str, Floats] = defaultdict(lambda: np.zeros(exchange.import_kw.shape))
-    for row, (site, plan) in enumerate(zip(sites, plans, strict=True)):
+    for row, (site, (premises, plan)) in enumerate(zip(sites, built, strict=True)):
         diesel_fault = site.diesel and site.diesel.fault(exchange.diesel_kw[row])
-        if fault := site.premises.fault(plan) or diesel_fault:
+        if fault := premises.fault(plan) or diesel_fault:
             raise BalanceError(f"the schedule gives site '{site.name}' {fault}.")
-        for name, values in site.premises.columns(plan).items():
+        for name, values in premises.columns(plan).items():
             devices[name][row] = values
-        if (wind_kw := site.premises.wind_kw) is not None:
-            cut = exchange.curtailed_kw[row] / np.maximum(site.premises.output_kw, 1e-300)
+        if (wind_kw := premises.wind_kw) is not None:
+            cut = exchange.curtailed_kw[row] / np.maximum(premises.output_kw, 1e-300)
             devices["wind_kw"][row] = wind_kw * np.maximum(1 - cut, 0.0)
     load_kw, output_kw = (
         np.array([site.load_kw for site in sites]),

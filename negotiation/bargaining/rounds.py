@@ -14,6 +14,7 @@ from ...agents.messages import Bundle
 from ...solvers.commitment.solve import Commitment, CommitmentLimits
 from ..core.games import RoundFigures
 from ..core.post import Post
+from .blended_bound import BlendedBound
 from .certificate import Certificate
 
 _CHECK_EVERY = 5
@@ -81,8 +82,10 @@ class Rounds:
         self._has_diesel = any(len(site.generators.min_kw) for site in sites)
         self._commitment: Commitment | None = None
         self._committed = self._stalled = False
-        self._rounds, self._prices, self._commitment_allowance = 0, coordinator.prices, 0.0
-        self._bound = self._price_bound = certificate.bound_at(self._prices)
+        self._rounds, self._commitment_allowance = 0, 0.0
+        self._proof = BlendedBound(certificate)
+        self._price_bound, self._prices = self._proof.with_prices(coordinator.prices)
+        self._bound = self._price_bound
 
     def commit(self, operator: str, limits: CommitmentLimits) -> Iterator[Standing]:
         """Decide which diesel units run. The price rounds then aim for the cost that allows."""
@@ -189,7 +192,7 @@ class Rounds:
             plans = self._group.plan(self._deliver(coordinator.signal_prices()))
             coordinator.hear_priced_plans(self._deliver(plans))
             if count == _CHECK_EVERY and not self._has_diesel:
-                bound = self._certificate.bound_at(prices := coordinator.prices)
+                bound, prices = self._proof.with_prices(coordinator.prices)
                 if bound > self._price_bound:
                     self._price_bound, self._prices = bound, prices
                 self._bound = max(self._bound, bound)

@@ -20,6 +20,7 @@ class ScheduledGame(Protocol):
     post: Post
     operator: Operator
     sites: list[Site]
+    members: list[Site]
     rules: SchedulingRules
     settlement_rules: SettlementRules
     scheduling: Standing

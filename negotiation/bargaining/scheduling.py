@@ -67,7 +67,8 @@ def find_schedule(
     )
 
     def allowed_alone() -> float:
-        return max(rules.tolerance * (baseline.cost - coordinator.best.cost), certificate.floor)
+        saving = abs(baseline.alone_cost - coordinator.best.cost)
+        return max(rules.tolerance * saving, certificate.floor)
 
     def with_alone(standing: Standing) -> Standing:
         return replace(standing, alone_gap=alone.gap, allowed_alone_gap=allowed_alone())
@@ -77,7 +78,9 @@ def find_schedule(
         if baseline.cost - coordinator.best.cost <= certificate.floor:
             rounds.use_bound(certificate.pooled_bound)
         while True:
-            if apart := certificate.sites_are_apart and not units and not certificate.trusted_sites:
+            if apart := certificate.sites_are_apart and not (
+                units or certificate.trusted_sites or baseline.has_assets
+            ):
                 rounds.know_bound(baseline.bound)
             yield rounds.end_round("alone")
             if units:
@@ -108,8 +111,11 @@ class _Baseline:
     """What the sites cost alone at the planning prices, against which the saving is measured."""
 
     def __init__(self, sites: Sequence[Site], member_fees: float) -> None:
-        self.cost = sum(map(_alone_cost_as_planned, sites)) + member_fees
+        self.alone_cost = sum(map(_alone_cost_as_planned, sites))
+        self.cost = self.alone_cost + member_fees
         self.bound = self.cost - sum(site.alone_gap for site in sites)
+        self.has_assets = any(site.is_asset for site in sites)
+        self._may_be_a_loss = self.has_assets or member_fees > 0
         self._unserved_kwh = sum(site.alone_unserved_kwh for site in sites)
         self._lost_load_price = sites[0].environment.grid.lost_load_price
 
@@ -117,13 +123,15 @@ class _Baseline:
         """Lost load counts at the working price, so that a high price cannot swell the saving.
 
         Load that is lost even together has to be paid for in full, and is only proven to its scale.
+        Fees and assets can turn the saving into a loss, whose size then takes its place.
         """
         best = coordinator.best
         spared_kwh = self._unserved_kwh - best.unserved_kwh
         if not coordinator.lost_load_discount:
             spared_kwh = max(spared_kwh - best.unserved_kwh, 0.0)
         premium = self._lost_load_price - coordinator.working_price
-        return float(self.cost - best.cost - premium * spared_kwh)
+        saving = float(self.alone_cost - best.cost - premium * spared_kwh)
+        return abs(saving) if self._may_be_a_loss else saving
 
 
 def _alone_cost_as_planned(site: Site) -> float:

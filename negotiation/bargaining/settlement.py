@@ -108,14 +108,14 @@ def settle(
     `split` gives each site's gain, where the settlement follows a rule.
     """
     announce(post, operator.name, sites, schedule)
-    loss = _loss(sites, schedule)
+    loss, members = _loss(sites, schedule), sum(not site.is_asset for site in sites)
     if rules.follows_a_rule:
-        mediator = Mediator(operator.name, schedule, None)
+        mediator = Mediator(operator.name, schedule, None, members)
         yield from _bill(post, mediator, sites, split, loss, asking=rules.kind != "sharing-price")
         return
     if rules.kind != "payments" or rules.search not in ("exact", "lambda"):
         levels = rules.transfer_prices if rules.kind == "transfer-prices" else None
-        yield from _propose(post, Mediator(operator.name, schedule, levels), sites, rules)
+        yield from _propose(post, Mediator(operator.name, schedule, levels, members), sites, rules)
         return
     auctioneer = operator.open_settlement()
     for deal in auction(post, auctioneer, sites, bisecting=rules.search == "lambda"):

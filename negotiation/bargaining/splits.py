@@ -18,6 +18,7 @@ from ...solvers.cooperative.price_levels import PriceLevels
 from ...solvers.cooperative.shapley import largest_excess, shapley_values
 from ..core.games import played_off_record
 from ..core.post import Post
+from .billing import asset_parts
 from .coalition_values import CoalitionValues, worth_of
 from .scheduled_game import ScheduledGame
 from .scheduling import offered_units
@@ -38,15 +39,19 @@ class Stability:
 
 
 class Splits:
-    """Each site's gain under other rules, for the joint schedule of a finished model."""
+    """Each member's gain under other rules, for the joint schedule of a finished model.
+
+    What an asset gains or trades is counted to the members, by their parts of it.
+    """
 
     def __init__(self, model: ScheduledGame, schedule: Schedule | None = None) -> None:
         schedule = schedule or model.schedule
         assert schedule is not None
         self._model, self.schedule = model, schedule
-        self._powers = np.array([site.bargaining_power for site in model.sites])
+        self._powers = np.array([site.bargaining_power for site in model.members])
+        self._parts = asset_parts(model.members)
         most = np.array([site.walk_away_payment for site in model.sites])
-        self._unpaid_gains = most - self.schedule.own_grid_bills
+        self._unpaid_gains = self._by_member(most - self.schedule.own_grid_bills)
         self._saving = float(self._unpaid_gains.sum())
         self._rounding = 1e-8 * (1 + sum(abs(site.alone_cost) for site in model.sites))
 
@@ -119,7 +124,7 @@ class Splits:
     def fair_prices(self) -> tuple[float, float] | None:
         """The range of flat sharing prices at which nobody loses; an end may be infinite."""
         gains, flows = self._unpaid_gains + self._rounding, self.schedule.exchange
-        sold_kwh = self.schedule.clock.totals(flows.sold_kw - flows.bought_kw)
+        sold_kwh = self._by_member(self.schedule.clock.totals(flows.sold_kw - flows.bought_kw))
         sold_kwh[np.abs(sold_kwh) < 1e-9 * (1 + np.abs(sold_kwh).max())] = 0.0
         sells, buys = sold_kwh > 0, sold_kwh < 0
         lowest = (-gains[sells] / sold_kwh[sells]).max(initial=-np.inf)
@@ -139,7 +144,9 @@ class Splits:
     def at_price(self, price: Floats | float) -> Floats:
         """The gains if all energy between sites is paid at one price, or at one for each step."""
         flows, clock = self.schedule.exchange, self.schedule.clock
-        return self._unpaid_gains + clock.totals((flows.sold_kw - flows.bought_kw) * price)
+        return self._unpaid_gains + self._by_member(
+            clock.totals((flows.sold_kw - flows.bought_kw) * price)
+        )
 
     def stability(self, name: str, gains: Floats, values: CoalitionValues) -> Stability:
         """A gain from leaving counts once it exceeds what the solvers' gaps could explain."""
@@ -156,7 +163,8 @@ class Splits:
         return Stability(values.members[row], gain, "yes" if proven else "unknown")
 
     def _own(self, rule: SplitRule) -> Floats:
-        model, names, flows = self._model, self.schedule.sites, self.schedule.exchange
+        model, flows = self._model, self.schedule.exchange
+        names = [site.name for site in model.members]
 
         def worth(members: Iterable[str]) -> float:
             members = [members] if isinstance(members, str) else list(members)
@@ -168,8 +176,11 @@ class Splits:
                 played_off_record(worth_of(model, np.isin(names, members)[None]), Post("off"))[0][0]
             )
 
-        alone = np.array([site.alone_cost for site in model.sites])
-        traded_kwh = map(self.schedule.clock.amounts, (flows.bought_kw, flows.sold_kw))
+        alone = np.array([site.alone_cost for site in model.members])
+        traded_kwh = map(
+            self.schedule.clock.amounts,
+            (flows.bought_kw[: len(names)], flows.sold_kw[: len(names)]),
+        )
         group = Group(
             list(names),
             self._saving,
@@ -195,6 +206,10 @@ class Splits:
                 f"{self._saving:,.6f}. Scale them to group.saving."
             )
         return gains
+
+    def _by_member(self, amounts: Floats) -> Floats:
+        count = len(self._parts)
+        return amounts[:count] + self._parts * amounts[count:].sum()
 
     def _evenest(self, claims: Floats) -> Floats:
         if isinstance(self.space, PriceLevels):
@@ -226,6 +241,7 @@ class Splits:
         if standing.converged and self._saving + certificate.member_fees <= certificate.floor:
             return self._evenest(np.ones(len(self._powers))), convex
         gains = np.array([site.alone_cost for site in model.sites]) - certificate.site_costs(prices)
+        gains = self._by_member(gains)
         unpaid = gains.sum() - self._saving
         return gains - unpaid / len(gains), convex and unpaid <= standing.gap + self._rounding
 

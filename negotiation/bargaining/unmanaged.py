@@ -22,9 +22,16 @@ class Unmanaged(NamedTuple):
 
 
 def play_unmanaged(sites: Sequence[Site]) -> Unmanaged:
-    """Batteries follow self-consumption, cars charge on arrival, and heat pumps follow demand."""
+    """Batteries follow self-consumption, cars charge on arrival, and heat pumps follow demand.
+
+    Sizes are at their least, and the group's assets are not built.
+    """
     costs, group_kw = np.zeros(len(sites)), np.zeros(len(sites[0].idle_kw))
     for row, site in enumerate(sites):
+        if site.is_asset:
+            continue
+        if sized := site.premises.sized:
+            site = site.with_sizes({one.name: one.choice.least for one in sized.values()})
         premises, diesels = site.premises, None
         grid, clock, share = premises.grid, premises.clock, site.connection_share
         plan = premises.at_rest._replace(battery_kw=_self_consumption(site))
@@ -37,7 +44,7 @@ def play_unmanaged(sites: Sequence[Site]) -> Unmanaged:
             ).cheapest_running()
             diesels = Diesels(site.generators, np.zeros(1, dtype=np.int64), running)
         flows = premises.exchange(curtailed_alone(premises, plan), share, diesels)
-        costs[row] = flows.costs(grid, clock, premises.wear(plan)).total.item()
+        costs[row] = flows.costs(grid, clock, premises.device_costs(plan)).total.item()
         group_kw += flows.import_kw[0] - flows.export_kw[0]
     return Unmanaged(costs, group_kw)
 

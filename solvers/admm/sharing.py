@@ -17,6 +17,10 @@ _OVER_RELAXATION = 1.6
 # Adapting more often than this chases the method's own oscillation.
 _ADAPT_EVERY = 5
 _ADAPT_RATE = 0.3
+WIDE = (1 / 30, 300.0)
+"""The usual range of the factor by which a penalty weight adapts."""
+SOFT = (1 / 300, 10.0)
+"""Stiffer steps would keep devices from changing places under a peak, and sizes from moving."""
 
 Clearing = Callable[[Floats, Floats, Floats], Floats]
 """From the meters' demand, last price and stiffness to their next price: the marginal cost at which
@@ -56,13 +60,11 @@ class SharingState:
         reach_kw: Floats,
         price: Floats,
         price_scale: Floats | float,
-        stiffness_range: tuple[float, float] = (1 / 30, 300.0),
+        stiffness_range: tuple[float, float] = WIDE,
     ) -> None:
         self._one_meter, self._stiffness_range = price.ndim == 1, stiffness_range
-        by_meter_kw = reach_kw.sum() if self._one_meter else reach_kw
-        self.shares, self.target_kw, self.price = reach_kw / by_meter_kw, net_kw, price
-        self._base_stiffness = 2 * price_scale / by_meter_kw[..., None]
-        self.stiffness = self._base_stiffness + np.zeros(price.shape)
+        self.target_kw, self.price, self._price_scale = net_kw, price, price_scale
+        self._weigh(reach_kw, np.ones(price.shape))
         self._last_adapted, self.rounds = (self.target_kw, self.price), 0
 
     def update(self, net_kw: Floats, clear: Clearing) -> None:
@@ -86,6 +88,16 @@ class SharingState:
         self.target_kw, self.price = relaxed_kw, price
         if self.rounds % _ADAPT_EVERY == 0:
             self._adapt_stiffness()
+
+    def rescale(self, reach_kw: Floats) -> None:
+        """Go on with another estimate of how far each site can move."""
+        self._weigh(reach_kw, self.stiffness / self._base_stiffness)
+
+    def _weigh(self, reach_kw: Floats, factor: Floats) -> None:
+        by_meter_kw = reach_kw.sum() if self._one_meter else reach_kw
+        self.shares: Floats = reach_kw / by_meter_kw
+        self._base_stiffness: Floats = 2 * self._price_scale / by_meter_kw[..., None]
+        self.stiffness: Floats = self._base_stiffness * factor
 
     def _adapt_stiffness(self) -> None:
         """Stiffen the steps in which the price does the moving, and soften the others."""

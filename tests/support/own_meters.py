@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Environment, Grid
 from gridpact.environment.devices.car import Sessions, car_device
+from gridpact.environment.devices.choice import Choice, UnitCosts
 from gridpact.environment.devices.heat_pump import heat_pump_device
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.environment.tariffs.sharing import Meter, Sharing
@@ -39,6 +40,8 @@ class Street:
     """By site, a list of (power in kW, [(arrival, departure, kWh)]), in hours since the start."""
     pumps: dict = field(default_factory=dict)
     """By site: heat, COP, power, storage and loss."""
+    assets: int = 0
+    """So many of the last sites belong to the group."""
     terms: dict = field(default_factory=dict)
     """The key, its shares and the sharing price."""
 
@@ -49,7 +52,8 @@ class Street:
         meter = model.environment.sharing.meters[sites[0].name]
         grids = [site.premises.grid for site in model.sites]
         clock = model.environment.clock
-        return cls(clock, sites, grids, charge=meter.bought_price, member_fee=meter.member_fee)
+        terms = {"charge": meter.bought_price, "member_fee": meter.member_fee}
+        return cls(clock, sites, grids, assets=len(sites) - len(model.members), **terms)
 
     def model(self, **options):
         charge = np.full(self.clock.steps, self.charge)
@@ -61,9 +65,8 @@ class Street:
         }
         sharing = Sharing(meters, **self.terms) if self.own_meters else None
         environment = Environment(self.clock, self.grids[0], sharing=sharing)
-        return BargainingModel(
-            environment, [self._equipped(site) for site in self.sites], **options
-        )
+        sites, members = list(map(self._equipped, self.sites)), len(self.sites) - self.assets
+        return BargainingModel(environment, sites[:members], assets=sites[members:], **options)
 
     def _equipped(self, site):
         devices = [
@@ -86,10 +89,12 @@ class Street:
             grid = replace(grid, limit_kw=grid.limit_kw * sum(peaks[r] for r in rows) / sum(peaks))
         grids = [self.grids[row] if self.own_meters else grid for row in rows]
         fee = self.member_fee if len(rows) > 1 else 0.0
-        return replace(self, sites=[self.sites[row] for row in rows], grids=grids, member_fee=fee)
+        return replace(
+            self, sites=[self.sites[row] for row in rows], grids=grids, member_fee=fee, assets=0
+        )
 
     def least_alone(self, exact=False):
-        return sum(self.among([row]).least(exact) for row in range(len(self.sites)))
+        return sum(self.among([row]).least(exact) for row in range(len(self.sites) - self.assets))
 
     def least(self, exact=False):
         """With `exact`, no battery and no meter works both ways in one step."""
@@ -177,6 +182,44 @@ def with_devices(street, seed):
             else site
         )
     return replace(street, sites=sites, cars=cars, pumps=pumps)
+
+
+def with_choices(street, seed, most=10.0, assets=0):
+    """Each may build PV, wind or a battery, at prices around those at which it pays.
+
+    `most` is the limit, in kW or kWh for each kW of mean load.
+    """
+    rng, clock, sites = np.random.default_rng([seed, 2]), street.clock, []
+    sun = np.maximum(np.sin((clock.local_hours - 5.5) * np.pi / 13), 0)
+    loads = [np.mean(site.load_kw) for site in street.sites]
+    owned = [SiteData(f"asset-{n}", 0 * sun, 0 * sun) for n in range(assets)]
+    for site, size in zip([*street.sites, *owned], loads + [sum(loads) / 2] * assets, strict=True):
+        battery = Battery(
+            capacity_kwh=1,
+            power_kw=rng.choice([0.25, 0.5, 1]),
+            min_soc=rng.choice([0, 0.2]),
+            initial_soc=rng.choice([None, 0.5]),
+            wear_cost_per_kwh=rng.choice([0, 0.02]),
+        )
+        offers = [
+            ("pv", sun * rng.uniform(0.2, 0.7, clock.steps), rng.uniform(1500, 4000)),
+            ("wind", rng.beta(1, 3, clock.steps), rng.uniform(3000, 7000)),
+            ("battery", battery, rng.uniform(100, 600)),
+        ]
+        choices = [
+            Choice(
+                kind,
+                unit,
+                size * rng.choice([0, 0, 0, 0.5]),
+                size * most,
+                UnitCosts(price, 0.09, 5),
+            )
+            for (kind, unit, price), chance in zip(offers, (0.7, 0.3, 0.7), strict=True)
+            if rng.random() < chance or not site.load_kw.any()
+        ]
+        sites.append(replace(site, pv_kw=0.3 * site.pv_kw, battery=None, choices=choices))
+    grids = street.grids + street.grids[:1] * assets * street.own_meters
+    return replace(street, sites=sites, grids=grids, assets=assets, member_fee=0.0)
 
 
 def output_kw(site):
@@ -275,10 +318,43 @@ class Programme:
             self.rule(terms, -tank.draw_kwh, -tank.draw_kwh)
             yield 1, power
 
+    def unit_cost(self, costs):
+        return (costs.capital * costs.recovery + costs.upkeep) * self.street.clock.hours / 8760
+
+    def chosen(self, choice):
+        size = self.variables(self.unit_cost(choice.costs), choice.most, choice.least, count=1)
+        unit, hours = choice.unit, self.hours
+        if choice.kind != "battery":
+            yield -unit, size.repeat(self.steps)
+            if self.may_curtail:
+                yield 1, (unused := self.variables())
+                self.rule([(1, unused), (-unit, size.repeat(self.steps))], -np.inf, 0)
+            return
+        charge, discharge = self.variables(), self.variables(hours * unit.wear_cost_per_kwh)
+        stored = self.variables(count=self.steps + 1)
+        for part, most in (
+            (charge, unit.power_kw),
+            (discharge, unit.power_kw),
+            (stored, unit.max_soc),
+        ):
+            self.rule([(1, part), (-most, size.repeat(len(part)))], -np.inf, 0)
+        if unit.min_soc:
+            self.rule([(-1, stored), (unit.min_soc, size.repeat(len(stored)))], -np.inf, 0)
+        self.rule([(1, stored[:1]), (-unit.initial_kwh, size)], 0, 0)
+        self.rule([(-1, stored[-1:]), (unit.initial_kwh, size)], -np.inf, 0)
+        flows = (
+            (-hours * unit.charge_efficiency, charge),
+            (hours / unit.discharge_efficiency, discharge),
+        )
+        self.rule([(1, stored[1:]), (-1, stored[:-1]), *flows], 0, 0)
+        yield from ((1, charge), (-1, discharge))
+
     def site(self, site):
         curtailed = self.variables(high=output_kw(site) * self.may_curtail)
         devices = list(self.devices(site))
         self.drawing[site.name] = devices
+        devices = [*devices, *(term for one in site.choices for term in self.chosen(one))]
+        self.fixed += sum(size * self.unit_cost(costs) for _, size, costs in site.purchases)
         if (battery := site.battery) is None:
             return [(1, curtailed), *devices]
         charge = self.variables(high=battery.power_kw)
@@ -329,7 +405,7 @@ class Programme:
         )
         self.fixed += hours * ((grid.import_price - grid.export_price) * overlap).sum()
         months = sum(part for _, part in periods(street.clock, "month"))
-        self.fixed += months * (grid.fee_per_month + street.member_fee)
+        self.fixed += months * (grid.fee_per_month * (grid.mode != "islanded") + street.member_fee)
         local = street.clock.local_times
         for charge in grid.peak_charges:
             window = np.isin(local.hour, charge.hours or range(24))
@@ -365,7 +441,7 @@ def assert_within_a_thousandth(street, exact=False, **options):
     model = street.played(**options)
     alone, joint = street.least_alone(exact), street.least(exact)
     rounding = 2 * model.certificate.floor
-    allowed = 1e-3 * (alone - joint + model.certificate.member_fees) + rounding
+    allowed = 1e-3 * abs(alone - joint) + rounding
     assert model.converged
     assert -rounding <= model.outcome.alone_cost.sum() - alone <= allowed
     assert -rounding <= model.schedule.joint_cost - joint <= allowed

@@ -1,0 +1,147 @@
+"""Devices whose size is chosen with their schedule.
+
+All that such a device can do scales with its size. So a schedule implies a size, which is the least
+that can follow it, and the cost of that size is a convex cost of the schedule like any other.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ...solvers.arrays import Bools, Floats
+from ...solvers.storage.sizes import best_generator_size, best_scale, needed_size
+from ..clock import Clock
+from .choice import Choice
+from .device import Device
+from .storage import StorageDevice
+
+
+class SizedDevice(Device):
+    """`cheapest` and `nearest` count the cost of the size, but `wear` leaves it out."""
+
+    def __init__(self, choice: Choice, clock: Clock) -> None:
+        self.choice, self._clock, self.unit_cost = choice, clock, choice.costs.over(clock)
+
+    @property
+    def name(self) -> str:
+        return self.choice.kind
+
+    def margin(self, price: Floats) -> float:
+        """What a unit costs over the run, less the most that it earns at those prices."""
+        return self._margin(self._cheapest_unit(price), price)
+
+    def cheapest(self, price: Floats) -> Floats:
+        unit_kw, choice = self._cheapest_unit(price), self.choice
+        return unit_kw * (choice.most if self._margin(unit_kw, price) < 0 else choice.least)
+
+    def size_for(self, power_kw: Floats) -> float:
+        """The least size that can follow a schedule."""
+        return min(max(self._needed(power_kw), self.choice.least), self.choice.most)
+
+    @abstractmethod
+    def nearest(
+        self, wanted_kw: Floats, stiffness: Floats, latest_kw: Floats | None = None
+    ) -> Floats:
+        """The search for the size starts from that of `latest_kw`."""
+
+    @abstractmethod
+    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
+        """The cheapest schedule of the latest size, against rows of prices and their kinks."""
+
+    @abstractmethod
+    def _cheapest_unit(self, price: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _needed(self, power_kw: Floats) -> float: ...
+
+    def _margin(self, unit_kw: Floats, price: Floats) -> float:
+        wear = self.wear(unit_kw)
+        return self.unit_cost + self._clock.total(price * unit_kw + (0 if wear is None else wear))
+
+
+class SizedGenerator(SizedDevice):
+    """PV or wind. Its power is minus the output that is used, so it does its own curtailing.
+
+    Args:
+        choice: What may be built.
+        clock: The steps.
+        may_curtail: The steps in which leaving output unused could pay.
+    """
+
+    def __init__(self, choice: Choice, clock: Clock, may_curtail: Bools) -> None:
+        super().__init__(choice, clock)
+        self._per_kw = np.asarray(choice.unit, dtype=float)
+        self._sure_per_kw = self._per_kw * ~may_curtail
+        self._per_output = 1 / np.where(self._per_kw > 0, self._per_kw, np.inf)
+
+    @property
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        return -self.choice.most * self._per_kw, self.unmanaged()
+
+    def unmanaged(self) -> Floats:
+        return -self.choice.least * self._sure_per_kw
+
+    def nearest(
+        self, wanted_kw: Floats, stiffness: Floats, latest_kw: Floats | None = None
+    ) -> Floats:
+        outputs, weights = (self._per_kw, self._sure_per_kw), self._clock.amounts(stiffness)
+        start = self.choice.least if latest_kw is None else self.size_for(latest_kw)
+        limits = self.choice.least, start, self.choice.most
+        size = best_generator_size(*outputs, -wanted_kw, weights, self.unit_cost, *limits)
+        return self._within(wanted_kw, size)
+
+    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
+        free_kw = np.where(prices[:-1] < 0, kinks_kw, -np.inf).max(axis=0)
+        return self._within(free_kw, self.size_for(latest_kw))
+
+    def _within(self, wanted_kw: Floats, size: float) -> Floats:
+        return np.minimum(np.maximum(wanted_kw, -size * self._per_kw), -size * self._sure_per_kw)
+
+    def _cheapest_unit(self, price: Floats) -> Floats:
+        return -np.where(price > 0, self._per_kw, self._sure_per_kw)
+
+    def _needed(self, power_kw: Floats) -> float:
+        return -float((power_kw * self._per_output).min())
+
+
+class SizedBattery(SizedDevice):
+    """Its power and its stored energy scale together."""
+
+    def __init__(self, choice: Choice, clock: Clock) -> None:
+        super().__init__(choice, clock)
+        self._unit: StorageDevice = choice.battery(1.0).as_device(clock, np.zeros(clock.steps))
+
+    @property
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        lowest_kw, highest_kw = self._unit.limits_kw
+        return self.choice.most * lowest_kw, self.choice.most * highest_kw
+
+    def unmanaged(self) -> Floats:
+        return self._unit.unmanaged()
+
+    def wear(self, power_kw: Floats) -> Floats | None:
+        return self._unit.wear(power_kw)
+
+    def nearest(
+        self, wanted_kw: Floats, stiffness: Floats, latest_kw: Floats | None = None
+    ) -> Floats:
+        """One step towards it: the best schedule of that size, and then its best multiple."""
+        if size := (self.choice.least if latest_kw is None else self.size_for(latest_kw)):
+            unit_kw = self._unit.nearest(wanted_kw / size, stiffness * size)
+        else:
+            unit_kw = self._unit.cheapest(-stiffness * wanted_kw)
+        cost, weights = self.unit_cost, self._clock.amounts(stiffness)
+        if (wear := self.wear(unit_kw)) is not None:
+            cost += self._clock.total(wear)
+        size = best_scale(unit_kw, wanted_kw, weights, cost)
+        return unit_kw * min(max(size, self.choice.least), self.choice.most)
+
+    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
+        size = self.size_for(latest_kw)
+        return size * self._unit.cheapest(prices, kinks_kw / size) if size else latest_kw
+
+    def _cheapest_unit(self, price: Floats) -> Floats:
+        return self._unit.cheapest(price)
+
+    def _needed(self, power_kw: Floats) -> float:
+        return needed_size(self._unit.store, power_kw)
