@@ -14,13 +14,16 @@ import pandas as pd
 from ...solvers.arrays import Floats, Ints
 from ..clock import HOUR, MAX_HOURS, check_zone
 from ..errors import InputError
+from .charging_log import Log, Spelling, column_of, joined_logs, read_log, rows_of_car
 from .counts import count_doubts, differences, is_running_count
 from .files import check_size, read_bytes
-from .formats import parse_table
+from .formats import parse_body, parse_table
 from .hourly import HourBins, cut_at_hours, fill_short_gaps, stretches
 from .intervals import Intervals, joined, own_rows, position_between_midnights
+from .layout import Body
 from .pandas_series import pandas_stamps, pandas_values
 from .series import HourlySeries, RowTiming, describe_period
+from .sessions import overlapping_part
 from .table import Column, DateOrder, DecimalMark, Position, Stamps, Table, fixed_zone
 from .timeline import HOUR_S, Timeline, build_timeline, standard_offset
 from .units import CANONICAL, Quantity, Unit, choose_unit, doubts
@@ -28,6 +31,7 @@ from .units import CANONICAL, Quantity, Unit, choose_unit, doubts
 Paths = Path | Sequence[Path]
 
 _MOST_KEPT = 16  # enough for the files of one site; meters in rows each have their own
+_FEW_SESSIONS = 5
 _COUNT_NOTE = (
     "it is a meter's running count, so its differences are used. If each row is that interval's "
     "energy, set cumulative = false."
@@ -73,6 +77,8 @@ class SeriesReader:
         self.zone, self._per_hour = check_zone(zone), 60 // step_minutes
         self.checksums: dict[str, str] = {}
         self._tables: dict[Path, Table] = {}
+        self._bodies: dict[Path, Body] = {}
+        self._logs: dict[tuple[Path, Spelling], Log] = {}
         self._timelines: dict[tuple[Stamps, str | None, Position | None], Timeline] = {}
         self._bins: dict[Timeline, HourBins] = {}
 
@@ -134,13 +140,39 @@ class SeriesReader:
             )
         return found
 
+    def log(self, paths: Sequence[Path], spelling: Spelling, car: str | None) -> tuple[Log, Log]:
+        """A charging log: all its rows, and those of one car."""
+        for path in paths:
+            if (path, spelling) not in self._logs:
+                self._logs[path, spelling] = read_log(self._body(path), spelling, self.zone)
+        whole = joined_logs([self._logs[path, spelling] for path in paths])
+        rows = rows_of_car([self._body(path) for path in paths], car, spelling.car_column)
+        if car is None and len(rows) > _FEW_SESSIONS and overlapping_part(whole) > 0.5:
+            raise InputError(
+                f"most sessions in {whole.label} overlap, so it seems to hold several cars. Set "
+                "car_column to the column that names them, and car to one of them."
+            )
+        return whole, whole.of_rows(rows)
+
+    def names_cars(self, paths: Sequence[Path], car_column: str | None) -> bool:
+        """Whether a charging log has a column for that."""
+        return column_of(self._body(paths[0]), car_column or "car") is not None
+
+    def _body(self, path: Path) -> Body:
+        if path not in self._bodies:
+            self._bodies[path] = parse_body(self._bytes(path), path.name)
+        return self._bodies[path]
+
     def _table(self, path: Path) -> Table:
         key = path.resolve()
         if key not in self._tables:
-            data = read_bytes(path)
-            self._tables[key] = parse_table(data, path.name)
-            self.checksums[str(path)] = hashlib.sha256(data).hexdigest()
+            self._tables[key] = parse_table(self._bytes(path), path.name)
         return self._tables[key]
+
+    def _bytes(self, path: Path) -> bytes:
+        data = read_bytes(path)
+        self.checksums[str(path)] = hashlib.sha256(data).hexdigest()
+        return data
 
     def _tables_at(self, path: Paths) -> list[Table]:
         return [self._table(one) for one in ([path] if isinstance(path, Path) else path)]

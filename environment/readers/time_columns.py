@@ -51,7 +51,7 @@ _NUMERIC_TIMES: dict[str, Role] = {
 }
 _DATE_PARTS: tuple[Role, ...] = ("year", "month", "day")
 _ENDS = re.compile(r"\b(?:end|ending|until|till|to|tot|bis|ende|fin|fine|jusqu|hasta|eind\w*|he)\b")
-_SERIAL_OF_1970 = 25569
+SERIAL_OF_1970 = 25569
 
 
 def _names_an_end(heading: str) -> bool:
@@ -197,7 +197,7 @@ def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[S
     if "serial" in columns:
         serials = _numbers(body, columns["serial"], 2, 1e5)
         return replace(
-            stamps, wall=np.rint((serials - _SERIAL_OF_1970) * DAY_S).astype(np.int64)
+            stamps, wall=np.rint((serials - SERIAL_OF_1970) * DAY_S).astype(np.int64)
         ), None
 
     day_cells, clock_cells, end_cells = _texts(body, columns)
@@ -206,7 +206,7 @@ def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[S
         days, has_year, note = parse_days(day_cells, order, body.place)
     elif "date" in columns:
         days, has_year = (
-            _numbers(body, columns["date"], 2, 1e5).astype(np.int64) - _SERIAL_OF_1970,
+            _numbers(body, columns["date"], 2, 1e5).astype(np.int64) - SERIAL_OF_1970,
             True,
         )
     elif "month" in columns:

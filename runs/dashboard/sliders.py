@@ -68,6 +68,8 @@ _SLIDERS = (
     _factor("Import price", "grid.import_price"),
     _factor("Export price", "grid.export_price"),
     _factor("Sites' PV", "sites.*.pv"),
+    _factor("Sites' wind", "sites.*.wind"),
+    _factor("Sites' heat storage", "sites.*.heat_pump.storage_kwh"),
     _factor("Sites' battery capacity", "sites.*.battery.capacity_kwh"),
     _factor("Fuel price", "sites.*.diesel.fuel_price", low=0.25),
     Slider("Operator's price band", "tariff.band", 0.0, 1.0, 0.05),

@@ -91,10 +91,23 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     """`base` with `changes` laid over it, table by table."""
     result = dict(base)
     for key, value in changes.items():
+        if isinstance(value, Mapping) and _is_by_position(value, base.get(key)):
+            entries = {str(place): entry for place, entry in enumerate(base[key], start=1)}
+            by_place = {place.lstrip("#"): entry for place, entry in value.items()}
+            for place in by_place.keys() - entries.keys():
+                raise InputError(f"{key} has no entry {place}. It has {len(entries)}.")
+            result[key] = list(merged(entries, by_place).values())
+            continue
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
         same_form = both_tables and is_by_weekday(value) == is_by_weekday(base[key])
         result[key] = merged(base[key], value) if same_form else value
     return result
+
+
+def _is_by_position(changes: Mapping[str, Any], base: Any) -> bool:
+    """Whether these are changes to some entries of a list, as `cars.1.power_kw` makes."""
+    is_list = isinstance(base, list) and bool(changes)
+    return is_list and all(re.fullmatch(r"#?\d+", str(place)) for place in changes)
 
 
 def to_document(value: Any, place_source: Callable[[Source], Document] | None = None) -> Any:

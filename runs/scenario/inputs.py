@@ -11,20 +11,25 @@ import pandas as pd
 
 from ...environment import Environment, Grid
 from ...environment.clock import local_midnight
-from ...environment.devices.pv import PvArray
+from ...environment.devices.pv import Panels, PvArray
 from ...environment.devices.wind import USUAL_HEIGHT_M, WindTurbine
 from ...environment.errors import InputError, errors_within, suggest
 from ...environment.readers import HourlySeries, SeriesReader, shared_clock
+from ...environment.readers.charging_log import Log
+from ...environment.readers.sessions import span_of
 from ...environment.settings import LARGEST
 from ...environment.weather import Location, Weather
 from ...solvers.arrays import Bools, Floats
 from .members import members_of
 from .schema import GridTable, MemberEntry, Scenario, WeatherTable
-from .series import Series, Source, WeekSeries, paths_of, sources_in
+from .series import Series, Source, WeekSeries, paths_of, sources_in, tables_in
+from .sessions import ChargingLog, logs_in
 
 MAX_MEMBER_HOURS = 200_000_000
 # Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
 _STANDBY_PART = 0.05
+# Cold panels in bright sun exceed their rating, but not by this much.
+_MOST_OUTPUT_PER_KW = 1.5
 
 
 class Inputs:
@@ -48,6 +53,7 @@ class Inputs:
         }
         self.scenario = scenario.model_copy(update=members)
         series = [self.read(source, key) for key, source in sources_in(self.scenario)]
+        logs = [self.log(log, key)[1] for key, log in logs_in(self.scenario)]
         time = scenario.time
         with errors_within("weather"):
             series += self._weather_file.values()
@@ -60,11 +66,14 @@ class Inputs:
         )
         if history and start and not self._by_calendar:
             _check_reaches_back(series, local_midnight(start, time.zone), history, time.zone)
+        days = time.days and time.days + history
+        if logs and start is None:
+            start, days = self._period_of_logs(logs, series, days)
         self.clock, notes = shared_clock(
             series,
             zone=time.zone,
             start=start,
-            days=time.days and time.days + history,
+            days=days,
             day_weights=time.day_weights,
             by_calendar=self._by_calendar,
             step_minutes=time.step_minutes,
@@ -78,6 +87,18 @@ class Inputs:
                 f"limit of {MAX_MEMBER_HOURS:,} member-{self._steps_word}. "
                 "Run fewer days at a time."
             )
+
+    def _period_of_logs(
+        self, logs: Sequence[Log], series: Sequence[HourlySeries], days: int | None
+    ) -> tuple[dt.date | None, int | None]:
+        """Charging logs give the run its days only where no series has dates."""
+        spans = [span for log in logs if (span := span_of(log, self.scenario.time.zone))]
+        if not spans or any(one.start is not None and not one.typical_year for one in series):
+            return None, days
+        first, last = min(first for first, _ in spans), max(last for _, last in spans)
+        self.note(f"The run begins on {first}, with the first session. Set start to move it.")
+        is_open = days is None and all(one.start is not None for one in series)
+        return first, (last - first).days + 1 if is_open else days
 
     @property
     def notes(self) -> list[str]:
@@ -138,6 +159,12 @@ class Inputs:
         self._refuse_below(0.0, values, key, cure)
         return values
 
+    def demand_kw(self, series: Series, key: str) -> Floats:
+        """For a demand that has no generation mixed into it, such as heat."""
+        values = self.hourly(series, key)
+        self._refuse_below(0.0, values, key, "Use scale = -1 if the signs are reversed.")
+        return values
+
     def member_load_kw(self, entry: MemberEntry, key: str) -> Floats:
         """With any `load_noise`, which keeps the mean and is the same at any length or step."""
         load_kw = self.load_kw(
@@ -172,6 +199,28 @@ class Inputs:
             steps = f"{count:,} {self._steps_word}"
             self.note(f"{key}: slightly negative output in {steps} is taken as zero.")
         return np.maximum(values, 0.0)
+
+    def output_per_kw(self, given: Series | Panels | WindTurbine, key: str) -> Floats:
+        """What each kW could deliver: the series `key.output_per_kw`, or under the weather."""
+        if isinstance(given, Panels):
+            mounting = {name: getattr(given, name) for name in Panels.model_fields}
+            return self.output_kw(PvArray(capacity_kw=1, **mounting), key)
+        if isinstance(given, WindTurbine):
+            weather = self.weather
+            with errors_within(key):
+                return given.capacity_factors(weather)
+        output = self.output_kw(given, f"{key}.output_per_kw")
+        if output.max() > _MOST_OUTPUT_PER_KW:
+            raise InputError(
+                f"{key}.output_per_kw: reaches {output.max():g} kW for each kW of capacity. Check "
+                "its unit, or set its scale to 1 / the capacity of the plant that was measured."
+            )
+        return output
+
+    def log(self, given: ChargingLog, key: str) -> tuple[Log, Log]:
+        """All the rows of a charging log, and those of its car."""
+        with errors_within(key):
+            return self._reader.log(paths_of(given.file), given.spelling, given.car)
 
     @cached_property
     def weather(self) -> Weather:
@@ -216,9 +265,8 @@ class Inputs:
         return shift + (row / 2 - into_row) / 3600
 
     def _note_wind_height(self, wind: HourlySeries) -> None:
-        entries = [one for _, value in self.scenario if isinstance(value, tuple) for one in value]
-        for turbine in entries:
-            if not isinstance(turbine, WindTurbine) or turbine.hub_height_m is None:
+        for _, turbine in tables_in(self.scenario, WindTurbine):
+            if turbine.hub_height_m is None:
                 continue
             asked = turbine.measurement_height_m
             if wind.height_m and asked not in (None, wind.height_m):
@@ -273,6 +321,8 @@ class Inputs:
             if last in WeekSeries.model_fields:
                 filled &= self.clock.on_weekdays == (last == "weekdays")
                 owner = owner.rpartition(".")[0]
+            if ".pv.output_per_kw" in key:
+                owner = owner.removesuffix(".pv")
             self._filled[owner] = filled | self._filled.get(owner, False)
 
     @cached_property

@@ -9,9 +9,12 @@ import pandas as pd
 
 from ...environment.errors import InputError, errors_within, suggest
 from ...environment.readers import SeriesReader
+from ...environment.readers.table import bare_name
+from ...environment.settings import Settings
 from .documents import checked, merged, to_document
 from .schema import MemberEntry, check_name
-from .series import Source, WeekSeries, is_by_weekday, paths_of, sources_in
+from .series import Source, WeekSeries, is_by_weekday, paths_of, sources_in, tables_in
+from .sessions import ChargingLog
 
 Entry = TypeVar("Entry", bound=MemberEntry)
 
@@ -27,14 +30,15 @@ def members_of(entries: Sequence[Entry], key: str, reader: SeriesReader) -> tupl
         if not entry.each_column:
             members += _copies(entry)
             continue
-        with errors_within(f"{key}.{position}.load"):
+        place = f"{key}.{position}"
+        with errors_within(f"{place}.load"):
             sources = (source for _, source in sources_in(entry.demand) if source.column is None)
             columns = _columns(next(sources), reader)
         if len(members) + len(columns) > MAX_MEMBERS:
             raise InputError(f"{key}: a run takes at most {MAX_MEMBERS:,} members.")
         for unknown in set(entry.per_column or {}) - set(columns):
             raise InputError(f"{key}: nobody is named '{unknown}'. {suggest(unknown, columns)}")
-        members += _members_by_column(entry, columns, key)
+        members += _members_by_column(entry, columns, key, _to_match(entry, columns, place, reader))
     return tuple(members)
 
 
@@ -66,36 +70,57 @@ def _columns_on_disk(*versions: tuple[Path, int, int]) -> list[str]:
     return SeriesReader("UTC").columns([path for path, *_ in versions])
 
 
-def _members_by_column(entry: Entry, columns: list[str], key: str) -> list[Entry]:
-    matched = {field: value for field, value in entry if isinstance(value, Source | WeekSeries)}
+def _to_match(entry: Entry, columns: list[str], key: str, reader: SeriesReader) -> set[int]:
+    """The `id` of each source and log in which every member has a column, or rows, of its own.
+
+    A file inside a table, such as a tariff, is the same for all unless it names a member.
+    """
+    own = [value for _, value in entry if isinstance(value, Source | WeekSeries)]
+    direct = {id(source) for series in own for _, source in sources_in(series)}
+    names, found = set(map(bare_name, columns)), set()
+    for place, source in sources_in(entry, key):
+        if source.column is None and not isinstance(source.data, pd.Series):
+            with errors_within(place):
+                if id(source) in direct or names & set(map(bare_name, _columns(source, reader))):
+                    found.add(id(source))
+    for place, log in tables_in(entry, ChargingLog, key):
+        with errors_within(place):
+            if log.car is None and reader.names_cars(paths_of(log.file), log.car_column):
+                found.add(id(log))
+    return found
+
+
+def _members_by_column(
+    entry: Entry, columns: list[str], key: str, matched: set[int]
+) -> list[Entry]:
     members = []
     for column in columns:
         try:
             name = check_name(column)
         except ValueError as error:
             raise InputError(f"{key}: each_column needs named columns, and {error}") from None
-        own = {field: _with_column(series, column) for field, series in matched.items()}
-        member = entry.model_copy(
-            update={"name": name, "each_column": False, "per_column": None, **own}
+        member = _with_column(entry, column, matched).model_copy(
+            update={"name": name, "each_column": False, "per_column": None}
         )
         if changes := (entry.per_column or {}).get(column):
-            document = merged(to_document(member), changes)
+            with errors_within(f"{key}.{name}"):
+                document = merged(to_document(member), changes)
             member = checked(type(entry), document, Path(), f"{key}.{name}")
         members.append(member)
     return members
 
 
-def _with_column(series: Any, column: str) -> Any:
-    """The series with that column in each of its tables that names none."""
-    if isinstance(series, WeekSeries):
-        return series.model_copy(update={days: _with_column(one, column) for days, one in series})
-    if (
-        not isinstance(series, Source)
-        or series.column is not None
-        or isinstance(series.data, pd.Series)
-    ):
-        return series
-    return series.model_copy(update={"column": column})
+def _with_column(value: Any, column: str, matched: set[int]) -> Any:
+    """The table or list with that column, or that car, in each of those below it."""
+    if id(value) in matched:
+        return value.model_copy(update={"column" if isinstance(value, Source) else "car": column})
+    if isinstance(value, tuple) and value and isinstance(value[0], Settings):
+        return tuple(_with_column(item, column, matched) for item in value)
+    if not isinstance(value, Settings):
+        return value
+    inner = {key: _with_column(item, column, matched) for key, item in value}
+    changed = {key: item for key, item in inner.items() if item is not getattr(value, key)}
+    return value.model_copy(update=changed) if changed else value
 
 
 def _columns(source: Source, reader: SeriesReader) -> list[str]:

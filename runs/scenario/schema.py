@@ -78,11 +78,16 @@ Day = Annotated[dt.date, BeforeValidator(_no_number)]
 _POWER: TypeAdapter[Series] = TypeAdapter(PowerSeries)
 
 
+def is_table_of_settings(value: Any) -> bool:
+    """Whether a key that takes a series or some equipment has been given the equipment."""
+    is_table = isinstance(value, dict) and not is_by_weekday(value)
+    return is_table and not {"file", "data", "column", "unit"} & set(value)
+
+
 def _series_or_panels(value: Any, info: ValidationInfo) -> Series | PvArray:
     if isinstance(value, PvArray):
         return value
-    is_table = isinstance(value, dict) and not is_by_weekday(value)
-    if is_table and not {"file", "data", "column", "unit"} & set(value):
+    if is_table_of_settings(value):
         return PvArray.model_validate(value)
     return _POWER.validate_python(value, context=info.context)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from importlib.util import find_spec
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ from ...environment.readers import GapFill, Quantity
 from ...environment.readers.files import matching_files
 from ...environment.settings import Flag, Number, Settings
 from ...solvers.arrays import Floats
+
+Table = TypeVar("Table", bound=Settings)
 
 _PVLIB = "pvlib:"
 
@@ -237,13 +239,18 @@ NumberSeries = Annotated[Series, _series_of("number")]
 
 def sources_in(value: Any, key: str = "") -> Iterator[tuple[str, Source]]:
     """Every source below a table or list, with its dotted key."""
-    if isinstance(value, Source):
+    return tables_in(value, Source, key)
+
+
+def tables_in(value: Any, kind: type[Table], key: str = "") -> Iterator[tuple[str, Table]]:
+    """Every table of that kind below a table or list, with its dotted key."""
+    if isinstance(value, kind):
         yield key, value
     elif isinstance(value, Settings):
         for name, item in value.__dict__.items():
             if isinstance(item, Settings | tuple):
-                yield from sources_in(item, f"{key}.{name}" if key else name)
+                yield from tables_in(item, kind, f"{key}.{name}" if key else name)
     elif isinstance(value, tuple):
         for position, item in enumerate(value, start=1):
             if isinstance(item, Settings):
-                yield from sources_in(item, f"{key}.{getattr(item, 'name', None) or position}")
+                yield from tables_in(item, kind, f"{key}.{getattr(item, 'name', None) or position}")

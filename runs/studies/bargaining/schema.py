@@ -20,8 +20,10 @@ from ....negotiation.bargaining.splits import SplitName
 from ....negotiation.bargaining.uncertainty import Uncertainty
 from ....solvers.commitment.solve import CommitmentLimits
 from ...scenario.operation import OperatedScenario
-from ...scenario.schema import MemberEntry, Pv
+from ...scenario.schema import MemberEntry
 from ...scenario.series import PowerSeries, Series
+from .devices import Cars, HeatPumpTable
+from .generation import SitePv, SiteWind
 from .tariffs import MeteredGridTable, SharingTable, SiteTariff
 
 Compared = Literal[
@@ -30,7 +32,7 @@ Compared = Literal[
 
 
 class SiteEntry(MemberEntry):
-    """A building with a load, and perhaps PV, a battery and a diesel generator."""
+    """A building with a load, and perhaps PV, wind, a battery, cars, a heat pump and diesel."""
 
     load: PowerSeries | None = None  # type: ignore[assignment]
     """The demand. Needed unless `offtake` is given."""
@@ -38,9 +40,17 @@ class SiteEntry(MemberEntry):
     """What a smart meter shows as drawn from the grid, in place of `load` and `pv`."""
     injection: PowerSeries | None = None
     """What it shows as fed in. Both can be above zero in one step."""
-    pv: Pv | None = None
-    """Its PV output as a series, or panels under the weather: { capacity_kw, tilt, ... }."""
+    pv: SitePv | None = None
+    """Its PV output as a series, panels under the weather ({ capacity_kw, tilt, ... }), or
+    { output_per_kw, capacity_kw }."""
+    wind: SiteWind | None = None
+    """Its wind output as a series, a turbine under the weather ({ capacity_kw, ... }), or
+    { output_per_kw, capacity_kw }."""
     battery: Battery | None = None
+    cars: Cars = ()
+    """Their charging comes on top of the load."""
+    heat_pump: HeatPumpTable | None = None
+    """Its power comes on top of the load."""
     diesel: Diesel | None = None
     bargaining_power: Positive = 1.0
     """The saving is shared in proportion to these."""
@@ -59,6 +69,11 @@ class SiteEntry(MemberEntry):
         if (self.pv if self.demand is self.offtake else self.injection) is not None:
             raise ValueError(
                 "has load and pv, or else offtake and injection, which already hold its PV."
+            )
+        if self.wind is not None and self.demand is self.offtake:
+            raise ValueError(
+                "has wind beside offtake, which already holds what it generates. Give load and "
+                "wind, or else offtake and injection."
             )
         return self
 
@@ -152,7 +167,14 @@ class BargainingScenario(OperatedScenario):
 
 
 def check_one_plain_meter(scenario: OperatedScenario, sites: Sequence[SiteEntry]) -> None:
-    """Days are played behind one meter that is billed on energy alone."""
+    """Days are played behind one meter that is billed on energy alone, and plan batteries only."""
+    for place, site in enumerate(sites, 1):
+        for key in _stated(site, "cars", "heat_pump", "wind"):
+            raise ValueError(
+                f"sites.{site.name or place}.{key} cannot be used in a community study or with "
+                "[operation]: a site's cars, heat pump and wind are not yet planned day by day on "
+                "forecasts. Use a bargaining study without [operation]."
+            )
     asked = ["[sharing]"] * (getattr(scenario, "sharing", None) is not None)
     asked += [
         f"grid.{key}"
@@ -174,4 +196,4 @@ def check_one_plain_meter(scenario: OperatedScenario, sites: Sequence[SiteEntry]
 
 def _stated(site: SiteEntry, *keys: str) -> list[str]:
     tables = [dict(site), *(site.per_column or {}).values()]
-    return [key for key in keys if any(table.get(key) is not None for table in tables)]
+    return [key for key in keys if any(table.get(key) not in (None, (), []) for table in tables)]

@@ -10,6 +10,8 @@ from ...scenario.inputs import Inputs
 from ..study import Findings, ModelOptions, Study
 from . import plots
 from .comparisons import Compared, Comparisons
+from .devices import car_of, heat_pump_of
+from .generation import generation_kw
 from .report import answer, page
 from .schema import BargainingScenario, SiteEntry
 from .statements import statements
@@ -20,11 +22,14 @@ from .tariffs import environment_of
 def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
     key = f"sites.{entry.name}"
     load_kw, overlap_kw = inputs.member_load_kw(entry, key), None
-    pv_kw = 0.0 if entry.pv is None else inputs.output_kw(entry.pv, f"{key}.pv")
+    pv_kw = 0.0 if entry.pv is None else generation_kw(entry.pv, inputs, f"{key}.pv")
     if entry.injection is not None:
         injection_kw = inputs.output_kw(entry.injection, f"{key}.injection")
         overlap_kw = np.minimum(load_kw, injection_kw)
         load_kw, pv_kw = load_kw - overlap_kw, injection_kw - overlap_kw
+    devices = [car_of(car, inputs, f"{key}.cars.{i}") for i, car in enumerate(entry.cars, 1)]
+    if entry.heat_pump is not None:
+        devices.append(heat_pump_of(entry.heat_pump, inputs, f"{key}.heat_pump"))
     return SiteData(
         name=str(entry.name),
         load_kw=load_kw,
@@ -33,6 +38,8 @@ def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
         battery=entry.battery,
         bargaining_power=entry.bargaining_power,
         diesel=entry.diesel,
+        wind_kw=None if entry.wind is None else generation_kw(entry.wind, inputs, f"{key}.wind"),
+        devices=tuple(devices),
     )
 
 

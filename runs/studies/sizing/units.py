@@ -5,17 +5,15 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 
 from ....agents.sizing.unit import MICROGRID, Storage, UnitData
-from ....environment.devices.pv import Panels, PvArray
+from ....environment.devices.pv import Panels
 from ....environment.devices.wind import WindTurbine
-from ....environment.errors import InputError, errors_within, suggest
+from ....environment.errors import suggest
 from ....environment.settings import LARGEST, NotNegative, Settings, Years
 from ....solvers.arrays import Floats
 from ...scenario.inputs import Inputs
 from ...scenario.schema import Name
 from ...scenario.series import PowerSeries
 
-# Cold panels in bright sun exceed their rating, but not by this much.
-_MOST_OUTPUT_PER_KW = 1.5
 _CAPACITY: TypeAdapter[float] = TypeAdapter(
     Annotated[NotNegative, Field(le=LARGEST, allow_inf_nan=False)]
 )
@@ -126,18 +124,5 @@ def unit_data(entry: AnyEntry, inputs: Inputs) -> UnitData:
 
 
 def output_per_kw(entry: WindEntry | SolarEntry, inputs: Inputs) -> Floats:
-    key = f"units.{entry.name}"
-    if entry.output_per_kw is not None:
-        output = inputs.output_kw(entry.output_per_kw, f"{key}.output_per_kw")
-        if output.max() > _MOST_OUTPUT_PER_KW:
-            raise InputError(
-                f"{key}.output_per_kw: reaches {output.max():g} kW for each kW of capacity. Check "
-                "its unit, or set its scale to 1 / the capacity of the plant that was measured."
-            )
-        return output
-    if isinstance(entry, SolarEntry):
-        panels = PvArray(capacity_kw=1, **entry.model_dump(include=set(Panels.model_fields)))
-        return inputs.output_kw(panels, key)
-    weather = inputs.weather
-    with errors_within(key):
-        return entry.capacity_factors(weather)
+    given = entry if entry.output_per_kw is None else entry.output_per_kw
+    return inputs.output_per_kw(given, f"units.{entry.name}")

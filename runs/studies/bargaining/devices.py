@@ -1,0 +1,165 @@
+"""A site's cars and heat pump in a scenario, and the devices that they make."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
+
+from ....environment.devices.car import Sessions, car_device
+from ....environment.devices.device import Device
+from ....environment.devices.heat_pump import air_source_cop, heat_pump_device
+from ....environment.errors import InputError, errors_within
+from ....environment.readers.charging_log import Log
+from ....environment.readers.sessions import habit_log, moved_to_run, sessions_on, span_of
+from ....environment.settings import NotNegative, Number, Positive, Settings
+from ....solvers.arrays import Floats
+from ...scenario.inputs import Inputs
+from ...scenario.schema import is_table_of_settings
+from ...scenario.series import NumberSeries, PowerSeries, Series
+from ...scenario.sessions import ChargingLog, Habit, LogOrHabit
+
+_POWER: TypeAdapter[Series] = TypeAdapter(PowerSeries)
+# A car may well stand unplugged for this long, so a log that is so much shorter is not remarked on.
+_QUIET_DAYS = 14
+
+
+class CarEntry(Settings):
+    """A car at its charger. It only draws power."""
+
+    power_kw: Positive
+    """The most that it draws while it is plugged in."""
+    sessions: LogOrHabit
+    """When it is plugged in, and the energy that it needs by the time it leaves."""
+
+    @model_validator(mode="after")
+    def _habit_fits(self) -> Self:
+        habit = self.sessions
+        if isinstance(habit, Habit) and habit.energy_kwh > self.power_kw * habit.hours * (1 + 1e-9):
+            raise ValueError(
+                f"{self.power_kw:g} kW from {habit.arrive} to {habit.leave} gives "
+                f"{self.power_kw * habit.hours:.4g} kWh, not {habit.energy_kwh:g}. Raise power_kw, "
+                "or lower sessions.energy_kwh."
+            )
+        return self
+
+
+def _listed(cars: Any) -> Any:
+    if isinstance(cars, dict):
+        raise ValueError(
+            "must be a list, even of one: cars = [{ power_kw = 7.4, sessions = ... }]."
+        )
+    return cars
+
+
+Cars = Annotated[tuple[CarEntry, ...], BeforeValidator(_listed)]
+
+
+class HeatLoss(Settings):
+    """Heat from the weather: `kw_per_degree * max(base_temperature - outdoor, 0) + hot_water`."""
+
+    kw_per_degree: NotNegative
+    """The building's loss, in thermal kW for each degree C."""
+    base_temperature: Annotated[Number, Field(ge=-20, le=40)] = 15.0
+    """The outdoor temperature in C from which no heating is needed. The default is assumed."""
+    hot_water: PowerSeries = 0.0
+    """Thermal kW that are needed whatever the weather."""
+
+
+def _series_or_loss(value: Any, info: ValidationInfo) -> Series | HeatLoss:
+    if isinstance(value, HeatLoss) or is_table_of_settings(value):
+        return HeatLoss.model_validate(value, context=info.context)
+    return _POWER.validate_python(value, context=info.context)
+
+
+class HeatPumpTable(Settings):
+    """A heat pump, with a tank or the building's mass as its store."""
+
+    heat: Annotated[Series | HeatLoss, PlainValidator(_series_or_loss)]
+    """The demand in thermal kW, or from the weather: { kw_per_degree, ... }."""
+    power_kw: Positive
+    """The most electric power."""
+    cop: NumberSeries | None = None
+    """Heat per unit of electricity. Default: air to radiators, from the outdoor temperature."""
+    storage_kwh: NotNegative = 0.0
+    """The heat that can be made ahead of need. The store begins empty."""
+    loss_per_hour: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """The part of the stored heat that is lost each hour; 0.01 is 1%."""
+
+
+def car_of(car: CarEntry, inputs: Inputs, key: str) -> Device:
+    sessions = sessions_of(car, inputs, f"{key}.sessions")
+    with errors_within(key):
+        return car_device(inputs.clock, car.power_kw, sessions)
+
+
+def sessions_of(car: CarEntry, inputs: Inputs, key: str) -> Sessions:
+    given, clock = car.sessions, inputs.clock
+    if isinstance(given, Habit):
+        log = habit_log(clock, *given.seconds, given.energy_kwh, given.weekdays)
+        sessions, repairs = sessions_on(log, clock, car.power_kw)
+        # Without amounts, the note is the same for most cars, and is then given once.
+        if any("run's ends" in repair for repair in repairs):
+            inputs.note(f"{key}: a session that the run's start or end cuts is dropped.")
+        repairs = [repair for repair in repairs if "run's ends" not in repair]
+    else:
+        sessions, repairs = sessions_on(_log_for_run(given, inputs, key), clock, car.power_kw)
+    if repairs or not len(sessions.arrive):
+        used = f"{len(sessions.arrive):,} session(s) with {sessions.energy_kwh.sum():,.1f} kWh used"
+        inputs.note(f"{key}: {'; '.join([used, *repairs])}.")
+    return sessions
+
+
+def _log_for_run(given: ChargingLog, inputs: Inputs, key: str) -> Log:
+    (whole, log), clock = inputs.log(given, key), inputs.clock
+    first, last, years = clock.days[0], clock.days[-1], 0
+    inputs.note(*log.notes)
+    if inputs.scenario.time.align == "calendar":
+        log, years = moved_to_run(log, clock)
+    if years:
+        inputs.note(f"{key}: moved by {years:+} year(s) to the run, so its weekdays may differ.")
+    elif (span := span_of(whole, clock.zone)) and (span[1] < first or span[0] > last):
+        raise InputError(
+            f"{key}: {log.label} runs from {span[0]} to {span[1]}, but the run from {first} to "
+            f"{last}. Change start and days under [time]; or, if the log has the same months of "
+            'another year, set align = "calendar" there.'
+        )
+    span = span_of(log, clock.zone)
+    if span and (
+        max((span[0] - first).days, (last - span[1]).days) > _QUIET_DAYS
+        or not (span[0] <= last and first <= span[1])
+    ):
+        inputs.note(f"{key}: has sessions from {span[0]} to {span[1]} only.")
+    return log
+
+
+def heat_pump_of(pump: HeatPumpTable, inputs: Inputs, key: str) -> Device:
+    if isinstance(pump.heat, HeatLoss):
+        outdoor_c = _outdoor_c(inputs, f"{key}.heat", "give heat as a series")
+        heat_kw = pump.heat.kw_per_degree * np.maximum(pump.heat.base_temperature - outdoor_c, 0.0)
+        heat_kw = heat_kw + inputs.demand_kw(pump.heat.hot_water, f"{key}.heat.hot_water")
+    else:
+        heat_kw = inputs.demand_kw(pump.heat, f"{key}.heat")
+    if pump.cop is None:
+        cop = air_source_cop(_outdoor_c(inputs, f"{key}.cop", "give a cop, such as 3"))
+    else:
+        cop = inputs.hourly(pump.cop, f"{key}.cop")
+    with errors_within(key):
+        return heat_pump_device(
+            inputs.clock, heat_kw, cop, pump.power_kw, pump.storage_kwh, pump.loss_per_hour
+        )
+
+
+def _outdoor_c(inputs: Inputs, key: str, other_cure: str) -> Floats:
+    if (outdoor_c := inputs.weather.temperature) is None:
+        raise InputError(
+            f"{key}: needs the outdoor temperature. Give [weather] a file or a temperature, or "
+            f"{other_cure}."
+        )
+    return outdoor_c
