@@ -21,11 +21,13 @@ SHORTER = {
         "bargaining.uncertainty": {},
     },
     "six-sites-islanded": {"time.days": 2},
+    "street": {"time.days": 2},
     "six-homes": {"time.days": 1, "pricing.restarts": 0},
     "two-microgrids": {"time.days": 10, "sizing.starts": 1},
     "rooftop-forecast": {"time.days": 40, "forecast.test_from": None, "forecast.effort": "light"},
     "village": {"time.days": 1, "operation.history_days": 8, "operation.compare": ["perfect"]},
 }
+NOT_RUN = {"six-sites": ["device_day"], "street": ["splits", "searches", "uncertainty"]}
 
 
 @pytest.mark.parametrize("case", case_names())
@@ -39,7 +41,8 @@ def test_a_saved_case_opens_whole_draws_and_can_be_swept(case, tmp_path):
         figures_of(opened.summary)
     )
     assert opened.answer.sentence in repr(result) and "<table>" in opened._repr_html_()
-    for name in opened.plot_names if case != "six-sites-islanded" else ():
+    names = [name for name in opened.plot_names if name not in NOT_RUN.get(case, ())]
+    for name in names if case != "six-sites-islanded" else ():
         ax = Figure().subplots()
         assert opened.plot(name, ax) is ax and ax.has_data(), name
 

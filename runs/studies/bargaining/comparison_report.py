@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....environment.errors import some_of
 from ...reporting.page import Block, Plot, Section, Table
-from ...reporting.words import money, number, percent
+from ...reporting.words import as_money, currency, money, number, percent
 from ...results.result import Result
 from . import plots, sharing_report
 from .comparisons import NEAR_ENOUGH
@@ -68,7 +68,7 @@ def _splits(result: Result) -> Section:
         )
         if "shapley_low" in players:
             ends = zip(table.rows, players["shapley_low"], players["shapley_high"], strict=True)
-            rows = [[*row, f"{money(low)} to {money(high)}"] for row, low, high in ends]
+            rows = [[*row, f"{number(low, 2)} to {number(high, 2)}"] for row, low, high in ends]
             headings = [*table.headings, "Shapley, 95% interval"]
             table = Table(headings, rows, [*table.footer, ""], table.caption)
         height = 1.4 + (0.2 + 0.05 * len(columns)) * min(len(players), plots.MOST_SITES)
@@ -132,12 +132,16 @@ def _uniform_prices(result: Result) -> Section:
     fair = [f"{level:g}" for level in levels if not table["loses"][table["price"] == level].any()]
     words = "At every one of these prices, some site is worse off than alone."
     if fair:
-        which = "any of them" if len(fair) == len(levels) else ", ".join(fair)
+        which = (
+            "any of them"
+            if len(fair) == len(levels)
+            else as_money(", ".join(fair)) + " per kWh" * bool(currency())
+        )
         words = f"Nobody is worse off than alone at {which}."
     rows = [
         [
             str(name),
-            *(money(gain) + " *" * loses for gain, loses in own[["gain", "loses"]].to_numpy()),
+            *(number(gain, 2) + " *" * loses for gain, loses in own[["gain", "loses"]].to_numpy()),
         ]
         for name, own in table.groupby("name", sort=False)
     ]
@@ -150,7 +154,8 @@ def _uniform_prices(result: Result) -> Section:
                 ["Site", *(f"{level:g}" for level in levels)],
                 rows,
                 ["All", *map(money, table.groupby("price")["gain"].sum())],
-                "Each site's gain at each price per kWh. A star marks a loss against going alone.",
+                f"Each site's gain at each price{f' in {currency()}' * bool(currency())} per kWh. "
+                "A star marks a loss against going alone.",
             ),
         ],
     )
@@ -202,6 +207,8 @@ def _uncertainty(result: Result) -> Section:
         "together, and each site pays for its part of each hour's error. The mean gain can be "
         "above the planned one, because errors hurt a site more when it has no neighbours."
     )
+    if "wind_kw" in result.hours:
+        words += " Wind, and what the devices need, are taken to have no errors."
     caption = "Each site's gain under errors. Left of zero, it would have done better alone."
     height = 1.2 + 0.3 * min(len(table), plots.MOST_SITES)
     plot = Plot(partial(plots.uncertainty, result), caption, height)

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple, cast
 
-from ...reporting.words import HALF_A_CENT, money, number, percent, period
+from ...reporting.words import HALF_A_CENT, money, number, per_kwh, percent, period
 from ...results.result import Result
+from . import planning_report
 from .schema import BargainingScenario
 
 _LEAST_SHOWN_KWH = 0.05
@@ -48,7 +49,8 @@ def sentence(result: Result) -> str:
             if traded
             else f" {alone} of load is not served"
         )
-        words += f"; the bills below count it at an assumed {spent.lost_load_price:,g} per kWh."
+        words += f"; the bills below count it at an assumed {per_kwh(spent.lost_load_price)}."
+    words += planning_report.sentence(result)
     if summary["fixed_cost"] >= HALF_A_CENT:
         words += f" The equipment costs {money(summary['fixed_cost'])} more either way."
     return words
@@ -62,10 +64,11 @@ def figures(result: Result) -> list[tuple[str, str]]:
             energy(summary["unserved_kwh"]),
             f"not served; alone {energy(summary['alone_unserved_kwh'])}",
         )
+    saved = "saved by sharing" if planning_report.matters(result) else "saved"
     return [
         (money(spent.alone), "running cost, each alone"),
         (money(spent.together), "running cost together"),
-        (money(abs(spent.saving)), "saved" if spent.saving > -HALF_A_CENT else "more spent"),
+        (money(abs(spent.saving)), saved if spent.saving > -HALF_A_CENT else "more spent"),
         last,
     ]
 

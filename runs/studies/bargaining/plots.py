@@ -8,7 +8,9 @@ from ...reporting import style
 from ...reporting.flows import stacked_flows
 from ...reporting.style import Axes
 from ...results.result import Result
-from .titles import gain_columns, title_of
+from .device_plots import device_day, peaks
+from .group_table import device_names
+from .titles import device_title, gain_columns, title_of
 
 MOST_SITES = 24
 _WEEK_HOURS = 168
@@ -59,7 +61,8 @@ def week(result: Result, ax: Axes) -> None:
     first = starts[np.argmax(traded[starts + steps] - traded[starts])] if len(starts) else 0
     group = group.iloc[first : first + steps]
     edges = pd.date_range(times[first], periods=len(group) + 1, freq=f"{minutes}min")
-    stacked_flows(ax, group, edges)
+    devices = {f"{name}_kw": device_title(name) for name in device_names(result.tables)}
+    stacked_flows(ax, group, edges, devices)
     if group["bought_kw"].max() > 1e-9:
         ax.stairs(group["bought_kw"], edges, baseline=None, color=style.BLUE, label="Between sites")
     ax.set_ylabel("kW")
@@ -141,4 +144,4 @@ def _table(result: Result, name: str, needs: str) -> pd.DataFrame:
     return result.tables[f"{name}.csv"]
 
 
-ALL = (bills, transfers, week, convergence, splits, searches, uncertainty)
+ALL = (bills, transfers, week, peaks, device_day, convergence, splits, searches, uncertainty)

@@ -5,27 +5,31 @@ from typing import cast
 
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions, step_assumption
-from ...reporting.words import HALF_A_CENT, money, number, percent, period
+from ...reporting.words import HALF_A_CENT, in_money, money, number, per_kwh, percent, period
 from ...results.result import MOST_STATEMENTS, STATEMENTS, Result
-from . import comparison_report, headline, plots, sharing_report
+from . import comparison_report, headline, planning_report, plots, sharing_report
+from .group_table import device_names
 from .schema import BargainingScenario
-from .titles import is_bargained, rule_words
+from .titles import device_title, is_bargained, rule_words
 
 
 def answer(result: Result) -> Answer:
+    cases = [planning_report.cases_table(result)] if planning_report.matters(result) else []
     return Answer(
         headline.sentence(result),
-        [_bills_table(result), *_parts(result), *comparison_report.short_tables(result)],
+        [_bills_table(result), *_parts(result), *cases, *comparison_report.short_tables(result)],
         _accuracy(result),
     )
 
 
 def page(result: Result) -> Page:
     sections = [
+        *planning_report.sections(result),
         sharing_report.saving_section(result),
         _bills(result),
         _trade(result),
         _flows(result),
+        *planning_report.device_sections(result),
         *comparison_report.sections(result),
         _certificate(result),
     ]
@@ -58,7 +62,7 @@ def _accuracy(result: Result) -> str:
 def _bills_table(result: Result) -> Table:
     columns = {"alone_cost": "Alone", "cost": "Together", "gain": "Gain"}
     spent = headline.Spending.of(result)
-    caption = f"With load not served at {spent.lost_load_price:,g} per kWh." * spent.loses_load
+    caption = f"With load not served at {per_kwh(spent.lost_load_price)}." * spent.loses_load
     return Table.of_members("Site", result.players, columns, money, caption)
 
 
@@ -107,7 +111,7 @@ def _bills(result: Result) -> Section:
     if summary["fuel_litres"] or summary["alone_unserved_kwh"] >= 0.5:
         price = cast(BargainingScenario, result.scenario).grid.lost_load_price
         blocks.append(
-            f"Costs include any diesel fuel, and {price:g} for each kWh of load not served. "
+            f"Costs include any diesel fuel, and {per_kwh(price)} of load not served. "
             f"Alone the sites leave {number(summary['alone_unserved_kwh'])} kWh unserved, which "
             f"makes up {money(price * summary['alone_unserved_kwh'])} of their cost; together, "
             f"{number(summary['unserved_kwh'])} kWh."
@@ -143,15 +147,19 @@ def _trade(result: Result) -> Section:
             ).to_numpy()
         ]
         caption = "The agreed prices. A pair has the same price both ways."
-        blocks.append(Table(["Seller", "Buyer", "kWh", "Price per kWh"], rows, (), caption, 2))
+        headings = ["Seller", "Buyer", "kWh", in_money("Price per kWh")]
+        blocks.append(Table(headings, rows, (), caption, 2))
     return Section(title, blocks)
 
 
 def _flows(result: Result) -> Section:
     players = result.players
+    has_wind = "wind_kwh" in players and players["wind_kwh"].any()
     columns = {
         "load_kwh": "Load",
+        **{f"{name}_kwh": device_title(name) for name in device_names(result.tables)},
         "pv_kwh": "PV used",
+        **({"wind_kwh": "Wind used"} if has_wind else {}),
         "bought_kwh": "From sites",
         "sold_kwh": "To sites",
     }
@@ -159,12 +167,14 @@ def _flows(result: Result) -> Section:
         ("import_kwh", "From grid"),
         ("export_kwh", "To grid"),
         ("diesel_kwh", "Diesel"),
-        ("curtailed_kwh", "PV unused"),
+        ("curtailed_kwh", "PV and wind unused" if has_wind else "PV unused"),
         ("unserved_kwh", "Not served"),
     ):
         if players[column].sum() >= 0.5:
             columns[column] = heading
     caption = f"Energy in kWh over {period(result.summary)}."
+    if device_names(result.tables):
+        caption += " The load is without the devices that have their own column."
     table = Table.of_members("Site", players, columns, number, caption)
     when = " in the week with the most trade" if result.summary["hours"] > 168 else ""
     caption = (
@@ -183,9 +193,7 @@ def _how_scheduled(result: Result) -> str:
             "The operator first decides which diesel generators run in which step, and for that it "
             "is told each site's load, PV and battery. Its decision is proven to cost at most "
             f"{money(summary['commitment_gap'])} more than the best."
-        ) + " It then announces prices, and each site answers with its own battery's plan." * int(
-            priced
-        )
+        ) + " It then announces prices, and each site answers with its own plan." * int(priced)
     if not priced:
         return (
             "Each site sent its plan for going alone, and the operator matched the surpluses with "
@@ -216,26 +224,28 @@ def _certificate(result: Result) -> Section:
 def _assumptions(result: Result) -> list[str]:
     scenario = cast(BargainingScenario, result.scenario)
     grid = scenario.grid
+    output = "PV or wind" if any(site.wind is not None for site in scenario.sites) else "PV"
     assumptions = [
         "Loads, PV and prices are known ahead for the whole period, both alone and together.",
         "Energy moves between the sites without losses"
         + ("." if scenario.sharing else " or network charges."),
         step_assumption(scenario.time.step_minutes),
         "Batteries end no emptier than they began.",
+        *planning_report.assumptions(result),
     ]
     if scenario.sharing:
         assumptions.append("Tariffs are as given: without tiers, net metering or VAT of their own.")
     if grid.mode == "import-only":
-        assumptions.append("Nothing can be exported; PV that nobody can use is curtailed.")
+        assumptions.append(f"Nothing can be exported; {output} that nobody can use is curtailed.")
     if grid.mode == "islanded":
-        assumptions.append("There is no grid; PV that nobody can use is curtailed.")
+        assumptions.append(f"There is no grid; {output} that nobody can use is curtailed.")
     elif grid.limit_kw is not None:
         assumptions.append(
             f"The connection carries {grid.limit_kw:,g} kW either way. Alone, a site has a share "
             "of it in proportion to its peak load."
         )
     if grid.limit_kw is not None or grid.mode == "islanded" or result.summary["unserved_kwh"]:
-        assumptions.append(f"Load not served counts as a cost of {grid.lost_load_price:g} per kWh.")
+        assumptions.append(f"Load not served counts as a cost of {per_kwh(grid.lost_load_price)}.")
     if any(site.diesel for site in scenario.sites):
         assumptions.append(
             "A diesel generator starts and stops at no cost, and its output cannot be thrown away."

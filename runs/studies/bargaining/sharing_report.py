@@ -5,9 +5,10 @@ from typing import cast
 import pandas as pd
 
 from ...reporting.page import Block, Section, Table
-from ...reporting.words import HALF_A_CENT, money, number
+from ...reporting.words import HALF_A_CENT, as_money, in_money, money, number
 from ...results.result import Result
 from .bill_tables import PARTS
+from .planning_report import matters
 from .schema import BargainingScenario
 
 _PART_TITLES = {
@@ -24,7 +25,8 @@ def saving_section(result: Result) -> Section:
         blocks.append(parts_table(result))
     if "lowest_sharing_price" in result.summary and result.summary["transfer_kwh"]:
         blocks.append(fair_prices(result))
-    return Section("Where the saving comes from", blocks)
+    saving = "the saving by sharing" if matters(result) else "the saving"
+    return Section(f"Where {saving} comes from", blocks)
 
 
 def parts_table(result: Result) -> Table:
@@ -47,7 +49,10 @@ def fair_prices(result: Result) -> str:
     ends = _range(result.summary["lowest_sharing_price"], result.summary["highest_sharing_price"])
     if ends == "none":
         return "There is no flat sharing price at which every member is as well off as alone."
-    return f"If members only paid each other one flat price per kWh, nobody would lose from {ends}."
+    return (
+        "If members only paid each other one flat price per kWh, nobody would lose at any price "
+        f"from {as_money(ends)}."
+    )
 
 
 def key_words(result: Result) -> str:
@@ -71,7 +76,9 @@ def keys_table(result: Result) -> Table:
         [key, number(kwh), money(saving), money(loss), _range(lowest, highest)]
         for key, kwh, saving, loss, lowest, highest in result.tables["keys.csv"].to_numpy()
     ]
-    return Table(["Key", "kWh shared", "Saving", "Lost against best", "Fair flat prices"], rows)
+    return Table(
+        ["Key", "kWh shared", "Saving", "Lost against best", in_money("Fair flat prices")], rows
+    )
 
 
 def compared_sections(result: Result) -> list[Section]:

@@ -12,8 +12,9 @@ from ....environment.accounting import bills
 from ....environment.errors import InputError, suggest
 from ....solvers.arrays import Floats
 from ...reporting.page import Block, Page, Section, Table
-from ...reporting.words import HALF_A_CENT, money, number, period
+from ...reporting.words import HALF_A_CENT, in_money, money, number, period
 from ...results.result import Result
+from .group_table import device_names
 from .titles import rule_words
 
 _LONGEST_FILE_NAME = 60
@@ -78,6 +79,8 @@ def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
     )
     if summary["agreed"] and (own["item"] == bills.SETTLEMENT).any():
         why += " The settlement is the payment that brings your bill to that share."
+    if device_names(result.tables):
+        why += _unplanned(result, name, alone)
     sections = [Section("Why this is your share", [why])]
     months = [(f"{pd.Timestamp(str(month)):%B %Y}", rows) for month, rows in own.groupby("month")]
     if len(months) > 1:
@@ -87,12 +90,27 @@ def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
     start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
     particulars = (
         f"A simulation of {period(summary)} from {start:%d %B %Y}, not an invoice. Prices are "
-        "averages, and a negative amount is paid to you."
+        "averages, and a negative amount is paid to you. Amounts are rounded one by one."
     )
+    if (own["unit"] == "kW-month").any():
+        particulars += (
+            " A kW-month is the billed peak in kW, times the part of the month that was simulated."
+        )
     title = " · ".join(filter(None, [f"Statement for {name}", result.scenario.title]))
     notes = [] if summary["converged"] else ["The plans are not proven to be the cheapest."]
     return render_page(
         title, Page(sentence, figures, sections, []), notes, particulars, summary["converged"]
+    )
+
+
+def _unplanned(result: Result, name: str, alone: float) -> str:
+    """A member who compares `alone` with today's bill should know that it is already planned."""
+    unmanaged = result.players["unmanaged_cost"][result.players["name"] == name].iloc[0]
+    if abs(unmanaged - alone) < HALF_A_CENT:
+        return ""
+    return (
+        " Both bills take your equipment to be run at the cheapest times. With nothing planned, "
+        f"your bill alone would be {money(unmanaged)}."
     )
 
 
@@ -115,9 +133,10 @@ def _by_item(own: pd.DataFrame) -> list[Block]:
         for _, _, its_case, item, quantity, unit, amount in own.to_numpy():
             if its_case == case:
                 totals[item, unit] += quantity, amount
-        rows = [_row(*what, *total) for what, total in totals.items()]
+        shown = (item for item in totals.items() if np.abs(item[1]).max() >= HALF_A_CENT)
+        rows = [_row(*what, *total) for what, total in shown]
         footer = ["Total", "", "", money(sum(amount for _, amount in totals.values()))]
-        tables.append(Table([heading, "Quantity", "Price", "Amount"], rows, footer))
+        tables.append(Table([heading, "Quantity", in_money("Price"), "Amount"], rows, footer))
     return tables
 
 

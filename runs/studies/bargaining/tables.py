@@ -18,6 +18,7 @@ from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ..study import Findings
 from .bill_tables import bills_table, costs_table, saving_parts
+from .group_table import group_net_kw, group_table, peak_figures
 from .schema import BargainingScenario, SiteEntry
 
 _ENERGIES = ("load", "pv", "curtailed", "diesel", "import", "export", "bought", "sold", "unserved")
@@ -47,6 +48,10 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     spared_kwh = total["alone_unserved_kwh"] - total["unserved_kwh"]
     costs, unmanaged = costs_table(outcome), play_unmanaged(model.sites)
     players.insert(len(players.columns), "unmanaged_cost", unmanaged.cost)
+    kinds = dict.fromkeys(one.name for site in model.sites for one in site.premises.devices)
+    for kind in ("wind", *kinds) if "wind_kw" in hourly else ():
+        players[f"{kind}_kwh"] = clock.totals(hourly[f"{kind}_kw"])
+    net_kw = group_net_kw(model.sites, outcome, unmanaged.group_kw)
     figures = {
         "agreed": outcome.agreed,
         "alone_cost": total["alone_cost"],
@@ -55,6 +60,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "saving": total["gain"],
         "gap": model.gap,
         "unmanaged_cost": float(unmanaged.cost.sum()),
+        **peak_figures(net_kw),
         **saving_parts(costs),
         **_terms(model, outcome),
         "fixed_cost": total["fixed_cost"],
@@ -83,6 +89,8 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     }
     if clock.day_weights is None:
         tables["bills.csv"] = bills_table(outcome, clock, names)
+    if kinds:
+        tables["group.parquet"] = group_table(clock, model.sites, outcome.agreed, net_kw)
     return Findings(figures, tables)
 
 

@@ -2,6 +2,11 @@
 
 from ...results.result import Result
 
+CASE_TITLES = {
+    "unmanaged": "Nothing planned",
+    "alone": "Planned alone",
+    "together": "Planned together",
+}
 _TITLES = {
     "nash": "Nash (the deal)",
     "key pro rata": "Key pro-rata",
@@ -28,6 +33,10 @@ _RULE_WORDS = {
     "market": "Each member pays what its energy is worth to the group in each step (the market "
     "split).",
 }
+
+
+def device_title(name: str) -> str:
+    return {"car": "Cars", "heat_pump": "Heat pumps"}.get(name, name.replace("_", " ").capitalize())
 
 
 def title_of(name: str) -> str:

@@ -1,0 +1,121 @@
+"""The parts of a bargaining report that tell what planning saves from what sharing saves."""
+
+from functools import partial
+from typing import cast
+
+from ...reporting.page import Block, Plot, Section, Table
+from ...reporting.words import HALF_A_CENT, money, number, per_kwh
+from ...results.result import Result
+from . import device_plots
+from .group_table import device_names
+from .schema import BargainingScenario
+from .titles import CASE_TITLES, device_title
+
+_UNMANAGED = {
+    "car": "cars charge at full power on arrival",
+    "heat_pump": "heat pumps follow the demand for heat",
+}
+
+
+def planning_saving(result: Result) -> float:
+    """Nothing for a result of an earlier release, which does not say."""
+    summary = result.summary
+    return float(summary.get("unmanaged_cost", summary["alone_cost"]) - summary["alone_cost"])
+
+
+def matters(result: Result) -> bool:
+    return bool(device_names(result.tables)) or abs(planning_saving(result)) >= HALF_A_CENT
+
+
+def sentence(result: Result) -> str:
+    """For the headline, where there are devices and the figure is money that is really paid."""
+    saving = planning_saving(result)
+    if not device_names(result.tables) or saving < HALF_A_CENT or _may_lose_load(result):
+        return ""
+    return f" Apart from any trade, planning the devices saves {money(saving)}."
+
+
+def cases_table(result: Result) -> Table:
+    summary = result.summary
+    costs = [money(summary[f"{case}_cost"]) for case in ("unmanaged", "alone", "joint")]
+    columns = {
+        "Case": list(CASE_TITLES.values()),
+        "Cost": costs,
+        "Planning saves": ["", money(planning_saving(result)), ""],
+        "Sharing saves": ["", "", money(summary["saving"])],
+    }
+    caption = "Each saving is against the row above."
+    if "unmanaged_peak_kw" in summary:
+        caption += " The peak is the whole group's."
+        peaks_kw = (summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint"))
+        columns["Peak, kW"] = [number(kw, 1) for kw in peaks_kw]
+    if _may_lose_load(result):
+        price = cast(BargainingScenario, result.scenario).grid.lost_load_price
+        caption += f" Costs count any load not served at {per_kwh(price)}."
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), (), caption)
+
+
+def sections(result: Result) -> list[Section]:
+    if not matters(result):
+        return []
+    names = device_names(result.tables)
+    habits = [_UNMANAGED.get(name, f"each {name} keeps its own routine") for name in names]
+    if result.players["battery_health"].notna().any():
+        habits.append("batteries store their own site's surplus and cover its deficit")
+    opening = f"With nothing planned, {_listed(habits)}. " if habits else ""
+    blocks: list[Block] = [
+        f"{opening}A site can plan its own equipment against its own bill without any community, "
+        "so what that saves is not credited to sharing. Sharing is what trade, and planning "
+        "together, save on top of it. Everywhere else in this report, alone means planned alone.",
+        cases_table(result),
+    ]
+    if names:
+        caption = "The highest step of all sites' power added up, less what they feed in."
+        blocks += [_peak_words(result), Plot(partial(device_plots.peaks, result), caption, 1.9)]
+    return [Section("What planning saves, and what sharing saves", blocks)]
+
+
+def device_sections(result: Result) -> list[Section]:
+    blocks: list[Block] = [
+        Plot(
+            partial(device_plots.device_day, result, device=name),
+            f"{device_title(name)} of all sites added up, over the day of most use, which begins "
+            f"on {device_plots.busiest_day(result, name):%A %d %B %Y}.",
+            2.8,
+        )
+        for name in device_names(result.tables)
+    ]
+    words = (
+        "Planning moves a device's use in time. Where several hours cost the same, a plan is one "
+        "of many that are equally cheap."
+    )
+    return [Section("A day of each kind of device", [words, *blocks])] if blocks else []
+
+
+def assumptions(result: Result) -> list[str]:
+    words = {
+        "car": "Each car's arrivals, departures and needs are known ahead. Cars never feed back.",
+        "heat_pump": "The demand for heat is known ahead, and heat stores begin empty. A heat "
+        "pump can run at any part of its power, and storing heat does not lower its COP.",
+    }
+    return [words[name] for name in device_names(result.tables) if name in words]
+
+
+def _peak_words(result: Result) -> str:
+    scenario = cast(BargainingScenario, result.scenario)
+    words = "Plans aim at the lowest bills, so the group's peak can rise as well as fall."
+    if not (result.costs["part"] == "peaks").any():
+        return f"{words} No charge falls on peaks here."
+    if scenario.sharing is not None:
+        return f"{words} Peak charges fall on each site's own meter, and none on this sum."
+    return f"{words} Alone, each site pays for its own peak; together, the group pays for this one."
+
+
+def _may_lose_load(result: Result) -> bool:
+    scenario = cast(BargainingScenario, result.scenario)
+    is_limited = scenario.grid.mode == "islanded" or scenario.grid.limit_kw is not None
+    return is_limited or result.summary["alone_unserved_kwh"] > 0
+
+
+def _listed(phrases: list[str]) -> str:
+    return ", and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
