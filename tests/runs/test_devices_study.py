@@ -73,7 +73,7 @@ def test_planning_and_sharing_are_told_apart(tmp_path):
     assert day.patches[0].get_data().values.tolist() == [0] * 6 + [4, 4] + [0] * 16
     week = result.plot("week", Figure().subplots())
     assert {"Cars", "Wind"} <= set(week.get_legend_handles_labels()[1])
-    with pytest.raises(InputError, match="no device 'cars'. Did you mean 'car'"):
+    with pytest.raises(InputError, match=r"no device 'cars'\. Did you mean 'car'"):
         result.plot("device_day", Figure().subplots(), device="cars")
 
 

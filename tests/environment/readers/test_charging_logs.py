@@ -35,7 +35,8 @@ SPELLINGS = {
     "plain": (PLAIN, {}),
     "packed": (gzip.compress(PLAIN.encode("utf-16")), {}),
     "german, newest first, with a title and a total": (
-        "Ladevorgänge\n\nBeginn;Ende;Dauer;Energie [kWh]\n17.01.2024 09:00;17.01.2024 12:15;03:15;3\n"
+        "Ladevorgänge\n\nBeginn;Ende;Dauer;Energie [kWh]\n"
+        "17.01.2024 09:00;17.01.2024 12:15;03:15;3\n"
         "15.01.2024 18:30;16.01.2024 07:00;12:30;8,5\nSumme;;;11,5\n",
         {"arrive": "Beginn", "leave": "ende", "energy_kwh": "Energie"},
     ),
@@ -75,10 +76,13 @@ def test_every_spelling_gives_the_same_sessions(read, content, spelling):
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "parquet"])
-def test_workbooks_and_parquet(read, tmp_path, kind):
+def test_workbooks_and_parquet(read, tmp_path, write_xlsx, kind):
     (tmp_path / "log.csv").write_text(PLAIN + "2024-01-18 00:00,,4\n")
-    table, path = pd.read_csv(tmp_path / "log.csv", parse_dates=[0, 1]), tmp_path / f"log.{kind}"
-    (table.to_excel if kind == "xlsx" else table.to_parquet)(path, index=False)
+    table, path = pd.read_csv(tmp_path / "log.csv", parse_dates=[0, 1]), tmp_path / "log.parquet"
+    table.to_parquet(path)
+    if kind == "xlsx":
+        rows = [["" if pd.isna(cell) else cell for cell in row] for row in table.to_numpy()]
+        path = write_xlsx({"Log": [list(table), *rows]})
     sessions, repairs = read(path.read_bytes())
     assert sessions == pytest.approx(np.array(EXPECTED))
     assert repairs == ["dropped 1 open at one end (4.0 kWh)"]
