@@ -119,7 +119,8 @@ def rows_of_car(bodies: Sequence[Body], car: str | None, car_column: str | None)
         return np.arange(len(codes))
     alike = [one for one in cars if one == car] or [one for one in cars if fold(one) == fold(car)]
     if len(alike) != 1:
-        raise InputError(f"{label} has no car '{car}'. {suggest(car, cars)}")
+        hint = suggest(car, filter(None, cars)) if any(cars) else "Its column of cars is empty."
+        raise InputError(f"{label} has no car '{car}'. {hint}")
     return np.flatnonzero(codes == cars.index(alike[0]))
 
 

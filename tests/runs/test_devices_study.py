@@ -1,6 +1,7 @@
 """Cars, heat pumps and wind in a scenario, and what the results say of them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
+from gridpact.agents import Site
 from gridpact.environment import InputError
+from gridpact.environment.devices.device import Device
 from gridpact.runs import load_scenario, open_run, open_sweep, run
 from gridpact.runs.scenario.inputs import Inputs
 from gridpact.runs.studies.bargaining.study import site_data
@@ -75,6 +78,45 @@ def test_planning_and_sharing_are_told_apart(tmp_path):
     assert {"Cars", "Wind"} <= set(week.get_legend_handles_labels()[1])
     with pytest.raises(InputError, match=r"no device 'cars'\. Did you mean 'car'"):
         result.plot("device_day", Figure().subplots(), device="cars")
+
+
+class Boiler(Device):
+    """Draws 2 kW in the first hour, whatever the price."""
+
+    name = "boiler"
+    power_kw = np.array([2.0] + [0.0] * 47)
+    limits_kw = power_kw, power_kw
+
+    def unmanaged(self):
+        return self.power_kw
+
+    def cheapest(self, price):
+        return self.power_kw
+
+    def nearest(self, wanted_kw, stiffness):
+        return self.power_kw
+
+
+class WithBoiler(Site):
+    def __init__(self, model, data, environment):
+        super().__init__(model, replace(data, devices=[Boiler()]), environment)
+
+
+def test_a_device_of_ones_own_is_shown_like_the_others(tmp_path):
+    result = run(scenario(), tmp_path / "out", agent_classes={"a": WithBoiler})
+    assert result.players["boiler_kwh"].tolist() == [2] and result.summary["joint_peak_kw"] == 2
+    assert "Boiler of all sites" in (result.folder / "report.html").read_text()
+    day = result.plot("device_day", Figure().subplots())
+    assert day.get_ylabel() == "Boiler, kW" and day.patches[0].get_data().values.max() == 2
+    assert "Boiler" in result.plot("week", Figure().subplots()).get_legend_handles_labels()[1]
+
+
+def test_a_result_saved_without_these_figures_still_has_a_report(tmp_path):
+    saved = open_run(Path(__file__).with_name("saved") / "format-1-run")
+    text = (saved.save(tmp_path / "again") / "report.html").read_text()
+    assert "Who pays what" in text and "planning saves" not in text.lower()
+    with pytest.raises(InputError, match="Run it again"):
+        saved.plot("peaks", Figure().subplots())
 
 
 def test_a_heat_store_moves_heat_to_the_night():
