@@ -64,11 +64,12 @@ def device_day(
 
 
 def busiest_day(result: Result, device: str) -> dt.date:
-    """Among the days that are whole from noon to noon, if there are any."""
+    """Among the days that are whole from noon to noon, if it is used on any of those."""
     power_kw, days = _by_case(result, device)
     used = power_kw.abs().sum(axis=1).groupby(days).agg(["sum", "size"])
     whole = used[used["size"] >= 0.9 * used["size"].max()]
-    return pd.Timestamp(whole.index[np.argmax(whole["sum"])]).date()
+    among = whole if whole["sum"].any() else used
+    return pd.Timestamp(among.index[int(np.argmax(among["sum"]))]).date()
 
 
 def _by_case(result: Result, device: str) -> tuple[pd.DataFrame, pd.DatetimeIndex]:

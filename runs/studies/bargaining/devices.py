@@ -112,6 +112,7 @@ def sessions_of(car: CarEntry, inputs: Inputs, key: str) -> Sessions:
         sessions, repairs = sessions_on(_log_for_run(given, inputs, key), clock, car.power_kw)
     if repairs or not len(sessions.arrive):
         used = f"{len(sessions.arrive):,} session(s) with {sessions.energy_kwh.sum():,.1f} kWh used"
+        used = used if len(sessions.arrive) else "no whole session lies in the run"
         inputs.note(f"{key}: {'; '.join([used, *repairs])}.")
     return sessions
 
