@@ -85,9 +85,13 @@ class Premises:
     @cached_property
     def sheddable_kw(self) -> Floats:
         """The load, and all that the devices may need."""
-        ranges_kw = zip(self.devices, self._ranges_kw, strict=True)
-        needs_kw = (high for one, (_, high) in ranges_kw if not isinstance(one, SizedDevice))
-        return sum((np.maximum(kw, 0.0) for kw in needs_kw), self.load_kw)
+        ranges_kw = self._ranges_kw[: len(self.flexible_loads)]
+        return sum((np.maximum(highest_kw, 0.0) for _, highest_kw in ranges_kw), self.load_kw)
+
+    @property
+    def flexible_loads(self) -> tuple[Device, ...]:
+        """Its cars, heat pump and own devices: those before the ones whose size is to be chosen."""
+        return self.devices[: len(self.devices) - len(self.sized)]
 
     @cached_property
     def sized(self) -> dict[int, SizedDevice]:
@@ -165,7 +169,7 @@ class Premises:
 
     @cached_property
     def purchase_cost(self) -> float:
-        return sum(one.size * one.costs.over(self.clock) for one in self.purchases)
+        return sum(one.size * one.costs.over(self.clock.weights.sum()) for one in self.purchases)
 
     def investment(self, powers: Powers) -> float:
         """What the purchases and a plan's sizes cost over the run."""

@@ -186,4 +186,4 @@ def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float
             "messages.parquet": trace.to_frame(),
         }
         summary["trace"] = trace.detail if trace.complete else f"{trace.detail}, cut short"
-    return Result(scenario, summary, tables, model=model)
+    return Result(scenario, summary, tables, model=model, built=findings.built)

@@ -4,29 +4,12 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ...solvers.arrays import Floats
-from ..clock import Clock
 from ..errors import InputError
+from ..finance import UnitCosts
 from .battery import Battery
 
 Kind = Literal["pv", "wind", "battery"]
 SIZE_UNITS = {"pv": "kW", "wind": "kW", "battery": "kWh"}
-
-
-class UnitCosts(NamedTuple):
-    """What a kW of PV or wind, or a kWh of battery, costs."""
-
-    capital: float
-    recovery: float
-    """The part of the capital that is repaid each year, with interest."""
-    upkeep: float = 0.0
-    """A year."""
-
-    @property
-    def per_hour(self) -> float:
-        return (self.capital * self.recovery + self.upkeep) / 8760
-
-    def over(self, clock: Clock) -> float:
-        return self.per_hour * float(clock.weights.sum())
 
 
 class Purchase(NamedTuple):

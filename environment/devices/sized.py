@@ -20,7 +20,11 @@ class SizedDevice(Device):
     """`cheapest` and `nearest` count the cost of the size, but `wear` leaves it out."""
 
     def __init__(self, choice: Choice, clock: Clock) -> None:
-        self.choice, self._clock, self.unit_cost = choice, clock, choice.costs.over(clock)
+        self.choice, self._clock, self.unit_cost = (
+            choice,
+            clock,
+            choice.costs.over(clock.weights.sum()),
+        )
 
     @property
     def name(self) -> str:

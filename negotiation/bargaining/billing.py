@@ -130,6 +130,6 @@ def _own_lines(built: Sequence[Built]) -> Iterator[Line]:
                 rates = np.array([power_kw, wear])[:, None]
                 yield Line(item, "kWh", rows, *clock.sums(rates, "month"))
         for kind, size, costs in (one for one in premises.purchases if one.size):
-            rates = size * np.array([clock.months_per_hour, np.full(clock.steps, costs.per_hour)])
+            rates = size * np.array([clock.months_per_hour, np.full(clock.steps, costs.over(1.0))])
             unit = f"{SIZE_UNITS[kind]}-month"
             yield Line(bills.INVESTMENTS[kind], unit, rows, *clock.sums(rates[:, None], "month"))

@@ -126,7 +126,7 @@ class Certificate(ABC):
         rows = [
             row
             for row, site in enumerate(sites)
-            if site.device.reach_kw or len(site.premises.devices) > len(site.premises.sized)
+            if site.device.reach_kw or site.premises.flexible_loads
         ]
         custom = [row for row in rows if sites[row].has_own_code]
         standard = sorted(set(rows) - set(custom))

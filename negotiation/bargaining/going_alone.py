@@ -2,17 +2,10 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import islice
 
 from ...agents import Site
-from ...agents.bargaining.operator import coordinator_for
-from ...agents.bargaining.site_group import SiteGroup
-from ...agents.messages import Bundle
 from ...solvers.compiled import in_threads
-from ..core.post import Post
-from .certificates import certificate_for
-from .rounds import Rounds
+from .side_game import SideGame, own_environment
 
 # The first plans only start the joint rounds and scale their aim: so many times the least gap.
 _FIRST_AIM = 2e4
@@ -48,7 +41,7 @@ class GoingAlone:
 
         def play(some: Sequence[_OwnGame]) -> None:
             for game in some:
-                game.play(factor * game.floor)
+                game.settle(factor * game.floor)
 
         in_threads(
             lambda first, stop: play(standard[first:stop]),
@@ -59,24 +52,12 @@ class GoingAlone:
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
 
 
-class _OwnGame:
+class _OwnGame(SideGame):
     def __init__(self, site: Site, max_rounds: int) -> None:
-        grid = site.premises.grid
-        if grid.limit_kw is not None:
-            grid = replace(grid, limit_kw=grid.limit_kw * site.connection_share)
-        environment = replace(site.environment, grid=grid, sharing=None)
-        # A stand-in keeps the plans of this game apart from those of the joint one.
         self.site, self._stand_in = site, copy.copy(site)
-        self._stand_in.alone_is_settled, sites = True, [self._stand_in]
-        introduction = Bundle.of([self._stand_in.introduce(site.name)])
-        self._coordinator = coordinator = coordinator_for(site.name, environment, introduction)
-        coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
-        certificate, self._aim = certificate_for(environment, sites), 0.0
-        self._rounds = Rounds(Post("off"), coordinator, sites, certificate, lambda: self._aim)
-        self.floor, self.rounds_left = certificate.floor, max_rounds
+        self._stand_in.alone_is_settled = True
+        super().__init__(own_environment(site), [self._stand_in], max_rounds)
 
-    def play(self, aim: float) -> None:
-        self._aim = aim
-        self.rounds_left -= sum(1 for _ in islice(self._rounds.close_gap(), self.rounds_left))
-        powers = self._stand_in.recall(self._coordinator.best.plans.number)
-        self.site.settle_alone(powers, self._rounds.standing("alone").gap)
+    def settle(self, aim: float) -> None:
+        gap = self.play(aim).gap
+        self.site.settle_alone(self._stand_in.recall(self.coordinator.best.plans.number), gap)

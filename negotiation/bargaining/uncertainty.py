@@ -17,6 +17,7 @@ from ...environment.settings import Fraction, NotNegative, Settings
 from ...environment.tariffs.costs import Costs
 from ...solvers.arrays import Floats
 from ...solvers.commitment.problem import Generators
+from .billing import asset_parts
 from .model import BargainingModel
 
 
@@ -50,6 +51,7 @@ class Replay:
         assert model.outcome is not None
         self._sites, self._outcome, self._panels = model.sites, model.outcome, panels
         self._environment, self._clock = model.environment, model.environment.clock
+        self._parts = asset_parts(model.members)
         self._weather = model.environment.weather
         without_heat = replace(self._weather, temperature=None)
         self._irradiance = {
@@ -86,7 +88,7 @@ class Replay:
         parts = error_kw / np.where(np.abs(total_kw) > 1e-12, total_kw, np.inf)
         planned = self._outcome.alone_cost - self._outcome.cost
         gains: Floats = planned + alone - own - (parts * shared).sum(axis=1)
-        return gains
+        return gains[: len(self._parts)] + self._parts * gains[len(self._parts) :].sum()
 
     def _pv_under(self, sun: Floats, warming: Floats) -> Floats:
         pv_kw, air = self._pv_kw * sun, self._weather.temperature

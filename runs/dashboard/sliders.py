@@ -51,7 +51,7 @@ class Slider:
         if not star:
             yield from _found(document, self.key)
             return
-        for place, entry in enumerate(document.get(table, ()), start=1):
+        for place, entry in enumerate(next(_found(document, table), ("", ()))[1], start=1):
             if self.kind in (None, entry.get("kind")):
                 member = f"{table}.{entry.get('name', f'#{place}')}."
                 yield from _found(entry, rest, member)
@@ -71,6 +71,13 @@ _SLIDERS = (
     _factor("Sites' wind", "sites.*.wind"),
     _factor("Sites' heat storage", "sites.*.heat_pump.storage_kwh"),
     _factor("Sites' battery capacity", "sites.*.battery.capacity_kwh"),
+    _factor("Sharing charge", "sharing.charge"),
+    _factor("Peak charge", "grid.peak_charge.*.price"),
+    *(
+        _factor(f"Price of {owners} {title}", f"{table}.*.{kind}.capital_cost", low=0.1)
+        for table, owners in (("sites", "sites'"), ("assets", "the group's"))
+        for kind, title in (("pv", "PV"), ("wind", "wind"), ("battery", "batteries"))
+    ),
     _factor("Fuel price", "sites.*.diesel.fuel_price", low=0.25),
     Slider("Operator's price band", "tariff.band", 0.0, 1.0, 0.05),
     _factor("Tariff slope", "tariff.slope"),
@@ -144,6 +151,9 @@ def _scaled(key: str, value: Any, factor: float) -> Iterator[tuple[str, Any]]:
     if is_by_weekday(value):
         for days, series in value.items():
             yield from _scaled(f"{key}.{days}", series, factor)
+    elif isinstance(value, Mapping) and "max" in value:
+        for end, size in value.items():
+            yield from _scaled(f"{key}.{end}", size, factor)
     elif isinstance(value, Mapping):
         size = "capacity_kw" if "capacity_kw" in value else "scale"
         yield from _scaled(f"{key}.{size}", value.get(size, 1.0), factor)

@@ -18,12 +18,13 @@ from ..reporting.page import Answer
 from ..reporting.style import Axes, drawn
 from ..reporting.words import amounts_in
 from ..scenario.loading import load_scenario
-from ..scenario.saving import write_scenario
+from ..scenario.saving import write_scenarios
 from ..scenario.schema import FORMAT, Scenario
 from .folders import SUMMARY, replacing, write_pages
 from .table_files import column_types, read_table, write_table
 
 REPORT = "report.html"
+BUILT = "built.toml"
 STATEMENTS = "statements"
 MOST_STATEMENTS = 50
 """For more members than this, their pages are written on request only."""
@@ -47,6 +48,7 @@ class Result(MessageViews):
         tables: By file name, such as `players.csv`.
         folder: Where it is saved, if it is.
         model: The finished model; None for a result opened from disk.
+        built: Where a bargaining study chose sizes, its scenario with those filled in.
     """
 
     scenario: Scenario
@@ -54,6 +56,7 @@ class Result(MessageViews):
     tables: dict[str, pd.DataFrame]
     folder: Path | None = None
     model: Any = field(default=None)
+    built: Scenario | None = None
 
     @property
     def converged(self) -> bool:
@@ -144,7 +147,8 @@ class Result(MessageViews):
         with replacing(target) as draft:
             for file, table in self.tables.items():
                 write_table(table, draft / file)
-            write_scenario(self.scenario, draft, target)
+            scenarios = {"scenario.toml": self.scenario, BUILT: self.built}
+            write_scenarios({f: one for f, one in scenarios.items() if one}, draft, target)
             if report:
                 from ..reporting.html import render
 
@@ -217,4 +221,5 @@ def open_run(folder: str | Path) -> Result:
             f"{folder} is not a whole folder of Gridpact results ({error}). "
             "Name the folder that `gridpact run` wrote."
         ) from None
-    return Result(load_scenario(folder / "scenario.toml"), summary, tables, folder)
+    built = load_scenario(folder / BUILT) if (folder / BUILT).is_file() else None
+    return Result(load_scenario(folder / "scenario.toml"), summary, tables, folder, built=built)

@@ -1,7 +1,7 @@
 """The scenario as resolved, written so that running it gives the same numbers."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +14,8 @@ from .schema import Scenario
 from .series import Source, each_file
 
 
-def write_scenario(scenario: Scenario, draft: Path, target: Path) -> None:
-    """Write `scenario.toml` in `draft`, the folder that is about to replace `target`.
+def write_scenarios(scenarios: Mapping[str, Scenario], draft: Path, target: Path) -> None:
+    """Write each under its file name in `draft`, the folder that is about to replace `target`.
 
     Files are named by their full paths. Data that would be lost otherwise, because it is in memory
     or in the folder being replaced, is kept in `inputs`.
@@ -43,8 +43,8 @@ def write_scenario(scenario: Scenario, draft: Path, target: Path) -> None:
         column = "value" if isinstance(source.data, pd.Series) else source.column
         return {"file": file, "data": None, "unit": unit, "column": column}
 
-    text = tomli_w.dumps(to_document(scenario, place))
-    (draft / "scenario.toml").write_text(text, encoding="utf-8")
+    for file, scenario in scenarios.items():
+        (draft / file).write_text(tomli_w.dumps(to_document(scenario, place)), encoding="utf-8")
 
 
 def _as_table(data: pd.Series | pd.DataFrame) -> pd.DataFrame:

@@ -52,6 +52,8 @@ class Findings:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     """Notes on why the figures cannot be trusted. With any, the run has not converged."""
+    built: Scenario | None = None
+    """The scenario with the sizes that the run has chosen."""
 
 
 ScenarioType = TypeVar("ScenarioType", bound=Scenario)

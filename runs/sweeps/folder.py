@@ -13,7 +13,7 @@ import pandas as pd
 from ...environment.errors import InputError
 from ..results.folders import SUMMARY, check_replaceable, replacing
 from ..results.table_files import column_types, read_table, write_table
-from ..scenario.saving import write_scenario
+from ..scenario.saving import write_scenarios
 from ..scenario.schema import FORMAT, Scenario
 
 MANIFEST, TABLE = "sweep.json", "sweep.csv"
@@ -47,7 +47,7 @@ class SweepFolder:
             )
         check_replaceable(self.path)
         with replacing(self.path) as draft:
-            write_scenario(scenario, draft, self.path)
+            write_scenarios({"scenario.toml": scenario}, draft, self.path)
             manifest = {"format": FORMAT, "gridpact": version("gridpact"), "identity": identity}
             (draft / MANIFEST).write_text(json.dumps(manifest, indent=2), encoding="utf-8")
 

@@ -1,6 +1,7 @@
 """Communities on own meters, beside Clarabel and HiGHS on the joint programme.
 
-Name the scenarios as arguments to run others than the usual two.
+Name scenarios as arguments to run others than the usual two. `homes17-invest` takes Clarabel about
+ten minutes, and HiGHS so much longer that it is not tried.
 """
 
 import sys
@@ -11,18 +12,18 @@ import numpy as np
 from support.measuring import in_fresh_process, show
 from support.public_data import SCENARIOS
 
-TIMES_FASTER = {"street": 15, "homes17-own-meters": 30}
+TIMES_FASTER = {"street": 15, "homes17-own-meters": 30, "homes17-invest": 50}
 
 
 def by_agents(name):
     """Alone and together, from series that are read to the split."""
     from gridpact.runs import build_model
 
-    model = build_model(SCENARIOS / f"{name}.toml", trace="off")
-    model.among(range(2), model.environment).run_model()  # Loads the kernels.
+    study = build_model(SCENARIOS / f"{name}.toml")
+    study.among(range(2), study.environment).run_model()  # Loads the kernels.
+    model = study.among(range(len(study.sites)), study.environment)
     started = time.perf_counter()
-    while model.outcome is None:
-        model.step()
+    model.run_model()
     seconds = time.perf_counter() - started
     assert model.converged
     return model.lower_bound, model.outcome.cost.sum(), model.round, seconds
@@ -69,13 +70,13 @@ def by_clarabel(name):
     return found.obj_val + fixed, time.perf_counter() - started
 
 
-def compare(name, peers=(("Clarabel", by_clarabel), ("HiGHS, interior point", by_highs))):
+def compare(name):
     (bound, cost, rounds, seconds), megabytes = in_fresh_process(by_agents, name)
     show(f"{name}: rounds", rounds)
     show("  time", seconds, "s")
     show("  peak memory", megabytes, "MB")
-    times = []
-    for peer, solve in peers:
+    times, peers = [], [("Clarabel", by_clarabel), ("HiGHS, interior point", by_highs)]
+    for peer, solve in peers[: 1 if name == "homes17-invest" else 2]:
         (found, peer_seconds), peer_megabytes = in_fresh_process(solve, name)
         assert bound - 1e-4 * cost <= found <= cost + 1e-4 * cost, (bound, found, cost)
         show(f"  {peer}: time", peer_seconds, "s")

@@ -40,7 +40,7 @@ def scenario(*others, **site):
 
 def sites_of(document, changes=None):
     inputs = Inputs(load_scenario(document, changes))
-    return [site_data(entry, inputs) for entry in inputs.scenario.sites]
+    return [site_data(entry, inputs, inputs.scenario.finance) for entry in inputs.scenario.sites]
 
 
 @pytest.fixture
@@ -157,7 +157,7 @@ def test_wind_and_pv_take_a_capacity():
         ({"heat_pump": PUMP | {"heat": {"kw_per_degre": 1}}}, "heat: .*mean 'kw_per_degree'"),
         ({"wind": {"capacity_kw": 5}}, "sites.a.wind: .*needs a wind speed"),
         ({"pv": {"output_per_kw": 3, "capacity_kw": 5}}, "sites.a.pv.output_per_kw: reaches 3"),
-        ({"load": None, "offtake": 1, "wind": 1}, "sites.a: has wind beside offtake"),
+        ({"load": None, "offtake": 1, "wind": 1}, "sites.a: has load and pv, or else offtake"),
     ],
 )
 def test_errors_name_the_key(files, site, words):

@@ -98,7 +98,7 @@ def test_a_failed_write_leaves_the_earlier_results(two_sites, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(result_module, "write_scenario", full_disk)
+    monkeypatch.setattr(result_module, "write_scenarios", full_disk)
     with pytest.raises(InputError, match="No space"):
         run(load_scenario(two_sites, {"grid.import_price": 1}), "out")
     assert open_run("out").summary == earlier.summary

@@ -11,8 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Environment, Grid
 from gridpact.environment.devices.car import Sessions, car_device
-from gridpact.environment.devices.choice import Choice, UnitCosts
+from gridpact.environment.devices.choice import Choice
 from gridpact.environment.devices.heat_pump import heat_pump_device
+from gridpact.environment.finance import UnitCosts
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.environment.tariffs.sharing import Meter, Sharing
 from gridpact.negotiation import BargainingModel

@@ -10,13 +10,13 @@ from ....environment import Clock
 from ....environment.accounting import bills
 from ....negotiation.bargaining.outcome import BargainingOutcome
 
-PARTS = ("energy", "charges", "peaks", "fees")
+PARTS = ("energy", "charges", "peaks", "fees", "investment")
 _PART_OF = {
     bills.CHARGE: "charges",
     bills.REWARD: "charges",
     bills.FEE: "fees",
     bills.MEMBER_FEE: "fees",
-}
+} | dict.fromkeys(bills.INVESTMENTS.values(), "investment")
 
 
 def bills_table(outcome: BargainingOutcome, clock: Clock, names: Sequence[str]) -> pd.DataFrame:

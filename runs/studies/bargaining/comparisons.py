@@ -10,7 +10,6 @@ import pandas as pd
 
 from ....environment import InputError
 from ....environment.accounting.meters import mid_market_price
-from ....environment.devices.pv import PvArray
 from ....environment.tariffs.grid import GridMode
 from ....environment.tariffs.keys import Key
 from ....negotiation import BargainingModel
@@ -20,6 +19,7 @@ from ....negotiation.bargaining.splits import SplitName, Splits
 from ....negotiation.bargaining.uncertainty import Replay, Uncertainty
 from ....solvers.arrays import Floats
 from ...reporting.words import HALF_A_CENT
+from .equipment import SitePanels, SizeRange
 from .schema import BargainingScenario
 from .tables import fair_price_figures, fixed_costs, mode_rows
 
@@ -42,7 +42,7 @@ class Comparisons:
 
     def __init__(self, scenario: BargainingScenario, model: BargainingModel) -> None:
         self._scenario, self._asked, self._model = scenario, scenario.bargaining, model
-        self._names = [site.name for site in model.sites]
+        self._names = [site.name for site in model.members]
         if set(self._asked.compare) & _NEED_COALITIONS and len(self._names) > _MOST_SITES:
             raise InputError(
                 f"bargaining.compare: splits are compared for at most {_MOST_SITES:,} "
@@ -57,6 +57,12 @@ class Comparisons:
         """Yields a few words on its progress now and then."""
         yield from self._compare()
         return Compared(self._figures, self._tables, self._columns, self._notes)
+
+    @property
+    def _gains(self) -> Floats:
+        outcome = self._model.outcome
+        assert outcome is not None
+        return (outcome.alone_cost - outcome.cost)[: len(self._names)]
 
     def _compare(self) -> Iterator[str]:
         asked, model = self._asked, self._model
@@ -81,7 +87,7 @@ class Comparisons:
     def _uniform_prices(self, splits: Splits) -> None:
         levels = np.unique(self._asked.transfer_prices)
         gains = np.hstack([splits.at_price(level) for level in levels])
-        alone = np.tile([site.alone_cost for site in self._model.sites], len(levels))
+        alone = np.tile([site.alone_cost for site in self._model.members], len(levels))
         self._tables["uniform_prices.csv"] = pd.DataFrame(
             {
                 "price": np.repeat(levels, len(self._names)),
@@ -104,9 +110,7 @@ class Comparisons:
             if self._model.settlement_rules.follows_a_rule
             else "nash"
         )
-        gains: dict[str, Floats] = (
-            {deal: outcome.alone_cost - outcome.cost} if outcome.agreed else {}
-        )
+        gains: dict[str, Floats] = {deal: self._gains} if outcome.agreed else {}
         for name in dict.fromkeys(asked.compare):
             if name in get_args(SplitName):
                 yield f"working out the {name} split"
@@ -157,7 +161,7 @@ class Comparisons:
             yield (
                 "mid-market",
                 splits.at_price(
-                    mid_market_price(environment, self._names, splits.schedule.exchange)
+                    mid_market_price(environment, splits.schedule.sites, splits.schedule.exchange)
                 ),
             )
             if environment.sharing and environment.sharing.price is not None:
@@ -167,15 +171,14 @@ class Comparisons:
 
     def _leaving(self, values: CoalitionValues | None) -> Iterator[str]:
         """What the group's saving falls by without each site, and what the others' gains do."""
-        outcome, count = self._model.outcome, len(self._names)
-        assert outcome is not None
+        count = len(self._names)
         if values and not values.sampled:
             without = values.worth[(1 << count) - 1 - (1 << np.arange(count))]
         elif "leaving" in self._asked.compare:
             without, _ = yield from worth_of(self._model, ~np.eye(count, dtype=bool))
         else:
             return
-        gains = outcome.alone_cost - outcome.cost
+        gains = self._gains
         self._columns |= {
             "contribution": gains.sum() - without,
             "others_lose": gains.sum() - gains - without,
@@ -207,7 +210,7 @@ class Comparisons:
             other = model
             if mode != grid.mode or not (model.outcome and model.outcome.agreed):
                 environment = replace(model.environment, grid=replace(grid, mode=mode))
-                other = model.among(range(len(self._names)), environment)
+                other = model.among(range(len(model.sites)), environment)
             while other.outcome is None:
                 yield f"{mode}, {other.progress}"
                 other.step()
@@ -244,7 +247,13 @@ class Comparisons:
         if not (model.outcome and model.outcome.agreed):
             self._notes.append("Without an agreement there are no gains to try under errors.")
             return
-        panels = {str(s.name): s.pv for s in self._scenario.sites if isinstance(s.pv, PvArray)}
+        panels = {
+            str(one.name): one.pv.of_size(one.pv.size)
+            for one in self._scenario.sites
+            if isinstance(one.pv, SitePanels)
+            and not isinstance(one.pv.size, SizeRange)
+            and one.injection is None
+        }
         for sample in Replay(model, panels).sampled_gains(errors, self._scenario.seed):
             samples.append(sample)
             yield f"playing errors: sample {len(samples):,} of {errors.samples:,}"
@@ -254,7 +263,7 @@ class Comparisons:
         self._tables["uncertainty.csv"] = pd.DataFrame(
             {
                 "name": self._names,
-                "planned_gain": model.outcome.alone_cost - model.outcome.cost,
+                "planned_gain": self._gains,
                 "mean_gain": gains.mean(axis=0),
                 "gain_sd": gains.std(axis=0, ddof=1),
                 "gain_p05": np.percentile(gains, 5, axis=0),

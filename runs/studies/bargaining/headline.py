@@ -4,7 +4,7 @@ from typing import NamedTuple, cast
 
 from ...reporting.words import HALF_A_CENT, money, number, per_kwh, percent, period
 from ...results.result import Result
-from . import planning_report
+from . import investment_report, planning_report
 from .schema import BargainingScenario
 
 _LEAST_SHOWN_KWH = 0.05
@@ -39,11 +39,13 @@ class Spending(NamedTuple):
 def sentence(result: Result) -> str:
     summary, spent = result.summary, Spending.of(result)
     words = _money(result, spent)
-    if summary["agreed"] and len(result.players) > 1:
+    if investment_report.matters(result):
+        words = f"{investment_report.sentence(result)} {words}"
+    if summary["agreed"] and _may_trade(result):
         words += _terms(result)
     if spent.loses_load:
         alone, together = (energy(summary[key]) for key in ("alone_unserved_kwh", "unserved_kwh"))
-        traded = summary["agreed"] and len(result.players) > 1
+        traded = summary["agreed"] and _may_trade(result)
         words += (
             f" Load not served goes from {alone} to {together}"
             if traded
@@ -52,7 +54,8 @@ def sentence(result: Result) -> str:
         words += f"; the bills below count it at an assumed {per_kwh(spent.lost_load_price)}."
     words += planning_report.sentence(result)
     if summary["fixed_cost"] >= HALF_A_CENT:
-        words += f" The equipment costs {money(summary['fixed_cost'])} more either way."
+        which = "Other" if investment_report.matters(result) else "The"
+        words += f" {which} equipment costs {money(summary['fixed_cost'])} more either way."
     return words
 
 
@@ -65,9 +68,13 @@ def figures(result: Result) -> list[tuple[str, str]]:
             f"not served; alone {energy(summary['alone_unserved_kwh'])}",
         )
     saved = "saved by sharing" if planning_report.matters(result) else "saved"
+    cost = "cost with investment" if investment_report.matters(result) else "running cost"
+    if investment_report.matters(result) and (built := investment_report.figures(result)):
+        gain = money(spent.saving), "saved by the community, against each building alone"
+        return built + [gain] * (_may_trade(result) and spent.saving >= 0)
     return [
-        (money(spent.alone), "running cost, each alone"),
-        (money(spent.together), "running cost together"),
+        (money(spent.alone), f"{cost}, each alone"),
+        (money(spent.together), f"{cost} together"),
         (money(abs(spent.saving)), saved if spent.saving > -HALF_A_CENT else "more spent"),
         last,
     ]
@@ -75,6 +82,10 @@ def figures(result: Result) -> list[tuple[str, str]]:
 
 def energy(kwh: float) -> str:
     return f"{number(kwh, 0 if kwh >= 100 or kwh < _LEAST_SHOWN_KWH else 1)} kWh"
+
+
+def _may_trade(result: Result) -> bool:
+    return len(result.players) > 1 or "assets.csv" in result.tables
 
 
 def _terms(result: Result) -> str:
@@ -91,7 +102,15 @@ def _terms(result: Result) -> str:
 
 def _money(result: Result, spent: Spending) -> str:
     count, alone, span = len(result.players), money(spent.alone), period(result.summary)
-    if count == 1:
+    if investment_report.matters(result):
+        if not _may_trade(result):
+            return f"With any investment, the site pays {alone} over {span}."
+        if result.summary["agreed"] and spent.saving >= HALF_A_CENT:
+            return (
+                f"Against each site building and running its own, the community saves "
+                f"{money(spent.saving)} over {span}, investment counted."
+            )
+    if not _may_trade(result):
         return f"A single site has nobody to trade with. It pays {alone} over {span}."
     if not result.summary["agreed"]:
         return f"The {count:,} sites reached no agreement. Alone they pay {alone} over {span}."

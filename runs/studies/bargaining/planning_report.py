@@ -24,6 +24,9 @@ def planning_saving(result: Result) -> float:
 
 
 def matters(result: Result) -> bool:
+    """Where sizes are chosen, the difference is mostly what building saves, which is told apart."""
+    if "sizes.csv" in result.tables:
+        return bool(device_names(result.tables))
     return bool(device_names(result.tables)) or abs(planning_saving(result)) >= HALF_A_CENT
 
 
@@ -32,7 +35,8 @@ def sentence(result: Result) -> str:
     saving = planning_saving(result)
     if not device_names(result.tables) or saving < HALF_A_CENT or _may_lose_load(result):
         return ""
-    return f" Apart from any trade, planning the devices saves {money(saving)}."
+    building = " and building" * ("sizes.csv" in result.tables)
+    return f" Apart from any trade, planning the devices{building} saves {money(saving)}."
 
 
 def cases_table(result: Result) -> Table:
@@ -45,6 +49,8 @@ def cases_table(result: Result) -> Table:
         "Sharing saves": ["", "", money(summary["saving"])],
     }
     caption = "Each saving is against the row above."
+    if "sizes.csv" in result.tables:
+        caption += " With nothing planned, sizes are at their least, so planning includes building."
     if "unmanaged_peak_kw" in summary:
         caption += " The peak is the whole group's."
         peaks_kw = (summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint"))

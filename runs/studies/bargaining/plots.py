@@ -10,7 +10,8 @@ from ...reporting.style import Axes
 from ...results.result import Result
 from .device_plots import device_day, peaks
 from .group_table import device_names
-from .titles import device_title, gain_columns, title_of
+from .investment_report import size_curve
+from .titles import device_title, gain_columns, title_of, with_assets
 
 MOST_SITES = 24
 _WEEK_HOURS = 168
@@ -30,7 +31,7 @@ def bills(result: Result, ax: Axes) -> None:
 
 def transfers(result: Result, ax: Axes) -> None:
     """The energy from each site to each other; in a large group, for those that trade most."""
-    players = result.players
+    players = with_assets(result)
     busiest = (players["bought_kwh"] + players["sold_kwh"]).nlargest(MOST_SITES).index
     names = players["name"][busiest].sort_index()
     pairs = result.transfers.pivot_table("energy_kwh", "seller", "buyer", aggfunc="sum")
@@ -144,4 +145,15 @@ def _table(result: Result, name: str, needs: str) -> pd.DataFrame:
     return result.tables[f"{name}.csv"]
 
 
-ALL = (bills, transfers, week, peaks, device_day, convergence, splits, searches, uncertainty)
+ALL = (
+    bills,
+    transfers,
+    week,
+    peaks,
+    device_day,
+    convergence,
+    splits,
+    searches,
+    uncertainty,
+    size_curve,
+)

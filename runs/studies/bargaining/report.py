@@ -7,23 +7,32 @@ from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions, step_assumption
 from ...reporting.words import HALF_A_CENT, in_money, money, number, per_kwh, percent, period
 from ...results.result import MOST_STATEMENTS, STATEMENTS, Result
-from . import comparison_report, headline, planning_report, plots, sharing_report
+from . import comparison_report, headline, investment_report, planning_report, plots, sharing_report
+from .equipment import Owner
 from .group_table import device_names
 from .schema import BargainingScenario
-from .titles import device_title, is_bargained, rule_words
+from .titles import device_title, is_bargained, rule_words, with_assets
 
 
 def answer(result: Result) -> Answer:
     cases = [planning_report.cases_table(result)] if planning_report.matters(result) else []
+    sizes = [investment_report.sizes_table(result)] if investment_report.matters(result) else []
     return Answer(
         headline.sentence(result),
-        [_bills_table(result), *_parts(result), *cases, *comparison_report.short_tables(result)],
+        [
+            *(one for one in sizes if one.rows),
+            _bills_table(result),
+            *_parts(result),
+            *cases,
+            *comparison_report.short_tables(result),
+        ],
         _accuracy(result),
     )
 
 
 def page(result: Result) -> Page:
     sections = [
+        *investment_report.sections(result),
         *planning_report.sections(result),
         sharing_report.saving_section(result),
         _bills(result),
@@ -95,7 +104,8 @@ def _bills(result: Result) -> Section:
     if shown < len(players):
         caption = f"Cost alone and together, for the {shown} sites with the largest bills."
     blocks: list[Block] = [
-        f"Alone, each site runs its own equipment as cheaply as it can. {rule}",
+        f"Alone, each site {'builds and ' * investment_report.matters(result)}runs its own "
+        f"equipment as cheaply as it can. {rule}",
         Plot(partial(plots.bills, result), caption, 1.2 + 0.3 * shown),
         _bills_table(result),
     ]
@@ -118,8 +128,8 @@ def _bills(result: Result) -> Section:
         )
     if summary["fixed_cost"]:
         blocks.append(
-            f"The equipment costs a further {money(summary['fixed_cost'])} over the period in "
-            "capital and upkeep. That is the same alone and together, so it is left "
+            f"Equipment of a given size costs a further {money(summary['fixed_cost'])} over the "
+            "period in capital and upkeep. That is the same alone and together, so it is left "
             "out of these figures."
         )
     return Section("Who pays what", blocks)
@@ -130,9 +140,10 @@ def _trade(result: Result) -> Section:
     if transfers.empty:
         return Section(title, ["No energy moves between the sites."])
     seller, buyer, energy_kwh, *_ = transfers.iloc[int(transfers["energy_kwh"].argmax())]
-    shown = min(len(result.players), plots.MOST_SITES)
+    count = len(with_assets(result))
+    shown = min(count, plots.MOST_SITES)
     caption = "Energy from each seller (row) to each buyer (column), in kWh."
-    if shown < len(result.players):
+    if shown < count:
         caption += f" The {shown} sites that trade most are shown."
     blocks: list[Block] = [
         "In each step, sites with energy to spare supply those that are short. The largest flow "
@@ -153,7 +164,7 @@ def _trade(result: Result) -> Section:
 
 
 def _flows(result: Result) -> Section:
-    players = result.players
+    players = with_assets(result)
     has_wind = "wind_kwh" in players and players["wind_kwh"].any()
     columns = {
         "load_kwh": "Load",
@@ -224,7 +235,8 @@ def _certificate(result: Result) -> Section:
 def _assumptions(result: Result) -> list[str]:
     scenario = cast(BargainingScenario, result.scenario)
     grid = scenario.grid
-    output = "PV or wind" if any(site.wind is not None for site in scenario.sites) else "PV"
+    owners: list[Owner] = [*scenario.sites, *scenario.assets]
+    output = "PV or wind" if any(one.wind is not None for one in owners) else "PV"
     assumptions = [
         "Loads, PV and prices are known ahead for the whole period, both alone and together.",
         "Energy moves between the sites without losses"
@@ -233,6 +245,12 @@ def _assumptions(result: Result) -> list[str]:
         "Batteries end no emptier than they began.",
         *planning_report.assumptions(result),
     ]
+    if investment_report.matters(result):
+        assumptions.append(
+            f"Capital is repaid over each device's life at {scenario.finance.discount_rate:.1%} "
+            "real interest. Its price per unit does not depend on its size, nothing ages, and "
+            "every year has the same prices."
+        )
     if scenario.sharing:
         assumptions.append("Tariffs are as given: without tiers, net metering or VAT of their own.")
     if grid.mode == "import-only":

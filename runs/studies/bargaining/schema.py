@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, Strict, model_validator
 
-from ....environment import Battery, Diesel
+from ....environment import Diesel
 from ....environment.finance import Finance
-from ....environment.settings import Count, Fraction, Number, Positive, Settings
+from ....environment.settings import Count, Flag, Fraction, Number, Positive, Settings
 from ....negotiation.bargaining.scheduling import MAX_ROUNDS, TOLERANCE
 from ....negotiation.bargaining.search_trials import TRIALS
 from ....negotiation.bargaining.settlement import (
@@ -20,10 +20,10 @@ from ....negotiation.bargaining.splits import SplitName
 from ....negotiation.bargaining.uncertainty import Uncertainty
 from ....solvers.commitment.solve import CommitmentLimits
 from ...scenario.operation import OperatedScenario
-from ...scenario.schema import MemberEntry
+from ...scenario.schema import MemberEntry, Name
 from ...scenario.series import PowerSeries, Series
 from .devices import Cars, HeatPumpTable
-from .generation import SitePv, SiteWind
+from .equipment import KINDS, Generator, OwnBattery, SitePv, SiteWind, chosen_kinds
 from .tariffs import MeteredGridTable, SharingTable, SiteTariff
 
 Compared = Literal[
@@ -46,7 +46,7 @@ class SiteEntry(MemberEntry):
     wind: SiteWind | None = None
     """Its wind output as a series, a turbine under the weather ({ capacity_kw, ... }), or
     { output_per_kw, capacity_kw }."""
-    battery: Battery | None = None
+    battery: OwnBattery | None = None
     cars: Cars = ()
     """Their charging comes on top of the load."""
     heat_pump: HeatPumpTable | None = None
@@ -66,15 +66,31 @@ class SiteEntry(MemberEntry):
 
     @model_validator(mode="after")
     def _one_kind_of_data(self) -> Self:
-        if (self.pv if self.demand is self.offtake else self.injection) is not None:
+        is_measured = not all(isinstance(one, Generator | None) for one in (self.pv, self.wind))
+        if is_measured if self.demand is self.offtake else self.injection is not None:
             raise ValueError(
-                "has load and pv, or else offtake and injection, which already hold its PV."
+                "has load and pv, or else offtake and injection, which already hold what it "
+                "generates. Beside those two, only new PV or wind with a capacity_kw can be added."
             )
-        if self.wind is not None and self.demand is self.offtake:
-            raise ValueError(
-                "has wind beside offtake, which already holds what it generates. Give load and "
-                "wind, or else offtake and injection."
-            )
+        return self
+
+
+class AssetEntry(Settings):
+    """Equipment that the whole group builds and owns. With `[sharing]`, it has a meter of its own."""
+
+    name: Name
+    """Unique among the sites and assets."""
+    pv: SitePv | None = None
+    """As for a site."""
+    wind: SiteWind | None = None
+    """As for a site."""
+    battery: OwnBattery | None = None
+    tariff: SiteTariff | None = None
+
+    @model_validator(mode="after")
+    def _has_equipment(self) -> Self:
+        if all(getattr(self, kind) is None for kind in KINDS):
+            raise ValueError("needs pv, wind or a battery.")
         return self
 
 
@@ -103,6 +119,8 @@ class BargainingTable(Settings):
     """The orders of joining to sample. Default: 20 to 1,000, by the effort of each."""
     search_trials: Count = TRIALS
     """How often each search is tried when searches are compared."""
+    size_curves: Flag = True
+    """Where sizes are chosen, also try others around them. Each takes a game of its own."""
     uncertainty: Uncertainty | None = None
     """If given, even empty, the deal is also played under errors in sun, temperature and load."""
 
@@ -126,6 +144,7 @@ class BargainingScenario(OperatedScenario):
     finance: Finance = Finance()
     bargaining: BargainingTable = BargainingTable()
     sites: Annotated[tuple[SiteEntry, ...], Field(min_length=1)]
+    assets: tuple[AssetEntry, ...] = ()
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -147,6 +166,7 @@ class BargainingScenario(OperatedScenario):
                 for place, s in enumerate(self.sites, 1)
                 for key in _stated(s, "tariff", "key_share")
             ]
+            asked += [f"assets.{one.name}.tariff" for one in self.assets if one.tariff]
             asked += [
                 f'bargaining.compare = "{one}"'
                 for one in compare
@@ -175,6 +195,14 @@ def check_one_plain_meter(scenario: OperatedScenario, sites: Sequence[SiteEntry]
                 "[operation]: a site's cars, heat pump and wind are not yet planned day by day on "
                 "forecasts. Use a bargaining study without [operation]."
             )
+        for kind in chosen_kinds(site):
+            raise ValueError(
+                f"sites.{site.name or place}.{kind}: a size cannot be chosen in a community study "
+                "or with [operation], because it is chosen for the whole period at once. Choose "
+                "it in a bargaining study, and play the built.toml in its results."
+            )
+    if getattr(scenario, "assets", ()):
+        raise ValueError("[[assets]] cannot be used with [operation].")
     asked = ["[sharing]"] * (getattr(scenario, "sharing", None) is not None)
     asked += [
         f"grid.{key}"

@@ -16,6 +16,7 @@ _PART_TITLES = {
     "charges": "Charges on sharing",
     "peaks": "Peaks",
     "fees": "Fees",
+    "investment": "Investment",
 }
 
 
@@ -31,7 +32,8 @@ def saving_section(result: Result) -> Section:
 
 def parts_table(result: Result) -> Table:
     amounts = ["alone", "together", "saving"]
-    parts = result.costs.groupby("part")[amounts].sum().reindex(PARTS, fill_value=0.0)
+    shown = PARTS if "sizes.csv" in result.tables else PARTS[:-1]
+    parts = result.costs.groupby("part")[amounts].sum().reindex(shown, fill_value=0.0)
     titles = _PART_TITLES | ({"charges": "Reward for sharing"} if is_rewarded(result) else {})
     rows = [[titles[str(part)], *map(money, row)] for part, row in parts.iterrows()]
     caption = "Energy is imports less exports, and any fuel, battery wear and load not served."

@@ -79,6 +79,13 @@ def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
     )
     if summary["agreed"] and (own["item"] == bills.SETTLEMENT).any():
         why += " The settlement is the payment that brings your bill to that share."
+    if (own["item"] == bills.ASSETS).any():
+        why += (
+            " Shared assets are your part of what the group's equipment costs, less what it earns. "
+            "That part follows your bargaining power."
+        )
+    if own["item"].isin(bills.INVESTMENTS.values()).any():
+        why += " Investment is the repayment, interest and upkeep of what you would build."
     if device_names(result.tables):
         why += _unplanned(result, name, alone)
     sections = [Section("Why this is your share", [why])]
@@ -140,13 +147,17 @@ def _by_item(own: pd.DataFrame) -> list[Block]:
     return tables
 
 
+def _title(item: str) -> str:
+    return item[0].upper() + item[1:]
+
+
 def _row(item: str, unit: str, quantity: float, amount: float) -> list[str]:
-    if item == bills.SETTLEMENT or quantity < HALF_A_CENT:
-        return [item.capitalize(), "", "", money(amount)]
+    if item in (bills.SETTLEMENT, bills.ASSETS) or quantity < HALF_A_CENT:
+        return [_title(item), "", "", money(amount)]
     paid_to_member = item in (bills.EXPORT, bills.SOLD, bills.REWARD)
     price = number((-amount if paid_to_member else amount) / quantity, 4 if unit == "kWh" else 2)
     return [
-        item.capitalize(),
+        _title(item),
         f"{number(quantity, 1 if unit == 'kWh' else 2)} {unit}",
         price,
         money(amount),

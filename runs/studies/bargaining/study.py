@@ -1,56 +1,66 @@
 """From a bargaining scenario to its model, and from that to its findings."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ....agents import SiteData
+from ....environment.finance import Finance
 from ....negotiation import BargainingModel
 from ...scenario.inputs import Inputs
 from ..study import Findings, ModelOptions, Study
 from . import plots
+from .built_scenario import as_built
 from .comparisons import Compared, Comparisons
 from .devices import car_of, heat_pump_of
-from .generation import generation_kw
+from .equipment import equipped, given_equipment
+from .investment import weigh_investment
 from .report import answer, page
-from .schema import BargainingScenario, SiteEntry
+from .schema import AssetEntry, BargainingScenario, SiteEntry
 from .statements import statements
 from .tables import deal_findings
 from .tariffs import environment_of
 
 
-def site_data(entry: SiteEntry, inputs: Inputs) -> SiteData:
+def site_data(entry: SiteEntry, inputs: Inputs, finance: Finance) -> SiteData:
     key = f"sites.{entry.name}"
     load_kw, overlap_kw = inputs.member_load_kw(entry, key), None
-    pv_kw = 0.0 if entry.pv is None else generation_kw(entry.pv, inputs, f"{key}.pv")
+    data = equipped(str(entry.name), entry, inputs, finance, key)
     if entry.injection is not None:
         injection_kw = inputs.output_kw(entry.injection, f"{key}.injection")
         overlap_kw = np.minimum(load_kw, injection_kw)
-        load_kw, pv_kw = load_kw - overlap_kw, injection_kw - overlap_kw
+        load_kw = load_kw - overlap_kw
+        data = replace(data, pv_kw=np.add(data.pv_kw, injection_kw - overlap_kw))
+        if entry.pv or entry.wind:
+            inputs.note(f"{key}: its pv or wind comes on top of what its injection already holds.")
     devices = [car_of(car, inputs, f"{key}.cars.{i}") for i, car in enumerate(entry.cars, 1)]
     if entry.heat_pump is not None:
         devices.append(heat_pump_of(entry.heat_pump, inputs, f"{key}.heat_pump"))
-    return SiteData(
-        name=str(entry.name),
+    return replace(
+        data,
         load_kw=load_kw,
-        pv_kw=pv_kw,
         overlap_kw=overlap_kw,
-        battery=entry.battery,
         bargaining_power=entry.bargaining_power,
         diesel=entry.diesel,
-        wind_kw=None if entry.wind is None else generation_kw(entry.wind, inputs, f"{key}.wind"),
         devices=tuple(devices),
     )
+
+
+def asset_data(entry: AssetEntry, inputs: Inputs, finance: Finance) -> SiteData:
+    data = equipped(entry.name, entry, inputs, finance, f"assets.{entry.name}")
+    return replace(data, purchases=given_equipment(entry, finance))
 
 
 class BargainingStudy(BargainingModel):
     """The game, and then any comparisons, in further steps that are no rounds."""
 
     def __init__(self, scenario: BargainingScenario, inputs: Inputs, options: ModelOptions) -> None:
-        asked = scenario.bargaining
+        asked, finance = scenario.bargaining, scenario.finance
+        tariffs = {asset.name: asset.tariff for asset in scenario.assets}
         super().__init__(
-            environment_of(inputs, scenario.grid, scenario.sharing, scenario.sites),
-            [site_data(entry, inputs) for entry in scenario.sites],
+            environment_of(inputs, scenario.grid, scenario.sharing, scenario.sites, tariffs),
+            [site_data(entry, inputs, finance) for entry in scenario.sites],
             tolerance=asked.tolerance,
             max_rounds=asked.max_rounds,
             settlement=options.split_rule or asked.settlement,
@@ -63,6 +73,7 @@ class BargainingStudy(BargainingModel):
             trace=options.trace,
             exact_up_to_sites=asked.exact_up_to_sites,
             sampled_orders=asked.sampled_orders,
+            assets=[asset_data(entry, inputs, finance) for entry in scenario.assets],
         )
         finest, minutes = inputs.finest_minutes("sites."), scenario.time.step_minutes
         if (
@@ -76,7 +87,9 @@ class BargainingStudy(BargainingModel):
                 f"{minutes}, so the peaks are lower than in the data.{cure}"
             )
         self._comparisons = Comparisons(scenario, self)
+        self._with_curves = asked.size_curves
         self.compared = Compared({}, {}, {}, [])
+        self.investment = Compared({}, {}, {}, [])
 
     def _conclude(self) -> None:
         super()._conclude()
@@ -84,15 +97,19 @@ class BargainingStudy(BargainingModel):
 
     def _compare(self) -> Iterator[str]:
         self.compared = yield from self._comparisons.work_out()
-        self.notes += self.compared.notes
+        self.investment = yield from weigh_investment(self, self._with_curves)
+        self.notes += [*self.investment.notes, *self.compared.notes]
 
 
 def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:
-    deal, compared = deal_findings(scenario, model), model.compared
-    players = deal.tables["players.csv"].assign(**compared.player_columns)
-    return Findings(
-        deal.figures | compared.figures, deal.tables | compared.tables | {"players.csv": players}
-    )
+    findings = deal_findings(scenario, model)
+    for more in (model.investment, model.compared):
+        players = findings.tables["players.csv"].assign(**more.player_columns)
+        tables = findings.tables | more.tables | {"players.csv": players}
+        findings = Findings(findings.figures | more.figures, tables)
+    if (sizes := findings.tables.get("sizes.csv")) is None:
+        return findings
+    return replace(findings, built=as_built(scenario, sizes, findings.figures["agreed"]))
 
 
 KEY_FIGURES = ("money_saving", "joint_cost", "alone_cost", "transfer_kwh")

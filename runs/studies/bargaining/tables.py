@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ....environment.accounting.exchange import transfers_kwh
-from ....environment.devices.pv import PvArray
 from ....environment.finance import Finance
 from ....negotiation import BargainingModel
 from ....negotiation.bargaining.outcome import BargainingOutcome, play_out
@@ -18,6 +17,7 @@ from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ..study import Findings
 from .bill_tables import bills_table, costs_table, saving_parts
+from .equipment import given_equipment
 from .group_table import group_net_kw, group_table, peak_figures
 from .schema import BargainingScenario, SiteEntry
 
@@ -48,7 +48,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     spared_kwh = total["alone_unserved_kwh"] - total["unserved_kwh"]
     costs, unmanaged = costs_table(outcome), play_unmanaged(model.sites)
     players.insert(len(players.columns), "unmanaged_cost", unmanaged.cost)
-    kinds = dict.fromkeys(one.name for site in model.sites for one in site.premises.devices)
+    kinds = dict.fromkeys(one.name for site in model.sites for one in site.premises.flexible_loads)
     for kind in ("wind", *kinds) if "wind_kw" in hourly else ():
         players[f"{kind}_kwh"] = clock.totals(hourly[f"{kind}_kw"])
     net_kw = group_net_kw(model.sites, outcome, unmanaged.group_kw)
@@ -81,12 +81,16 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     traded_kwh = transfers_kwh(hourly["sold_kw"], hourly["bought_kw"], clock)
     transfers = transfers_table(names, traded_kwh, total["load_kwh"], model.settlement.prices)
     tables = {
-        "players.csv": players,
+        "players.csv": players[: len(model.members)],
         "transfers.csv": transfers,
         "hours.parquet": hours_table(clock, names, hourly),
         "ledger.csv": outcome.ledger.to_frame(),
         "costs.csv": costs,
     }
+    if scenario.assets:
+        energies = [column for column in players.columns if column.endswith("_kwh")]
+        assets = players[["name", *energies, "battery_health"]][len(model.members) :]
+        tables["assets.csv"] = assets.drop(columns="alone_unserved_kwh").reset_index(drop=True)
     if clock.day_weights is None:
         tables["bills.csv"] = bills_table(outcome, clock, names)
     if kinds:
@@ -111,8 +115,8 @@ def transfers_table(
 
 
 def fixed_costs(scenario: BargainingScenario, model: BargainingModel) -> Floats:
-    yearly = np.array([yearly_cost(site, scenario.finance) for site in scenario.sites])
-    return model.environment.clock.years * yearly
+    yearly = [yearly_cost(site, scenario.finance) for site in scenario.sites]
+    return model.environment.clock.years * np.array(yearly + [0.0] * len(scenario.assets))
 
 
 def mode_rows(model: BargainingModel, fixed_cost: float) -> list[dict[str, Any]]:
@@ -177,10 +181,14 @@ def _solver_gaps(model: BargainingModel, outcome: BargainingOutcome) -> dict[str
 
 def _battery_health(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
     discharged_kwh = model.environment.clock.totals(outcome.flows["discharge_kw"])
-    return [
-        site.battery.state_of_health(kwh) if site.battery.capacity_kwh else np.nan
-        for site, kwh in zip(model.sites, discharged_kwh, strict=True)
-    ]
+    health = []
+    for site, purchases, kwh in zip(model.sites, outcome.purchases, discharged_kwh, strict=True):
+        battery, built = site.battery, {one.kind: one.size for one in purchases}
+        for device in site.premises.sized.values():
+            if device.name == "battery":
+                battery = device.choice.battery(built.get("battery", 0.0))
+        health.append(battery.state_of_health(kwh) if battery.capacity_kwh else np.nan)
+    return health
 
 
 def _fuel_litres(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
@@ -191,5 +199,6 @@ def _fuel_litres(model: BargainingModel, outcome: BargainingOutcome) -> list[flo
 
 
 def yearly_cost(site: SiteEntry, finance: Finance) -> float:
-    pv_cost = site.pv.yearly_cost(finance) if isinstance(site.pv, PvArray) else 0.0
-    return pv_cost + sum(one.yearly_cost(finance) for one in (site.battery, site.diesel) if one)
+    """Of its equipment of a given size."""
+    given = sum(size * costs.yearly for _, size, costs in given_equipment(site, finance))
+    return given + (site.diesel.yearly_cost(finance) if site.diesel else 0.0)

@@ -1,6 +1,6 @@
 """The tables of a scenario that say what meters cost, and the environment that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Protocol, Self
 
@@ -91,7 +91,11 @@ class Member(Protocol):
 
 
 def environment_of(
-    inputs: Inputs, table: MeteredGridTable, sharing: SharingTable | None, members: Sequence[Member]
+    inputs: Inputs,
+    table: MeteredGridTable,
+    sharing: SharingTable | None,
+    members: Sequence[Member],
+    assets: Mapping[str, SiteTariff | None],
 ) -> Environment:
     if sharing:
         # An own meter takes any amount, so nothing is shed however dear a kWh is.
@@ -106,27 +110,36 @@ def environment_of(
         per_kwh = inputs.hourly(sharing.charge or 0.0, "sharing.charge")
     else:
         per_kwh = inputs.hourly(sharing.reward, "sharing.reward")
-    meters = {str(one.name): _meter(one, inputs, grid, sharing, per_kwh) for one in members}
+    terms = inputs, grid, sharing, per_kwh
+    meters = {str(one.name): _meter(one.tariff, f"sites.{one.name}", *terms) for one in members}
+    for name, tariff in assets.items():
+        meters[name] = replace(_meter(tariff, f"assets.{name}", *terms), member_fee=0.0)
+    shares = _key_shares(members, sharing.key) | dict.fromkeys(assets, 0.0)
     price = (
         None if isinstance(sharing.price, str) else inputs.hourly(sharing.price, "sharing.price")
     )
     return replace(
         environment,
         grid=grid,
-        sharing=Sharing(meters, sharing.key, _key_shares(members, sharing.key), price),
+        sharing=Sharing(meters, sharing.key, shares, price),
     )
 
 
 def _meter(
-    member: Member, inputs: Inputs, grid: Grid, sharing: SharingTable, per_kwh: Floats
+    given: SiteTariff | None,
+    owner: str,
+    inputs: Inputs,
+    grid: Grid,
+    sharing: SharingTable,
+    per_kwh: Floats,
 ) -> Meter:
-    tariff, key = member.tariff or SiteTariff(), f"sites.{member.name}.tariff"
+    tariff, key = given or SiteTariff(), f"{owner}.tariff"
 
     def own(name: str, usual: Floats) -> Floats:
         series = getattr(tariff, name)
         return usual if series is None else inputs.hourly(series, f"{key}.{name}")
 
-    if member.tariff:
+    if given:
         grid = replace(
             grid,
             import_price=own("import_price", grid.import_price),

@@ -1,5 +1,7 @@
 """What splits and searches are called in tables and plots."""
 
+import pandas as pd
+
 from ...results.result import Result
 
 CASE_TITLES = {
@@ -33,6 +35,14 @@ _RULE_WORDS = {
     "market": "Each member pays what its energy is worth to the group in each step (the market "
     "split).",
 }
+
+
+def with_assets(result: Result) -> pd.DataFrame:
+    """The members, and after them any assets, which have energies but no costs."""
+    assets = result.tables.get("assets.csv")
+    return (
+        result.players if assets is None else pd.concat([result.players, assets], ignore_index=True)
+    )
 
 
 def device_title(name: str) -> str:

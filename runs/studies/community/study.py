@@ -31,7 +31,7 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
         inputs.environment(scenario.grid),
         scenario.operation,
         scenario.history_days,
-        sites=[site_data(entry, inputs) for entry in scenario.sites],
+        sites=[site_data(entry, inputs, scenario.finance) for entry in scenario.sites],
         users=[user_data(entry, inputs) for entry in scenario.users],
         tariff=tariff_of(scenario.tariff, inputs) if scenario.tariff else None,
         operator=operator_data(scenario.operator, inputs),

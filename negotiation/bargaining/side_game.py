@@ -1,0 +1,45 @@
+"""Price rounds that are played apart from a model's own, and leave no trace."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+from ...agents import Site
+from ...agents.bargaining.operator import OPERATOR, coordinator_for
+from ...agents.bargaining.site_group import SiteGroup
+from ...agents.messages import Bundle
+from ...environment import Environment
+from ..core.post import Post
+from .certificates import certificate_for
+from .rounds import Rounds, Standing
+
+
+class SideGame:
+    """Its `sites` are stand-ins, which keeps their plans apart from those of the model's game.
+
+    Attributes:
+        coordinator: Holds the best plans so far.
+        floor: The gap in money that is always allowed.
+    """
+
+    def __init__(self, environment: Environment, sites: Sequence[Site], max_rounds: int) -> None:
+        introductions = Bundle.of([site.introduce(OPERATOR) for site in sites])
+        self.coordinator = coordinator = coordinator_for(OPERATOR, environment, introductions)
+        coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
+        certificate, self._aim = certificate_for(environment, sites), 0.0
+        self._rounds = Rounds(Post("off"), coordinator, sites, certificate, lambda: self._aim)
+        self.floor, self.rounds_left = certificate.floor, max_rounds
+
+    def play(self, aim: float) -> Standing:
+        """Go on until the gap is at most `aim`, in money, or has stopped closing."""
+        self._aim = aim
+        self.rounds_left -= sum(1 for _ in islice(self._rounds.close_gap(), self.rounds_left))
+        return self._rounds.standing("closed")
+
+
+def own_environment(site: Site) -> Environment:
+    """What a site has when it is alone: its own tariff, and its share of any limit."""
+    grid = site.premises.grid
+    if grid.limit_kw is not None:
+        grid = replace(grid, limit_kw=grid.limit_kw * site.connection_share)
+    return replace(site.environment, grid=grid, sharing=None)
