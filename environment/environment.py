@@ -1,11 +1,12 @@
 """What every agent may know."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..solvers.arrays import Bools, Floats, read_only
+from ..solvers.arrays import Bools, Floats, Ints, read_only
 from .clock import Clock
 from .errors import InputError
 from .tariffs.grid import Grid
@@ -36,7 +37,7 @@ class Environment:
                 raise InputError(f"the grid's {name} needs {self.clock.steps} finite values.")
         if self.sharing and not all(meter.grid.is_ample for meter in self.sharing.meters.values()):
             raise InputError("own meters need a connection both ways, without a limit.")
-        if self.clock.day_weights and any(one.billed_peaks for one in self._grids()):
+        if self.clock.day_weights and any(one.billed_peaks for one in self.grids):
             raise InputError(
                 "peak_charge: cannot be used with time.day_weights, because typical days have no "
                 "highest step of a month. Simulate real days."
@@ -56,18 +57,46 @@ class Environment:
             steps = steps | (charge.on(self.clock)[1] & (charge.direction == "both"))
         return steps
 
-    def _grids(self) -> list[Grid]:
+    @property
+    def grids(self) -> list[Grid]:
+        """The tariff of each meter."""
         return (
             [meter.grid for meter in self.sharing.meters.values()] if self.sharing else [self.grid]
         )
 
     def during(self, hours: slice) -> "Environment":
-        """The clock and the grid for some of the steps, each counted once."""
-        grid = self.grid
-        grid = replace(
-            grid, import_price=grid.import_price[hours], export_price=grid.export_price[hours]
-        )
-        return Environment(self.clock.during(hours), grid)
+        """The clock and the tariffs for some of the steps, each counted once."""
+        return self.priced_as(hours, self.clock.during(hours))
+
+    def priced_as(self, steps: slice | Ints, clock: Clock) -> "Environment":
+        """On that clock, with the prices of those steps."""
+
+        def taken(grid: Grid) -> Grid:
+            return replace(
+                grid, import_price=grid.import_price[steps], export_price=grid.export_price[steps]
+            )
+
+        if (sharing := self.sharing) is not None:
+            meters = {
+                name: replace(
+                    one,
+                    grid=taken(one.grid),
+                    bought_price=one.bought_price[steps],
+                    sold_price=one.sold_price[steps],
+                )
+                for name, one in sharing.meters.items()
+            }
+            price = None if sharing.price is None else sharing.price[steps]
+            sharing = replace(sharing, meters=meters, price=price)
+        return Environment(clock, taken(self.grid), sharing=sharing)
+
+    def with_grids(self, grids: Sequence[Grid]) -> "Environment":
+        """With those in place of `grids`."""
+        if (sharing := self.sharing) is None:
+            return replace(self, grid=grids[0])
+        pairs = zip(sharing.meters.items(), grids, strict=True)
+        meters = {name: replace(meter, grid=grid) for (name, meter), grid in pairs}
+        return replace(self, sharing=replace(sharing, meters=meters))
 
     def hourly_kw(self, values: ArrayLike, label: str) -> Floats:
         """A number or a value per step, as a read-only load or output in kW of shape `(steps,)`.

@@ -39,10 +39,16 @@ def quantile_forecasts(
 def _trailing_quantiles(errors: Floats, counts: Ints, levels: Sequence[float]) -> Floats:
     """By level and count: the quantile of the latest among the first `count` errors."""
     places = counts[:, np.newaxis] - 1 - np.arange(REMEMBERED_ERRORS)
-    ordered = np.sort(np.append(errors, np.nan)[np.maximum(places, -1)], axis=1)
-    sizes, rows = np.clip(counts, 1, REMEMBERED_ERRORS), np.arange(len(counts))
+    return error_quantiles(np.append(errors, np.nan)[np.maximum(places, -1)], levels)
+
+
+def error_quantiles(errors: Floats, levels: Sequence[float]) -> Floats:
+    """From past errors, (..., errors) with NaN for none, to (levels, ...); 0 where none is known."""
+    ordered, sizes = np.sort(errors, axis=-1), np.maximum((~np.isnan(errors)).sum(axis=-1), 1)
     # A new error falls below the k-th smallest of n with the chance k / (n + 1).
-    ranks = np.clip(np.outer(levels, sizes + 1) - 1, 0, sizes - 1)
-    below = ordered[rows, np.floor(ranks).astype(np.int64)]
-    above = ordered[rows, np.ceil(ranks).astype(np.int64)]
+    ranks = np.clip(np.multiply.outer(levels, sizes + 1) - 1, 0, sizes - 1)
+    below, above = (
+        np.take_along_axis(ordered[None], rank.astype(np.int64)[..., None], -1)[..., 0]
+        for rank in (np.floor(ranks), np.ceil(ranks))
+    )
     return np.nan_to_num(below + (ranks % 1) * (above - below))

@@ -88,8 +88,14 @@ class Site(Participant):
 
         `load_kw` and `pv_kw` are what is expected in them, and `stored_kwh` is held at their start.
         """
+        # Its other series and its devices were for the steps that it turns away from.
+        dropped = (
+            {"wind_kw": None, "overlap_kw": None, "devices": ()}
+            if hasattr(self, "premises")
+            else {}
+        )
         self.environment, self._introduced = environment, False
-        self._take_data(stored_kwh, load_kw=load_kw, pv_kw=pv_kw)
+        self._take_data(stored_kwh, load_kw=load_kw, pv_kw=pv_kw, **dropped)
 
     @property
     def load_kw(self) -> Floats:

@@ -1,7 +1,7 @@
-"""Playing steps as they come: batteries follow their plans, and the rest takes up the errors."""
+"""Metering steps as they come: batteries do what is asked of them, and the rest makes up for it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,16 +14,31 @@ from ..devices.diesel import Diesel, commitment_problem
 from ..devices.storage import storage_columns
 from ..environment import Environment
 from ..tariffs.costs import Costs
+from ..tariffs.grid import Grid
 from .exchange import Diesels, Exchange, pool
+from .meters import costs_by_site, exchange_of, under_key
 
 
 @dataclass(frozen=True)
 class Equipment:
-    """What one party has behind its meter, as the steps begin."""
+    """What one party has behind its meter, as the steps begin.
+
+    Attributes:
+        name: Says which meter is its own, where each has one.
+        grid: Its tariff when alone. Default: the group's.
+        share: Its part of a limited connection when alone.
+        keeps_plan: Whether its battery follows a rule of its own, and so never reacts.
+        investment: What its equipment costs per hour, where that counts.
+    """
 
     battery: Battery
     stored_kwh: float
     diesel: Diesel | None = None
+    name: str = ""
+    grid: Grid | None = None
+    share: float = 1.0
+    keeps_plan: bool = False
+    investment: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,13 @@ class PlayedSteps:
     stored_kwh: Floats
     exchange: Exchange
     costs: Costs
+
+    @classmethod
+    def joined(cls, several: Sequence["PlayedSteps"]) -> "PlayedSteps":
+        *series, exchanges, costs = zip(*(vars(one).values() for one in several), strict=True)
+        load_kw, output_kw, battery_kw, stored_kwh = map(np.vstack, series)
+        items = Costs._make(map(np.vstack, zip(*costs, strict=True)))
+        return cls(load_kw, output_kw, battery_kw, stored_kwh, Exchange.joined(exchanges), items)
 
     @property
     def net_kw(self) -> Floats:
@@ -59,10 +81,13 @@ def play_steps(
     output_kw: Floats,
     planned_battery_kw: Floats,
     connection_share: float = 1.0,
+    curtailed_kw: Floats | None = None,
+    overlap_kw: Floats | None = None,
 ) -> PlayedSteps:
     """Balance each step at least cost around the batteries. Arrays have a row per party.
 
     Diesel units start and stop by the step. Charging is cut before any load is lost.
+    `curtailed_kw` is heeded where a meter's bill depends on who curtails, or on a peak of exports.
     """
     grid, clock = environment.grid, environment.clock
     devices = [
@@ -78,15 +103,38 @@ def play_steps(
     battery_kw, levels = follow_plans(fleet, planned_battery_kw, spare_kw, all_load_kw + export_kw)
 
     net_kw, diesels = load_kw - output_kw + battery_kw, None
-    curtailable_kw, wear = output_kw.copy(), np.zeros(net_kw.shape)
+    curtailable_kw, wear = (
+        output_kw.copy(),
+        np.outer([own.investment for own in equipment], np.ones(clock.steps)),
+    )
     for row, (device, power_kw) in enumerate(zip(devices, battery_kw, strict=True)):
         curtailable_kw[row] = device.free_pv_kw(power_kw, output_kw[row])
         if (rate := device.wear(power_kw)) is not None:
-            wear[row] = rate
+            wear[row] += rate
+    cut_kw = np.zeros(net_kw.shape)
+    if environment.sharing or any(one.direction == "both" for one in grid.billed_peaks):
+        if curtailed_kw is None:
+            grids = [environment.grid_of(own.name) for own in equipment]
+            curtailed_kw = -net_kw * [one.planning_export_price < 0 for one in grids]
+        cut_kw = np.clip(curtailed_kw, 0.0, curtailable_kw)
+        net_kw, curtailable_kw = net_kw + cut_kw, curtailable_kw - cut_kw
     if len(owners):
         curve = grid.supply_curve(curtailable_kw.sum(axis=0), all_load_kw, connection_share)
         problem = commitment_problem(generators, curve, net_kw.sum(axis=0), clock)
         diesels = Diesels(generators, owners, problem.cheapest_running())
-    exchange = pool(grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
-    costs = exchange.costs(grid, clock, wear, per="step")
-    return PlayedSteps(load_kw, output_kw, battery_kw, levels * clock.step_hours, exchange, costs)
+    if sharing := environment.sharing:
+        names = [own.name for own in equipment]
+        flows = under_key(
+            sharing, names, exchange_of(environment, names, net_kw).with_overlap(overlap_kw)
+        )
+        costs = costs_by_site(environment, names, flows, per="step")._replace(
+            wear=clock.amounts(wear)
+        )
+    else:
+        flows = pool(grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
+        flows = flows.with_overlap(overlap_kw)
+        costs = flows.costs(grid, clock, wear, per="step")
+    flows = replace(flows, curtailed_kw=flows.curtailed_kw + cut_kw)
+    if overlap_kw is not None:
+        load_kw, output_kw = load_kw + overlap_kw, output_kw + overlap_kw
+    return PlayedSteps(load_kw, output_kw, battery_kw, levels * clock.step_hours, flows, costs)

@@ -1,11 +1,13 @@
 """A car at its charger, from its charging sessions."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...solvers.arrays import Floats
 from ...solvers.storage.fleet import Tank
+from ...solvers.storage.tanks import started
 from ..clock import Clock
 from ..errors import InputError
 from .tank import TankDevice
@@ -20,11 +22,37 @@ class Sessions(NamedTuple):
     """Measured at the meter."""
 
 
-def car_device(clock: Clock, power_kw: float, sessions: Sessions) -> TankDevice:
+@dataclass(frozen=True, kw_only=True)
+class Car(TankDevice):
     """Its tank is what the present session has had so far, and is emptied when it leaves.
 
     In a step it draws at most `power_kw` times the part of the step for which it is plugged in.
     """
+
+    power_kw: float
+    sessions: Sessions
+    step_hours: float
+
+    def arriving(self, steps: slice) -> list[int]:
+        """Those of the steps in which it is plugged in anew."""
+        at = np.unique(self.sessions.arrive // self.step_hours)
+        return at[(at >= steps.start) & (at < steps.stop)].astype(int).tolist()
+
+    def during(self, steps: slice, stored_kwh: float, arrived: slice) -> TankDevice:
+        """Over those steps, with only the sessions that begin in the steps `arrived`."""
+        at, hours = self.sessions.arrive // self.step_hours, self.step_hours
+        own = (at >= arrived.start) & (at < min(arrived.stop, steps.stop))
+        own &= self.sessions.leave > steps.start * hours
+        sessions = Sessions(*(values[own] for values in self.sessions))
+        tank = _tank(
+            np.linspace(hours * steps.start, hours * steps.stop, steps.stop - steps.start + 1),
+            self.power_kw,
+            sessions,
+        )
+        return TankDevice("car", started(tank, stored_kwh), is_eager=True)
+
+
+def car_device(clock: Clock, power_kw: float, sessions: Sessions) -> Car:
     if clock.day_weights is not None:
         raise InputError(
             "cars cannot be used with time.day_weights, because a session runs from one real day "
@@ -37,19 +65,27 @@ def car_device(clock: Clock, power_kw: float, sessions: Sessions) -> TankDevice:
         raise InputError(
             "a car's sessions must lie in the run, in order, and be long enough for their energy."
         )
-    edges = clock.step_hours * np.arange(clock.steps + 1)
-    plugged = np.concatenate([[0.0], np.cumsum(np.diff(times) * (np.arange(len(times) - 1) % 2))])
-    limit_kw = power_kw * np.diff(np.interp(edges, times, plugged)).clip(0.0) / clock.step_hours
-    draw_kwh, low_kwh, high_kwh = np.zeros((3, clock.steps))
-    for start, end, kwh in zip(arrive, leave, energy_kwh, strict=True):
+    sessions, edges = (
+        Sessions(arrive, leave, energy_kwh),
+        clock.step_hours * np.arange(clock.steps + 1),
+    )
+    tank = _tank(edges, power_kw, sessions)
+    return Car("car", tank, True, power_kw=power_kw, sessions=sessions, step_hours=clock.step_hours)
+
+
+def _tank(edges: Floats, power_kw: float, sessions: Sessions) -> Tank:
+    """Over the steps between those times. A session may begin before them, or end after them."""
+    hours, steps = edges[1] - edges[0], len(edges) - 1
+    limit_kw, draw_kwh, low_kwh, high_kwh = np.zeros((4, steps))
+    for start, end, kwh in zip(*sessions, strict=True):
+        first = max(int((start - edges[0]) / hours), 0)
         last = max(int(np.searchsorted(edges, end)) - 1, 0)
-        during = slice(int(start / clock.step_hours), last)
-        draw_kwh[last] += kwh
-        high_kwh[during] = np.minimum(power_kw * (edges[1:][during] - start), kwh)
-        low_kwh[during] = np.clip(kwh - power_kw * (end - edges[1:][during]), 0.0, high_kwh[during])
-    gain_kwh = np.full(clock.steps, clock.step_hours)
-    return TankDevice(
-        "car",
-        Tank(limit_kw, gain_kwh, draw_kwh, low_kwh, high_kwh, 1.0, clock.period_bounds),
-        is_eager=True,
+        during, ends = slice(first, last), edges[1:][first:last]
+        plugged = np.diff(edges[first : last + 2].clip(start, end))
+        limit_kw[first : last + 1] += power_kw * plugged / hours
+        draw_kwh[last : last + 1] += kwh
+        high_kwh[during] = np.minimum(power_kw * (ends - start), kwh)
+        low_kwh[during] = np.clip(kwh - power_kw * (end - ends), 0.0, high_kwh[during])
+    return Tank(
+        limit_kw, np.full(steps, hours), draw_kwh, low_kwh, high_kwh, 1.0, np.array([0, steps])
     )

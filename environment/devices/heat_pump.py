@@ -1,12 +1,13 @@
 """A heat pump with a store of heat: a water tank, or the building's own mass."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...solvers.arrays import Floats
 from ...solvers.storage.fleet import Tank
-from ...solvers.storage.tanks import levels_kwh, needed_kwh, powers_for
+from ...solvers.storage.tanks import levels_kwh, met_draws_kwh, needed_kwh, powers_for, started
 from ..clock import Clock
 from ..errors import InputError
 from .tank import TankDevice
@@ -22,6 +23,26 @@ def air_source_cop(outdoor_c: Floats) -> Floats:
     return 0.85 * (6.08 - 0.0941 * lift + 0.000464 * lift**2)
 
 
+@dataclass(frozen=True, kw_only=True)
+class HeatPump(TankDevice):
+    heat_kw: Floats
+    cop: Floats
+    step_hours: float
+
+    def serving(self, heat_kw: Floats, cop: Floats, stored_kwh: float) -> TankDevice:
+        """The pump over other steps, with its store as it is."""
+        ones, hours, own = np.ones(len(heat_kw)), self.step_hours, self.tank
+        series = own.limit_kw[0] * ones, hours * np.maximum(cop, 0.1), hours * heat_kw
+        tank = Tank(*series, 0 * ones, own.high_kwh[0] * ones, own.keep, np.array([0, len(ones)]))
+        return TankDevice(self.kind, started(tank, stored_kwh), False, self.level_column)
+
+    def planned_for(self, heat_kw: Floats, cop: Floats, stored_kwh: float) -> TankDevice:
+        """The same, without any of the heat that it could not make in time."""
+        device = self.serving(heat_kw, cop, stored_kwh)
+        tank = device.tank._replace(draw_kwh=met_draws_kwh(device.tank))
+        return replace(device, tank=_with_reserve(tank))
+
+
 def heat_pump_device(
     clock: Clock,
     heat_kw: Floats,
@@ -29,7 +50,7 @@ def heat_pump_device(
     power_kw: float,
     storage_kwh: float,
     loss_per_hour: float,
-) -> TankDevice:
+) -> HeatPump:
     """Over a step of `h` hours, from empty and within `storage_kwh`,
 
         stored' = (1 - loss_per_hour)^h * stored + h * (cop * power - heat_kw)
@@ -64,9 +85,14 @@ def heat_pump_device(
             f"a power_kw of {power_kw:g} cannot meet the heat demand at {_when(clock, step)} "
             f"(step {step}). With this storage_kwh, {math.ceil(100 * enough) / 100:g} would do."
         )
-    low_kwh = np.minimum(np.roll(needed_kwh(tank), -1), storage_kwh)
-    low_kwh[clock.period_bounds[1:] - 1] = 0.0
-    return TankDevice("heat_pump", tank._replace(low_kwh=low_kwh), False, "heat_stored_kwh")
+    terms = "heat_pump", _with_reserve(tank), False, "heat_stored_kwh"
+    return HeatPump(*terms, heat_kw=heat_kw, cop=cop, step_hours=hours)
+
+
+def _with_reserve(tank: Tank) -> Tank:
+    low_kwh = np.minimum(np.roll(needed_kwh(tank), -1), tank.high_kwh)
+    low_kwh[tank.period_bounds[1:] - 1] = 0.0
+    return tank._replace(low_kwh=low_kwh)
 
 
 def _first_shortage(tank: Tank) -> int | None:

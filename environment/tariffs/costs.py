@@ -115,7 +115,8 @@ def peak_costs(
             totals_kw[0][steps] == power_kw[steps], draws_kw[:, steps], feeds_kw[:, steps]
         )
         parts = shares_of(np.where(power_kw[steps] > 0, parts, 1.0))
-        rates[:, steps] += parts * price * np.maximum(power_kw[steps], charge.least_kw)
+        billed_kw = np.maximum(power_kw[steps], charge.floors_kw) - charge.paid_kw
+        rates[:, steps] += parts * price * billed_kw
     return rates.reshape(draw_kw.shape) / clock.step_hours
 
 

@@ -46,7 +46,50 @@ class PeakCharge(Settings):
         peaks_kw = np.maximum.reduceat(
             self.power_kw(clock, draw_kw, feed_kw), self.on(clock)[0][:-1]
         )
-        return np.maximum(peaks_kw, self.least_kw)
+        return np.maximum(peaks_kw, self.floors_kw)
+
+    @property
+    def floors_kw(self) -> Floats | float:
+        """The least that each period is billed at."""
+        return self.least_kw
+
+    @property
+    def paid_kw(self) -> Floats | float:
+        """What has been billed for each period already."""
+        return 0.0
+
+    def during(self, clock: Clock, steps: slice, billed_kw: float, for_plans: bool) -> "PeakCharge":
+        """The charge on some of a clock's days, after `billed_kw` on the day before them.
+
+        A plan bears its days' part of what is left of each period, because the later days would
+        have to keep to its peak as well.
+        """
+        bounds, _, prices = self.on(clock)
+        first, stop = np.searchsorted(bounds, [steps.start + 1, steps.stop])
+        starts, ends = bounds[first - 1 : stop].clip(steps.start), bounds[first : stop + 1]
+        parts = (ends.clip(max=steps.stop) - starts) / (ends - starts) if for_plans else 1.0
+        return _OngoingPeak.model_construct(
+            **dict(self),
+            prices=tuple(prices[first - 1 : stop] * parts),
+            billed=billed_kw * (steps.start > bounds[first - 1]),
+        )
+
+
+class _OngoingPeak(PeakCharge):
+    prices: tuple[float, ...]
+    billed: float
+
+    def on(self, clock: Clock) -> tuple[Ints, Bools, Floats]:
+        bounds, window, _ = _laid_out(self, clock)
+        return bounds, window, np.array(self.prices)
+
+    @property
+    def floors_kw(self) -> Floats:
+        return np.maximum(self.paid_kw, self.least_kw)
+
+    @property
+    def paid_kw(self) -> Floats:
+        return np.array([self.billed, *[0.0] * (len(self.prices) - 1)])
 
 
 @lru_cache(maxsize=64)
@@ -75,5 +118,6 @@ def peaks_of(
             sure_kw = np.maximum([lowest_kw[meter], -highest_kw[meter]], 0.0) + overlap
             bounds, window, price = charge.on(clock)
             terms = price / clock.step_hours, charge.billed_kw(clock, *sure_kw), overlap
-            peaks.append(Peak(meter, bounds, window, *terms, charge.direction == "both"))
+            paid = float((terms[0] * charge.paid_kw).sum())
+            peaks.append(Peak(meter, bounds, window, *terms, charge.direction == "both", paid))
     return peaks

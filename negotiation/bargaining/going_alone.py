@@ -11,6 +11,11 @@ from .side_game import SideGame, own_environment
 _FIRST_AIM = 2e4
 
 
+def needs_own_rounds(site: Site) -> bool:
+    premises = site.premises
+    return bool((premises.grid.billed_peaks or premises.devices) and premises.reach_kw)
+
+
 class GoingAlone:
     """Each site that needs it plays the price rounds against its own meter, in private."""
 
@@ -18,9 +23,7 @@ class GoingAlone:
         self._games = [
             _OwnGame(site, max_rounds)
             for site in sites
-            if (site.premises.grid.billed_peaks or site.premises.devices)
-            and site.premises.reach_kw
-            and not (site.alone_is_settled or site.is_asset)
+            if needs_own_rounds(site) and not (site.alone_is_settled or site.is_asset)
         ]
 
     @property

@@ -25,7 +25,9 @@ class MeterCertificate(Certificate):
     prices.
     """
 
-    def __init__(self, environment: Environment, sites: Sequence[Site]) -> None:
+    def __init__(
+        self, environment: Environment, sites: Sequence[Site], floor_factor: float = 1.0
+    ) -> None:
         super().__init__(environment, sites)
         lowest_kw, highest_kw = np.array([site.premises.limits_kw for site in sites]).swapaxes(0, 1)
         overlap_kw = overlaps_of([site.premises for site in sites])
@@ -40,7 +42,7 @@ class MeterCertificate(Certificate):
         turnover = self._clock.total(
             (np.abs(meters.true.imports) + np.abs(meters.true.exports)) * reach_kw
         )
-        self.floor = FLOOR * max(turnover, 1.0)
+        self.floor = FLOOR * max(turnover, 1.0) * floor_factor
 
     @property
     def sites_are_apart(self) -> bool:

@@ -15,7 +15,7 @@ from ...agents.messages import Bundle
 from ...solvers.commitment.solve import CommitmentLimits
 from ..core.post import Post
 from .certificate import Certificate
-from .going_alone import GoingAlone
+from .going_alone import GoingAlone, needs_own_rounds
 from .rounds import Rounds, Standing
 
 TOLERANCE = 1e-3
@@ -24,11 +24,16 @@ MAX_ROUNDS = 2000
 
 @dataclass(frozen=True)
 class SchedulingRules:
-    """When the rounds end. `tolerance` is the gap allowed, as a part of the saving."""
+    """When the rounds end. `tolerance` is the gap allowed, as a part of the saving.
+
+    Without `proves_alone`, the plans for going alone are only a start, and get no rounds of their
+    own.
+    """
 
     tolerance: float = TOLERANCE
     max_rounds: int = MAX_ROUNDS
     limits: CommitmentLimits = CommitmentLimits()  # noqa: RUF009 (it is frozen)
+    proves_alone: bool = True
 
 
 def offered_units(sites: Sequence[Site]) -> list[DieselUnit]:
@@ -54,7 +59,10 @@ def find_schedule(
         offers = Bundle.of([unit.offer(operator.name) for unit in units])
         coordinator.hear_diesel_offers(post.deliver(offers))
     group, requests = SiteGroup(sites), post.deliver(coordinator.ask_to_go_alone())
-    plans, alone = group.plan(requests), GoingAlone(sites, rules.max_rounds)
+    plans, alone = (
+        group.plan(requests),
+        GoingAlone(sites if rules.proves_alone else [], rules.max_rounds),
+    )
     coordinator.hear_alone_plans(post.deliver(group.plan(requests) if alone.improve() else plans))
     del plans
     baseline = _Baseline(sites, certificate.member_fees)
@@ -77,10 +85,11 @@ def find_schedule(
         nonlocal baseline
         if baseline.cost - coordinator.best.cost <= certificate.floor:
             rounds.use_bound(certificate.pooled_bound)
+        is_proven = rules.proves_alone or not any(map(needs_own_rounds, sites))
+        apart = certificate.sites_are_apart and is_proven
+        apart &= not (units or certificate.trusted_sites or baseline.has_assets)
         while True:
-            if apart := certificate.sites_are_apart and not (
-                units or certificate.trusted_sites or baseline.has_assets
-            ):
+            if apart:
                 rounds.know_bound(baseline.bound)
             yield rounds.end_round("alone")
             if units:

@@ -54,19 +54,11 @@ def _self_consumption(site: Site) -> Floats:
     fleet, wanted_kw = site.fleet, -site.premises.rest_kw
     if not site.device.reach_kw:
         return site.device.unmanaged()
-    periods = []
+    ample_kw = np.full(len(wanted_kw), np.inf)
+    (power_kw,), (levels,) = follow_plans(fleet, wanted_kw[None], ample_kw, ample_kw)
     for first, stop in pairwise(fleet.period_bounds):
-        limits_kw = (
-            kw[:, first:stop].copy() for kw in (fleet.charge_limit_kw, fleet.discharge_limit_kw)
-        )
-        own = fleet._replace(charge_limit_kw=next(limits_kw), discharge_limit_kw=next(limits_kw))
-        ample_kw = np.full(stop - first, np.inf)
-        (power_kw,), (levels,) = follow_plans(own, wanted_kw[None, first:stop], ample_kw, ample_kw)
         # Its last discharges are held back by as much as it would be short at the end.
-        out_kw, short_kw = (
-            np.maximum(-power_kw, 0.0),
-            (own.end_kwh - levels[-1]) * own.discharge_efficiency,
-        )
-        later_kw = out_kw.sum() - out_kw.cumsum()
-        periods.append(power_kw + np.clip(short_kw - later_kw, 0.0, out_kw))
-    return np.concatenate(periods)
+        out_kw = np.maximum(-power_kw[first:stop], 0.0)
+        short_kw = (fleet.end_kwh - levels[stop - 1]) * fleet.discharge_efficiency
+        power_kw[first:stop] += np.clip(short_kw - (out_kw.sum() - out_kw.cumsum()), 0.0, out_kw)
+    return power_kw

@@ -6,9 +6,11 @@ from ...agents.bargaining.operator import OPERATOR
 from ...agents.sizing.market import market_during
 from ...agents.sizing.pay import pay_for
 from ...environment.accounting.balance import check_money
-from ...environment.accounting.imbalance import settle_imbalance
+from ...environment.accounting.bills import ASSETS
+from ...environment.accounting.imbalance import settle_imbalance, settle_reaction
 from ...environment.accounting.ledger import GRID, Ledger
 from ...solvers.arrays import Floats, shares_of
+from ..bargaining.billing import asset_parts
 from ..pricing.game import PricingGame
 from .actual_day import ActualDay
 from .day_plan import DayPlan
@@ -25,16 +27,13 @@ class DayAccounts:
     def __init__(self, plan: DayPlan, day: ActualDay) -> None:
         self._plan, self._day, self._parties = plan, day, plan.day.parties
         self._members = members = self._parties.members
-        self._grid, self._clock, self._steps = (
-            plan.day.today.grid,
-            plan.day.today.clock,
-            plan.day.steps,
-        )
+        side = plan.day.together
+        self._grid, self._clock, self._steps = side.today.grid, side.today.clock, side.steps
         self._date, self.ledger = self._clock.days[0], Ledger()
         self.own_cost, self.alone_cost = np.zeros((2, len(members.names)))
         self.discomfort, self.subsidy, self.alone_unserved_kwh = np.zeros((3, len(members.names)))
         self.missing, self.alone_missing = np.zeros((2, len(Missing._fields), len(members.names)))
-        self.alone_stored_kwh = np.zeros(len(self._parties.agents))
+        self.rewards = np.zeros(len(members.names))
         self.imbalance, self.money_error = self._book_parties()
         if members.operator_trades:
             self._book_operator()
@@ -43,6 +42,8 @@ class DayAccounts:
             self.user_price = self._book_users(members.pricing)
         if members.units:
             self._book_units()
+        if members.community.assets:
+            self._book_assets()
         paid = self.ledger.net_payments()
         self.payment = np.array([paid[name] for name in members.names])
 
@@ -54,47 +55,61 @@ class DayAccounts:
         """Returns each member's imbalance charge, and by how much the money fails to balance."""
         plan, played, rows = self._plan, self._day.played, self._members.rows
         errors_kw, costs = self._day.flows["error_kw"], played.costs
-        imbalance = settle_imbalance(plan.planned, played, plan.price, errors_kw, self._clock)
+        names, today = [one.name for one in self._parties.agents], plan.day.together.today
+        imbalance = settle_imbalance(
+            today, names, plan.planned, self._day.kept, plan.price, errors_kw
+        )
+        powers = np.array([one.bargaining_power for one in self._parties.agents])
+        reaction = settle_reaction(self._day.kept, played, errors_kw, imbalance.charges, powers)
+        charges, owners = (
+            imbalance.charges - reaction.refunds,
+            np.r_[rows.sites, rows.operator, rows.stores],
+        )
+        self.rewards[owners] = reaction.rewards
         self.ledger.record_grid_bill(self._date, OPERATOR, costs)
         owed = {
             "energy": plan.payments,
             "unplanned energy": imbalance.unplanned_energy,
             "backup": -imbalance.backup,
+            "reacting": -reaction.rewards,
         }
         for item, amounts in owed.items():
             self._pay(rows.sites, OPERATOR, item, amounts[rows.sites])
         self._pay(rows.sites, GRID, "fuel", costs.fuel[rows.sites].sum(axis=1))
         for others in (rows.sites, rows.users, rows.generators):
-            self._pay(others, OPERATOR, "imbalance", imbalance.charges[others])
-        owners, missing = np.r_[rows.sites, rows.operator, rows.stores], plan.day.missing(played)
+            self._pay(others, OPERATOR, "imbalance", charges[others])
+        missing = plan.day.missing(played)
         self.own_cost[owners] = (costs.lost_load + costs.wear).sum(axis=1) + missing.cost
         self.missing[:, owners] = missing
-        for row in range(len(self._parties.agents)):
-            if row < rows.sites.stop:
-                self.alone_cost[row] = self._alone(row, played.load_kw[row], played.output_kw[row])
-            elif row > rows.sites.stop:
-                self._alone(row, played.load_kw[row], played.output_kw[row])
+        if alone := self._day.alone:
+            own, missing = slice(rows.operator.stop), plan.day.missing(alone, is_alone=True)
+            exists = np.array([not one.is_asset for one in self._parties.agents[own]])
+            self.alone_cost[own] = (alone.costs.total.sum(axis=1) + missing.cost)[own] * exists
+            self.alone_missing[:, own] = np.array(missing)[:, own] * exists
+            self.alone_unserved_kwh[own] = self._clock.totals(alone.exchange.unserved_kw[own])
         # The operator's own part is worked out like any other, so it cannot hide a fault.
-        received = np.concatenate([*owed.values(), imbalance.charges])
-        return imbalance.charges, check_money(f"on {self._date}", received, costs.grid_bill.ravel())
+        received = np.concatenate([*owed.values(), charges])
+        return charges, check_money(f"on {self._date}", received, costs.grid_bill.ravel())
 
-    def _alone(self, row: int, load_kw: Floats, output_kw: Floats) -> float:
-        day, plan_kw = self._plan.day, self._plan.alone_battery_kw[row]
-        alone = day.play_alone(row, day.alone_kwh[row], load_kw, output_kw, plan_kw)
-        (self.alone_stored_kwh[row],) = alone.stored_kwh[:, -1]
-        missing = day.missing_alone(row, alone)
-        if row <= self._parties.supply_row:
-            self.alone_missing[:, [row]] = missing
-            self.alone_unserved_kwh[row] = self._clock.total(alone.columns["unserved_kw"][0])
-        return alone.cost + missing.cost.item()
+    def _book_assets(self) -> None:
+        """Whatever an asset's day has cost it, the members make good."""
+        sites, paid = self._members.sites, self.ledger.net_payments()
+        costs = np.array(
+            [
+                one.is_asset * (paid[one.name] + cost)
+                for one, cost in zip(sites, self.own_cost, strict=False)
+            ]
+        )
+        self._pay(
+            self._members.rows.sites, OPERATOR, ASSETS, asset_parts(sites) * costs.sum() - costs
+        )
 
     def _book_operator(self) -> None:
         actual, row = self._day.actual, self._parties.supply_row
         pv_kw, forecast_kw = actual.supply_kw[0], self._plan.day.expected.supply_kw[0]
         penalty = self._members.operator.penalty_cost(pv_kw, forecast_kw, self._clock)
         self.ledger.record(self._date, OPERATOR, GRID, "forecast penalty", penalty)
-        preferred_kw = (actual.fixed_kw + actual.preferred_kw).sum(axis=0)
-        self.alone_cost[row] = self._alone(row, preferred_kw, pv_kw) + penalty
+        self.alone_cost[row] += penalty
 
     def _book_users(self, pricing: PricingGame) -> Floats:
         """Returns their price. Alone means the reference tariff, with nobody shifting."""
@@ -141,5 +156,7 @@ class DayAccounts:
         hired = slice(self._parties.supply_row + 1, None)
         floors_kwh = [one.min_soc * one.capacity_kwh for one in self._parties.batteries[hired]]
         later_kwh = self._day.played.stored_kwh[hired, :-1]
-        stored_kwh = np.column_stack([self._plan.day.together_kwh[hired], later_kwh])
+        stored_kwh = np.column_stack(
+            [self._plan.day.together.carried.battery_kwh[hired], later_kwh]
+        )
         return np.maximum(stored_kwh - np.reshape(floors_kwh, (-1, 1)), 0.0)

@@ -2,40 +2,93 @@
 
 import numpy as np
 
+from ...agents.reacting.situation import Actions
 from ...environment.accounting.balance import check_energy
 from ...solvers.arrays import Floats, read_only, shares_of
 from ...solvers.demand.water_filling import Loads, cheapest_loads
+from ..core.post import Post
+from ..reacting.game import Reacting
 from .day_plan import DayPlan
 from .forecasts import Profiles
+from .members import Members
 
 FLOWS = (
     *("load_kw", "pv_kw", "wind_kw", "curtailed_kw", "charge_kw", "discharge_kw", "stored_kwh"),
     *("diesel_kw", "import_kw", "export_kw", "bought_kw", "sold_kw", "unserved_kw", "error_kw"),
 )
+DEVICE_FLOWS = "car_kw", "heat_pump_kw", "heat_stored_kwh"
+
+
+def flow_names(members: Members) -> tuple[str, ...]:
+    return FLOWS + DEVICE_FLOWS * bool(members.tanks)
 
 
 class ActualDay:
-    """`flows` holds each of `FLOWS`, with a row per member. `error_kw` is need beyond forecast."""
+    """The day under its control, whose messages go by `post`.
 
-    def __init__(self, plan: DayPlan, actual: Profiles) -> None:
-        day, members = plan.day, plan.day.parties.members
-        self._members, self.actual, hours = members, actual, day.today.clock.steps
+    Attributes:
+        played: The parties' flows and costs together.
+        kept: Those had they kept to the plan, where the errors are to be settled.
+        alone: Those had they gone alone, where that is asked.
+        carried: What is left for the next day, together and alone.
+        flows: Each of `flow_names`, with a row per member. `error_kw` is need beyond the forecast.
+        heater_kwh: The heat that pumps could not make in time, and plain heaters made up for.
+    """
+
+    def __init__(self, plan: DayPlan, actual: Profiles, post: Post) -> None:
+        day, members, side = plan.day, plan.day.parties.members, plan.day.together
+        self._members, self.actual = members, actual
         self.users_kw = self._users_kw(plan.users_kw, day.expected)
-        self.played = day.play(actual, self.users_kw, plan.battery_kw)
+        real = side.actual(actual, self.users_kw)
+        kept = actions = Reacting(day.control, plan.together, side.count, post).act(real)
+        self.kept = self.played = side.meter(real, actions)
+        if day.control != "plan" and not members.costs_only:
+            kept = Reacting("plan", plan.together, side.count).act(real)
+            self.kept = side.meter(real, kept)
+        self.alone, self.carried = None, [side.carried_after(self.played, actions)]
+        if day.alone and plan.alone:
+            own = day.alone.actual(actual, None)
+            own_actions = Reacting(day.control, plan.alone, side.count).act(own)
+            self.alone = day.alone.meter(own, own_actions)
+            self.carried.append(day.alone.carried_after(self.alone, own_actions))
+        excess_kw = [
+            kw - tank.limit_kw for kw, tank in zip(actions.tanks_kw, real.tanks, strict=True)
+        ]
+        self.heater_kwh = side.today.clock.total(np.reshape(excess_kw, (-1, side.count)).clip(0.0))
+
+        names = flow_names(members)
         self.flows = dict(
-            zip(FLOWS, np.zeros((len(FLOWS), len(members.names), hours)), strict=True)
+            zip(names, np.zeros((len(names), len(members.names), side.count)), strict=True)
         )
         errors_kw, rows, expected = self.flows["error_kw"], members.rows, day.expected
         for name, values in self.played.columns.items():
             self.flows[name][np.r_[rows.sites, rows.operator, rows.stores]] = values
+        self._split_sites(actions, side.steps)
         errors_kw[rows.sites] = actual.site_load_kw - expected.site_load_kw
-        errors_kw[rows.sites] -= actual.site_pv_kw - expected.site_pv_kw
+        errors_kw[rows.sites] -= actual.site_output_kw - expected.site_output_kw
+        if members.tanks and not side.foresight:
+            errors_kw[rows.sites] += (kept.devices_kw - plan.actions.devices_kw)[rows.sites]
         if members.operator_trades:
             self._split_supply()
             errors_kw[rows.users] = self.users_kw - plan.users_kw
             short_kw = expected.supply_kw - actual.supply_kw
             errors_kw[rows.operator], errors_kw[rows.generators] = short_kw[0], short_kw[1:]
-        self.energy_error_kw = check_energy(f"on {day.today.clock.days[0]}", self.flows)
+        place = f"on {side.today.clock.days[0]}"
+        self.energy_error_kw = check_energy(place, self.flows, ("car", "heat_pump"))
+
+    def _split_sites(self, actions: Actions, steps: slice) -> None:
+        """Tanks were metered as load, and wind as PV."""
+        flows, members = self.flows, self._members
+        for (row, tank), power_kw, kwh in zip(members.tanks, *actions[-2:], strict=True):
+            flows[f"{tank.name}_kw"][row] += power_kw
+            flows["load_kw"][row] -= power_kw
+            if tank.level_column:
+                flows[tank.level_column][row] = kwh
+        for row, premises in enumerate(members.premises):
+            if premises.wind_kw is not None:
+                output_kw = np.maximum(self.played.output_kw[row], 1e-300)
+                flows["wind_kw"][row] = flows["pv_kw"][row] * premises.wind_kw[steps] / output_kw
+                flows["pv_kw"][row] -= flows["wind_kw"][row]
 
     def _users_kw(self, planned_kw: Floats, expected: Profiles) -> Floats:
         """Users make the shift that they planned, as nearly as their real needs and caps allow."""

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field, Strict
 
 from ...agents import OperatorData, SiteData, UnitData, UserData
+from ...agents.reacting.situation import Control
 from ...agents.sizing.market import ContractMarket
 from ...environment import Environment
 from ...environment.settings import Count, Positive, Settings
@@ -24,6 +25,9 @@ HISTORY_DAYS = 28
 class Operation(Settings):
     """Living day by day: plans are made on forecasts, and bills on what really happens."""
 
+    control: Control = "react"
+    """How stores act within the day: on what their energy is worth, by the plan, or as an inverter.
+    """
     forecaster: str = "garima"
     """Any of garima, carima, persistence, arima, bp, svm, gsae and perfect."""
     effort: Effort = "light"
@@ -59,6 +63,7 @@ class Community:
     operation: Operation
     history_days: int
     sites: Sequence[SiteData] = ()
+    assets: Sequence[SiteData] = ()
     users: Sequence[UserData] = ()
     tariff: Tariff | None = None
     operator: OperatorData = field(default_factory=OperatorData)

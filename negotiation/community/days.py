@@ -5,19 +5,24 @@ import numpy as np
 from ...agents.bargaining.day_messages import DayBill, MeterReading
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.messages import Bundle
+from ...agents.reacting.situation import Actions
+from ...environment.accounting.real_time import PlayedSteps
 from ...solvers.arrays import Floats
 from ..core.games import Game
 from ..core.post import Post
+from ..reacting.game import Reacting
 from .accounts import DayAccounts
-from .actual_day import FLOWS, ActualDay
+from .actual_day import ActualDay
 from .day_plan import Day, DayPlan
-from .forecasts import Forecasts
-from .missing_energy import Ending
+from .forecasts import Forecasts, Profiles
+from .missing_energy import Ending, Missing
 from .parties import Parties
 from .planning import plan_day
 from .records import DayRecord
+from .sides import Carried, Side
 
 ALL_SETTLED = "none"
+_CASES = "together", "alone"
 
 
 class Days:
@@ -32,21 +37,37 @@ class Days:
         self.records: list[DayRecord] = []
         community = self.members.community
         self._played = community.environment.during(slice(community.history.stop, None))
+        self._at_first = Carried.at_first(parties)
 
     def play_day(self) -> Game[DayRecord]:
         """Yield the planning rounds. The round in which the day is closed is left to the caller."""
         community, number, forecasts = self.members.community, len(self.records), self._forecasts
         days = community.environment.clock.day_steps[community.history_days + number :]
         steps, last = days[0], days[: community.operation.plan_days][-1]
-        ahead = forecasts.environment(slice(steps.start, last.stop), steps.stop - steps.start)
-        self.post.day, expected = ahead.clock.days[0], forecasts.expected(number, ahead.clock.steps)
+        window = slice(steps.start, last.stop)
+        ahead = forecasts.environment(window, steps.stop - steps.start)
+        self.post.day, count = ahead.clock.days[0], ahead.clock.steps
+        together, alone = (
+            Side(
+                self.parties,
+                self._carried(case),
+                case == "alone",
+                steps,
+                window,
+                self._played,
+                ahead,
+                forecasts.foresight,
+            )
+            for case in _CASES
+        )
+        expected = forecasts.expected(number, count), forecasts.margins_kw(number, count)
         ending = self._ending() if len(days) == 1 else None
         plan = yield from plan_day(
-            self.post, Day(self.parties, steps, ahead, expected, *self._stored(), ending)
+            self.post, Day(together, alone if self._detailed else None, *expected, ending)
         )
 
         self.post.game = "operation"
-        day = ActualDay(plan, forecasts.actual.during(steps))
+        day = ActualDay(plan, forecasts.actual.during(steps), self.post)
         accounts = DayAccounts(plan, day)
         self._send_readings_and_bills(day, accounts)
         self.records.append(self._record(plan, day, accounts))
@@ -60,12 +81,11 @@ class Days:
         """One of the records' arrays by step, over the days so far."""
         return np.concatenate([record.arrays[name] for record in self.records], axis=-1)
 
-    def _stored(self) -> tuple[Floats, Floats]:
-        if not self.records:
-            initial_kwh = np.array([battery.initial_kwh for battery in self.parties.batteries])
-            return initial_kwh, initial_kwh
-        last = self.records[-1].arrays
-        return last["together_kwh"], last["alone_kwh"]
+    def _carried(self, case: str) -> Carried:
+        last = self.records[-1].arrays if self.records else {}
+        if f"{case}_battery_kwh" not in last:
+            return self._at_first
+        return Carried._make(last[f"{case}_{name}"] for name in Carried._fields)
 
     def _ending(self) -> Ending:
         alone_lost_kwh, own = (
@@ -76,6 +96,54 @@ class Days:
             return Ending(self.parties, self._played, 0.0, alone_lost_kwh)
         alone_lost_kwh[own] = self.total("alone_unserved_kwh")[own]
         return Ending(self.parties, self._played, self.total("unserved_kwh").sum(), alone_lost_kwh)
+
+    def self_consumption(self) -> tuple[float, float]:
+        """What the same days would have cost more under that control, together and alone."""
+        parties, actual, count, costs = self.parties, self.actual, self._played.clock.steps, []
+        nothing = np.zeros((len(parties.agents), count))
+        tanks_kw = np.zeros((len(self.members.tanks), count))
+        at_rest = Actions(nothing, None, [], tanks_kw, tanks_kw)
+        margins_kw, ending = (
+            np.zeros((len(parties.agents) + 2, 1, count)),
+            Ending(parties, self._played, 0.0, nothing[:, 0]),
+        )
+        for users_kw in (self.hourly("users_kw")[None], None):
+            side = self.whole_period(is_alone=users_kw is None)
+            expected, real = (
+                side.expected(actual, users_kw, at_rest, margins_kw, nothing[0]),
+                side.actual(actual, users_kw),
+            )
+            played = side.meter(real, Reacting("self-consumption", expected, count).act(real))
+            if side.is_alone:
+                costs.append(self._members_cost(played, ending.alone(played).cost))
+            else:
+                costs.append(played.cost + ending.together(played).cost.sum())
+        missing = [Missing(*self.total(name)).cost.sum() for name in ("missing", "alone_missing")]
+        together, alone = np.array(costs) - self.total("metered_cost") - missing
+        return float(together), float(alone)
+
+    def whole_period(self, is_alone: bool = False) -> Side:
+        """All the days that are played, as one stretch that is known ahead."""
+        steps = slice(self.members.community.history.stop, self._forecasts.whole.clock.steps)
+        return Side(
+            self.parties, self._at_first, is_alone, steps, steps, self._played, self._played, True
+        )
+
+    @property
+    def actual(self) -> Profiles:
+        """Over the days that are played."""
+        return self._forecasts.actual.during(self.whole_period().steps)
+
+    def _members_cost(self, alone: PlayedSteps | None, more: Floats | float = 0.0) -> float:
+        """Alone there are no assets and no battery units."""
+        counted = [
+            not one.is_asset for one in self.parties.agents[: self.members.rows.operator.stop]
+        ]
+        return (
+            float((alone.costs.total.sum(axis=1) + more)[: len(counted)] @ counted)
+            if alone
+            else 0.0
+        )
 
     def _send_readings_and_bills(self, day: ActualDay, accounts: DayAccounts) -> None:
         others = np.flatnonzero(np.array(self.members.names) != OPERATOR)
@@ -88,10 +156,15 @@ class Days:
         self.post.deliver(Bundle(DayBill, OPERATOR, names, each=bills))
 
     def _record(self, plan: DayPlan, day: ActualDay, accounts: DayAccounts) -> DayRecord:
-        clock, whole = plan.day.today.clock, self._played.clock
+        clock, whole = plan.day.together.today.clock, self._played.clock
         arrays = {
-            "together_kwh": day.played.stored_kwh[:, -1],
-            "alone_kwh": accounts.alone_stored_kwh,
+            **{
+                f"{case}_{name}": values
+                for case, carried in zip(_CASES, day.carried, strict=False)
+                for name, values in carried._asdict().items()
+            },
+            "rewards": accounts.rewards,
+            "heater_kwh": np.array(day.heater_kwh),
             "payment": accounts.payment,
             "own_cost": accounts.own_cost,
             "alone_cost": accounts.alone_cost,
@@ -107,7 +180,8 @@ class Days:
             "user_price": accounts.user_price,
         }
         if self._detailed:
-            arrays["flows"] = np.array([day.flows[name] for name in FLOWS])
+            arrays["flows"] = np.array([*day.flows.values()])
+            arrays["metered_cost"] = np.array([day.played.cost, self._members_cost(day.alone)])
             arrays["community_price"] = plan.price
             arrays["planned_kw"] = plan.planned.net_kw.sum(axis=0)
             arrays["party_trade_kw"] = day.played.exchange.bought_kw - day.played.exchange.sold_kw

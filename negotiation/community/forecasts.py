@@ -1,19 +1,24 @@
 """What a community expects of the coming hours, and what those hours really bring."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from ...agents.bargaining.operator import OPERATOR
+from ...agents.reacting.situation import QUANTILES
 from ...environment import Environment
 from ...forecasting.daily import DailyForecasts
+from ...forecasting.quantiles import error_quantiles
 from ...forecasting.series import Kind
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Bools, Floats, Ints
 from ..core.games import Game, Rounds
 from .members import Members
 
 _MEMBERS_FITTED_IN_A_ROUND = 50
+ERROR_DAYS = 14
+"""The errors of so many days make the outlooks."""
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,22 @@ class Profiles:
     """Power in kW over some hours, with a row per member of each kind."""
 
     site_load_kw: Floats
-    site_pv_kw: Floats
+    site_output_kw: Floats
     fixed_kw: Floats
     preferred_kw: Floats
     supply_kw: Floats
     """The operator's PV, then each generator unit."""
+    heat_kw: Floats
+    cop: Floats
+    """These two have a row per heat pump."""
+
+    @property
+    def needs_kw(self) -> Floats:
+        """Each site's load less its output, the operator's alone, and then the whole group's."""
+        sites_kw = self.site_load_kw - self.site_output_kw
+        users_kw = (self.fixed_kw + self.preferred_kw).sum(axis=0)
+        group_kw = sites_kw.sum(axis=0) + users_kw - self.supply_kw.sum(axis=0)
+        return np.concatenate([sites_kw, [users_kw - self.supply_kw[0], group_kw]])
 
     def during(self, hours: slice) -> "Profiles":
         return Profiles(*(rows[..., hours] for rows in vars(self).values()))
@@ -39,10 +55,34 @@ class Forecasts:
     foresight: bool
     actual: Profiles
     issued: Profiles
+    """Shape `(rows, issues, steps)`."""
+    issues: Ints
+    """The step of each issue. The first `earlier_days` lie in the history."""
+    earlier_days: int
+    unmeasured: Bools
+    """For each row of `needs_kw`, the steps that were filled in."""
 
     def expected(self, day: int, steps: int) -> Profiles:
         """As issued at the start of an operating day, counted from 0."""
-        return Profiles(*(rows[:, day, :steps] for rows in vars(self.issued).values()))
+        return Profiles(
+            *(rows[:, self.earlier_days + day, :steps] for rows in vars(self.issued).values())
+        )
+
+    def margins_kw(self, day: int, steps: int) -> Floats:
+        """Quantiles of the errors in `needs_kw` that are known by then, (rows, outlooks, steps)."""
+        today = self.earlier_days + day
+        if self.foresight or not today:
+            return np.zeros((len(self.unmeasured), 1, steps))
+        earlier = slice(max(today - ERROR_DAYS, 0), today)
+        is_past = self.issues[earlier, None] + np.arange(steps) < self.issues[today]
+        errors_kw = np.where(is_past, self._errors_kw[:, earlier, :steps], np.nan)
+        return error_quantiles(errors_kw.swapaxes(1, 2), QUANTILES).swapaxes(0, 1)
+
+    @cached_property
+    def _errors_kw(self) -> Floats:
+        needs_kw = np.where(self.unmeasured, np.nan, self.actual.needs_kw)
+        targets = self.issues[:, None] + np.arange(self.issued.supply_kw.shape[-1])
+        return needs_kw[:, targets.clip(max=needs_kw.shape[1] - 1)] - self.issued.needs_kw
 
     def without_units(self) -> "Forecasts":
         actual, issued = (replace(p, supply_kw=p.supply_kw[:1]) for p in (self.actual, self.issued))
@@ -50,16 +90,14 @@ class Forecasts:
 
     def environment(self, window: slice, steps_today: int) -> Environment:
         """Today's prices are known. Those of later days are taken to repeat them."""
-        environment = self.whole.during(window)
+        clock = self.whole.clock.during(window)
         if self.foresight:
-            return environment
-        local_hours, grid = environment.clock.local_hours, environment.grid
-        per_hour = environment.clock.steps // environment.clock.hours
-        known = np.searchsorted(local_hours[:steps_today], local_hours)
+            return self.whole.priced_as(window, clock)
+        per_hour = clock.steps // clock.hours
+        known = np.searchsorted(clock.local_hours[:steps_today], clock.local_hours)
         known = known.clip(max=steps_today - per_hour) + np.arange(len(known)) % per_hour
         known[:steps_today] = np.arange(steps_today)
-        prices = {name: getattr(grid, name)[known] for name in ("import_price", "export_price")}
-        return Environment(environment.clock, replace(grid, **prices))
+        return self.whole.priced_as(window.start + known, clock)
 
 
 def forecast(
@@ -71,7 +109,19 @@ def forecast(
         members.pricing.users.loads[:2] if members.pricing else (nobody, nobody)
     )
     supply_kw = np.vstack([members.operator.pv_kw, members.output_kw(capacities)])
-    actual = Profiles(members.site_load_kw, members.site_pv_kw, fixed_kw, preferred_kw, supply_kw)
+    heat_kw, cop = (
+        np.vstack([nobody, *(getattr(one, key) for _, one in members.pumps)])
+        for key in ("heat_kw", "cop")
+    )
+    actual = Profiles(
+        members.site_load_kw,
+        members.site_output_kw,
+        fixed_kw,
+        preferred_kw,
+        supply_kw,
+        heat_kw,
+        cop,
+    )
     issued = Profiles(*(np.empty((len(r), daily.days, daily.steps)) for r in vars(actual).values()))
 
     def of(values: Floats, kind: Kind, name: str) -> Floats:
@@ -82,10 +132,15 @@ def forecast(
             yield {"phase": "fitting"}
 
     fitted = count(1)
-    for row, site in enumerate(members.sites):
-        issued.site_load_kw[row] = of(actual.site_load_kw[row], "load", site.name)
-        issued.site_pv_kw[row] = of(actual.site_pv_kw[row], "pv", site.name)
+    for row, (site, own) in enumerate(zip(members.sites, members.premises, strict=True)):
+        issued.site_load_kw[row] = of(own.load_kw, "load", site.name)
+        issued.site_output_kw[row] = of(own.pv_kw, "pv", site.name)
+        if own.wind_kw is not None:
+            issued.site_output_kw[row] += of(own.wind_kw, "wind", site.name)
         yield from now_and_then()
+    for place, (row, pump) in enumerate(members.pumps):
+        issued.heat_kw[place] = of(pump.heat_kw, "load", members.sites[row].name)
+        issued.cop[place] = of(pump.cop, "load", members.sites[row].name)
     for row, user in enumerate(members.users):
         issued.fixed_kw[row] = of(fixed_kw[row], "load", user.name)
         ratio = _ratio(preferred_kw[row, daily.history], fixed_kw[row, daily.history])
@@ -99,7 +154,13 @@ def forecast(
         kind: Kind = "wind" if unit.data.kind == "wind" else "pv"
         issued.supply_kw[row] = of(supply_kw[row], kind, unit.name)
         yield from now_and_then()
-    return Forecasts(members.community.environment, daily.foresight, actual, issued)
+    filled, never = members.community.unmeasured, np.zeros(supply_kw.shape[1], dtype=bool)
+    anyone = np.any([never, *filled.values()], axis=0)
+    unmeasured = np.array(
+        [*(filled.get(site.name, never) for site in members.sites), anyone, anyone]
+    )
+    terms = actual, issued, daily.issues, daily.earlier_days, unmeasured
+    return Forecasts(members.community.environment, daily.foresight, *terms)
 
 
 def _ratio(part_kw: Floats, whole_kw: Floats) -> float | None:

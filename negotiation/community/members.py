@@ -1,17 +1,22 @@
 """A community's agents."""
 
+from collections.abc import Sized
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...agents import Site, Unit, UnitData, User
+from ...agents.bargaining.asset import Asset
 from ...agents.bargaining.diesel_unit import diesel_name
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.pricing.operator import PricingOperator
 from ...agents.pricing.user_group import UserGroup
-from ...environment import InputError
+from ...environment import Device, InputError
+from ...environment.devices.car import Car
+from ...environment.devices.heat_pump import HeatPump
 from ...solvers.arrays import Floats
+from ..bargaining.combinations import check_combination
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..pricing.game import PricingGame
 from .data import Community
@@ -44,7 +49,8 @@ class Members:
         costs_only: bool = False,
     ) -> None:
         environment, operator = community.environment, community.operator
-        units, sites, users = community.unit_data, community.sites, community.users
+        units, users = community.unit_data, community.users
+        sites = [*community.sites, *community.assets]
         names = [d.name for d in sites] + [d.name for d in users] + [d.name for d in units]
         if not names:
             raise InputError("a community needs at least one site, user or unit.")
@@ -53,7 +59,21 @@ class Members:
         check_members([*names, *helpers, SUPPLY, *map(storage_name, units)], {})
         self.model, self.community, self.costs_only = model, community, costs_only
         self.operator = class_for(OPERATOR, PricingOperator, classes)(model, operator, environment)
-        self.sites = [class_for(d.name, Site, classes)(model, d, environment) for d in sites]
+        kinds = [Site] * len(community.sites) + [Asset] * len(community.assets)
+        self.sites = [
+            class_for(data.name, kind, classes)(model, data, environment)
+            for data, kind in zip(sites, kinds, strict=True)
+        ]
+        """The assets come last."""
+        check_combination(environment, self.sites, "payments")
+        self.premises = [site.premises for site in self.sites]
+        """Each site's, over the whole clock."""
+        self.tanks = [
+            (row, _as_tank(device, site))
+            for row, site in enumerate(self.sites)
+            for device in site.premises.devices
+        ]
+        self.pumps = [(row, one) for row, one in self.tanks if isinstance(one, HeatPump)]
         self.users = [class_for(d.name, User, classes)(model, d) for d in users]
         history = community.history
         self.units = [class_for(d.name, Unit, classes)(model, _cut(d, history)) for d in units]
@@ -61,7 +81,7 @@ class Members:
         self.stores = [unit for unit in self.units if unit.data.kind == "battery"]
         hours = environment.clock.steps
         self.site_load_kw = _rows([site.load_kw for site in self.sites], hours)
-        self.site_pv_kw = _rows([site.pv_kw for site in self.sites], hours)
+        self.site_output_kw = _rows([one.output_kw for one in self.premises], hours)
         self.pricing: PricingGame | None = None
         if users and not costs_only:
             if community.tariff is None:
@@ -79,7 +99,13 @@ class Members:
         self.names = names[: len(sites)] + [OPERATOR] * self.operator_trades
         self.names += [agent.name for agent in (*self.users, *self.generators, *self.stores)]
         """The members in the order of every table's rows."""
-        counts = [sites, [OPERATOR] * self.operator_trades, users, self.generators, self.stores]
+        counts: list[Sized] = [
+            sites,
+            [OPERATOR] * self.operator_trades,
+            users,
+            self.generators,
+            self.stores,
+        ]
         ends = np.cumsum([0, *map(len, counts)]).tolist()
         self.rows = MemberRows(*map(slice, ends, ends[1:]))
 
@@ -88,6 +114,15 @@ class Members:
         units = (data for data in self.community.unit_data if data.kind != "battery")
         outputs = [capacities[data.name] * np.asarray(data.output_per_kw) for data in units]
         return _rows(outputs, self.community.environment.clock.steps)
+
+
+def _as_tank(device: Device, site: Site) -> Car | HeatPump:
+    if not isinstance(device, Car | HeatPump):
+        raise InputError(
+            f"site '{site.name}': its {device.name} is built for the whole period, and cannot be "
+            "planned a day at a time. Use a bargaining study without [operation]."
+        )
+    return device
 
 
 def _rows(series: list[Floats], hours: int) -> Floats:

@@ -21,10 +21,6 @@ class Missing(NamedTuple):
     cost: Floats
     assumed_cost: Floats
 
-    @classmethod
-    def nothing(cls, parties: int) -> "Missing":
-        return cls(*np.zeros((3, parties)))
-
 
 @dataclass(frozen=True)
 class Ending:
@@ -45,16 +41,17 @@ class Ending:
     """The same for each party alone."""
 
     def together(self, last_day: PlayedSteps) -> Missing:
-        return self._missing(range(len(self.parties.agents)), last_day, self.lost_kwh)
+        return self._missing(list(range(len(self.parties.agents))), last_day, self.lost_kwh)
 
-    def alone(self, row: int, last_day: PlayedSteps) -> Missing:
-        return self._missing([row], last_day, self.alone_lost_kwh[row])
+    def alone(self, last_day: PlayedSteps) -> Missing:
+        each = [self._missing([row], last_day, kwh) for row, kwh in enumerate(self.alone_lost_kwh)]
+        return Missing(*np.concatenate(each, axis=1))
 
-    def _missing(self, rows: Sequence[int], last_day: PlayedSteps, lost_kwh: float) -> Missing:
+    def _missing(self, rows: list[int], last_day: PlayedSteps, lost_kwh: float) -> Missing:
         batteries = [self.parties.batteries[row] for row in rows]
-        kwh = np.array([one.initial_kwh for one in batteries]) - last_day.stored_kwh[:, -1]
+        kwh = np.array([one.initial_kwh for one in batteries]) - last_day.stored_kwh[rows, -1]
         kwh[kwh < _ROUNDING_KWH] = 0.0
-        lost_kwh += self.played.clock.step_hours * last_day.exchange.unserved_kw.sum()
+        lost_kwh += self.played.clock.step_hours * last_day.exchange.unserved_kw[rows].sum()
         lost_load_price = self.played.grid.lost_load_price
         price = min(self._dearest_kwh(rows), lost_load_price)
         if lost_kwh >= _ROUNDING_KWH:
@@ -71,5 +68,6 @@ class Ending:
             for diesel in (unit.diesel for unit in units if unit)
         ]
         if grid.import_limit_kw > 0:
-            prices.append(max(float(grid.import_price.max()), 0.0))
+            grids = (self.played.grid_of(self.parties.agents[row].name) for row in rows)
+            prices += [max(float(one.import_price.max()), 0.0) for one in grids]
         return max(prices, default=np.inf)

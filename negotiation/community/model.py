@@ -17,7 +17,7 @@ from ..core.trace import TraceLevel
 from ..pricing.day import FIXED_TARIFF
 from .data import PERFECT, Community
 from .days import ALL_SETTLED, Days
-from .forecasts import forecast
+from .forecasts import ERROR_DAYS, forecast
 from .members import Members
 from .parties import Parties
 from .records import SavedDay
@@ -147,6 +147,7 @@ class CommunityModel(NegotiationModel):
                 community.history_days,
                 community.operation.plan_days,
                 community.environment.weather.location,
+                ERROR_DAYS,
             )
             fitting = forecast(members, built.capacities, forecasts)
             issued = (yield from fitting) if main else played_off_record(fitting, model.post)
@@ -216,7 +217,12 @@ class CommunityModel(NegotiationModel):
                 self.notes.append(f"{name} did not converge on {some_of(failed)}.")
 
         played = self.community.environment.during(self.played_hours)
-        self.notes += capped_export_notes(played.grid, played.clock)
+        self.notes += [] if played.sharing else capped_export_notes(played.grid, played.clock)
+        if (heater_kwh := float(self.days.total("heater_kwh"))) >= 0.05:
+            self.notes.append(
+                f"Heat pumps could not make {heater_kwh:,.1f} kWh of heat in time, because more "
+                "was needed than forecast. Plain electric heaters are taken to make up for it."
+            )
 
     def _maker(self, name: str, own: AgentClasses) -> Callable[[], Forecaster]:
         if name in own:

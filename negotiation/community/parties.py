@@ -11,6 +11,7 @@ import numpy as np
 from ...agents import Site, SiteData, UnitData
 from ...environment import Battery
 from ...environment.accounting.real_time import Equipment
+from ...environment.premises import overlaps_of
 from ...solvers.arrays import Floats
 from .forecasts import Profiles
 from .members import SUPPLY, Members, storage_name
@@ -38,21 +39,38 @@ class Parties:
                 capital, upkeep, salvage = unit.yearly_costs(sizing.market.discount_rate)
                 self.yearly_unit_cost += built.capacities[unit.name] * (capital + upkeep - salvage)
         self.supply_row = len(members.sites)
+        self._keep_plans = [one.overrides(Site, "respond") for one in self.agents]
+        self.overlap_kw = overlaps_of(members.premises)
+        """Over the whole clock."""
+        if self.overlap_kw is not None:
+            self.overlap_kw = np.pad(self.overlap_kw, ((0, len(own)), (0, 0)))
         # The supply bargains without its battery, which the pricing game has planned.
         self.batteries = [
             built.battery if one.name == SUPPLY else one.battery for one in self.agents
         ]
 
     def equipment(self, row: int, stored_kwh: float) -> Equipment:
-        unit = self.agents[row].diesel
-        return Equipment(self.batteries[row], stored_kwh, unit.diesel if unit else None)
+        agent = self.agents[row]
+        return Equipment(
+            self.batteries[row],
+            stored_kwh,
+            agent.diesel.diesel if agent.diesel else None,
+            agent.name,
+            keeps_plan=self._keep_plans[row],
+            investment=sum(size * costs.over(1.0) for _, size, costs in agent.premises.purchases),
+        )
 
-    def load_and_output_kw(self, profiles: Profiles, users_kw: Floats) -> tuple[Floats, Floats]:
+    def load_and_output_kw(
+        self, profiles: Profiles, users_kw: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Without `users_kw`, the operator is alone: it has no units, and its users shift nothing."""
         load_kw, output_kw = np.zeros((2, len(self.agents), profiles.supply_kw.shape[1]))
-        row = self.supply_row
-        load_kw[:row], output_kw[:row] = profiles.site_load_kw, profiles.site_pv_kw
+        row, supply_kw = self.supply_row, profiles.supply_kw
+        load_kw[:row], output_kw[:row] = profiles.site_load_kw, profiles.site_output_kw
+        if users_kw is None:
+            users_kw, supply_kw = profiles.fixed_kw + profiles.preferred_kw, supply_kw[:1]
         if self.members.operator_trades:
-            load_kw[row], output_kw[row] = users_kw.sum(axis=0), profiles.supply_kw.sum(axis=0)
+            load_kw[row], output_kw[row] = users_kw.sum(axis=0), supply_kw.sum(axis=0)
         return load_kw, output_kw
 
 

@@ -1,127 +1,209 @@
 """The rounds in which a community plans one day: pricing first, then bargaining."""
 
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
+from ...agents import Site
 from ...agents.bargaining.auctioneer import Auctioneer
 from ...agents.bargaining.messages import GoAlone
 from ...agents.pricing.dispatch import DaySupply, Dispatch, Dispatcher
-from ...environment.accounting.real_time import PlayedSteps
+from ...agents.reacting.situation import Actions, Expected
+from ...environment import Environment
+from ...environment.accounting.real_time import PlayedSteps, play_steps
+from ...environment.premises import Powers
 from ...solvers.arrays import Floats
-from ..bargaining.connection_certificate import ConnectionCertificate
+from ..bargaining.certificates import certificate_for
+from ..bargaining.going_alone import GoingAlone
 from ..bargaining.rounds import Standing
 from ..bargaining.scheduling import announce, find_schedule
 from ..bargaining.settlement import auction
 from ..core.games import Game, watched
 from ..core.post import Post
 from ..pricing.day import STACKELBERG
+from ..reacting.game import Reacting
 from .day_plan import Day, DayPlan
+from .sides import Side
 
 # A day with next to no saving is not refined beyond this many times the certificate's own floor.
 _DAILY_FLOOR_FACTOR = 300
 
 
 def plan_day(post: Post, day: Day) -> Game[DayPlan]:
-    parties, members, first = day.parties, day.parties.members, day.first
+    parties, members, first, side = day.parties, day.parties.members, day.first, day.together
     row, ahead, converged = parties.supply_row, day.expected_ahead, {}
-    preferred_kw = ahead.fixed_kw + ahead.preferred_kw
-    users_kw = preferred_kw.copy()  # Beyond today, users are taken to shift nothing.
-    battery_kw, alone_battery_kw = np.zeros((2, len(parties.agents), day.ahead.clock.steps))
+    users_kw = (
+        ahead.fixed_kw + ahead.preferred_kw
+    )  # Beyond today, users are taken to shift nothing.
+    fixed_kw = np.zeros((len(parties.agents), side.ahead.clock.steps))
     base, max_regret, gap = np.zeros(first.stop), 0.0, 0.0
 
     if members.operator_trades:
-        supply_kw, stored_kwh = ahead.supply_kw.sum(axis=0), day.together_kwh[row]
-        dispatch = _dispatch(day, supply_kw, preferred_kw, stored_kwh)
-        battery_kw[row] = dispatch.battery_kw
-        # Alone it has its own PV and battery against the preferred loads, without units or sites.
-        alone = _dispatch(day, ahead.supply_kw[0], preferred_kw, day.alone_kwh[row])
-        alone_battery_kw[row] = alone.battery_kw
+        supply_kw, stored_kwh = ahead.supply_kw.sum(axis=0), side.carried.battery_kwh[row]
+        dispatch = _dispatch(side, supply_kw, users_kw)
+        fixed_kw[row] = dispatch.battery_kw
     if members.pricing:
         # The plan past midnight says how much has to be left for tomorrow.
         supply = DaySupply(supply_kw[first], stored_kwh, dispatch.stored_kwh[first][-1])
-        forecasts_kw, batteries = (
-            (day.expected.fixed_kw, day.expected.preferred_kw),
-            parties.batteries,
-        )
+        forecasts_kw = day.expected.fixed_kw, day.expected.preferred_kw
         led = yield from members.pricing.play_day(
-            day.steps, supply, [batteries[row]], *forecasts_kw
+            side.steps, supply, [parties.batteries[row]], *forecasts_kw
         )
         outcome, converged["pricing"] = led.outcomes[0][STACKELBERG], led.converged
-        users_kw[:, first], battery_kw[row, first] = outcome.loads_kw, outcome.dispatch.battery_kw
+        users_kw[:, first], fixed_kw[row, first] = outcome.loads_kw, outcome.dispatch.battery_kw
         base, max_regret = outcome.base, led.max_regret
-    if bargains := bool(members.sites or members.stores):
-        price, standing = yield from _schedule(post, day, users_kw, battery_kw)
-        battery_kw += [party.joint_battery_kw for party in parties.agents]
-        gap, converged["bargaining"] = standing.gap, standing.converged
-
-    planned = day.play(day.expected, users_kw[:, first], battery_kw)
-    if not bargains:
-        curve = day.today.grid.supply_curve(planned.output_kw[0], planned.load_kw[0])
-        (net_kw,) = planned.net_kw
+    if members.sites or members.stores:
+        price, standing = yield from _schedule(post, day, users_kw, fixed_kw)
+        plans = [party.joint_powers for party in parties.agents]
+        if day.control != "self-consumption":
+            gap, converged["bargaining"] = standing.gap, standing.converged
+    else:
+        plans, (load_kw, output_kw) = (
+            [Powers(0 * fixed_kw[0])],
+            parties.load_and_output_kw(ahead, users_kw),
+        )
+        curve, (net_kw,) = (
+            side.ahead.grid.supply_curve(output_kw[0], load_kw[0]),
+            load_kw - output_kw + fixed_kw,
+        )
         price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
-    grid_bill = float(planned.costs.grid_bill.sum())
+
+    together = side.expected(ahead, users_kw, _actions(plans, fixed_kw), day.margins_kw, price)
+    together, actions, planned = _foreseen(day, side, together, users_kw[:, first])
+    grid_bill, alone = float(planned.costs.grid_bill.sum()), None
     payments = np.pad([grid_bill], (0, len(parties.agents) - 1))
-    if members.sites and not members.costs_only:
+    if day.alone:
+        alone = _plan_alone(day, day.alone, price)
+    if day.alone and alone and members.sites:
         # Today's saving is shared even if it is negative, because it buys more for tomorrow.
-        alone_battery_kw += _value_day(day, planned, battery_kw)
+        _value_day(day, day.alone, alone, planned)
         auctioneer = Auctioneer(members.operator.name, grid_bill)
         yield from (deal.figures for deal in auction(post, auctioneer, parties.agents))
         payments, converged["settlement"] = auctioneer.bills().each["payment"], auctioneer.cleared
-    return DayPlan(
-        day,
-        users_kw[:, first],
-        base,
-        price[first],
-        planned,
-        battery_kw,
-        alone_battery_kw,
-        payments,
-        max_regret,
-        gap,
-        unsettled=[game for game, settled in converged.items() if not settled],
-    )
+    unsettled = [game for game, settled in converged.items() if not settled]
+    terms = together, alone, actions, planned, payments, max_regret, gap, unsettled
+    return DayPlan(day, users_kw[:, first], base, *terms)
 
 
-def _dispatch(day: Day, supply_kw: Floats, users_kw: Floats, stored_kwh: float) -> Dispatch:
-    battery = day.parties.batteries[day.parties.supply_row]
+def _dispatch(side: Side, supply_kw: Floats, users_kw: Floats) -> Dispatch:
+    row = side.parties.supply_row
+    battery, stored_kwh = side.parties.batteries[row], side.carried.battery_kwh[row]
     supply = DaySupply(supply_kw, start_kwh=stored_kwh, end_kwh=battery.initial_kwh)
-    return Dispatcher(day.ahead, battery, supply).dispatch(users_kw.sum(axis=0))
+    return Dispatcher(side.ahead, battery, supply).dispatch(users_kw.sum(axis=0))
 
 
 def _schedule(
     post: Post, day: Day, users_kw: Floats, fixed_kw: Floats
 ) -> Game[tuple[Floats, Standing]]:
     """Returns the community's price. All plan around `fixed_kw`, the supply's battery."""
-    post.game, agents, members = "bargaining", day.parties.agents, day.parties.members
+    post.game, agents, members, side = (
+        "bargaining",
+        day.parties.agents,
+        day.parties.members,
+        day.together,
+    )
     load_kw, output_kw = day.parties.load_and_output_kw(day.expected_ahead, users_kw)
     load_kw, output_kw = load_kw + fixed_kw.clip(min=0), output_kw - fixed_kw.clip(max=0)
-    for row, party in enumerate(agents):
-        stored_kwh = day.together_kwh[row] if party.device.reach_kw else party.battery.initial_kwh
-        party.look_ahead(day.ahead, load_kw[row], output_kw[row], stored_kwh)
-    certificate = ConnectionCertificate(day.ahead, agents, _DAILY_FLOOR_FACTOR)
-    rules = members.community.scheduling_rules
+    _look_ahead(day, side, agents, [side.ahead] * len(agents), load_kw, output_kw)
+    certificate = certificate_for(side.ahead, agents, _DAILY_FLOOR_FACTOR)
+    rules = replace(members.community.scheduling_rules, proves_alone=False)
+    if day.control == "self-consumption":  # No plan is kept, so one round for a price will do.
+        rules = replace(rules, max_rounds=1)
     game = find_schedule(post, members.operator, agents, certificate, rules)
     schedule, standing = yield from watched(game, Standing.figures)
     announce(post, members.operator.name, agents, schedule)
     return schedule.price, standing
 
 
-def _value_day(day: Day, planned: PlayedSteps, battery_kw: Floats) -> Floats:
+def _look_ahead(
+    day: Day,
+    side: Side,
+    agents: Sequence[Site],
+    environments: Sequence[Environment],
+    load_kw: Floats,
+    output_kw: Floats,
+) -> None:
+    for row, party in enumerate(agents):
+        stored_kwh = (
+            side.carried.battery_kwh[row] if party.device.reach_kw else party.battery.initial_kwh
+        )
+        party.look_ahead(environments[row], load_kw[row], output_kw[row], stored_kwh)
+    for row, tank in side.tanks(day.expected_ahead):
+        agents[row].add_device(tank)
+
+
+def _actions(plans: Sequence[Powers], fixed_kw: Floats) -> Actions:
+    rows = [row for row, plan in enumerate(plans) for _ in plan.devices_kw]
+    tanks_kw = np.reshape([kw for plan in plans for kw in plan.devices_kw], (-1, fixed_kw.shape[1]))
+    battery_kw = fixed_kw + [plan.battery_kw for plan in plans]
+    curtailed_kw = [
+        0 * fixed_kw[0] if one.curtailed_kw is None else one.curtailed_kw for one in plans
+    ]
+    return Actions(battery_kw, np.array(curtailed_kw), rows, tanks_kw, 0 * tanks_kw)
+
+
+def _foreseen(
+    day: Day, side: Side, expected: Expected, users_kw: Floats | None
+) -> tuple[Expected, Actions, PlayedSteps]:
+    """Today if the forecasts hold. Under self-consumption, what that would do becomes the plan."""
+    as_forecast, actions = (
+        side.actual(day.expected, users_kw, is_real=False),
+        expected.as_planned(side.count),
+    )
+    if day.control == "self-consumption":
+        actions = Reacting(day.control, expected, side.count).act(as_forecast)
+        expected = expected.beginning_with(actions)
+    return expected, actions, side.meter(as_forecast, actions)
+
+
+def _plan_alone(day: Day, side: Side, price: Floats) -> Expected:
+    """Alone, the operator has its own PV and battery against the preferred loads."""
+    parties, ahead = day.parties, day.expected_ahead
+    load_kw, output_kw = parties.load_and_output_kw(ahead, None)
+    fixed_kw, agents = np.zeros(load_kw.shape), [copy.copy(agent) for agent in parties.agents]
+    if parties.members.operator_trades:
+        users_kw = ahead.fixed_kw + ahead.preferred_kw
+        fixed_kw[parties.supply_row] = _dispatch(side, ahead.supply_kw[0], users_kw).battery_kw
+    is_plain = not (side.ahead.sharing or side.carried.billed_kw.size or parties.members.tanks)
+    if not is_plain:
+        grids = (one.grid or side.ahead.grid for one in side.equipment(for_plans=True))
+        own = [Environment(side.ahead.clock, grid) for grid in grids]
+        _look_ahead(day, side, agents, own, load_kw, output_kw)
+    plans = [Powers(0 * fixed_kw[0])] * len(agents)
+    for row, (party, agent) in enumerate(zip(agents, parties.agents, strict=True)):
+        if not parties.members.operator_trades or row != parties.supply_row:
+            party.connection_share = share = agent.connection_share
+            party.start_from(side.carried.battery_kwh[row])
+            request = GoAlone(sender=party.name, receiver=party.name, connection_share=share)
+            if is_plain:
+                plans[row] = Powers(party.checked_response(request))
+            else:
+                party.plan(request)
+    if not is_plain:
+        if day.control != "self-consumption":
+            GoingAlone(agents, parties.members.community.scheduling_rules.max_rounds).improve()
+        plans = [party.alone_powers for party in agents]
+    return side.expected(ahead, None, _actions(plans, fixed_kw), day.margins_kw, price)
+
+
+def _value_day(day: Day, side: Side, expected: Expected, planned: PlayedSteps) -> None:
     """Let each party see what today would cost it had it gone alone all along, if forecasts hold.
 
-    Returns the plans for going alone. The supply has none here: it would keep to its joint plan.
+    The supply would keep to its joint plan, and an asset would not exist.
     """
-    parties, alone_kw = day.parties, np.zeros(battery_kw.shape)
-    own_costs = planned.costs.own.sum(axis=1) + day.missing(planned).cost
-    for row, party in enumerate(parties.agents):
-        stored_kwh, plan_kw = day.together_kwh[row], battery_kw[row]
-        if not (parties.members.operator_trades and row == parties.supply_row):
-            party.start_from(stored_kwh := day.alone_kwh[row])
-            share = party.connection_share
-            request = GoAlone(sender=party.name, receiver=party.name, connection_share=share)
-            plan_kw = alone_kw[row] = party.checked_response(request)
-        alone = day.play_alone(
-            row, stored_kwh, planned.load_kw[row], planned.output_kw[row], plan_kw
+    parties, played = day.parties, _foreseen(day, side, expected, None)[2]
+    alone_costs = played.costs.total.sum(axis=1) + day.missing(played, is_alone=True).cost
+    if parties.members.operator_trades:
+        row, own = parties.supply_row, slice(parties.supply_row, parties.supply_row + 1)
+        equipment = replace(
+            side.equipment(False)[row], stored_kwh=day.together.carried.battery_kwh[row]
         )
-        alone_cost = alone.cost + day.missing_alone(row, alone).cost.item()
-        party.value_day(alone_cost, float(own_costs[row]))
-    return alone_kw
+        series = planned.load_kw[own], planned.output_kw[own], planned.battery_kw[own]
+        environment = Environment(side.today.clock, equipment.grid or side.today.grid)
+        alone_costs[row] = play_steps(environment, [equipment], *series, equipment.share).cost
+        alone_costs[row] += day.missing(planned, is_alone=True).cost[row]
+    own_costs = planned.costs.own.sum(axis=1) + day.missing(planned).cost
+    for party, alone_cost, own_cost in zip(parties.agents, alone_costs, own_costs, strict=True):
+        party.value_day(0.0 if party.is_asset else float(alone_cost), float(own_cost))

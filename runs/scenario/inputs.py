@@ -181,7 +181,8 @@ class Inputs:
 
     def filled_hours(self, key: str) -> Bools | None:
         """The steps in which a series below that key, or the weather, was filled in."""
-        masks = [self._filled[owner] for owner in (key, "weather") if owner in self._filled]
+        owners = key, f"{key}.heat_pump", f"{key}.wind", "weather"
+        masks = [self._filled[owner] for owner in owners if owner in self._filled]
         return np.logical_or.reduce(masks) if masks else None
 
     def output_kw(self, output: Series | PvArray, key: str) -> Floats:

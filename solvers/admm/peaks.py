@@ -20,6 +20,7 @@ class Peak(NamedTuple):
         floor_kw: A power that the peak is known to reach, or is billed at anyway, (periods,).
         overlap_kw: What the meter shows in both directions beyond its net power, (steps,).
         both: Whether feeding in counts as well as drawing.
+        paid: What has been billed of all that already, in the unit of `price` times kW.
     """
 
     meter: int
@@ -29,6 +30,7 @@ class Peak(NamedTuple):
     floor_kw: Floats
     overlap_kw: Floats
     both: bool
+    paid: float
 
 
 class PeakPrices:
@@ -77,7 +79,7 @@ def peak_terms(peaks: Sequence[Peak], by_peak: Floats, meters: int) -> tuple[Flo
             np.minimum(peak.price / np.maximum(spent, 1e-300), 1), np.diff(peak.bounds)
         )
         total[:, peak.meter] += own
-        rest[peak.meter] += np.maximum(peak.price - spent, 0.0) @ peak.floor_kw
+        rest[peak.meter] += np.maximum(peak.price - spent, 0.0) @ peak.floor_kw - peak.paid
         rest[peak.meter] += (own * peak.overlap_kw).sum()
     return total, rest
 

@@ -21,8 +21,7 @@ def follow_plans(
     Nothing looks ahead, and a cut is not made up for later.
 
     Args:
-        fleet: The batteries. They run on from `start_kwh` through all the steps; `end_kwh` and the
-            periods play no part.
+        fleet: The batteries. Each period begins at `start_kwh`; `end_kwh` plays no part.
         planned_kw: The plans, positive when charging, kW, (stores, steps).
         spare_kw: What could be supplied beyond the load, kW, (steps,). Negative in a shortage.
         wanted_kw: What could be used, kW, (steps,).
@@ -40,8 +39,10 @@ def _follow(
 ) -> tuple[Floats, Floats]:
     rows, steps = planned_kw.shape
     power_kw, stored_kwh = np.empty((rows, steps)), np.empty((rows, steps))
-    level = fleet.start_kwh.copy()
+    level, period = fleet.start_kwh.copy(), 0
     for step in range(steps):
+        if step == fleet.period_bounds[period + 1]:
+            level, period = fleet.start_kwh.copy(), period + 1
         charge = discharge = 0.0
         for row in range(rows):
             room = (fleet.high_kwh[row] - level[row]) / fleet.charge_efficiency[row]

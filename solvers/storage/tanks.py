@@ -10,6 +10,24 @@ from .fleet import Tank
 _ALL_BUT_LEAKED = 1e-15
 
 
+def started(tank: Tank, stored_kwh: float) -> Tank:
+    """A tank of one period that begins with so much, which its first demand then finds there."""
+    draw_kwh = tank.draw_kwh.copy()
+    draw_kwh[0] -= tank.keep * stored_kwh
+    return tank._replace(draw_kwh=draw_kwh)
+
+
+@kernel
+def met_draws_kwh(tank: Tank) -> Floats:
+    """As much of each demand of one period as a tank that is kept full can meet, (steps,)."""
+    draws, stored = tank.draw_kwh.copy(), 0.0
+    for step in range(len(draws)):
+        most = tank.keep * stored + (1 - 1e-12) * tank.gain_kwh[step] * tank.limit_kw[step]
+        draws[step] = min(draws[step], most)
+        stored = min(most - draws[step], tank.high_kwh[step])
+    return draws
+
+
 @kernel
 def needed_kwh(tank: Tank) -> Floats:
     """The least to hold before each step, for full power to meet all demand, (steps,)."""

@@ -150,7 +150,8 @@ class BargainingScenario(OperatedScenario):
     def _keys_agree(self) -> Self:
         if self.operation is not None:
             self.bargaining.check_suits_daily_play()
-            check_one_plain_meter(self, self.sites)
+            check_given_sizes("sites", self.sites)
+            check_given_sizes("assets", self.assets)
         self._check_meters()
         if "grid-modes" in self.bargaining.compare and self.grid.import_price is None:
             raise ValueError(
@@ -161,22 +162,13 @@ class BargainingScenario(OperatedScenario):
     def _check_meters(self) -> None:
         grid, compare = self.grid, self.bargaining.compare
         if self.sharing is None:
-            asked = [
-                f"sites.{s.name or place}.{key}"
-                for place, s in enumerate(self.sites, 1)
-                for key in _stated(s, "tariff", "key_share")
-            ]
-            asked += [f"assets.{one.name}.tariff" for one in self.assets if one.tariff]
+            asked = [f"assets.{one.name}.tariff" for one in self.assets if one.tariff]
             asked += [
                 f'bargaining.compare = "{one}"'
                 for one in compare
                 if one in ("keys", "sharing-prices")
             ]
-            if asked:
-                raise ValueError(
-                    f"{asked[0]}: is for sites with their own meters. Add a [sharing] table; "
-                    "without one, all sites are behind one meter."
-                )
+            check_no_own_meters(self.sites, *asked)
         elif grid.mode != "connected" or grid.limit_kw is not None or "grid-modes" in compare:
             clash = f'grid.mode = "{grid.mode}"' if grid.mode != "connected" else "grid.limit_kw"
             clash = 'the comparison "grid-modes"' if "grid-modes" in compare else clash
@@ -186,40 +178,27 @@ class BargainingScenario(OperatedScenario):
             )
 
 
-def check_one_plain_meter(scenario: OperatedScenario, sites: Sequence[SiteEntry]) -> None:
-    """Days are played behind one meter that is billed on energy alone, and plan batteries only."""
-    for place, site in enumerate(sites, 1):
-        for key in _stated(site, "cars", "heat_pump", "wind"):
-            raise ValueError(
-                f"sites.{site.name or place}.{key} cannot be used in a community study or with "
-                "[operation]: a site's cars, heat pump and wind are not yet planned day by day on "
-                "forecasts. Use a bargaining study without [operation]."
-            )
-        for kind in chosen_kinds(site):
-            raise ValueError(
-                f"sites.{site.name or place}.{kind}: a size cannot be chosen in a community study "
-                "or with [operation], because it is chosen for the whole period at once. Choose "
-                "it in a bargaining study, and play the built.toml in its results."
-            )
-    if getattr(scenario, "assets", ()):
-        raise ValueError("[[assets]] cannot be used with [operation].")
-    asked = ["[sharing]"] * (getattr(scenario, "sharing", None) is not None)
-    asked += [
-        f"grid.{key}"
-        for key in ("peak_charge", "fee_per_month")
-        if getattr(dict(scenario)["grid"], key)
+def check_no_own_meters(sites: Sequence[SiteEntry], *other_keys: str) -> None:
+    stated = [
+        f"sites.{site.name or place}.{key}"
+        for place, site in enumerate(sites, 1)
+        for key in _stated(site, "tariff", "key_share")
     ]
-    asked += [
-        f"sites.{s.name or place}.{key}"
-        for place, s in enumerate(sites, 1)
-        for key in _stated(s, "tariff", "key_share", "injection")
-    ]
-    if asked:
+    for key in (*stated, *other_keys):
         raise ValueError(
-            f"{asked[0]} cannot be used in a community study or with [operation], whose days are "
-            "played behind one meter and billed on energy alone. Use a bargaining study without "
-            "[operation]."
+            f"{key}: is for sites with their own meters. Add a [sharing] table to a bargaining "
+            "study; without one, all sites are behind one meter."
         )
+
+
+def check_given_sizes(key: str, owners: Sequence[SiteEntry | AssetEntry]) -> None:
+    for place, owner in enumerate(owners, 1):
+        for kind in chosen_kinds(owner):
+            raise ValueError(
+                f"{key}.{owner.name or place}.{kind}: a size cannot be chosen in a community "
+                "study or with [operation], because it is chosen for the whole period at once. "
+                "Choose it in a bargaining study, and play the built.toml in its results."
+            )
 
 
 def _stated(site: SiteEntry, *keys: str) -> list[str]:

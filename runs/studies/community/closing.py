@@ -54,25 +54,38 @@ def hindsight(
 
     `cost` and the group's `export_kw` are those of the days as they were played.
     """
-    community, steps = model.community, model.played_hours
+    community, days = model.community, model.days
     if any(site.diesel for site in community.sites):  # It would take longer than the run itself.
         return Findings({"lower_bound": None, "whole_period_saving": None}, {})
-    members = model.members
-    own = zip(community.sites, members.sites, members.site_load_kw, members.site_pv_kw, strict=True)
+    side, members = days.whole_period(), model.members
+    tanks, overlap_kw = side.tanks(days.actual), days.parties.overlap_kw
     sites = [
-        replace(data, load_kw=load_kw[steps], pv_kw=pv_kw[steps], battery=site.battery)
-        for data, site, load_kw, pv_kw in own
+        replace(
+            data,
+            load_kw=days.actual.site_load_kw[row],
+            pv_kw=days.actual.site_output_kw[row],
+            wind_kw=None,
+            battery=members.sites[row].battery,
+            overlap_kw=None if overlap_kw is None else overlap_kw[row, side.steps],
+            devices=[tank for owner, tank in tanks if owner == row],
+        )
+        for row, data in enumerate([*community.sites, *community.assets])
     ]
+    count, tolerance = len(community.sites), community.scheduling_rules.tolerance
     whole = BargainingModel(
-        played, sites, tolerance=community.scheduling_rules.tolerance, trace="off"
+        played, sites[:count], assets=sites[count:], tolerance=tolerance, trace="off"
     )
     whole.run_model()
     assert whole.outcome is not None
     saving, bound = float((whole.outcome.alone_cost - whole.outcome.cost).sum()), whole.lower_bound
     figures = {"lower_bound": bound, "whole_period_saving": saving}
+    figures["whole_period_alone_cost"] = float(whole.outcome.alone_cost.sum())
+    # The bound is for a group that stays together, and shares only its meters' net power.
+    if not whole.outcome.agreed or (played.sharing and overlap_kw is not None):
+        return Findings(figures, {})
     # The bound holds for the prices on which plans are made.
     grid = played.grid
-    as_planned = cost + played.clock.total(
+    as_planned = cost + (not played.sharing) * played.clock.total(
         (grid.export_price - grid.planning_export_price) * export_kw
     )
     if as_planned >= bound - _ROUNDING * (1 + abs(bound)):

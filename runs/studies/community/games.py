@@ -67,7 +67,7 @@ def fixed_costs(scenario: CommunityScenario, model: CommunityModel) -> Floats:
     """What each member's equipment costs a year."""
     members, rows = model.members, model.members.rows
     costs = np.zeros(len(members.names))
-    costs[rows.sites] = [yearly_cost(site, scenario.finance) for site in scenario.sites]
+    costs[: len(scenario.sites)] = [yearly_cost(site, scenario.finance) for site in scenario.sites]
     clock = model.community.environment.during(model.played_hours).clock
     costs[rows.operator] = _operator_fixed_cost(model, clock) / clock.years
     if scenario.sizing:

@@ -8,7 +8,7 @@ from ....environment.finance import Finance
 from ....environment.settings import Flag, NotNegative
 from ....negotiation.community.data import Operation
 from ...scenario.operation import OperatedScenario
-from ..bargaining.schema import BargainingTable, SiteEntry, check_one_plain_meter
+from ..bargaining.schema import BargainingTable, SiteEntry, check_given_sizes, check_no_own_meters
 from ..bargaining.tariffs import MeteredGridTable, SharingTable
 from ..pricing.schema import OperatorTable, PricingTable, TariffTable, UserEntry
 from ..sizing.schema import SizingTerms
@@ -60,10 +60,18 @@ class CommunityScenario(OperatedScenario):
         if self.units and self.sizing is None:
             raise ValueError("sizing: is missing. Units need it; add [sizing] with a price.")
         self.bargaining.check_suits_daily_play()
-        check_one_plain_meter(self, self.sites)
+        check_given_sizes("sites", self.sites)
+        if self.sharing is not None:
+            raise ValueError(
+                "[sharing] cannot be used in a community study, whose operator, users and units "
+                "are behind one connection. Use a bargaining study with [operation]."
+            )
+        check_no_own_meters(self.sites)
         return self
 
 
 def as_community(scenario: OperatedScenario) -> CommunityScenario:
     """A pricing or bargaining scenario with `[operation]` is a community of its members alone."""
-    return CommunityScenario.model_construct(**dict(scenario))
+    given = dict(scenario)
+    given["grid"] = MeteredGridTable.model_construct(**dict(given["grid"]))
+    return CommunityScenario.model_construct(**given)

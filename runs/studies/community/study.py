@@ -13,7 +13,8 @@ from ....negotiation.pricing.day import Rules
 from ....solvers.commitment.solve import CommitmentLimits
 from ...scenario.inputs import Inputs
 from ...scenario.operation import OperatedScenario
-from ..bargaining.study import site_data
+from ..bargaining.study import asset_data, site_data
+from ..bargaining.tariffs import environment_of
 from ..pricing.study import operator_data, tariff_of, user_data
 from ..sizing.units import unit_data
 from ..study import ModelOptions, Study
@@ -26,12 +27,20 @@ from .tables import collect
 def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> CommunityModel:
     scenario = as_community(given)
     pricing, bargaining = scenario.pricing, scenario.bargaining
+    assets = getattr(given, "assets", ())
     limits = CommitmentLimits(bargaining.commitment_tolerance, bargaining.time_limit_seconds)
     community = Community(
-        inputs.environment(scenario.grid),
+        environment_of(
+            inputs,
+            scenario.grid,
+            scenario.sharing,
+            scenario.sites,
+            {one.name: one.tariff for one in assets},
+        ),
         scenario.operation,
         scenario.history_days,
         sites=[site_data(entry, inputs, scenario.finance) for entry in scenario.sites],
+        assets=[asset_data(entry, inputs, scenario.finance) for entry in assets],
         users=[user_data(entry, inputs) for entry in scenario.users],
         tariff=tariff_of(scenario.tariff, inputs) if scenario.tariff else None,
         operator=operator_data(scenario.operator, inputs),
@@ -44,6 +53,7 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
         for group in ("sites", "users", "units")
         for entry in getattr(scenario, group)
     }
+    keys |= {entry.name: f"assets.{entry.name}" for entry in assets}
     filled = {name: inputs.filled_hours(key) for name, key in keys.items()}
     unmeasured = {name: hours for name, hours in filled.items() if hours is not None}
     return CommunityModel(
@@ -64,7 +74,9 @@ def _sizing(
     # What the members' own PV covers is not there for the units to serve.
     load_kw = np.zeros(inputs.clock.steps) - np.asarray(community.operator.pv_kw)
     for site in community.sites:
-        load_kw += np.subtract(site.load_kw, site.pv_kw)
+        load_kw += np.subtract(site.load_kw, site.pv_kw) - (
+            0.0 if site.wind_kw is None else np.asarray(site.wind_kw)
+        )
     for user in community.users:
         load_kw += np.add(user.fixed_kw, user.shiftable_kw)
     market = table.market(inputs, np.maximum(load_kw, 0.0), ContractMarket)

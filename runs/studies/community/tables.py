@@ -9,7 +9,7 @@ from ....environment import Clock, Environment
 from ....environment.accounting.balance import check_money
 from ....environment.accounting.exchange import transfers_kwh
 from ....environment.accounting.ledger import GRID, Ledger
-from ....negotiation.community.actual_day import FLOWS
+from ....negotiation.community.actual_day import flow_names
 from ....negotiation.community.data import PERFECT
 from ....negotiation.community.days import Days
 from ....negotiation.community.model import CommunityModel
@@ -31,7 +31,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     scenario, days, members = as_community(given), model.days, model.members
     environment = model.community.environment.during(model.played_hours)
     clock = environment.clock
-    flows = dict(zip(FLOWS, days.hourly("flows"), strict=True))
+    flows = dict(zip(flow_names(members), days.hourly("flows"), strict=True))
     players = _players(days, flows, clock)
     players.insert(5, "fixed_cost", clock.years * fixed_costs(scenario, model))
     ledger = Ledger()
@@ -52,6 +52,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     money_error = check_money("over the run", players["payment"], [outside_cost])
     figures: dict[str, Any] = {
         "forecaster": scenario.operation.forecaster,
+        "control": scenario.operation.control,
         **net,
         **saving_parts(model.stages, net),
         **lost_load_figures(
@@ -74,11 +75,15 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "history_days": model.community.history_days,
     }
     doubts: tuple[str, ...] = ()
+    extra = days.self_consumption()
+    figures["self_consumption_cost"] = total["cost"] + extra[0]
+    figures["self_consumption_alone_cost"] = total["alone_cost"] + extra[1]
     if scenario.study == "bargaining":
+        figures["unmanaged_cost"] = figures["self_consumption_alone_cost"]
         whole = hindsight(model, environment, total["cost"], flows["export_kw"].sum(axis=0))
         figures, doubts = figures | whole.figures, whole.doubts
     tables = {
-        "players.csv": players,
+        "players.csv": players[players["kind"] != "asset"],
         "hours.parquet": hours_table(clock, members.names, flows),
         "days.csv": by_day,
         "ledger.csv": entries,
@@ -103,6 +108,7 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
     kinds[rows.sites], kinds[rows.operator], kinds[rows.users] = "site", "operator", "user"
     kinds[rows.generators] = [unit.data.kind for unit in members.generators]
     kinds[rows.stores] = "battery"
+    kinds[len(members.community.sites) : rows.sites.stop] = "asset"
     alone_cost, payment = days.total("alone_cost"), days.total("payment")
     cost = payment + days.total("own_cost")
     return pd.DataFrame(
@@ -114,9 +120,11 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
             "gain": alone_cost - cost,
             "payment": payment,
             "imbalance_cost": days.total("imbalance"),
+            "reacting_reward": days.total("rewards"),
             **{
                 f"{name}_kwh": clock.totals(flows[f"{name}_kw"])
-                for name in (*_ENERGIES, "unserved")
+                for name in (*_ENERGIES, "unserved", "car", "heat_pump")
+                if f"{name}_kw" in flows
             },
             "baseline_unserved_kwh": days.total("alone_unserved_kwh"),
             "discomfort_cost": days.total("discomfort"),
@@ -129,7 +137,11 @@ def _energy_figures(flows: dict[str, Floats], clock: Clock) -> dict[str, float]:
     group = {name: values.sum(axis=0) for name, values in flows.items()}
     net_import_kw = np.maximum(group["import_kw"] - group["export_kw"], 0.0)
     load_kwh, lacking_kwh = map(
-        clock.total, (group["load_kw"], net_import_kw + group["unserved_kw"])
+        clock.total,
+        (
+            group["load_kw"] + group.get("car_kw", 0) + group.get("heat_pump_kw", 0),
+            net_import_kw + group["unserved_kw"],
+        ),
     )
     return {
         **{

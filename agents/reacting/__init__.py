@@ -1,0 +1,1 @@
+"""Acting within the day: the parties' controllers, and the market in which they meet."""

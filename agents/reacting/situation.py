@@ -1,0 +1,112 @@
+"""What parties expect of the steps ahead, what those really bring, and what they then do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...environment import Environment
+from ...environment.accounting.real_time import Equipment
+from ...environment.devices.tank import TankDevice
+from ...solvers.arrays import Floats
+from ...solvers.storage.fleet import Tank
+
+Control = Literal["react", "plan", "self-consumption"]
+QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
+"""Those of the forecast error that make the outlooks."""
+
+
+class PlannedTank(NamedTuple):
+    row: int
+    device: TankDevice
+    power_kw: Floats
+
+
+class Arrival(NamedTuple):
+    """A car is plugged in, and says when it leaves and what it needs."""
+
+    step: int
+    place: int
+    """Among the tanks."""
+    new: Tank
+    """The sessions that begin in this step."""
+    known: Tank
+    """Those with all the earlier ones."""
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The plan, and what it was made on. Series have a row per party and a value per step ahead.
+
+    Attributes:
+        environment: The steps ahead, and the group's tariffs.
+        equipment: Each party's.
+        load_kw: Without the tanks.
+        output_kw: What PV and wind could deliver.
+        battery_kw: As planned.
+        curtailed_kw: As planned.
+        tanks: Cars and heat pumps, in order of their rows.
+        margins_kw: Each party's outlooks on its need, shape `(parties, outlooks, steps)`.
+        group_margins_kw: The group's, shape `(outlooks, steps)`; None if each party is alone.
+        price: The community's, as the plan found it.
+    """
+
+    environment: Environment
+    equipment: Sequence[Equipment]
+    load_kw: Floats
+    output_kw: Floats
+    battery_kw: Floats
+    curtailed_kw: Floats
+    tanks: Sequence[PlannedTank]
+    margins_kw: Floats
+    group_margins_kw: Floats | None
+    price: Floats
+
+    @property
+    def is_alone(self) -> bool:
+        return self.group_margins_kw is None
+
+    def beginning_with(self, actions: "Actions") -> "Expected":
+        """The plan, with those actions in its first steps."""
+
+        def joined(first_kw: Floats, planned_kw: Floats) -> Floats:
+            return np.concatenate([first_kw, planned_kw[..., first_kw.shape[-1] :]], axis=-1)
+
+        pairs = zip(self.tanks, actions.tanks_kw, strict=True)
+        tanks = [one._replace(power_kw=joined(kw, one.power_kw)) for one, kw in pairs]
+        return replace(self, battery_kw=joined(actions.battery_kw, self.battery_kw), tanks=tanks)
+
+    def as_planned(self, steps: int) -> "Actions":
+        tanks_kw = np.reshape([one.power_kw[:steps] for one in self.tanks], (-1, steps))
+        rows = [one.row for one in self.tanks]
+        powers_kw = self.battery_kw[:, :steps], self.curtailed_kw[:, :steps]
+        return Actions(*powers_kw, rows, tanks_kw, np.zeros(tanks_kw.shape))
+
+
+class Actual(NamedTuple):
+    """The steps that are played, which are the first of those ahead."""
+
+    load_kw: Floats
+    output_kw: Floats
+    tanks: Sequence[Tank] = ()
+    arrivals: Sequence[Arrival] = ()
+    overlap_kw: Floats | None = None
+
+
+class Actions(NamedTuple):
+    """The first two have a row per party, and the last two one per tank."""
+
+    battery_kw: Floats
+    curtailed_kw: Floats | None
+    """None where each meter curtails whatever would earn less than nothing."""
+    tank_rows: Sequence[int]
+    tanks_kw: Floats
+    tanks_kwh: Floats
+
+    @property
+    def devices_kw(self) -> Floats:
+        """What each party's tanks draw."""
+        devices_kw = np.zeros(self.battery_kw.shape)
+        np.add.at(devices_kw, list(self.tank_rows), self.tanks_kw)
+        return devices_kw

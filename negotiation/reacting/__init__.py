@@ -1,0 +1,1 @@
+"""Carrying out a plan while things turn out otherwise."""
