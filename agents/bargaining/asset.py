@@ -3,8 +3,9 @@
 import mesa
 import numpy as np
 
-from ...environment import Environment, Grid
+from ...environment import Battery, Environment, Grid
 from ...environment.accounting.exchange import Exchange
+from ...environment.devices.battery import NO_BATTERY
 from ...environment.premises import Powers, Premises
 from ...environment.tariffs.costs import Costs
 from .site import Site
@@ -28,6 +29,9 @@ class Asset(Site):
 
     def alone_costs(self, grid: Grid | None = None, flows: Exchange | None = None) -> Costs:
         return Costs(*np.zeros((len(Costs._fields), 1)))
+
+    def built_battery(self, together: bool) -> Battery:
+        return super().built_battery(together) if together else NO_BATTERY
 
     def as_built(self, together: bool) -> tuple[Premises, Powers]:
         if together:

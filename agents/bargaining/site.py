@@ -180,6 +180,11 @@ class Site(Participant):
         built = premises_of(self._data.with_sizes(sizes), self.environment)
         return built, self.premises.plan_for(built, plan)
 
+    def built_battery(self, together: bool) -> Battery:
+        """The battery that it has under that plan."""
+        sizes = self.premises.sizes(self.joint_powers if together else self.alone_powers)
+        return self._data.with_sizes(sizes).battery or NO_BATTERY
+
     def _take_data(self, stored_kwh: float, **changes: Any) -> None:
         if self._introduced:
             raise InputError(

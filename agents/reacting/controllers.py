@@ -68,8 +68,10 @@ class Controllers:
         self._prospects, self._tariffs = prospects, market.prices
         self._own = meter_curves(market, self.net_kw) if market.is_shared else None
         refill, stores = np.broadcast_to(refill_prices(market), len(self.net_kw)), self._stores
+        # Before the run's end, no load is left unserved for the sake of a battery's level.
+        per_kw = stores.gain_kwh[:, 0] if self._expected.ends_run else stores.drain_kwh
         self._refill = np.minimum(
-            refill[stores.owner] / stores.gain_kwh[:, 0], market.lost_load_price / stores.drain_kwh
+            refill[stores.owner] / stores.gain_kwh[:, 0], market.lost_load_price / per_kw
         )
         if self._control == "react":
             self._worths = self._worths_of(np.arange(len(stores.owner)), 0)
@@ -149,7 +151,7 @@ class Controllers:
     def _claims(self) -> Floats:
         """A store's room in kWh, while it can work."""
         stores = self._stores
-        return _CLAIM(stores) * (stores.in_kw + stores.out_kw > 0)
+        return (stores.high_kwh - stores.low_kwh) * (stores.in_kw + stores.out_kw > 0)
 
     def _by_party(self, values: Floats) -> Floats:
         totals = np.zeros(self.net_kw.shape)
@@ -179,7 +181,3 @@ class Controllers:
         return worths_of(
             self._stores, rows, prices, kinks_kw, self._refill[rows], range(first, self._steps)
         )
-
-
-def _CLAIM(stores: Stores) -> Floats:
-    return stores.high_kwh - stores.low_kwh

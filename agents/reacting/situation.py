@@ -50,6 +50,7 @@ class Expected:
         margins_kw: Each party's outlooks on its need, shape `(parties, outlooks, steps)`.
         group_margins_kw: The group's, shape `(outlooks, steps)`; None if each party is alone.
         price: The community's, as the plan found it.
+        ends_run: Whether energy that is missing at the end will be charged for.
     """
 
     environment: Environment
@@ -62,6 +63,7 @@ class Expected:
     margins_kw: Floats
     group_margins_kw: Floats | None
     price: Floats
+    ends_run: bool = True
 
     @property
     def is_alone(self) -> bool:

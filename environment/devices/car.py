@@ -65,11 +65,8 @@ def car_device(clock: Clock, power_kw: float, sessions: Sessions) -> Car:
         raise InputError(
             "a car's sessions must lie in the run, in order, and be long enough for their energy."
         )
-    sessions, edges = (
-        Sessions(arrive, leave, energy_kwh),
-        clock.step_hours * np.arange(clock.steps + 1),
-    )
-    tank = _tank(edges, power_kw, sessions)
+    sessions = Sessions(arrive, leave, energy_kwh)
+    tank = _tank(np.linspace(0.0, clock.hours, clock.steps + 1), power_kw, sessions)
     return Car("car", tank, True, power_kw=power_kw, sessions=sessions, step_hours=clock.step_hours)
 
 

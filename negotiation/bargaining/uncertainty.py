@@ -1,22 +1,24 @@
 """What the sites gain when sun, temperature and load differ from what they planned on."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field, Strict
 
 from ...agents import Site
-from ...environment.accounting.connection import billed_flows
-from ...environment.accounting.exchange import Diesels, pool
-from ...environment.accounting.meters import costs_by_site, exchange_of, sharing_price, under_key
+from ...agents.reacting.situation import QUANTILES, Actions, Actual, Control, Expected, PlannedTank
+from ...environment.accounting.imbalance import settle_imbalance, settle_reaction
+from ...environment.accounting.missing_energy import missing_energy
+from ...environment.accounting.real_time import Equipment, PlayedSteps
 from ...environment.devices.pv import PvArray, pv_output_kw
-from ...environment.premises import Powers, overlaps_of
+from ...environment.devices.tank import TankDevice
+from ...environment.premises import overlaps_of
 from ...environment.settings import Fraction, NotNegative, Settings
-from ...environment.tariffs.costs import Costs
 from ...solvers.arrays import Floats
-from ...solvers.commitment.problem import Generators
+from ..reacting.game import Reacting, metered
 from .billing import asset_parts
 from .model import BargainingModel
 
@@ -34,26 +36,32 @@ class Uncertainty(Settings):
     """Between an hour's error and the next hour's; at 1 it lasts the whole period."""
     samples: Annotated[int, Strict(), Field(ge=2, le=100_000)] = 200
     """The number of times that the period is played."""
+    control: Control = "react"
+    """How batteries, cars and heat pumps act on the errors, as under `[operation]`."""
 
 
 class Replay:
     """Plays the agreed plans, and those for going alone, under the same errors.
 
-    Devices, wind, curtailment that a site has planned and the diesels' running hours stay as
-    planned. With own meters, each site bears the change in its own bill, and in its trade at the
-    sharing price. On one connection, each step's change in the group's cost is shared in proportion
-    to the sites' own errors, and a change in the peaks equally. All that is on top of the agreed
-    payments.
+    The steps are played and settled like a day under `[operation]`, on top of the agreed payments.
+
+    Args:
+        model: One that has ended in an agreement.
+        panels: Those of the sites whose PV was worked out from the weather.
+        errors: Their sizes, which stores that react are told.
     """
 
-    def __init__(self, model: BargainingModel, panels: Mapping[str, PvArray]) -> None:
-        """`panels` are those of the sites whose PV was worked out from the weather."""
+    def __init__(
+        self, model: BargainingModel, panels: Mapping[str, PvArray], errors: Uncertainty
+    ) -> None:
         assert model.outcome is not None
-        self._sites, self._outcome, self._panels = model.sites, model.outcome, panels
+        self._sites, self._panels, self._errors = model.sites, panels, errors
         self._environment, self._clock = model.environment, model.environment.clock
-        self._parts = asset_parts(model.members)
-        self._weather = model.environment.weather
-        without_heat = replace(self._weather, temperature=None)
+        self._parts, self._gains = (
+            asset_parts(model.members),
+            model.outcome.alone_cost - model.outcome.cost,
+        )
+        without_heat = replace(self._environment.weather, temperature=None)
         self._irradiance = {
             array: array.model_copy(update={"capacity_kw": 1e3}).output_kw(
                 without_heat, self._clock
@@ -62,111 +70,131 @@ class Replay:
         }
         self._load_kw = np.array([site.load_kw for site in self._sites])
         self._pv_kw = np.array([site.pv_kw for site in self._sites])
-        self._alone_diesel_kw = [site.alone_exchange().diesel_kw for site in self._sites]
-        self._planned = self._costs(self._load_kw, self._pv_kw)
+        self._together, self._alone = (_Case(model, errors, together) for together in (True, False))
 
-    def sampled_gains(self, errors: Uncertainty, seed: int) -> Iterator[Floats]:
+    def sampled_gains(self, seed: int) -> Iterator[Floats]:
         from scipy.signal import lfilter
 
+        errors = self._errors
         rng, correlation = np.random.default_rng(seed), errors.correlation**self._clock.step_hours
         for _ in range(errors.samples):
             shocks = rng.normal(size=(len(self._sites) + 2, self._clock.steps))
             shocks[:, 1:] *= np.sqrt(1 - correlation**2)
             noise = lfilter([1.0], [1.0, -correlation], shocks)
             sun = np.maximum(1 + errors.irradiance_error * noise[0], 0.0)
-            pv_kw = self._pv_under(sun, errors.temperature_error * noise[1])
-            yield self.gains(
-                self._load_kw * np.maximum(1 + errors.load_error * noise[2:], 0), pv_kw
-            )
+            load_kw = self._load_kw * np.maximum(1 + errors.load_error * noise[2:], 0)
+            yield self.gains(load_kw, self._pv_under(sun, errors.temperature_error * noise[1]), sun)
 
-    def gains(self, load_kw: Floats, pv_kw: Floats) -> Floats:
-        """Each site's gain if these are the real load and PV."""
-        now = self._costs(load_kw, pv_kw)
-        alone, own, shared = (new - old for new, old in zip(now, self._planned, strict=True))
-        error_kw = (load_kw - self._load_kw) - (pv_kw - self._pv_kw)
-        total_kw = error_kw.sum(axis=0)
-        parts = error_kw / np.where(np.abs(total_kw) > 1e-12, total_kw, np.inf)
-        planned = self._outcome.alone_cost - self._outcome.cost
-        gains: Floats = planned + alone - own - (parts * shared).sum(axis=1)
-        return gains[: len(self._parts)] + self._parts * gains[len(self._parts) :].sum()
+    def gains(self, load_kw: Floats, pv_kw: Floats, sun: Floats | float = 1.0) -> Floats:
+        """Each member's gain if these are the real load and PV. `sun` scales any chosen PV."""
+        together, alone = self._together, self._alone
+        changes = load_kw - self._load_kw, pv_kw - self._pv_kw, sun
+        actual = together.actual(*changes)
+        played = together.play(actual)
+        kept = played if self._errors.control == "plan" else together.keep_to_plan(actual)
+        errors_kw = (
+            actual.load_kw
+            - together.expected.load_kw
+            - actual.output_kw
+            + together.expected.output_kw
+        )
+        names, powers = zip(
+            *((site.name, site.bargaining_power) for site in self._sites), strict=True
+        )
+        owed = settle_imbalance(
+            self._environment, names, together.planned, kept, together.expected.price, errors_kw
+        )
+        reaction = settle_reaction(kept, played, errors_kw, owed.charges, np.array(powers))
+        paid = (
+            owed.unplanned_energy - owed.backup + owed.charges - reaction.rewards - reaction.refunds
+        )
+        own = (played.costs.own - together.planned.costs.own).sum(axis=1) + together.missing(played)
+        on_its_own = alone.play(alone.actual(*changes))
+        spared = (on_its_own.costs.total - alone.planned.costs.total).sum(axis=1) + alone.missing(
+            on_its_own
+        )
+        gains, count = self._gains + spared - paid - own, len(self._parts)
+        return gains[:count] + self._parts * gains[count:].sum()
 
     def _pv_under(self, sun: Floats, warming: Floats) -> Floats:
-        pv_kw, air = self._pv_kw * sun, self._weather.temperature
+        pv_kw, air = self._pv_kw * sun, self._environment.weather.temperature
         for row, site in enumerate(self._sites):
             if (array := self._panels.get(site.name)) and air is not None:
+                irradiance = self._irradiance[array] * sun
                 pv_kw[row] = pv_output_kw(
-                    array.capacity_kw,
-                    self._irradiance[array] * sun,
-                    air + warming,
-                    array.temperature_coefficient,
+                    array.capacity_kw, irradiance, air + warming, array.temperature_coefficient
                 )
         return pv_kw
 
-    def _costs(self, load_kw: Floats, pv_kw: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each site's cost alone, what it bears together, and each step's cost that is shared."""
-        sites, environment = self._sites, self._environment
-        pv_kw = pv_kw + np.array([site.premises.output_kw - site.pv_kw for site in sites])
-        alone_kw = np.array(
-            [_power_kw(site.alone_powers, kw) for site, kw in zip(sites, pv_kw, strict=True)]
-        )
-        power_kw = np.array(
-            [_power_kw(site.joint_powers, kw) for site, kw in zip(sites, pv_kw, strict=True)]
-        )
-        rows = zip(sites, load_kw, pv_kw, alone_kw, self._alone_diesel_kw, strict=True)
-        alone = np.array([self._cost([site], *own).total.sum() for site, *own in rows])
-        if environment.sharing is None:
-            load, pv, power = (kw.sum(axis=0) for kw in (load_kw, pv_kw, power_kw))
-            costs = self._cost(sites, load, pv, power, self._outcome.diesel_kw)
-            return (
-                alone,
-                np.full(len(sites), costs.peaks.sum() / len(sites)),
-                (costs.total - costs.peaks)[0],
+
+class _Case:
+    """The sites with what they have built, either together or alone."""
+
+    def __init__(self, model: BargainingModel, errors: Uncertainty, together: bool) -> None:
+        assert model.schedule is not None
+        self._environment, steps = model.environment, model.environment.clock.steps
+        everyone, plans = zip(*(site.as_built(together) for site in model.sites), strict=True)
+        self._exists = np.array([[together or not site.is_asset] for site in model.sites])
+        pv_kw, own_load_kw = np.array([(one.pv_kw, one.load_kw) for one in everyone]).swapaxes(0, 1)
+        self._chosen_pv_kw = (pv_kw - [site.pv_kw for site in model.sites]) * self._exists
+        equipment, tanks, load_kw = [], [], own_load_kw.copy()
+        for row, (site, premises, plan) in enumerate(
+            zip(model.sites, everyone, plans, strict=True)
+        ):
+            battery, diesel = (
+                site.built_battery(together),
+                site.diesel.diesel if site.diesel else None,
             )
-        names = [site.name for site in sites]
-        best = exchange_of(environment, names, load_kw - pv_kw + power_kw)
-        flows = under_key(
-            environment.sharing, names, best.with_overlap(overlaps_of([s.premises for s in sites]))
+            terms = site.name, premises.grid, site.connection_share, site.overrides(Site, "respond")
+            equipment.append(Equipment(battery, battery.initial_kwh, diesel, *terms))
+            for device, power_kw in zip(premises.devices, plan.devices_kw, strict=True):
+                if isinstance(device, TankDevice):
+                    tanks.append(PlannedTank(row, device, power_kw))
+                else:  # A user's device keeps to its plan.
+                    load_kw[row] += power_kw
+        by_load, by_sun = (errors.load_error * own_load_kw) ** 2, errors.irradiance_error * pv_kw
+        spreads = np.array([[NormalDist().inv_cdf(level)] for level in QUANTILES])
+        self.expected = Expected(
+            self._environment,
+            equipment,
+            load_kw,
+            np.array([one.output_kw for one in everyone]),
+            np.array([plan.battery_kw for plan in plans]),
+            np.array(
+                [np.zeros(steps) if one.curtailed_kw is None else one.curtailed_kw for one in plans]
+            ),
+            tanks,
+            spreads * np.sqrt(by_load + by_sun**2)[:, None],
+            spreads * np.sqrt(by_load.sum(axis=0) + by_sun.sum(axis=0) ** 2) if together else None,
+            model.schedule.price,
         )
-        trade = self._clock.totals(
-            sharing_price(environment, names, flows) * (flows.bought_kw - flows.sold_kw)
+        self._overlap_kw, self._reacting = (
+            overlaps_of(everyone),
+            Reacting(errors.control, self.expected, steps),
         )
-        return (
-            alone,
-            costs_by_site(environment, names, flows).total + trade,
-            np.zeros(self._clock.steps),
+        self.planned = self.keep_to_plan(self.actual(0 * pv_kw, 0 * pv_kw, 1.0))
+
+    def actual(self, more_load_kw: Floats, more_pv_kw: Floats, sun: Floats | float) -> Actual:
+        expected = self.expected
+        output_kw = expected.output_kw + more_pv_kw * self._exists + self._chosen_pv_kw * (sun - 1)
+        tanks = [one.device.tank for one in expected.tanks]
+        return Actual(
+            expected.load_kw + more_load_kw, output_kw.clip(0.0), tanks, (), self._overlap_kw
         )
 
-    def _cost(
-        self,
-        sites: Sequence[Site],
-        load_kw: Floats,
-        pv_kw: Floats,
-        power_kw: Floats,
-        diesel_kw: Floats,
-    ) -> Costs:
-        """A demand that nothing can meet counts as lost load; such a surplus is thrown away."""
-        premises, share = sites[0].premises, sum(site.connection_share for site in sites)
-        running = diesel_kw[[len(site.generators.min_kw) > 0 for site in sites]] > 0
-        generators = Generators.joined([site.generators for site in sites])
-        diesels = Diesels(generators, np.zeros(len(running), dtype=np.int64), running)
-        demand_kw, curtailable_kw = (
-            load_kw - pv_kw + power_kw,
-            pv_kw[None] * (not premises.is_metered),
-        )
-        flows = pool(premises.grid, demand_kw[None], curtailable_kw, load_kw[None], share, diesels)
-        lost_kw = np.maximum(demand_kw - flows.diesel_kw - flows.import_kw, flows.unserved_kw)
-        overlap_kw = overlaps_of([site.premises for site in sites])
-        overlap_kw = None if overlap_kw is None else overlap_kw.sum(axis=0)
-        flows = billed_flows(
-            premises.grid,
-            self._clock,
-            replace(flows, unserved_kw=lost_kw),
-            curtailable_kw,
-            overlap_kw,
-        )
-        return flows.costs(premises.grid, self._clock, per="step")
+    def play(self, actual: Actual) -> PlayedSteps:
+        return self._metered(actual, self._reacting.act(actual))
 
+    def keep_to_plan(self, actual: Actual) -> PlayedSteps:
+        return self._metered(actual, self.expected.as_planned(self._environment.clock.steps))
 
-def _power_kw(powers: Powers, pv_kw: Floats) -> Floats:
-    cut_kw = 0.0 if powers.curtailed_kw is None else np.maximum(powers.curtailed_kw - pv_kw, 0.0)
-    return powers.total_kw - cut_kw
+    def missing(self, played: PlayedSteps) -> Floats:
+        nothing, expected = np.zeros(len(played.load_kw)), self.expected
+        return missing_energy(
+            self._environment, expected.equipment, played, nothing, expected.is_alone
+        ).cost
+
+    def _metered(self, actual: Actual, actions: Actions) -> PlayedSteps:
+        return metered(
+            self._environment, self.expected.equipment, actual, actions, self.expected.is_alone
+        )

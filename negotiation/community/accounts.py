@@ -9,12 +9,12 @@ from ...environment.accounting.balance import check_money
 from ...environment.accounting.bills import ASSETS
 from ...environment.accounting.imbalance import settle_imbalance, settle_reaction
 from ...environment.accounting.ledger import GRID, Ledger
+from ...environment.accounting.missing_energy import Missing
 from ...solvers.arrays import Floats, shares_of
 from ..bargaining.billing import asset_parts
 from ..pricing.game import PricingGame
 from .actual_day import ActualDay
 from .day_plan import DayPlan
-from .missing_energy import Missing
 
 
 class DayAccounts:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ...agents.reacting.situation import Actions, Control, Expected
+from ...environment.accounting.missing_energy import Missing, missing_energy
 from ...environment.accounting.real_time import PlayedSteps
 from ...solvers.arrays import Floats
 from .forecasts import Profiles
-from .missing_energy import Ending, Missing
 from .parties import Parties
 from .sides import Side
 
@@ -23,8 +23,8 @@ class Day:
     """As it would be, had each party gone alone all along; None if nobody asks."""
     expected_ahead: Profiles
     margins_kw: Floats
-    ending: Ending | None = None
-    """On the run's last day only."""
+    lost_kwh: tuple[Floats, Floats] | None = None
+    """On the run's last day only: the load that each party has lost, together and alone."""
 
     @property
     def parties(self) -> Parties:
@@ -45,9 +45,12 @@ class Day:
 
     def missing(self, played: PlayedSteps, is_alone: bool = False) -> Missing:
         """What the batteries lack if the run ends with this day."""
-        if self.ending is None:
+        if self.lost_kwh is None:
             return Missing(*np.zeros((len(Missing._fields), len(played.load_kw))))
-        return self.ending.alone(played) if is_alone else self.ending.together(played)
+        side = self.together
+        return missing_energy(
+            side.played, side.equipment(False), played, self.lost_kwh[is_alone], is_alone
+        )
 
 
 @dataclass(frozen=True)

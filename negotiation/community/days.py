@@ -5,20 +5,17 @@ import numpy as np
 from ...agents.bargaining.day_messages import DayBill, MeterReading
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.messages import Bundle
-from ...agents.reacting.situation import Actions
-from ...environment.accounting.real_time import PlayedSteps
 from ...solvers.arrays import Floats
 from ..core.games import Game
 from ..core.post import Post
-from ..reacting.game import Reacting
 from .accounts import DayAccounts
 from .actual_day import ActualDay
 from .day_plan import Day, DayPlan
 from .forecasts import Forecasts, Profiles
-from .missing_energy import Ending, Missing
 from .parties import Parties
 from .planning import plan_day
 from .records import DayRecord
+from .self_consumption import members_cost_alone
 from .sides import Carried, Side
 
 ALL_SETTLED = "none"
@@ -61,9 +58,9 @@ class Days:
             for case in _CASES
         )
         expected = forecasts.expected(number, count), forecasts.margins_kw(number, count)
-        ending = self._ending() if len(days) == 1 else None
+        lost_kwh = self._lost_kwh() if len(days) == 1 else None
         plan = yield from plan_day(
-            self.post, Day(together, alone if self._detailed else None, *expected, ending)
+            self.post, Day(together, alone if self._detailed else None, *expected, lost_kwh)
         )
 
         self.post.game = "operation"
@@ -87,40 +84,15 @@ class Days:
             return self._at_first
         return Carried._make(last[f"{case}_{name}"] for name in Carried._fields)
 
-    def _ending(self) -> Ending:
-        alone_lost_kwh, own = (
-            np.zeros(len(self.parties.agents)),
-            slice(self.members.rows.operator.stop),
-        )
-        if not self.records:
-            return Ending(self.parties, self._played, 0.0, alone_lost_kwh)
-        alone_lost_kwh[own] = self.total("alone_unserved_kwh")[own]
-        return Ending(self.parties, self._played, self.total("unserved_kwh").sum(), alone_lost_kwh)
-
-    def self_consumption(self) -> tuple[float, float]:
-        """What the same days would have cost more under that control, together and alone."""
-        parties, actual, count, costs = self.parties, self.actual, self._played.clock.steps, []
-        nothing = np.zeros((len(parties.agents), count))
-        tanks_kw = np.zeros((len(self.members.tanks), count))
-        at_rest = Actions(nothing, None, [], tanks_kw, tanks_kw)
-        margins_kw, ending = (
-            np.zeros((len(parties.agents) + 2, 1, count)),
-            Ending(parties, self._played, 0.0, nothing[:, 0]),
-        )
-        for users_kw in (self.hourly("users_kw")[None], None):
-            side = self.whole_period(is_alone=users_kw is None)
-            expected, real = (
-                side.expected(actual, users_kw, at_rest, margins_kw, nothing[0]),
-                side.actual(actual, users_kw),
+    def _lost_kwh(self) -> tuple[Floats, Floats]:
+        together, alone = np.zeros((2, len(self.parties.agents)))
+        if self.records:
+            own = slice(self.members.rows.operator.stop)
+            together[0], alone[own] = (
+                self.total("unserved_kwh").sum(),
+                self.total("alone_unserved_kwh")[own],
             )
-            played = side.meter(real, Reacting("self-consumption", expected, count).act(real))
-            if side.is_alone:
-                costs.append(self._members_cost(played, ending.alone(played).cost))
-            else:
-                costs.append(played.cost + ending.together(played).cost.sum())
-        missing = [Missing(*self.total(name)).cost.sum() for name in ("missing", "alone_missing")]
-        together, alone = np.array(costs) - self.total("metered_cost") - missing
-        return float(together), float(alone)
+        return together, alone
 
     def whole_period(self, is_alone: bool = False) -> Side:
         """All the days that are played, as one stretch that is known ahead."""
@@ -133,17 +105,6 @@ class Days:
     def actual(self) -> Profiles:
         """Over the days that are played."""
         return self._forecasts.actual.during(self.whole_period().steps)
-
-    def _members_cost(self, alone: PlayedSteps | None, more: Floats | float = 0.0) -> float:
-        """Alone there are no assets and no battery units."""
-        counted = [
-            not one.is_asset for one in self.parties.agents[: self.members.rows.operator.stop]
-        ]
-        return (
-            float((alone.costs.total.sum(axis=1) + more)[: len(counted)] @ counted)
-            if alone
-            else 0.0
-        )
 
     def _send_readings_and_bills(self, day: ActualDay, accounts: DayAccounts) -> None:
         others = np.flatnonzero(np.array(self.members.names) != OPERATOR)
@@ -179,9 +140,14 @@ class Days:
             "base": plan.base,
             "user_price": accounts.user_price,
         }
-        if self._detailed:
+        if day.alone:
             arrays["flows"] = np.array([*day.flows.values()])
-            arrays["metered_cost"] = np.array([day.played.cost, self._members_cost(day.alone)])
+            arrays["metered_cost"] = np.array(
+                [
+                    day.played.cost,
+                    members_cost_alone(self.parties, day.alone.costs.total.sum(axis=1)),
+                ]
+            )
             arrays["community_price"] = plan.price
             arrays["planned_kw"] = plan.planned.net_kw.sum(axis=0)
             arrays["party_trade_kw"] = day.played.exchange.bought_kw - day.played.exchange.sold_kw

@@ -130,6 +130,7 @@ class Side:
             own_kw,
             None if self.is_alone else margins_kw[-1],
             price,
+            self.window.stop == self.parties.members.community.environment.clock.steps,
         )
 
     def actual(self, profiles: Profiles, users_kw: Floats | None, is_real: bool = True) -> Actual:

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Battery, Diesel
-from gridpact.environment.accounting.imbalance import settle_imbalance
+from gridpact.environment.accounting.imbalance import settle_imbalance, settle_reaction
 from gridpact.environment.accounting.real_time import Equipment, play_steps
 from support.communities import flat_environment
 
-HOUR = flat_environment().clock.during(slice(1))
+HOUR = flat_environment().during(slice(1))
 NONE = Equipment(Battery(capacity_kwh=0, power_kw=0), 0.0)
 
 
@@ -44,7 +44,7 @@ def test_those_who_err_with_the_whole_pay_the_imbalance():
     planned = one_hour([NONE] * 3, [2, 2, 2], [6, 0, 0], [0] * 3)
     actual = one_hour([NONE] * 3, [5, 3, 0], [6, 0, 0], [0] * 3)
     found = settle_imbalance(
-        planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw, HOUR
+        HOUR, "abc", planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw
     )
     assert found.unplanned_energy == pytest.approx([0.6, 0.2, -0.4])
     assert found.charges == pytest.approx([0.15, 0.05, 0])
@@ -56,6 +56,26 @@ def test_on_an_island_the_diesel_takes_up_the_error_and_its_owner_is_paid():
     actual = one_hour([owner, NONE], [0, 4], [0, 2], [0, 0], mode="islanded")
     assert actual.exchange.diesel_kw[:, 0] == pytest.approx([3, 0])
     assert actual.exchange.curtailed_kw[:, 0] == pytest.approx([0, 1])
-    found = settle_imbalance(planned, actual, np.zeros(1), actual.load_kw - planned.load_kw, HOUR)
+    found = settle_imbalance(
+        HOUR, "ab", planned, actual, np.zeros(1), actual.load_kw - planned.load_kw
+    )
     fuel = 0.246 * 3 + 0.08415 * 10
     assert (*found.backup, *found.charges) == pytest.approx([fuel, 0, 0, fuel])
+
+
+@pytest.mark.parametrize("stored_kwh", [2, 0])
+def test_a_battery_that_absorbs_an_error_gets_half_of_what_that_saves(stored_kwh):
+    # The shop needs 2 kW more than planned, at 0.3. Its neighbour's battery covers what it can.
+    both = [NONE, battery(stored_kwh, wear_cost_per_kwh=0.05)]
+    kept, reacted = (one_hour(both, [2, 0], [0, 0], [0, kw]) for kw in (0, -2))
+    errors_kw, charges = np.array([[2.0], [0.0]]), np.array([0.2, 0.0])
+    found = settle_reaction(kept, reacted, errors_kw, charges, np.ones(2))
+    wear, saving = 0.05 * stored_kwh, 0.25 * stored_kwh
+    assert found.rewards == pytest.approx([0, wear + saving / 2])
+    assert found.refunds == pytest.approx([saving / 2, 0])
+
+
+def test_a_battery_is_not_charged_for_a_reaction_that_costs_money_today():
+    kept, reacted = (one_hour([NONE, battery(0)], [0, 0], [2, 0], [0, kw]) for kw in (0, 2))
+    found = settle_reaction(kept, reacted, np.array([[-2.0], [0.0]]), np.zeros(2), np.ones(2))
+    assert (*found.rewards, *found.refunds) == pytest.approx([0, 0, -0.2, 0])

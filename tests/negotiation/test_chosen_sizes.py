@@ -120,7 +120,9 @@ def test_an_asset_that_makes_a_loss_is_not_built():
 
 
 def test_each_coalition_chooses_its_own_sizes_and_only_all_build_the_asset():
-    street = street_of(1)
+    street = street_of(5)
+    asset = street.sites[-1]
+    street.sites[-1] = replace(asset, choices=[replace(one, least=0.0) for one in asset.choices])
     alone, worth = [street.among([row]).least() for row in range(3)], np.zeros(8)
     for rows in combinations(range(3), 2):
         worth[sum(1 << r for r in rows)] = sum(alone[r] for r in rows) - street.among(rows).least()

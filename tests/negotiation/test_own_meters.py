@@ -8,7 +8,7 @@ import pytest
 from gridpact.agents import Site, SiteData
 from gridpact.environment import Diesel, Grid, InputError
 from gridpact.environment.tariffs.peak_charge import PeakCharge
-from gridpact.negotiation.bargaining.uncertainty import Replay
+from gridpact.negotiation.bargaining.uncertainty import Replay, Uncertainty
 from support.own_meters import Street, assert_within_a_thousandth, random_street
 
 
@@ -136,7 +136,7 @@ def test_errors_change_the_gains_by_what_the_programme_says(own_meters):
     street = replace(street, sites=sites, grids=[grid] * 4)
     real = replace(street, sites=[replace(s, load_kw=s.load_kw[::-1]) for s in sites])
     series = (np.array([getattr(s, name) for s in real.sites]) for name in ("load_kw", "pv_kw"))
-    gains = Replay(street.played(), {}).gains(*series)
+    gains = Replay(street.played(), {}, Uncertainty()).gains(*series)
     assert gains.sum() == pytest.approx(real.least_alone() - real.least())
 
 

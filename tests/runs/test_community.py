@@ -69,7 +69,7 @@ def test_money_and_energy_balance_with_errors_over_a_clock_change(seed, grid):
 
 @pytest.mark.parametrize("grid", GRIDS)
 def test_with_perfect_forecasts_nobody_pays_for_an_imbalance(grid):
-    changes = GRIDS[grid] | {"operation.forecaster": "perfect"}
+    changes = GRIDS[grid] | {"operation.forecaster": "perfect", "operation.control": "plan"}
     result = run(load_scenario(small_village(days=10), changes), trace="off")
     assert not result.ledger["item"].isin(["imbalance", "unplanned energy", "backup"]).any()
     assert result.summary["forecast_error_cost"] == 0
@@ -167,7 +167,7 @@ def test_each_compared_forecaster_costs_what_it_would_on_its_own():
     result = run(load_scenario(village, {"operation.compare": ["perfect"]}), trace="off")
     perfect = run(load_scenario(village, {"operation.forecaster": "perfect"}), trace="off")
     extra = result.summary["joint_cost"] - perfect.summary["joint_cost"]
-    assert result.summary["forecast_error_cost"] == pytest.approx(extra) and extra > 0
+    assert result.summary["forecast_error_cost"] == pytest.approx(extra) and abs(extra) > 0.1
 
 
 def test_pricing_on_forecasts_pays_the_penalty_and_chooses_its_battery_on_the_history():

@@ -165,13 +165,6 @@ def test_errors_name_the_key(files, site, words):
         sites_of(scenario(**site))
 
 
-@pytest.mark.parametrize("changes", [{"operation": {}}, {"study": "community"}])
-@pytest.mark.parametrize(("key", "value"), [("cars", [CAR]), ("heat_pump", PUMP), ("wind", 1)])
-def test_days_on_forecasts_refuse_the_devices(changes, key, value):
-    with pytest.raises(InputError, match=f"sites.a.{key} cannot be used in a community study"):
-        load_scenario(scenario(**{key: value}), changes)
-
-
 def test_each_column_reaches_into_tables_and_logs(files):
     both, one = ({"file": name, "unit": "kW"} for name in ("both.csv", "one.csv"))
     document = scenario(
@@ -179,7 +172,7 @@ def test_each_column_reaches_into_tables_and_logs(files):
         each_column=True,
         load=both,
         tariff={"import_price": both | {"unit": "per kWh"}},
-        wind={"output_per_kw": one, "capacity_kw": 2},
+        wind={"output_per_kw": one | {"unit": "kW/kWp"}, "capacity_kw": 2},
         heat_pump=PUMP | {"heat": both, "cop": 2},
         cars=[CAR | {"sessions": {"file": "log.csv"}}],
     )

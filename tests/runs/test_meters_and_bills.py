@@ -133,7 +133,6 @@ def test_a_sweep_over_the_charge(tmp_path):
         ({"bargaining.compare": ["grid-modes"]}, 'the comparison "grid-modes"'),
         ({"bargaining.settlement": "transfer-prices"}, "behind one meter"),
         ({"sites.roof.diesel": {"capacity_kw": 3, "fuel_price": 1}}, "cannot be used with diesel"),
-        ({"operation": {}}, r"with \[operation\]"),
         ({"study": "community"}, "in a community study"),
         ({"time.day_weights": [100, 265]}, "typical days have no highest step"),
         ({"sharing.reward": 0.1}, "both a charge and a reward"),

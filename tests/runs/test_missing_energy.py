@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridpact.negotiation.community.missing_energy import Ending, Missing
+from gridpact.environment.accounting.missing_energy import Missing
+from gridpact.negotiation.community.day_plan import Day
 from gridpact.runs import load_scenario, run
 from support.central import central_optimum
 
@@ -38,7 +39,9 @@ def no_sun_comes(grid, **site):
     pv = pd.Series(10.0 * ((times.day == 31) & (times.hour >= 18)), times)
     battery = FULL | {"grid_charging": False}
     site = {"name": "a", "load": [0] * 8 + [9.5] + [0] * 15, "pv": pv, "battery": battery, **site}
-    return played(grid, [site], 1, forecaster="persistence", history_days=1, plan_days=1)
+    return played(
+        grid, [site], 1, forecaster="persistence", history_days=1, plan_days=1, control="plan"
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,7 +72,7 @@ def test_missing_energy_costs_what_replaces_it(grid, site, price):
 
 
 def test_a_cost_under_the_lower_bound_is_not_converged(monkeypatch):
-    monkeypatch.setattr(Ending, "together", lambda *_: Missing.nothing(1))
+    monkeypatch.setattr(Day, "missing", lambda *_, **__: Missing(*np.zeros((3, 1))))
     result = no_sun_comes({"import_price": NIGHT_AND_DAY})
     assert not result.converged
     assert "is under the lower bound of 2.85" in result.summary["notes"][0]

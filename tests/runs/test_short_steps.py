@@ -94,7 +94,9 @@ def test_panels_under_hourly_weather_hold_their_output(zone):
         site = {"pv": {"capacity_kw": 5, "tilt": 60, "azimuth": 90}}
         given = scenario(0.0, minutes, zone, site, start="2024-06-01", days=3)
         inputs = Inputs(load_scenario(given | {"weather": {"file": "pvlib:723170TYA.CSV"}}))
-        return pd.Series(inputs.output_kw(inputs.scenario.sites[0].pv, "pv"), inputs.clock.times)
+        return pd.Series(
+            inputs.output_kw(inputs.scenario.sites[0].pv.of_size(5), "pv"), inputs.clock.times
+        )
 
     held = output_kw(60, "Etc/GMT+5").resample("15min").ffill()
     short, held = output_kw(15, zone).align(held, join="inner")
@@ -128,7 +130,12 @@ def day_by_day(forecaster, minutes=15):
     given = scenario(load, minutes, "Europe/Brussels", start="2024-10-26", days=3)
     given["sites"][0]["battery"] = {"capacity_kwh": 4, "power_kw": 4}
     given["sites"].append({"name": "b", "load": 0, "pv": 1.0})
-    given["operation"] = {"forecaster": forecaster, "history_days": 1, "compare": []}
+    given["operation"] = {
+        "forecaster": forecaster,
+        "history_days": 1,
+        "compare": [],
+        "control": "plan",
+    }
     return run(given, trace="off")
 
 

@@ -71,6 +71,53 @@ def small_village(seed=0, first_day="2020-10-15", days=12, history_days=8, **cha
     return {key: value for key, value in (scenario | changes).items() if value is not None}
 
 
+def small_street(folder, seed=0, days=13, **changes):
+    """Three homes on own meters at half hours, over a month's end, with cars and a heat pump."""
+    rng = np.random.default_rng(seed)
+    times = pd.date_range("2021-03-21", periods=48 * days - 2, freq="30min", tz=ZONE)
+    hour, day = times.hour.to_numpy(), pd.factorize(times.date)[0]
+    sun = np.clip(np.sin((hour - 6) / 12 * np.pi), 0, None) * rng.uniform(0.2, 1, days)[day]
+    arrive = pd.date_range("2021-03-21", periods=days - 1) + pd.to_timedelta(
+        rng.integers(600, 1300, days - 1), "min"
+    )
+    leave = arrive + pd.to_timedelta(rng.integers(300, 700, days - 1), "min")
+    log = pd.DataFrame(
+        {"arrive": arrive, "leave": leave, "energy_kwh": rng.uniform(4, 20, days - 1)}
+    )
+    log.to_csv(folder / f"car-{seed}.csv", index=False)
+
+    def noisy(size):
+        return pd.Series(size * (1 + (hour >= 17)) * rng.gamma(4, 1 / 4, len(times)), times)
+
+    cars = [{"power_kw": 7.4, "sessions": {"file": str(folder / f"car-{seed}.csv")}}]
+    pump = {
+        "heat": noisy(1.5),
+        "cop": 2.5 + noisy(0.3),
+        "power_kw": 4,
+        "storage_kwh": 8,
+        "loss_per_hour": 0.01,
+    }
+    battery = {"capacity_kwh": 10, "power_kw": 4, "initial_soc": 0.2}
+    scenario = {
+        "study": "bargaining",
+        "time": {"zone": ZONE, "step_minutes": 30},
+        "operation": {"forecaster": "persistence", "history_days": 8, "compare": []},
+        "grid": {
+            "import_price": [0.22] * 7 + [0.3] * 10 + [0.38] * 4 + [0.22] * 3,
+            "export_price": 0.05,
+            "peak_charge": {"price": 4.5, "least_kw": 2.5},
+            "fee_per_month": 5,
+        },
+        "sharing": {"charge": 0.1},
+        "sites": [
+            {"name": "a", "load": noisy(0.5), "pv": pd.Series(12 * sun, times), "battery": battery},
+            {"name": "b", "load": noisy(0.4), "cars": cars, "wind": noisy(0.2)},
+            {"name": "c", "load": noisy(0.6), "heat_pump": pump, "cars": cars, "battery": battery},
+        ],
+    }
+    return {key: value for key, value in (scenario | changes).items() if value is not None}
+
+
 def with_later_data_changed(document, moment):
     """Every series in a scenario, halved from that moment on."""
     if isinstance(document, pd.Series):

@@ -254,7 +254,7 @@ class Comparisons:
             and not isinstance(one.pv.size, SizeRange)
             and one.injection is None
         }
-        for sample in Replay(model, panels).sampled_gains(errors, self._scenario.seed):
+        for sample in Replay(model, panels, errors).sampled_gains(self._scenario.seed):
             samples.append(sample)
             yield f"playing errors: sample {len(samples):,} of {errors.samples:,}"
         gains = np.array(samples)

@@ -181,14 +181,11 @@ def _solver_gaps(model: BargainingModel, outcome: BargainingOutcome) -> dict[str
 
 def _battery_health(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:
     discharged_kwh = model.environment.clock.totals(outcome.flows["discharge_kw"])
-    health = []
-    for site, purchases, kwh in zip(model.sites, outcome.purchases, discharged_kwh, strict=True):
-        battery, built = site.battery, {one.kind: one.size for one in purchases}
-        for device in site.premises.sized.values():
-            if device.name == "battery":
-                battery = device.choice.battery(built.get("battery", 0.0))
-        health.append(battery.state_of_health(kwh) if battery.capacity_kwh else np.nan)
-    return health
+    batteries = (site.built_battery(outcome.agreed) for site in model.sites)
+    return [
+        battery.state_of_health(kwh) if battery.capacity_kwh else np.nan
+        for battery, kwh in zip(batteries, discharged_kwh, strict=True)
+    ]
 
 
 def _fuel_litres(model: BargainingModel, outcome: BargainingOutcome) -> list[float]:

@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ....environment import Environment
+from ....environment.accounting.missing_energy import Missing
 from ....negotiation import BargainingModel
 from ....negotiation.community.days import Days
-from ....negotiation.community.missing_energy import Missing
 from ....negotiation.community.model import CommunityModel
+from ....negotiation.community.self_consumption import self_consumption_cost
 from ....solvers.arrays import Floats
 from ...reporting.words import money, number
 from ..study import Findings
@@ -45,6 +47,17 @@ def missing_notes(players: pd.DataFrame) -> tuple[str, ...]:
         "replacing that: at the dearest price of the grid or a diesel or, where load was lost or "
         "there is neither, at the assumed lost_load_price.",
     )
+
+
+def self_consumption_figures(days: Days, cost: float, alone_cost: float) -> dict[str, float]:
+    """The members' costs, had the same days been played without forecasts."""
+    missing = [Missing(*days.total(name)).cost.sum() for name in ("missing", "alone_missing")]
+    together, alone = np.array([cost, alone_cost]) - days.total("metered_cost") - missing
+    together += self_consumption_cost(
+        days.whole_period(), days.actual, days.hourly("users_kw")[None]
+    )
+    alone += self_consumption_cost(days.whole_period(is_alone=True), days.actual, None)
+    return {"self_consumption_cost": float(together), "self_consumption_alone_cost": float(alone)}
 
 
 def hindsight(

@@ -10,6 +10,7 @@ from ...reporting import style
 from ...reporting.flows import stacked_flows
 from ...reporting.style import Axes
 from ...results.result import Result
+from ..bargaining.titles import device_title
 from . import headline
 
 MOST_MEMBERS = 45
@@ -22,6 +23,11 @@ KINDS = {
     "battery": ("Units", style.GREEN),
 }
 _LONG_RUN_DAYS = 90
+
+
+def _devices(flows: pd.DataFrame) -> dict[str, str]:
+    names = (name for name in ("car", "heat_pump") if f"{name}_kw" in flows)
+    return {f"{name}_kw": device_title(name) for name in names}
 
 
 def local_hours(result: Result) -> pd.DataFrame:
@@ -45,9 +51,8 @@ def year(result: Result, ax: Axes) -> None:
     by_day = local_hours(result).resample("D").sum() * (result.scenario.time.step_minutes / 60)
     step = days_per_step(result)
     means = by_day.resample(f"{step}D").mean().drop(columns=["charge_kw", "discharge_kw"])
-    stacked_flows(
-        ax, means, pd.DatetimeIndex([*means.index, by_day.index[-1] + pd.Timedelta(days=1)])
-    )
+    edges = pd.DatetimeIndex([*means.index, by_day.index[-1] + pd.Timedelta(days=1)])
+    stacked_flows(ax, means, edges, _devices(means))
     ax.set_ylabel("kWh a day")
     style.legend_above(ax, 7)
 
@@ -80,8 +85,8 @@ def grid_use(result: Result, ax: Axes) -> None:
 def day_flows(result: Result, ax: Axes, day: dt.date | str | None = None) -> None:
     """One day's energy flows, beside the net demand that was planned."""
     hours, edges = _one_day(result, day)
-    stacked_flows(ax, hours, edges)
-    actual_kw = hours["load_kw"] + hours["charge_kw"]
+    stacked_flows(ax, hours, edges, _devices(hours))
+    actual_kw = hours[["load_kw", "charge_kw", *_devices(hours)]].sum(axis=1)
     actual_kw -= hours[["discharge_kw", "pv_kw", "wind_kw", "curtailed_kw"]].sum(axis=1)
     for net_kw, name, line in ((hours["planned_kw"], "planned", "--"), (actual_kw, "actual", "-")):
         ax.stairs(

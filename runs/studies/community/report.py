@@ -3,15 +3,37 @@
 from functools import partial
 
 from ....agents.sizing.unit import UNIT_KINDS
+from ....negotiation.community.data import PERFECT
+from ...reporting.forecasters import explained
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ...results.result import Result
 from . import headline, plots
 
+_CONTROLS = {
+    "react": (
+        "When the hours go otherwise, batteries weigh each step's real surplus or deficit against "
+        "what their energy will be worth later, and are rewarded for the errors that they absorb."
+    ),
+    "plan": (
+        "When the hours go otherwise, the batteries keep to their plans and the grid or the diesel "
+        "takes up the difference."
+    ),
+    "self-consumption": (
+        "Those only set the members' shares: batteries store any surplus and cover any deficit, as "
+        "an inverter does."
+    ),
+}
+
 
 def answer(result: Result) -> Answer:
-    tables = [*headline.parts_tables(result), _by_kind(result), _forecasters(result)]
+    tables = [
+        *headline.parts_tables(result),
+        _by_kind(result),
+        *_yardsticks(result),
+        _forecasters(result),
+    ]
     return Answer(headline.sentence(result), tables, _accuracy(result))
 
 
@@ -196,21 +218,77 @@ def _tariffs(result: Result) -> list[Section]:
 
 def _forecasts(result: Result) -> Section:
     summary = result.summary
-    words = (
-        f"Plans were made on {summary['forecaster']} forecasts. When the hours go otherwise, the "
-        "batteries keep to their plans and the grid or the diesel takes up the difference. Those "
-        "who erred in the same direction as the whole pay the extra cost, the imbalance."
-    )
-    blocks: list[Block] = [words, _forecasters(result)]
+    blocks: list[Block] = [
+        f"Plans were made on {summary['forecaster']} forecasts. {_CONTROLS[_control(result)]} "
+        "Those who erred in the same direction as the whole pay the extra cost, the imbalance."
+    ]
+    if tables := _yardsticks(result):
+        blocks += [*tables, _forecasts_worth(result)]
+    blocks.append(_forecasters(result))
     if len(result.forecasters) > 1:
         blocks.append("Each row is the same days played again in full, with that forecaster.")
+    blocks.append(explained(result.forecasters["forecaster"]))
     if summary.get("whole_period_saving"):
         blocks.append(
             "Bargaining once over the whole period, with everything known ahead, would save "
             f"{money(summary['whole_period_saving'])}. On forecasts the saving can be larger, "
             "because errors cost more alone than in a group, where they partly cancel."
         )
-    return Section("What forecast errors cost", blocks)
+    return Section("What the forecasts were worth", blocks)
+
+
+def _control(result: Result) -> str:
+    """Earlier releases kept to the plan, and do not say."""
+    return str(result.summary.get("control", "plan"))
+
+
+def _yardsticks(result: Result) -> list[Table]:
+    """The run between no forecasts at all and perfect ones."""
+    summary = result.summary
+    if "self_consumption_cost" not in summary:
+        return []
+    rows = [["No forecasts: self-consumption", money(summary["self_consumption_cost"])]]
+    if _control(result) != "self-consumption":
+        rows.append(
+            [f"This run: {summary['forecaster']}, {_control(result)}", money(summary["joint_cost"])]
+        )
+        if summary["forecast_error_cost"] is not None and summary["forecaster"] != PERFECT:
+            rows.append(
+                ["Perfect forecasts", money(summary["joint_cost"] - summary["forecast_error_cost"])]
+            )
+    if "whole_period_alone_cost" not in summary:
+        return [Table(["How stores are run", "Cost together"], rows)] * (len(rows) > 1)
+    alone = [*map(money, (summary["self_consumption_alone_cost"], summary["alone_cost"])), ""]
+    rows = [[title, own, together] for (title, together), own in zip(rows, alone, strict=False)]
+    known = summary["whole_period_alone_cost"]
+    rows.append(
+        [
+            "The whole period known ahead",
+            money(known),
+            money(known - summary["whole_period_saving"]),
+        ]
+    )
+    return [Table(["How stores are run", "Cost alone", "Cost together"], rows)]
+
+
+def _forecasts_worth(result: Result) -> str:
+    summary = result.summary
+    worth, lost = (
+        summary["self_consumption_cost"] - summary["joint_cost"],
+        summary["forecast_error_cost"],
+    )
+    if abs(worth) < HALF_A_CENT:
+        return "Together, the members pay what they would without any forecast."
+    if worth < 0:
+        return (
+            f"Together, the members pay {money(-worth)} more than they would without any forecast."
+        )
+    words = f"Planning on forecasts saves the members {money(worth)} against self-consumption"
+    if lost is None or lost < HALF_A_CENT:
+        return f"{words}."
+    return (
+        f"{words}, which is {percent(worth, worth + lost, 0)} of what perfect forecasts would save."
+    )
 
 
 def _one_day(result: Result) -> Section:
@@ -249,13 +327,20 @@ def _held_forecasts(result: Result) -> list[str]:
 def _assumptions(result: Result) -> list[str]:
     operation = result.scenario.model_dump(include={"operation"})["operation"]
     return [
-        f"Each plan is made at midnight for {counted(operation['plan_days'], 'day')}, and is not "
-        "changed during the day. Stored energy carries over.",
-        "Batteries keep to their plans, also for a member that is alone. One that reacted within "
-        "the hour would do better in both cases, and would leave a smaller saving.",
+        f"Each plan is made at midnight for {counted(operation['plan_days'], 'day')}. Stored "
+        "energy carries over.",
+        f'The control "{_control(result)}" also runs the stores of a member that is alone. It '
+        "sees the present step, and never a later one.",
+        *[
+            "A car is known from when it is plugged in, with its departure and its need. Heat "
+            "demand and COP are forecast."
+        ]
+        * ("car_kwh" in result.players),
         *_held_forecasts(result),
         "A day's grid prices are known when it begins.",
         "Members have signed up for the whole period, so a single day may leave one worse off.",
-        "Energy moves between the members without losses or network charges.",
+        "Each site keeps its own meter and tariff."
+        if getattr(result.scenario, "sharing", None)
+        else "All members are behind one meter, so energy between them bears no network charges.",
         *run_assumptions(),
     ]

@@ -19,7 +19,13 @@ from ...results.hour_tables import hours_table
 from ...scenario.operation import OperatedScenario
 from ..bargaining.tables import transfers_table
 from ..study import Findings
-from .closing import assumed_saving, hindsight, missing_columns, missing_notes
+from .closing import (
+    assumed_saving,
+    hindsight,
+    missing_columns,
+    missing_notes,
+    self_consumption_figures,
+)
 from .games import fixed_costs, pricing_findings, sizing_findings
 from .savings import lost_load_figures, net_figures, saving_parts, with_net_gains
 from .schema import as_community
@@ -75,9 +81,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "history_days": model.community.history_days,
     }
     doubts: tuple[str, ...] = ()
-    extra = days.self_consumption()
-    figures["self_consumption_cost"] = total["cost"] + extra[0]
-    figures["self_consumption_alone_cost"] = total["alone_cost"] + extra[1]
+    figures |= self_consumption_figures(days, total["cost"], total["alone_cost"])
     if scenario.study == "bargaining":
         figures["unmanaged_cost"] = figures["self_consumption_alone_cost"]
         whole = hindsight(model, environment, total["cost"], flows["export_kw"].sum(axis=0))

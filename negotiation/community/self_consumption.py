@@ -1,0 +1,39 @@
+"""The yardstick without forecasts: the same days under an inverter's rule."""
+
+import numpy as np
+
+from ...agents.reacting.situation import Actions
+from ...environment.accounting.missing_energy import missing_energy
+from ...solvers.arrays import Floats
+from ..reacting.game import Reacting
+from .forecasts import Profiles
+from .parties import Parties
+from .sides import Side
+
+
+def self_consumption_cost(side: Side, actual: Profiles, users_kw: Floats | None) -> float:
+    """What the meters and the equipment would cost, with the users' loads as they were.
+
+    The rule needs no plan, so `side` covers all the days in one stretch.
+    """
+    parties = side.parties
+    nothing = np.zeros((len(parties.agents), side.count))
+    tanks_kw = np.zeros((len(parties.members.tanks), side.count))
+    at_rest, margins_kw = (
+        Actions(nothing, None, [], tanks_kw, tanks_kw),
+        0 * actual.needs_kw[:, None],
+    )
+    expected, real = (
+        side.expected(actual, users_kw, at_rest, margins_kw, nothing[0]),
+        side.actual(actual, users_kw),
+    )
+    played = side.meter(real, Reacting("self-consumption", expected, side.count).act(real))
+    missing = missing_energy(side.played, expected.equipment, played, nothing[:, 0], side.is_alone)
+    costs = played.costs.total.sum(axis=1) + missing.cost
+    return members_cost_alone(parties, costs) if side.is_alone else float(costs.sum())
+
+
+def members_cost_alone(parties: Parties, costs: Floats) -> float:
+    """The sum of those costs by party. Alone there are no assets and no battery units."""
+    members = parties.agents[: parties.members.rows.operator.stop]
+    return float(sum(cost for one, cost in zip(members, costs, strict=False) if not one.is_asset))
