@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, read_only
+from .compiled import kernel
 
 # The resources that balance a demand, in the order that breaks ties between equal prices. Any
 # further resources are generators.
@@ -50,16 +51,15 @@ class SupplyCurve:
         self._must_run_kw, self._must_run_cost = must_run_kw, must_run_cost
         self._supplies = np.where(np.arange(resources) >= IMPORT, 1.0, -1.0)[:, None]
         self.resource_prices, self.resource_limits_kw = resource_prices, resource_limits_kw
-        order = np.argsort(resource_prices, axis=0, kind="stable")
-        limits_kw = np.take_along_axis(resource_limits_kw, order, axis=0)
         self.kinks_kw = np.zeros((resources + 1, steps)) + must_run_kw
-        self.kinks_kw[1:] += np.cumsum(np.where(order >= IMPORT, limits_kw, 0.0), axis=0)
-        self.kinks_kw[-2::-1] -= np.cumsum(np.where(order < IMPORT, limits_kw, 0.0)[::-1], axis=0)
-        self.prices = np.empty((resources + 2, steps))
-        self.prices[1:-1] = np.take_along_axis(resource_prices, order, axis=0)
+        self.prices, self._starts_kw = (
+            np.empty((resources + 2, steps)),
+            np.empty((resources, steps)),
+        )
+        given = read_only(resource_prices), read_only(resource_limits_kw)
+        _merit_order(*given, self.prices, self.kinks_kw, self._starts_kw)
         self.prices[-1] = 4 * np.abs(resource_prices).max()
         self.prices[0] = -self.prices[-1]
-        self._order = order
 
     def flows_kw(self, demand_kw: Floats) -> Floats:
         """The cheapest balance of a demand.
@@ -195,11 +195,30 @@ class SupplyCurve:
         sides[:-1] = np.where(self.kinks_kw > 0, 1.0, -1.0)
         return sides
 
-    @cached_property
-    def _starts_kw(self) -> Floats:
-        """The demand at which each resource starts to be used."""
-        place = np.argsort(self._order, axis=0)
-        return np.take_along_axis(self.kinks_kw, place + (self._supplies < 0), axis=0)
+
+@kernel
+def _merit_order(
+    resource_prices: Floats, limits_kw: Floats, prices: Floats, kinks_kw: Floats, starts_kw: Floats
+) -> None:
+    """Fill in the sorted prices, the kinks, and the demand at which each resource starts."""
+    resources, steps = resource_prices.shape
+    order = np.empty(resources, np.int64)
+    for step in range(steps):
+        for resource in range(resources):
+            place, price = resource, resource_prices[resource, step]
+            while place > 0 and resource_prices[order[place - 1], step] > price:
+                order[place], place = order[place - 1], place - 1
+            order[place] = resource
+        supplied_kw = taken_kw = 0.0
+        for place in range(resources):
+            resource, mirrored = order[place], order[resources - 1 - place]
+            supplied_kw += limits_kw[resource, step] if resource >= IMPORT else 0.0
+            taken_kw += limits_kw[mirrored, step] if mirrored < IMPORT else 0.0
+            prices[place + 1, step] = resource_prices[resource, step]
+            kinks_kw[place + 1, step] += supplied_kw
+            kinks_kw[resources - 1 - place, step] -= taken_kw
+        for place in range(resources):
+            starts_kw[order[place], step] = kinks_kw[place + (order[place] < IMPORT), step]
 
 
 def with_fee(prices: Floats, kinks_kw: Floats, fee: float) -> tuple[Floats, Floats]:

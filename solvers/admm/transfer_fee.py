@@ -5,15 +5,17 @@ import numpy as np
 from ..arrays import Floats
 from ..supply_curve import SupplyCurve
 
-_FIRST_FEE = 0.1
-_FEE_DECAY = 0.92
+_FIRST_FEE = 0.3
+_FEE_DECAY = 0.85
+# By then it is under a thousandth of the spread, and the sites answer faster without one.
+_FEE_ROUNDS = 35
 
 
 class TransferFee:
     """On every kWh that leaves or enters a site. It fades away, and so changes no cost.
 
-    It starts at a tenth of half the spread between the curve's prices just above and below zero
-    demand, and falls by 8% a round. All arrays are money per kWh, (steps,).
+    It starts at 30% of half the spread between the curve's prices just above and below zero
+    demand, and falls by 15% a round. All arrays are money per kWh, (steps,).
     """
 
     def __init__(self, curve: SupplyCurve) -> None:
@@ -22,7 +24,7 @@ class TransferFee:
         self._half_spread = np.maximum(buying - selling, 0.0) / 2
 
     def after(self, rounds: int) -> Floats:
-        return self._half_spread * (_FIRST_FEE * _FEE_DECAY**rounds)
+        return self._half_spread * (_FIRST_FEE * _FEE_DECAY**rounds * (rounds < _FEE_ROUNDS))
 
     def taken_out_of(self, price: Floats, rounds: int) -> Floats:
         """The fee narrows the range of the price by its size at either end; this undoes that."""

@@ -16,6 +16,8 @@ from .tanks import powers_for
 
 # A step has a ramp for charging, one for discharging, and one more where the fee splits either.
 _RAMPS = 3
+# A tuple's length is part of its type, so each of these gets its own kernels, with loops unrolled.
+_ALL_RAMPS, _ONE_RAMP = (0, 1, 2), (0,)
 # A leak rescales all earlier knots. That is done only once it has come to this factor.
 _RESCALE_AT = 0.01
 # A worth beyond this belongs to energy of which next to nothing is left.
@@ -90,19 +92,27 @@ def nearest_charging(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats
 @kernel
 def _tank_changes(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
     steps = len(wanted_kw)
-    ramps, changes = np.zeros((steps, _RAMPS, 3)), np.empty(steps)
-    knots, bounds = np.empty((2, 2 * steps + 2)), np.empty((steps, 2))
-    for step in range(steps):
-        if tank.limit_kw[step] > 0:
+    ramps, changes = np.empty((steps, 1, 3)), np.zeros(steps)
+    knots, bounds = np.empty((2, 4 * steps + 4)), np.empty((steps, 2))
+    for period in range(len(tank.period_bounds) - 1):
+        first, stop = tank.period_bounds[period], tank.period_bounds[period + 1]
+        for step in range(first, stop):
+            if (
+                step == first and not tank.high_kwh[step]
+            ):  # It has no choice, as when a car is away.
+                first += 1
+                continue
             per_kw = stiffness[step] / tank.gain_kwh[step]
             ramps[step, 0, 0] = -wanted_kw[step] * per_kw
             ramps[step, 0, 1] = (tank.limit_kw[step] - wanted_kw[step]) * per_kw
             ramps[step, 0, 2] = tank.gain_kwh[step] / per_kw
-    for period in range(len(tank.period_bounds) - 1):
-        own = slice(tank.period_bounds[period], tank.period_bounds[period + 1])
-        levels = tank.low_kwh[own], tank.high_kwh[own], 0.0, tank.keep
-        _worth_bounds(ramps[own], tank.draw_kwh[own], *levels, knots, bounds[own])
-        _changes(ramps[own], tank.draw_kwh[own], tank.keep, bounds[own], changes[own])
+            if step == stop - 1 or not tank.high_kwh[step]:
+                own, first = slice(first, step + 1), step + 1
+                draws, lows, highs = tank.draw_kwh[own], tank.low_kwh[own], tank.high_kwh[own]
+                _worth_bounds(
+                    ramps[own], _ONE_RAMP, draws, lows, highs, 0.0, tank.keep, knots, bounds[own]
+                )
+                _changes(ramps[own], _ONE_RAMP, draws, tank.keep, bounds[own], changes[own])
     return changes
 
 
@@ -121,7 +131,7 @@ def _nearest_rows(
     steps = idle_kw.shape[1]
     ramps = np.empty((steps, _RAMPS, 3))
     deepest = np.empty(steps)
-    knots = np.empty((2, 2 * _RAMPS * steps + 2))
+    knots = np.empty((2, 4 * _RAMPS * steps + 4))
     bounds = np.empty((steps, 2))
     changes, lows, highs = np.empty(steps), np.empty(steps), np.empty(steps)
     for row in range(first, stop):
@@ -134,9 +144,17 @@ def _nearest_rows(
             begin, finish = fleet.period_bounds[period], fleet.period_bounds[period + 1]
             own, lows[finish - 1] = slice(begin, finish), fleet.end_kwh[row]
             _worth_bounds(
-                ramps[own], deepest[own], lows[own], highs[own], start, 1.0, knots, bounds[own]
+                ramps[own],
+                _ALL_RAMPS,
+                deepest[own],
+                lows[own],
+                highs[own],
+                start,
+                1.0,
+                knots,
+                bounds[own],
             )
-            _changes(ramps[own], deepest[own], 1.0, bounds[own], changes[own])
+            _changes(ramps[own], _ALL_RAMPS, deepest[own], 1.0, bounds[own], changes[own])
             stored = start
             for step in range(begin, finish):
                 # Clipping stops rounding errors from adding up over a year.
@@ -185,7 +203,11 @@ def _step_ramps(
             else:
                 buying = selling
         down, up = stiff * out, stiff * per_stored
-        if idle > 0:  # Discharging more than the deficit turns the fee round.
+        if not toll:
+            lowest = (selling - down * most_out, selling, out_slope * softness)
+            middle = (buying, buying + up * most_in, in_slope * softness)
+            highest = (buying, buying, 0.0)
+        elif idle > 0:  # Discharging more than the deficit turns the fee round.
             turn = min(idle, most_out)
             beyond = selling - 2 * toll * out
             lowest = (beyond - down * most_out, beyond - down * turn, out_slope * softness)
@@ -204,13 +226,20 @@ def _step_ramps(
 
 
 @kernel
-def _changes(ramps: Floats, deepest: Floats, keep: float, bounds: Floats, changes: Floats) -> None:
+def _changes(
+    ramps: Floats,
+    used: tuple[int, ...],
+    deepest: Floats,
+    keep: float,
+    bounds: Floats,
+    changes: Floats,
+) -> None:
     """The backward pass: each step's change in stored energy, before any leak."""
     worth = 0.0  # Of energy left over at the end.
     for step in range(len(ramps) - 1, -1, -1):
         worth = min(max(worth, bounds[step, 0]), bounds[step, 1])
         change = -deepest[step]
-        for ramp in range(_RAMPS):
+        for ramp in range(len(used)):
             foot, top = ramps[step, ramp, 0], ramps[step, ramp, 1]
             change += ramps[step, ramp, 2] * (min(max(worth, foot), top) - foot)
         changes[step], worth = change, worth * keep
@@ -219,6 +248,7 @@ def _changes(ramps: Floats, deepest: Floats, keep: float, bounds: Floats, change
 @kernel
 def _worth_bounds(
     ramps: Floats,
+    used: tuple[int, ...],
     deepest: Floats,
     lows: Floats,
     highs: Floats,
@@ -234,7 +264,7 @@ def _worth_bounds(
     Instead of doing that in every step, the knots are held in units that `scale` turns into those.
     """
     worths, bends = knots[0], knots[1]
-    head = tail = ONE
+    head = tail = np.uint64(len(worths) // 2)
     emptiest = fullest = start
     scale = per_scale = 1.0
     new_worths, new_bends = np.empty(2 * _RAMPS), np.empty(2 * _RAMPS)
@@ -257,7 +287,7 @@ def _worth_bounds(
         emptiest -= deepest[step]
         fullest -= deepest[step]
         count = np.uint64(0)
-        for ramp in range(_RAMPS):
+        for ramp in range(len(used)):
             foot, top, slope = ramps[step, ramp, 0], ramps[step, ramp, 1], ramps[step, ramp, 2]
             fullest += slope * (top - foot)
             slope *= per_scale * per_scale
@@ -265,15 +295,25 @@ def _worth_bounds(
             new_worths[count + ONE], new_bends[count + ONE] = top * scale, -slope
             count += np.uint64(2 * (top > foot))
 
-        worths[head - ONE] = -np.inf
-        old = tail - ONE
-        tail += count
-        while count:
-            worth = new_worths[count - ONE]
+        # Most new knots lie beyond all the old ones, so each goes in from its nearer end.
+        middle, lower = worths[(head + tail) >> ONE] if head < tail else -np.inf, np.uint64(0)
+        for knot in range(count):
+            lower += np.uint64(new_worths[knot] < middle)
+        old, head, new = head, head - lower, np.uint64(0)
+        while new < lower:
+            worth, gap = new_worths[new], lower - new
+            while worths[old] < worth:
+                worths[old - gap], bends[old - gap] = worths[old], bends[old]
+                old += ONE
+            worths[old - gap], bends[old - gap] = worth, new_bends[new]
+            new += ONE
+        worths[head - ONE], old, tail = -np.inf, tail - ONE, tail + count - lower
+        while count > lower:
+            worth, gap = new_worths[count - ONE], count - lower
             while worths[old] > worth:
-                worths[old + count], bends[old + count] = worths[old], bends[old]
+                worths[old + gap], bends[old + gap] = worths[old], bends[old]
                 old -= ONE
-            worths[old + count], bends[old + count] = worth, new_bends[count - ONE]
+            worths[old + gap], bends[old + gap] = worth, new_bends[count - ONE]
             count -= ONE
 
         floor, high = lows[step], highs[step]

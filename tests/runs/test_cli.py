@@ -43,7 +43,7 @@ def test_stopping_after_two_rounds_is_reported_everywhere(two_sites):
         ("= 0.85", "= 85", ["sites.shop.battery.charge_efficiency", "equal to 1, not 85"]),
         ("power_kw = 3", "power_kw = true", ["power_kw", "must be a number, not true"]),
         ("power_kw = 3", "power_kw = nan", ["power_kw", "finite"]),
-        (", power_kw = 3", "", ["sites.roof.battery.power_kw", "missing"]),
+        (", power_kw = 3", "", ["sites.roof.battery", "needs power_kw"]),
         ("power_kw = 3", "power_kw = 3, min_soc = 0.5, initial_soc = 0.1", ["initial_soc"]),
         ('name = "shop"', 'name = "roof"', ["'roof' is used 2 times"]),
         ('name = "shop"', 'name = "grid"', ["'grid' is reserved"]),

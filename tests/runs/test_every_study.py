@@ -22,12 +22,17 @@ SHORTER = {
     },
     "six-sites-islanded": {"time.days": 2},
     "street": {"time.days": 2},
+    "what-to-build": {"time.start": "2019-05-01", "time.days": 2},
     "six-homes": {"time.days": 1, "pricing.restarts": 0},
     "two-microgrids": {"time.days": 10, "sizing.starts": 1},
     "rooftop-forecast": {"time.days": 40, "forecast.test_from": None, "forecast.effort": "light"},
     "village": {"time.days": 1, "operation.history_days": 8, "operation.compare": ["perfect"]},
 }
-NOT_RUN = {"six-sites": ["device_day"], "street": ["splits", "searches", "uncertainty"]}
+NOT_RUN = {
+    "six-sites": ["device_day", "size_curve"],
+    "street": ["splits", "searches", "uncertainty", "size_curve"],
+    "what-to-build": ["splits", "searches", "uncertainty", "device_day"],
+}
 
 
 @pytest.mark.parametrize("case", case_names())
