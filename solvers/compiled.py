@@ -1,6 +1,7 @@
 """Compiling kernels, and running them on several cores."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -17,6 +18,7 @@ ONE: Any = np.uint64(1)
 
 # Below this many inner steps, waking a thread costs more than it saves.
 _WORK_WORTH_A_THREAD = 8_000
+_thread = threading.local()
 
 
 def kernel(function: Function) -> Function:
@@ -58,16 +60,23 @@ def in_threads(work: Callable[[int, int], None], rows: int, steps_per_row: int) 
     """Call `work(first, stop)` on slices that together cover `rows` independent rows.
 
     Plain threads rather than numba's `parallel`, whose default pool aborts when two models run
-    at once and does not survive a fork.
+    at once and does not survive a fork. Work that is already shared out is not shared out further.
     """
     slices = min(rows, rows * steps_per_row // _WORK_WORTH_A_THREAD)
-    if slices <= 1 or (slices := min(slices, thread_count())) == 1:
+    if slices <= 1 or hasattr(_thread, "is_busy") or (slices := min(slices, thread_count())) == 1:
         work(0, rows)
         return
     bounds = [rows * part // slices for part in range(slices + 1)]
-    pool = _pool(os.getpid())
-    others = [pool.submit(work, bounds[part], bounds[part + 1]) for part in range(1, slices)]
-    work(bounds[0], bounds[1])
+
+    def do(part: int) -> None:
+        _thread.is_busy = True
+        try:
+            work(bounds[part], bounds[part + 1])
+        finally:
+            del _thread.is_busy
+
+    others = [_pool(os.getpid()).submit(do, part) for part in range(1, slices)]
+    do(0)
     for other in others:
         other.result()
 

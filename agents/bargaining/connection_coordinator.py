@@ -19,7 +19,7 @@ from ...solvers.commitment.solve import Commitment, CommitmentLimits, commit
 from ...solvers.storage.fleet import Fleet, Store
 from ...solvers.supply_curve import CURTAIL, SHED, SupplyCurve
 from ..messages import Bundle
-from .coordinator import Coordinator, Draft, Plans, Prices
+from .coordinator import Bearings, Coordinator, Draft, Plans, Prices
 from .messages import Allotment, DieselOffer, RunningHours, StorageOffer
 
 _ASKED_BEYOND = 4
@@ -85,6 +85,12 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         else:
             price = self._curve.price_at(self.best.demand_kw, "above")
         return Prices(price, price[None], self._peaks.by_peak.copy())
+
+    def start_from(self, known: Bearings) -> None:
+        """Such a game is only played for its cost, so it needs no fee."""
+        super().start_from(known)
+        if self._transfer_fee:
+            self._transfer_fee.waive()
 
     def allot(self) -> Bundle[Allotment]:
         """Slice the supply curve around the latest plans.

@@ -9,6 +9,7 @@ import numpy as np
 from ...environment import Environment
 from ...environment.accounting.exchange import NO_DIESELS, Diesels, Exchange
 from ...environment.accounting.meters import costs_by_site, under_key
+from ...solvers.admm.peaks import PeakPrices
 from ...solvers.admm.sharing import SharingState
 from ...solvers.arrays import Floats, shares_of
 from ..messages import Bundle, M
@@ -50,6 +51,21 @@ class Prices(NamedTuple):
     """Each peak charge's surcharges on drawing and on feeding in, shape `(charges, 2, steps)`."""
 
 
+class Bearings(NamedTuple):
+    """Where a game's price rounds stand, for a similar game to start from.
+
+    The keys are the sites' names, or "" for a meter that they share.
+    """
+
+    target_kw: dict[str, Floats]
+    price: dict[str, Floats]
+    stiffness: dict[str, Floats]
+    peaks: dict[str, Floats]
+
+    def updated(self, newer: "Bearings") -> "Bearings":
+        return Bearings(*(old | new for old, new in zip(self, newer, strict=True)))
+
+
 AnyDraft = TypeVar("AnyDraft", bound=Draft)
 
 
@@ -64,6 +80,8 @@ class Coordinator(ABC, Generic[AnyDraft]):
         best: The cheapest draft that can be carried out.
         working_price: What lost load counts as in the sites' prices and in the tolerance.
     """
+
+    _peaks: PeakPrices
 
     def __init__(
         self, name: str, environment: Environment, introductions: Bundle[Introduction]
@@ -91,6 +109,38 @@ class Coordinator(ABC, Generic[AnyDraft]):
     def lost_load_discount(self) -> float:
         """How far below its true price lost load stands in the sites' prices."""
         return 0.0
+
+    @property
+    def bearings(self) -> Bearings:
+        if (state := self._sharing) is None:
+            return Bearings({}, {}, {}, {})
+        meters = self._moving_meters()
+        prices, stiffness = (
+            dict(zip(meters, np.atleast_2d(rows), strict=True))
+            for rows in (state.price, state.stiffness)
+        )
+        peaks = {name: self._peaks.of_meter(row) for name, row in meters.items()}
+        return Bearings(
+            dict(zip(self.movable_sites, state.target_kw, strict=True)), prices, stiffness, peaks
+        )
+
+    def start_from(self, known: Bearings) -> None:
+        """After the plans for going alone. Whatever is not known starts as usual."""
+        if (state := self._sharing) is None:
+            return
+        targets, prices, stiffness, peaks = self.bearings.updated(known)
+        meters, shape = self._moving_meters(), state.price.shape
+        state.resume(
+            np.array([targets[name] for name in self.movable_sites]),
+            *(np.reshape([rows[name] for name in meters], shape) for rows in (prices, stiffness)),
+        )
+        for name, row in meters.items():
+            self._peaks.resume(row, peaks[name])
+
+    def _moving_meters(self) -> dict[str, int]:
+        if self._sharing and self._sharing.price.ndim == 1:
+            return {"": 0}
+        return dict(zip(self.movable_sites, self._movable.tolist(), strict=True))
 
     def ask_to_go_alone(self) -> Bundle[GoAlone]:
         peaks_kw, refill_kwh = self._told["peak_load_kw"], self._told["refill_kwh"]

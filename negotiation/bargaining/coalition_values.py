@@ -1,13 +1,16 @@
 """What each group of sites could save by itself, worked out after the rounds."""
 
-from collections.abc import Generator
+import copy
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...environment import Grid
+from ...agents import Site
+from ...environment import Environment, Grid
 from ...solvers.arrays import Bools, Floats, Ints
 from ...solvers.commitment.solve import commit
+from ...solvers.compiled import in_threads
 from ...solvers.cooperative.coalition_costs import TwoPriceCoalitions
 from ...solvers.cooperative.nucleolus import members_of
 from ...solvers.storage.merging import are_alike
@@ -15,12 +18,22 @@ from ..core.games import played_off_record
 from .connection_certificate import ConnectionCertificate
 from .scheduled_game import ScheduledGame
 from .scheduling import find_schedule, offered_units
+from .side_game import SideGame
 
 # For each way to value a coalition: the most sites for which all are valued, and beyond that the
 # number of orders of joining that are sampled.
-_EFFORT = {"kernel": (20, 1000), "merged": (12, 100), "commitment": (8, 20), "rounds": (8, 20)}
+_EFFORT = {
+    "kernel": (20, 1000),
+    "merged": (12, 100),
+    "commitment": (8, 20),
+    "rounds": (12, 20),
+    "devices": (8, 20),
+}
 _MOST_SLOPES = 64
 _KERNEL_BATCH = 8192
+# So many coalitions are played in a row, each from where the one before it ended.
+_CHAIN = 32
+_CHAINS_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -56,7 +69,12 @@ class CoalitionValues:
 
 def most_valued_sites(model: ScheduledGame) -> int:
     """Beyond this many sites, coalitions are sampled."""
-    return model.settlement_rules.exact_up_to_sites or _EFFORT[_route(model)[0]][0]
+    route = _route(model)[0]
+    if route == "rounds" and any(
+        site.premises.devices or site.has_own_code or site.diesel for site in model.sites
+    ):
+        route = "devices"
+    return model.settlement_rules.exact_up_to_sites or _EFFORT[route][0]
 
 
 def value_coalitions(model: ScheduledGame) -> Generator[str, None, CoalitionValues]:
@@ -80,13 +98,24 @@ def worth_of(model: ScheduledGame, members: Bools) -> Generator[str, None, tuple
     alone, worth = np.array([site.alone_cost for site in model.members]), np.zeros(len(members))
     with_assets = members.all(axis=1) & (len(model.sites) > len(model.members))
     groups = np.flatnonzero((members.sum(axis=1) > 1) | with_assets)
-    batch = _KERNEL_BATCH if kernel else 1
+    is_chained = route == "rounds" and not offered_units(model.sites)
+    batch = _KERNEL_BATCH if kernel else _CHAIN * _CHAINS_AT_ONCE if is_chained else 1
+    if is_chained:  # In the order of the Gray code, neighbours differ by one member.
+        groups = groups[
+            np.lexsort(np.logical_xor.accumulate(members[groups, ::-1], axis=1).T[::-1])
+        ][::-1]
     for done in range(0, len(groups), batch):
         yield f"valuing coalitions: {done:,} of {len(groups):,}"
-        rows = groups[done : done + batch]
-        inside = members[rows]
-        costs, gap = (kernel.costs(inside), 0.0) if kernel else _cost(model, route, inside[0])
-        worth[rows], error = inside @ alone - costs, max(error, gap)
+        inside = members[rows := groups[done : done + batch]]
+        if kernel:
+            costs, gaps = kernel.costs(inside), np.zeros(1)
+        else:
+            costs, gaps = (
+                _chained(model, inside)
+                if is_chained
+                else np.transpose([_cost(model, route, inside[0])])
+            )
+        worth[rows], error = inside @ alone - costs, max(error, float(gaps.max()))
     return np.where(members.all(axis=1), worth, np.maximum(worth, 0.0)), error
 
 
@@ -128,22 +157,53 @@ def _route(model: ScheduledGame) -> tuple[str, TwoPriceCoalitions | None]:
     return ("merged", None) if len(kernel.slopes) > _MOST_SLOPES else ("kernel", kernel)
 
 
+def _chained(model: ScheduledGame, members: Bools) -> Floats:
+    """Each coalition's cost and gap, by its own rounds. It is held to the whole group's gap."""
+    found, standing = np.zeros((2, len(members))), model.scheduling
+    chains = range(0, len(members), _CHAIN)
+
+    def play(first: int, stop: int) -> None:
+        for start in chains[first:stop]:
+            known = standing.bearings
+            for place, inside in enumerate(members[start : start + _CHAIN], start):
+                if inside.all() and model.schedule:
+                    found[:, place] = model.schedule.joint_cost, standing.gap
+                    continue
+                sites = [copy.copy(model.sites[row]) for row in np.flatnonzero(inside)]
+                for site in sites:
+                    site.alone_is_settled = True
+                game = SideGame(_environment_of(model, sites), sites, model.rules.max_rounds, known)
+                gap = game.play(standing.allowed_gap).gap
+                found[:, place], known = (
+                    (game.cost, gap),
+                    known and known.updated(game.coordinator.bearings),
+                )
+
+    if any(site.has_own_code for site in model.sites):
+        play(0, len(chains))
+    else:
+        in_threads(play, len(chains), _CHAIN * model.environment.clock.steps // 16)
+    return found
+
+
+def _environment_of(model: ScheduledGame, sites: Sequence[Site]) -> Environment:
+    """A coalition has its members' shares of any limit."""
+    environment = model.environment
+    if (limit_kw := environment.grid.limit_kw) is None:
+        return environment
+    limit_kw *= sum(site.connection_share for site in sites)
+    return replace(environment, grid=replace(environment.grid, limit_kw=limit_kw))
+
+
 def _cost(model: ScheduledGame, route: str, inside: Bools) -> tuple[float, float]:
     """A cost that the coalition can reach, and the most by which it is above the least."""
     rows = np.flatnonzero(inside).tolist()
-    sites, environment = [model.sites[row] for row in rows], model.environment
-    shares = sum(site.connection_share for site in sites)
-    if (limit_kw := environment.grid.limit_kw) is not None:
-        limit_kw *= shares
-        environment = replace(environment, grid=replace(environment.grid, limit_kw=limit_kw))
+    sites = [model.sites[row] for row in rows]
+    environment = _environment_of(model, sites)
     if route == "rounds":
         if inside.all() and model.schedule:
             return model.schedule.joint_cost, model.scheduling.gap
         own = model.among(rows, environment)
-        for stand_in, site in zip(own.sites, sites, strict=True):
-            if site.alone_is_settled:
-                stand_in.connection_share = site.connection_share / (shares or 1.0)
-                stand_in.settle_alone(site.alone_powers, site.alone_gap)
         game = find_schedule(own.post, own.operator, own.sites, own.certificate, own.rules)
         schedule, standing = played_off_record(game, own.post)
         return schedule.joint_cost, standing.gap

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...agents import Site
 from ...agents.bargaining.connection_coordinator import ConnectionCoordinator
-from ...agents.bargaining.coordinator import Coordinator, Prices
+from ...agents.bargaining.coordinator import Bearings, Coordinator, Prices
 from ...agents.bargaining.site_group import SiteGroup
 from ...agents.messages import Bundle
 from ...solvers.commitment.solve import Commitment, CommitmentLimits
@@ -44,6 +44,8 @@ class Standing:
     alone_gap: float = 0.0
     """The most by which the costs alone that took rounds of their own can exceed the least."""
     allowed_alone_gap: float = 0.0
+    bearings: Bearings | None = None
+    """Where the price rounds ended."""
 
     @property
     def gap(self) -> float:

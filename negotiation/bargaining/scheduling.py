@@ -103,7 +103,8 @@ def find_schedule(
             baseline = _Baseline(sites, certificate.member_fees)
 
     yield from map(with_alone, islice(play(), rules.max_rounds))
-    return operator.close_scheduling(coordinator), with_alone(rounds.standing("closed"))
+    closed = replace(with_alone(rounds.standing("closed")), bearings=coordinator.bearings)
+    return operator.close_scheduling(coordinator), closed
 
 
 def announce(post: Post, operator: str, sites: Sequence[Site], schedule: Schedule) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ...agents import Site
+from ...agents.bargaining.coordinator import Bearings
 from ...agents.bargaining.operator import OPERATOR, coordinator_for
 from ...agents.bargaining.site_group import SiteGroup
 from ...agents.messages import Bundle
@@ -17,17 +18,30 @@ from .rounds import Rounds, Standing
 class SideGame:
     """Its `sites` are stand-ins, which keeps their plans apart from those of the model's game.
 
+    `known` is where a similar game ended, if its prices are to be the first ones.
+
     Attributes:
         coordinator: Holds the best plans so far.
         floor: The gap in money that is always allowed.
     """
 
-    def __init__(self, environment: Environment, sites: Sequence[Site], max_rounds: int) -> None:
+    def __init__(
+        self,
+        environment: Environment,
+        sites: Sequence[Site],
+        max_rounds: int,
+        known: Bearings | None = None,
+    ) -> None:
         introductions = Bundle.of([site.introduce(OPERATOR) for site in sites])
         self.coordinator = coordinator = coordinator_for(OPERATOR, environment, introductions)
         coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
+        if known:
+            coordinator.start_from(known)
         certificate, self._aim = certificate_for(environment, sites), 0.0
         self._rounds = Rounds(Post("off"), coordinator, sites, certificate, lambda: self._aim)
+        self._is_billed_as_planned = not certificate.capped_steps and (
+            environment.sharing is None or environment.sharing.key == "best"
+        )
         self.floor, self.rounds_left = certificate.floor, max_rounds
 
     def play(self, aim: float) -> Standing:
@@ -35,6 +49,14 @@ class SideGame:
         self._aim = aim
         self.rounds_left -= sum(1 for _ in islice(self._rounds.close_gap(), self.rounds_left))
         return self._rounds.standing("closed")
+
+    @property
+    def cost(self) -> float:
+        """That of the best plans, as it would be billed."""
+        coordinator = self.coordinator
+        return float(
+            coordinator.best.cost if self._is_billed_as_planned else coordinator.close().joint_cost
+        )
 
 
 def own_environment(site: Site) -> Environment:

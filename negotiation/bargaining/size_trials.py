@@ -105,7 +105,9 @@ class SizeTrials:
             site.with_sizes({**sizes, **changes.get(row, {})})
             for row, (site, sizes) in enumerate(zip(self._model.sites, self.chosen, strict=True))
         ]
-        return _game(self._model.environment, sites)
+        return SideGame(
+            self._model.environment, sites, _MOST_ROUNDS, self._model.scheduling.bearings
+        )
 
 
 def _game(environment: Environment, sites: Sequence[Site]) -> SideGame:
@@ -114,4 +116,4 @@ def _game(environment: Environment, sites: Sequence[Site]) -> SideGame:
 
 def _cost(game: SideGame, aim: float) -> Cost:
     gap = game.play(aim).gap
-    return Cost(game.coordinator.close().joint_cost, gap)
+    return Cost(game.cost, gap)

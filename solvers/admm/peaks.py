@@ -53,6 +53,14 @@ class PeakPrices:
         self._peaks = peaks
         self.by_peak, self.total = np.zeros((len(peaks), 2, steps)), np.zeros((2, meters, steps))
 
+    def of_meter(self, meter: int) -> Floats:
+        """Its rows of `by_peak`."""
+        return self.by_peak[[peak.meter == meter for peak in self._peaks]]
+
+    def resume(self, meter: int, own: Floats) -> None:
+        self.by_peak[[peak.meter == meter for peak in self._peaks]] = own
+        self.total[:, meter] = own.sum(axis=0)
+
     def update(
         self, wanted_kw: Floats, give: Floats, draw_price: Floats, feed_price: Floats
     ) -> None:

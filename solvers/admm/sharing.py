@@ -54,6 +54,8 @@ class SharingState:
         rounds: The number of updates so far.
     """
 
+    stiffness: Floats
+
     def __init__(
         self,
         net_kw: Floats,
@@ -89,6 +91,11 @@ class SharingState:
         if self.rounds % _ADAPT_EVERY == 0:
             self._adapt_stiffness()
 
+    def resume(self, target_kw: Floats, price: Floats, stiffness: Floats) -> None:
+        """Go on from where a similar problem ended."""
+        self.target_kw, self.price, self.stiffness = target_kw, price, stiffness
+        self._last_adapted = target_kw, price
+
     def rescale(self, reach_kw: Floats) -> None:
         """Go on with another estimate of how far each site can move."""
         self._weigh(reach_kw, self.stiffness / self._base_stiffness)
@@ -97,7 +104,7 @@ class SharingState:
         by_meter_kw = reach_kw.sum() if self._one_meter else reach_kw
         self.shares: Floats = reach_kw / by_meter_kw
         self._base_stiffness: Floats = 2 * self._price_scale / by_meter_kw[..., None]
-        self.stiffness: Floats = self._base_stiffness * factor
+        self.stiffness = self._base_stiffness * factor
 
     def _adapt_stiffness(self) -> None:
         """Stiffen the steps in which the price does the moving, and soften the others."""
