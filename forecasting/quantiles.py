@@ -43,7 +43,7 @@ def _trailing_quantiles(errors: Floats, counts: Ints, levels: Sequence[float]) -
 
 
 def error_quantiles(errors: Floats, levels: Sequence[float]) -> Floats:
-    """From past errors, (..., errors) with NaN for none, to (levels, ...); 0 where none is known."""
+    """From past errors, (..., errors) with NaN for none, to (levels, ...); 0 without any."""
     ordered, sizes = np.sort(errors, axis=-1), np.maximum((~np.isnan(errors)).sum(axis=-1), 1)
     # A new error falls below the k-th smallest of n with the chance k / (n + 1).
     ranks = np.clip(np.multiply.outer(levels, sizes + 1) - 1, 0, sizes - 1)

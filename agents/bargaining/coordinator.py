@@ -261,7 +261,7 @@ class Coordinator(ABC, Generic[AnyDraft]):
 
 
 def _likely_reach_kw(told: dict[str, Any]) -> Floats:
-    """A limit on a size may be far above what pays, which is nearer the load that it would serve."""
+    """A limit on a size may be far above what pays, which is nearer the load to be served."""
     if (sized_kw := told.get("sized_kw")) is None:
         return told["battery_kw"]
     peaks_kw = told["peak_load_kw"]

@@ -76,7 +76,7 @@ def market_of(
 
 
 def without_prices(market: Market) -> Market:
-    """As an inverter sees it: a surplus is worth nothing, and a deficit more than any store asks."""
+    """An inverter's view: a surplus is worth nothing, and a deficit more than any store asks."""
     prices, nothing = np.zeros(market.prices.shape), slice(0)
     prices[0] = 3.0
     return market._replace(

@@ -63,7 +63,7 @@ class Parties:
     def load_and_output_kw(
         self, profiles: Profiles, users_kw: Floats | None
     ) -> tuple[Floats, Floats]:
-        """Without `users_kw`, the operator is alone: it has no units, and its users shift nothing."""
+        """Without `users_kw`, the operator is alone: it has no units, and no user shifts load."""
         load_kw, output_kw = np.zeros((2, len(self.agents), profiles.supply_kw.shape[1]))
         row, supply_kw = self.supply_row, profiles.supply_kw
         load_kw[:row], output_kw[:row] = profiles.site_load_kw, profiles.site_output_kw

@@ -367,7 +367,7 @@ def _clear_shared(
 
 @kernel
 def _fill(stairs: Floats, volume_kw: float) -> tuple[float, float, float]:
-    """Give a volume to the highest stairs: the last price, the part taken at it, and their worth."""
+    """Give a volume to the highest stairs: the last price, the part taken at it, the worth."""
     order, first, price, worth = np.argsort(-stairs[:, 0]), 0, 0.0, 0.0
     while first < len(order):
         price, width_kw = stairs[order[first], 0], 0.0

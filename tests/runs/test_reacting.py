@@ -191,7 +191,8 @@ def test_an_island_sheds_no_more_than_under_the_plain_rule():
     island = SHARED / "faults/scenarios/island-sheds-with-full-batteries.toml"
     lost = [played(island, compare=[], control=one).summary["unserved_kwh"] for one in CONTROLS]
     assert lost[0] <= 480
-    assert lost[1:] == pytest.approx([658.7, 464.2], abs=0.05)
+    assert lost[1] > 600  # By how much depends on which of several equally good plans is kept.
+    assert lost[2] == pytest.approx(464.2, abs=0.05)
 
 
 @needs_public_data

@@ -76,7 +76,7 @@ class SiteEntry(MemberEntry):
 
 
 class AssetEntry(Settings):
-    """Equipment that the whole group builds and owns. With `[sharing]`, it has a meter of its own."""
+    """Equipment that the whole group builds and owns. With `[sharing]`, it has its own meter."""
 
     name: Name
     """Unique among the sites and assets."""
