@@ -10,6 +10,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from ..solvers.arrays import stacked
+
 EVERYONE = "*"
 """The receiver of an announcement."""
 
@@ -94,7 +96,7 @@ class Bundle(Generic[M]):
         for name in payload_defaults(message_type := type(messages[0])):
             rows = [getattr(message, name) for message in messages]
             if (given := next((row for row in rows if row is not None), None)) is not None:
-                each[name] = [np.zeros_like(given) if row is None else row for row in rows]
+                each[name] = stacked([np.zeros_like(given) if row is None else row for row in rows])
         senders, receivers = zip(*((one.sender, one.receiver) for one in messages), strict=True)
         return cls(message_type, list(senders), list(receivers), each)
 

@@ -222,11 +222,15 @@ class Clock:
         """The sum of `amounts` over the steps: from shape `(..., steps)` to `(...)`."""
         return np.einsum("...t,t->...", rate, self.weights)
 
-    def sums(self, rate: Floats, per: Span) -> Floats:
-        """A rate per hour summed over the run, over each of `bill_days`, or over each step."""
+    def sums(self, rate: Floats, per: Span, price: Floats | float = 1.0) -> Floats:
+        """A rate per hour summed over the run, over each of `bill_days`, or over each step.
+
+        With a `price` per kWh, as a number or of shape `(steps,)`, kW become money.
+        """
+        weights = price * self.weights
         if per == "month":
-            return np.add.reduceat(self.amounts(rate), self._bill_bounds[:-1], axis=-1)
-        return self.totals(rate) if per == "run" else self.amounts(rate)
+            return np.add.reduceat(rate * weights, self._bill_bounds[:-1], axis=-1)
+        return np.einsum("...t,t->...", rate, weights) if per == "run" else rate * weights
 
     @property
     def bill_days(self) -> list[dt.date]:

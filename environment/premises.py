@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solvers.arrays import Floats, read_only
+from ..solvers.arrays import Floats, no_power, read_only
 from .accounting.connection import billed_flows
 from .accounting.exchange import Diesels, Exchange, pool
 from .clock import Clock
@@ -73,9 +73,7 @@ class Premises:
     @cached_property
     def at_rest(self) -> Powers:
         """The plan in which the battery rests and the other devices are unmanaged."""
-        return Powers(
-            self.battery.unmanaged(), tuple(device.unmanaged() for device in self.devices)
-        )
+        return Powers(no_power(self.clock.steps), tuple(one.unmanaged() for one in self.devices))
 
     @property
     def rest_kw(self) -> Floats:

@@ -1,4 +1,8 @@
-"""Array types, and two small helpers that every folder needs."""
+"""Array types, and the small helpers that every folder needs."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +17,21 @@ def read_only(values: ArrayLike) -> Floats:
     view = np.ascontiguousarray(values, dtype=np.float64).view()
     view.flags.writeable = False
     return view
+
+
+@lru_cache(maxsize=8)
+def no_power(steps: int) -> Floats:
+    """Read-only zeros, which any number of sites can share."""
+    return read_only(np.zeros(steps))
+
+
+def stacked(rows: Sequence[Any]) -> NDArray[Any]:
+    """The rows as one array, which takes no new memory for a single row or for rows of zeros."""
+    if len(rows) == 1:
+        return np.asarray(rows[0])[None]
+    if isinstance(rows[0], np.ndarray) and not any(row.any() for row in rows):
+        return np.zeros((len(rows), *rows[0].shape), rows[0].dtype)
+    return np.asarray(rows)
 
 
 def shares_of(amounts: Floats) -> Floats:

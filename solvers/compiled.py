@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
 
 ONE: Any = np.uint64(1)
 """For indices in hot loops: unsigned ones spare numba its test for negative indices."""
@@ -79,6 +80,17 @@ def in_threads(work: Callable[[int, int], None], rows: int, steps_per_row: int) 
     do(0)
     for other in others:
         other.result()
+
+
+def each_in_threads(work: Callable[[Item], None], items: Sequence[Item], steps: int) -> None:
+    """Call `work` on each of some independent items, which take about so many inner steps."""
+    waiting = iter(items)
+
+    def take_turns(first: int, stop: int) -> None:
+        for item in waiting:
+            work(item)
+
+    in_threads(take_turns, len(items), steps)
 
 
 @cache

@@ -212,11 +212,9 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         return Diesels(self._generators, self._owners, draft.running)
 
     def _exchange(self, draft: ConnectionDraft, net_kw: Floats) -> Exchange:
-        curtailable_kw, sheddable_kw = (
-            self._told["curtailable_kw"].copy(),
-            self._told["sheddable_kw"],
-        )
+        curtailable_kw, sheddable_kw = self._told["curtailable_kw"], self._told["sheddable_kw"]
         if draft.plans.held_pv_kw is not None:
+            curtailable_kw = curtailable_kw.copy()
             curtailable_kw[self._movable] -= draft.plans.held_pv_kw
         flows = pool(self._grid, net_kw, curtailable_kw, sheddable_kw, diesels=self._diesels(draft))
         return billed_flows(

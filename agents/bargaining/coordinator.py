@@ -96,9 +96,8 @@ class Coordinator(ABC, Generic[AnyDraft]):
         self._sharing: SharingState | None = None
         self.working_price = self._grid.lost_load_price
         self._prepare()
-        self.latest = self.best = self._alone = self._draft(
-            Plans(0, self._told["idle_kw"][self._movable])
-        )
+        at_rest = Plans(0, self._of_movable(self._told["idle_kw"]))
+        self.latest = self.best = self._alone = self._draft(at_rest)
 
     @property
     @abstractmethod
@@ -195,7 +194,10 @@ class Coordinator(ABC, Generic[AnyDraft]):
 
     def _alone_plans(self, plans: Bundle[Plan]) -> Plans:
         self._unmoving_cost = float(np.delete(plans.each["wear_cost"], self._movable).sum())
-        return self._plans(0, {name: rows[self._movable] for name, rows in plans.each.items()})
+        return self._plans(0, {name: self._of_movable(rows) for name, rows in plans.each.items()})
+
+    def _of_movable(self, rows: Floats) -> Floats:
+        return rows if len(self._movable) == len(rows) else rows[self._movable]
 
     def _plans(self, number: int, told: dict[str, Any]) -> Plans:
         wear_cost = float(told["wear_cost"].sum()) + self._unmoving_cost
@@ -206,6 +208,8 @@ class Coordinator(ABC, Generic[AnyDraft]):
         return Bundle(kind, self._name, self.movable_sites, each, shared)
 
     def _all_net_kw(self, plans: Plans) -> Floats:
+        if len(self._movable) == len(self._sites):
+            return plans.net_kw
         net_kw = self._told["idle_kw"].copy()
         net_kw[self._movable] = plans.net_kw
         return net_kw

@@ -2,24 +2,33 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...environment.premises import Powers
-from ...solvers.arrays import Floats
-from ...solvers.compiled import in_threads
+from ...solvers.arrays import Floats, Ints, stacked
+from ...solvers.compiled import each_in_threads
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.proximal import Pull, nearest_schedules
 from ..messages import Bundle
 from .messages import Plan, PriceSignal, ScheduleRequest
 from .site import Site
 
+# Sites are stacked up to this many steps in all. Longer series are used where they lie.
+_BLOCK_STEPS = 8_000
+
+
+class _Block(NamedTuple):
+    rows: Ints
+    fleet: Fleet
+    idle_kw: Floats
+
 
 class SiteGroup:
     """Sites that get the same kind of request. Each row uses that site's data and message only.
 
-    Sites with a battery alone answer a price signal through one compiled call. A site with its own
+    Sites with a battery alone answer a price signal through compiled calls. A site with its own
     `respond` is asked by itself, on the calling thread.
     """
 
@@ -37,38 +46,39 @@ class SiteGroup:
         net_kw, wear_cost = np.empty((len(self.sites), steps)), np.zeros(len(self.sites))
         held_kw: list[Floats | None] = [None] * len(self.sites)
 
-        def ask(rows: Sequence[int]) -> None:
-            for row in rows:
-                plan = self.sites[row].plan(requests[row])
-                net_kw[row], wear_cost[row] = plan.net_kw, plan.wear_cost
-                held_kw[row] = plan.held_pv_kw
+        def ask(row: int) -> None:
+            plan = self.sites[row].plan(requests[row])
+            net_kw[row], wear_cost[row], held_kw[row] = plan.net_kw, plan.wear_cost, plan.held_pv_kw
 
-        if batched:
-            everyone, signal = len(batched) == len(self.sites), requests.shared
-            rows = slice(None) if everyone else batched
-            told = signal | {name: values[rows] for name, values in requests.each.items()}
+        def ask_at_once(block: _Block) -> None:
+            told = requests.shared | {name: own[block.rows] for name, own in requests.each.items()}
             pull = Pull(told["price"], told["fee"], told["stiffness"])
-            powers_kw, positions_kw = nearest_schedules(
-                *self._stacked, told["target_kw"], told["share"], pull
+            powers_kw = nearest_schedules(
+                block.fleet, block.idle_kw, told["target_kw"], told["share"], pull
             )
-            if everyone:
-                net_kw = positions_kw
-            else:
-                net_kw[rows] = positions_kw
-            for row, power_kw in zip(batched, powers_kw, strict=True):
+            net_kw[block.rows] = block.idle_kw + powers_kw
+            for row, power_kw in zip(block.rows, powers_kw, strict=True):
                 site, powers = self.sites[row], Powers(power_kw)
-                site.remember(signal["plan_number"], powers, signal["best_plan"])
+                site.remember(told["plan_number"], powers, told["best_plan"])
                 wear_cost[row] = site.wear_cost(power_kw) + site.premises.purchase_cost
                 held_kw[row] = site.premises.held_kw(powers)
-        in_threads(lambda first, stop: ask(singly[first:stop]), len(singly), steps // 4)
-        ask(self._custom)
+
+        if batched:
+            each_in_threads(ask_at_once, self._blocks, _BLOCK_STEPS)
+        each_in_threads(ask, singly, steps // 4)
+        for row in self._custom:
+            ask(row)
         each: dict[str, Any] = {"net_kw": net_kw, "wear_cost": wear_cost}
         if any(kw is not None for kw in held_kw):
             each["held_pv_kw"] = [np.zeros(steps) if kw is None else kw for kw in held_kw]
         return Bundle(Plan, self.names, requests.sender, each=each)
 
     @cached_property
-    def _stacked(self) -> tuple[Fleet, Floats]:
-        sites = [self.sites[row] for row in self._batched]
-        idle_kw = np.array([site.idle_kw for site in sites])
-        return Fleet.of([site.device.store for site in sites]), idle_kw
+    def _blocks(self) -> list[_Block]:
+        size, blocks = max(_BLOCK_STEPS // len(self.sites[0].idle_kw), 1), []
+        for first in range(0, len(self._batched), size):
+            rows = self._batched[first : first + size]
+            sites = [self.sites[row] for row in rows]
+            fleet = Fleet.of([site.device.store for site in sites])
+            blocks.append(_Block(np.array(rows), fleet, stacked([site.idle_kw for site in sites])))
+        return blocks

@@ -1,6 +1,7 @@
 """The checks that no energy and no money goes missing. Every study runs both on what it writes."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,8 @@ from ...solvers.arrays import Floats
 
 SOURCES = ("pv", "wind", "output", "diesel", "discharge", "import", "bought", "unserved")
 USES = ("load", "charge", "export", "sold")
+# Sums over all the meters of a large community at once would take much memory.
+_VALUES_AT_ONCE = 100_000
 
 
 class BalanceError(RuntimeError):
@@ -27,16 +30,24 @@ def check_energy(place: str, columns: Mapping[str, Floats], devices: Iterable[st
     Returns:
         The largest difference, in kW.
     """
-    inflow_kw, outflow_kw = (
-        np.atleast_2d(sum(columns.get(f"{flow}_kw", 0.0) for flow in flows))
+    flows_kw = [
+        [np.atleast_2d(columns[name]) for flow in flows if (name := f"{flow}_kw") in columns]
         for flows in (SOURCES, (*USES, *devices))
-    )
-    error_kw = np.abs(inflow_kw - outflow_kw).max(axis=0)
+    ]
+    meters, steps = np.broadcast_shapes(*(kw.shape for kw in chain(*flows_kw)))
+    error_kw, largest_kw, size = np.zeros(steps), 0.0, max(_VALUES_AT_ONCE // steps, 1)
+    for first in range(0, meters, size):
+        inflow_kw, outflow_kw = (
+            sum((kw[first : first + size] if len(kw) > 1 else kw for kw in side), np.zeros((1, 1)))
+            for side in flows_kw
+        )
+        error_kw = np.maximum(error_kw, np.abs(inflow_kw - outflow_kw).max(axis=0))
+        largest_kw = max(largest_kw, np.abs(inflow_kw).max())
     if "bought_kw" in columns:
         untraded_kw = columns["bought_kw"].sum(axis=0) - columns["sold_kw"].sum(axis=0)
         error_kw = np.maximum(error_kw, np.abs(untraded_kw))
     worst, step = float(error_kw.max()), error_kw.argmax()
-    if not worst <= 1e-7 * (1 + np.abs(inflow_kw).max()):
+    if not worst <= 1e-7 * (1 + largest_kw):
         raise BalanceError(f"energy does not balance {place}: {worst:.6g} kW out in step {step}.")
     return worst
 

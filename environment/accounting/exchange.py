@@ -68,7 +68,8 @@ class Exchange:
     ) -> dict[str, Floats]:
         """All flows as the results name them. `pv_kw` is the part of the output that is used."""
         flows = {name: values for name, values in vars(self).items() if name != "fuel"}
-        own = {"load_kw": load_kw, "pv_kw": output_kw - self.curtailed_kw}
+        used_kw = output_kw - self.curtailed_kw if self.curtailed_kw.any() else output_kw
+        own = {"load_kw": load_kw, "pv_kw": used_kw}
         return own | {"curtailed_kw": self.curtailed_kw} | devices | flows
 
 
@@ -111,18 +112,25 @@ def pool(
         return Exchange(
             curtailed_kw, diesel_kw, import_kw, export_kw, bought_kw, sold_kw, unserved_kw, fuel
         )
-    curtailed_kw = _spread(flows_kw[CURTAIL], curtailable_kw, first_kw=-net_kw)
-    unserved_kw = _spread(flows_kw[SHED], sheddable_kw, first_kw=net_kw + curtailed_kw)
-    position_kw = net_kw + curtailed_kw - unserved_kw
-    deficit_kw, surplus_kw = np.maximum(position_kw, 0.0), np.maximum(-position_kw, 0.0)
+    curtailed_kw, unserved_kw = np.zeros(net_kw.shape), np.zeros(net_kw.shape)
+    if flows_kw[CURTAIL].any():
+        curtailed_kw = _spread(flows_kw[CURTAIL], curtailable_kw, first_kw=-net_kw)
+        net_kw = net_kw + curtailed_kw
+    if flows_kw[SHED].any():
+        unserved_kw = _spread(flows_kw[SHED], sheddable_kw, first_kw=net_kw)
+        net_kw = net_kw - unserved_kw
+    deficit_kw = np.maximum(net_kw, 0.0)
+    surplus_kw = deficit_kw - net_kw
     all_deficit_kw, all_surplus_kw = deficit_kw.sum(axis=0), surplus_kw.sum(axis=0)
     # One connection never imports and exports at once, whatever its prices.
     traded_kw = np.minimum(all_deficit_kw, all_surplus_kw)
     bought_kw = deficit_kw * (traded_kw / np.where(traded_kw > 0, all_deficit_kw, 1.0))
     sold_kw = surplus_kw * (traded_kw / np.where(traded_kw > 0, all_surplus_kw, 1.0))
     # Clipping to a closed connection removes what rounding would leave on it.
-    import_kw = np.minimum(deficit_kw - bought_kw, grid.import_limit_kw)
-    export_kw = np.minimum(surplus_kw - sold_kw, grid.export_limit_kw)
+    deficit_kw -= bought_kw
+    surplus_kw -= sold_kw
+    import_kw = np.minimum(deficit_kw, grid.import_limit_kw, out=deficit_kw)
+    export_kw = np.minimum(surplus_kw, grid.export_limit_kw, out=surplus_kw)
     return Exchange(
         curtailed_kw, diesel_kw, import_kw, export_kw, bought_kw, sold_kw, unserved_kw, fuel
     )
@@ -142,8 +150,6 @@ def _outputs_kw(diesels: Diesels, curve: SupplyCurve, net_kw: Floats) -> Floats:
 
 def _spread(total_kw: Floats, most_kw: Floats, first_kw: Floats) -> Floats:
     """Share out a total, pro rata: first up to `first_kw` at each site, then up to `most_kw`."""
-    if not total_kw.any():
-        return np.zeros(most_kw.shape)
     first_kw = np.clip(first_kw, 0.0, most_kw)
     early_kw = np.minimum(total_kw, first_kw.sum(axis=0))
     spread_kw: Floats = shares_of(first_kw) * early_kw

@@ -82,7 +82,9 @@ class Battery(Settings):
             allowed = np.ones(clock.steps) if hours is None else np.isin(clock.local_hours, hours)
             return np.multiply(reach_kw, allowed)
 
-        charge_limit_kw = limit_kw(self.charge_hours)
+        charge_limit_kw = discharge_limit_kw = limit_kw(self.charge_hours)
+        if self.discharge_hours != self.charge_hours:
+            discharge_limit_kw = limit_kw(self.discharge_hours)
         store = Store(
             self.min_soc * self.capacity_kwh,
             self.max_soc * self.capacity_kwh,
@@ -93,7 +95,7 @@ class Battery(Settings):
             self.wear_cost_per_kwh,
             not self.grid_charging,
             charge_limit_kw if self.grid_charging else np.minimum(charge_limit_kw, pv_kw),
-            limit_kw(self.discharge_hours),
+            discharge_limit_kw,
             clock.period_bounds,
             clock.step_hours,
         )

@@ -74,7 +74,7 @@ class StorageDevice(Device):
     def pulled(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Pull) -> Floats:
         """`nearest`, with a price and a fee on the net position `idle_kw + power_kw`."""
         own = self.fleet, idle_kw[None], target_kw[None], np.array([share])
-        (power_kw,), _ = nearest_schedules(*own, pull)
+        power_kw: Floats = nearest_schedules(*own, pull)[0]
         return power_kw
 
     def fault(self, power_kw: Floats) -> str | None:

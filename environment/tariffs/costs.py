@@ -81,7 +81,7 @@ def costs_of(
         draw_kw, feed_kw, fee = draw_kw + bought_kw, feed_kw + sold_kw, fee + meter.member_fee
         if meter.is_rewarded:
             import_kw, export_kw, shared = draw_kw, feed_kw, shared - grid.bill(bought_kw, sold_kw)
-    imports = money(grid.bill(import_kw, 0.0))
+    imports = money(import_kw, price=grid.import_price)
     charges = grid.billed_peaks
     peaks = peak_costs(charges, clock, draw_kw + unserved_kw, feed_kw) if charges else None
     fees = (
@@ -89,17 +89,11 @@ def costs_of(
         if fee
         else None
     )
-    rates = (
-        grid.bill(0.0, export_kw),
-        grid.lost_load_price * unserved_kw,
-        fuel,
-        wear,
-        shared,
-        peaks,
-        fees,
-    )
-    nothing = np.zeros(imports.shape)
-    return Costs(imports, *(nothing if rate is None else nothing + money(rate) for rate in rates))
+    exports = money(export_kw, price=-grid.export_price)
+    lost_load = money(unserved_kw, price=grid.lost_load_price)
+    nothing, rates = np.zeros(imports.shape), (fuel, wear, shared, peaks, fees)
+    rest = (nothing if rate is None else nothing + money(rate) for rate in rates)
+    return Costs(imports, nothing + exports, nothing + lost_load, *rest)
 
 
 def peak_costs(

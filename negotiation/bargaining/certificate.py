@@ -10,7 +10,7 @@ from ...agents.bargaining.coordinator import Prices
 from ...environment import Environment
 from ...environment.premises import Powers
 from ...solvers.arrays import Floats
-from ...solvers.compiled import in_threads
+from ...solvers.compiled import each_in_threads
 from ...solvers.storage.fleet import Fleet
 
 # The gap always allowed, as a part of the value of all load and PV, for when nothing is saved.
@@ -81,11 +81,11 @@ class Certificate(ABC):
         """Those of `sized`."""
         margins, meters = np.zeros(len(self.sized)), prices.meters
 
-        def work(first: int, stop: int) -> None:
-            own = self.sized[first:stop]
-            margins[first:stop] = [one.margin(meters[row % len(meters)]) for row, one in own]
+        def work(place: int) -> None:
+            row, one = self.sized[place]
+            margins[place] = one.margin(meters[row % len(meters)])
 
-        in_threads(work, len(margins), self._clock.steps // 4)
+        each_in_threads(work, range(len(margins)), self._clock.steps // 4)
         return margins
 
     @property
@@ -131,13 +131,12 @@ class Certificate(ABC):
         custom = [row for row in rows if sites[row].has_own_code]
         standard = sorted(set(rows) - set(custom))
 
-        def ask(rows: list[int]) -> None:
-            costs[rows] += [self._device_cost(sites[row], prices[row]) for row in rows]
+        def ask(row: int) -> None:
+            costs[row] += self._device_cost(sites[row], prices[row])
 
-        in_threads(
-            lambda first, stop: ask(standard[first:stop]), len(standard), self._clock.steps // 4
-        )
-        ask(custom)
+        each_in_threads(ask, standard, self._clock.steps // 4)
+        for row in custom:
+            ask(row)
         return costs
 
     def _device_cost(self, site: Site, price: Floats) -> float:

@@ -10,7 +10,7 @@ from ...agents import Site
 from ...environment import Environment, Grid
 from ...solvers.arrays import Bools, Floats, Ints
 from ...solvers.commitment.solve import commit
-from ...solvers.compiled import in_threads
+from ...solvers.compiled import each_in_threads
 from ...solvers.cooperative.coalition_costs import TwoPriceCoalitions
 from ...solvers.cooperative.nucleolus import members_of
 from ...solvers.storage.merging import are_alike
@@ -162,27 +162,25 @@ def _chained(model: ScheduledGame, members: Bools) -> Floats:
     found, standing = np.zeros((2, len(members))), model.scheduling
     chains = range(0, len(members), _CHAIN)
 
-    def play(first: int, stop: int) -> None:
-        for start in chains[first:stop]:
-            known = standing.bearings
-            for place, inside in enumerate(members[start : start + _CHAIN], start):
-                if inside.all() and model.schedule:
-                    found[:, place] = model.schedule.joint_cost, standing.gap
-                    continue
-                sites = [copy.copy(model.sites[row]) for row in np.flatnonzero(inside)]
-                for site in sites:
-                    site.alone_is_settled = True
-                game = SideGame(_environment_of(model, sites), sites, model.rules.max_rounds, known)
-                gap = game.play(standing.allowed_gap).gap
-                found[:, place], known = (
-                    (game.cost, gap),
-                    known and known.updated(game.coordinator.bearings),
-                )
+    def play(start: int) -> None:
+        known = standing.bearings
+        for place, inside in enumerate(members[start : start + _CHAIN], start):
+            if inside.all() and model.schedule:
+                found[:, place] = model.schedule.joint_cost, standing.gap
+                continue
+            sites = [copy.copy(model.sites[row]) for row in np.flatnonzero(inside)]
+            for site in sites:
+                site.alone_is_settled = True
+            game = SideGame(_environment_of(model, sites), sites, model.rules.max_rounds, known)
+            gap = game.play(standing.allowed_gap).gap
+            found[:, place] = game.cost, gap
+            known = known and known.updated(game.coordinator.bearings)
 
     if any(site.has_own_code for site in model.sites):
-        play(0, len(chains))
+        for start in chains:
+            play(start)
     else:
-        in_threads(play, len(chains), _CHAIN * model.environment.clock.steps // 16)
+        each_in_threads(play, chains, _CHAIN * model.environment.clock.steps // 16)
     return found
 
 

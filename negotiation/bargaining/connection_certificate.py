@@ -1,6 +1,7 @@
 """The certificate of sites behind one connection."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -33,10 +34,10 @@ class ConnectionCertificate(Certificate):
     ) -> None:
         super().__init__(environment, sites)
         self._grid = grid = environment.grid
-        self._load_kw = load_kw = np.sum([site.premises.sheddable_kw for site in sites], axis=0)
-        self._pv_kw = pv_kw = np.sum([site.premises.output_kw for site in sites], axis=0)
+        self._load_kw = load_kw = _total(site.premises.sheddable_kw for site in sites)
+        self._pv_kw = pv_kw = _total(site.premises.output_kw for site in sites)
         self._curve = self._grid.supply_curve(pv_kw, load_kw)
-        idle_kw = np.sum([site.load_kw for site in sites], axis=0) - pv_kw
+        idle_kw = _total(site.load_kw for site in sites) - pv_kw
         generators = Generators.joined([site.generators for site in sites])
         self.problem = commitment_problem(generators, self._curve, idle_kw, self._clock)
         reach_kw = load_kw + pv_kw + sum(site.device.reach_kw for site in sites)
@@ -127,3 +128,7 @@ class ConnectionCertificate(Certificate):
             return curve, 0.0
         surcharges, rest = peak_terms(self._connection.peaks, prices.peaks, 1)
         return surcharged(curve, surcharges), self._clock.step_hours * float(rest[0])
+
+
+def _total(series: Iterable[Floats]) -> Floats:
+    return reduce(np.add, series)

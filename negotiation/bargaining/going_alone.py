@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 
 from ...agents import Site
-from ...solvers.compiled import in_threads
+from ...solvers.compiled import each_in_threads
 from .side_game import SideGame, own_environment
 
 # The first plans only start the joint rounds and scale their aim: so many times the least gap.
@@ -42,16 +42,13 @@ class GoingAlone:
         left = sum(game.rounds_left for game in games)
         standard = [game for game in games if not game.site.has_own_code]
 
-        def play(some: Sequence[_OwnGame]) -> None:
-            for game in some:
-                game.settle(factor * game.floor)
+        def play(game: _OwnGame) -> None:
+            game.settle(factor * game.floor)
 
-        in_threads(
-            lambda first, stop: play(standard[first:stop]),
-            len(standard),
-            len(games[0].site.idle_kw),
-        )
-        play([game for game in games if game.site.has_own_code])
+        each_in_threads(play, standard, len(games[0].site.idle_kw))
+        for game in games:
+            if game.site.has_own_code:
+                play(game)
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
 
 

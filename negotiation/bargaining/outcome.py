@@ -39,13 +39,17 @@ class BargainingOutcome:
     alone_purchases: list[tuple[Purchase, ...]]
     """What each site builds when alone."""
     purchases: list[tuple[Purchase, ...]]
-    battery_kw: Floats
     exchange: Exchange
     flows: dict[str, Floats]
     """The columns of the results, by name."""
     ledger: Ledger
     energy_error_kw: float
     money_error: float
+
+    @property
+    def battery_kw(self) -> Floats:
+        """Positive when charging."""
+        return self.flows["charge_kw"] - self.flows["discharge_kw"]
 
     @property
     def diesel_kw(self) -> Floats:
@@ -97,7 +101,6 @@ def play_out(
         lines=lines,
         alone_purchases=[premises.purchases for premises, _ in alone_built],
         purchases=[premises.purchases for premises in everyone],
-        battery_kw=np.array([plan.battery_kw for plan in plans]),
         exchange=exchange,
         flows=flows,
         ledger=ledger,

@@ -8,10 +8,12 @@ Learning via the Alternating Direction Method of Multipliers", section 7.3):
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, read_only
+from ..compiled import in_threads, kernel
 
 _OVER_RELAXATION = 1.6
 # Adapting more often than this chases the method's own oscillation.
@@ -80,14 +82,15 @@ class SharingState:
 
         Every fifth round the stiffness adapts, to balance the moves of price and targets.
         """
-        relaxed_kw = net_kw - self.target_kw
-        relaxed_kw *= _OVER_RELAXATION
-        relaxed_kw += self.target_kw
         self.rounds += 1
-        demand_kw = relaxed_kw.sum(axis=0) if self._one_meter else relaxed_kw
-        price = clear(demand_kw, self.price, self.stiffness)
-        relaxed_kw -= self.shares[:, None] * ((price - self.price) / self.stiffness)
-        self.target_kw, self.price = relaxed_kw, price
+        demand_kw = net_kw.sum(axis=0) if self._one_meter else net_kw
+        aimed_kw = self.target_kw.sum(axis=0) if self._one_meter else self.target_kw
+        price = clear(_relaxed(demand_kw, aimed_kw), self.price, self.stiffness)
+        given_way_kw = np.atleast_2d((price - self.price) / self.stiffness)
+        target_kw = np.empty(net_kw.shape)
+        arrays = read_only(net_kw), read_only(self.target_kw), self.shares, given_way_kw, target_kw
+        in_threads(partial(_next_targets, *arrays), len(net_kw), net_kw.shape[1] // 64)
+        self.target_kw, self.price = target_kw, price
         if self.rounds % _ADAPT_EVERY == 0:
             self._adapt_stiffness()
 
@@ -110,12 +113,9 @@ class SharingState:
         """Stiffen the steps in which the price does the moving, and soften the others."""
         old_target_kw, old_price = self._last_adapted
         self._last_adapted = self.target_kw, self.price
-        moved_kw = self.target_kw - old_target_kw
-        moved = (
-            np.einsum("it,it,i->t", moved_kw, moved_kw, 1 / self.shares)
-            if self._one_meter
-            else moved_kw**2
-        )
+        moved = np.zeros(self.price.shape)
+        targets_kw = read_only(self.target_kw), read_only(old_target_kw)
+        _add_squared_moves(*targets_kw, self.shares, np.atleast_2d(moved))
         repriced = (self.price - old_price) ** 2
         factor = self.stiffness / self._base_stiffness
         # Steps in which nothing moves drift back to the base weight.
@@ -128,3 +128,37 @@ class SharingState:
         rate = _ADAPT_RATE * min(1.0, (100 / self.rounds) ** 2)
         factor = np.clip(factor ** (1 - rate) * wanted**rate, *self._stiffness_range)
         self.stiffness = self._base_stiffness * factor
+
+
+def _relaxed(net_kw: Floats, target_kw: Floats) -> Floats:
+    relaxed_kw = net_kw - target_kw
+    relaxed_kw *= _OVER_RELAXATION
+    relaxed_kw += target_kw
+    return relaxed_kw
+
+
+@kernel
+def _next_targets(
+    net_kw: Floats,
+    target_kw: Floats,
+    shares: Floats,
+    given_way_kw: Floats,
+    next_kw: Floats,
+    first: int,
+    stop: int,
+) -> None:
+    for row in range(first, stop):
+        meter, share = row % len(given_way_kw), shares[row]
+        for step in range(net_kw.shape[1]):
+            target = target_kw[row, step]
+            relaxed = target + _OVER_RELAXATION * (net_kw[row, step] - target)
+            next_kw[row, step] = relaxed - share * given_way_kw[meter, step]
+
+
+@kernel
+def _add_squared_moves(now_kw: Floats, before_kw: Floats, shares: Floats, moved: Floats) -> None:
+    """To each meter's row of `moved`, weighted as the sites' penalties are."""
+    for row in range(len(now_kw)):
+        meter, weight = row % len(moved), 1 / shares[row]
+        for step in range(now_kw.shape[1]):
+            moved[meter, step] += weight * (now_kw[row, step] - before_kw[row, step]) ** 2

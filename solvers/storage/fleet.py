@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, stacked
 
 
 class Store(NamedTuple):
@@ -121,7 +121,9 @@ class Fleet(NamedTuple):
     def of(cls, stores: Sequence[Store]) -> Fleet:
         """Stack one or more stores that share their steps and periods."""
         columns = zip(*(store.as_hourly()[:-2] for store in stores), strict=True)
-        return cls._make([*map(np.array, columns), stores[0].period_bounds])
+        # Read-only arrays would make the kernels compile once more.
+        arrays = (np.require(stacked(column), requirements=("C", "W")) for column in columns)
+        return cls._make([*arrays, stores[0].period_bounds])
 
     def pooled(self) -> Store:
         """One store that can do all that these can together, unless wasting energy pays.

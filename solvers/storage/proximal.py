@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, read_only
-from ..compiled import ONE, in_threads, kernel
+from ..compiled import ONE, kernel
 from .fleet import Fleet, Tank
 from .tanks import powers_for
 
@@ -40,7 +40,7 @@ class Pull(NamedTuple):
 
 def nearest_schedules(
     fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Pull
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """Each site's cheapest battery schedule, when straying from a target has a cost too.
 
     In each step a battery at power `b`, with net position `x = idle + b`, pays
@@ -64,21 +64,10 @@ def nearest_schedules(
         pull: The price, the fee and the stiffness.
 
     Returns:
-        The batteries' power, positive when charging, and the net positions: kW, each
-        (sites, steps).
+        The batteries' power, positive when charging, kW, (sites, steps).
     """
-    power_kw, net_kw = np.empty_like(idle_kw), np.empty_like(idle_kw)
-    arrays = (
-        read_only(target_kw),
-        read_only(shares),
-        Pull._make(read_only(np.atleast_2d(terms)) for terms in pull),
-    )
-
-    def work(first: int, stop: int) -> None:
-        _nearest_rows(first, stop, fleet, idle_kw, power_kw, net_kw, *arrays)
-
-    in_threads(work, *idle_kw.shape)
-    return power_kw, net_kw
+    terms = Pull._make(read_only(np.atleast_2d(one)) for one in pull)
+    return _nearest_rows(fleet, read_only(idle_kw), read_only(target_kw), read_only(shares), terms)
 
 
 def nearest_charging(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
@@ -118,23 +107,16 @@ def _tank_changes(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
 
 @kernel
 def _nearest_rows(
-    first: int,
-    stop: int,
-    fleet: Fleet,
-    idle_kw: Floats,
-    power_kw: Floats,
-    net_kw: Floats,
-    target_kw: Floats,
-    shares: Floats,
-    pull: Pull,
-) -> None:
+    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Pull
+) -> Floats:
+    power_kw = np.empty(idle_kw.shape)
     steps = idle_kw.shape[1]
     ramps = np.empty((steps, _RAMPS, 3))
     deepest = np.empty(steps)
     knots = np.empty((2, 4 * _RAMPS * steps + 4))
     bounds = np.empty((steps, 2))
     changes, lows, highs = np.empty(steps), np.empty(steps), np.empty(steps)
-    for row in range(first, stop):
+    for row in range(len(idle_kw)):
         _step_ramps(fleet, row, idle_kw[row], target_kw[row], shares[row], pull, ramps)
         for step in range(steps):
             deepest[step] = fleet.discharge_limit_kw[row, step] / fleet.discharge_efficiency[row]
@@ -166,7 +148,8 @@ def _nearest_rows(
                     power = change / fleet.charge_efficiency[row]
                 else:
                     power = change * fleet.discharge_efficiency[row]
-                power_kw[row, step], net_kw[row, step] = power, idle_kw[row, step] + power
+                power_kw[row, step] = power
+    return power_kw
 
 
 @kernel
