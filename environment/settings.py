@@ -25,7 +25,11 @@ class Settings(BaseModel):
     """Immutable and checked; an unknown key is an error. A field's docstring describes its key."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        defer_build=True,
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
     )
 
     @model_validator(mode="before")

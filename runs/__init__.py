@@ -1,7 +1,8 @@
 """Scenarios in, results out."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..negotiation.core.exports import on_first_use
 
 if TYPE_CHECKING:
     from .results.result import Result, open_run
@@ -21,21 +22,16 @@ __all__ = [
     "sweep",
 ]
 
-_NAMES_BY_MODULE = {
-    "results.result": ("Result", "open_run"),
-    "runner": ("build_model", "run"),
-    "scenario.loading": ("load_scenario",),
-    "scenario_model": ("ScenarioModel",),
-    "sweeps.driver": ("open_sweep", "sweep"),
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line starts without the scientific libraries."""
-    for module, names in _NAMES_BY_MODULE.items():
-        if name in names:
-            return getattr(import_module(f".{module}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "results.result": ("Result", "open_run"),
+        "runner": ("build_model", "run"),
+        "scenario.loading": ("load_scenario",),
+        "scenario_model": ("ScenarioModel",),
+        "sweeps.driver": ("open_sweep", "sweep"),
+    },
+)
 
 
 def __dir__() -> list[str]:

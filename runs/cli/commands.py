@@ -1,5 +1,6 @@
 """The subcommands. Each imports what it needs, so that `--help` is quick."""
 
+import gc
 import io
 import itertools
 import shlex
@@ -51,15 +52,20 @@ def run(
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
 ) -> None:
     """Run a scenario and write its results. The same command continues a day-by-day run."""
-    from .. import runner
-    from ..scenario.loading import load_scenario
-    from . import terminal
+    with _without_collecting():
+        from .. import runner
+        from ..scenario.loading import load_scenario
+        from . import terminal
+
+        if report:
+            from ..reporting import html  # noqa: F401
 
     level: Any = trace
     with _bad_input_exits(), terminal.progress_line() as progress:
         shortened = {"time.days": DEFAULT_DAYS} if scenario is None else {}
         scenario = DEFAULT_CASE if scenario is None else scenario
-        loaded = load_scenario(scenario, shortened | _overrides(changes))
+        with _without_collecting():
+            loaded = load_scenario(scenario, shortened | _overrides(changes))
         folder, saved = out or _default_folder(scenario), loaded.saved_run
         if saved and out is None and folder.resolve() == saved.folder and saved.changes_on_disk():
             folder = _unused_beside(folder)
@@ -204,7 +210,21 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A name may not fit the terminal's code page.
             stream.reconfigure(errors="backslashreplace")
-    app()
+    try:
+        app()
+    finally:
+        gc.freeze()  # Spares the last collection, which takes half a second.
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Imports make many objects and no garbage, and looking for it would take a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

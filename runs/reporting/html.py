@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,15 @@ import jinja2
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..scenario.schema import Scenario
 from .page import Answer, Page, Plot, Table
-from .style import drawn
+from .style import ROWS, drawn, narrowed
 
 _MOST_ROWS = 100
 _MOST_NOTES = 30
-_WIDTH_INCHES = 9.0
+_WIDTH_INCHES, _NARROW_INCHES = 9.0, 4.2
 
 
 def render(summary: Mapping[str, Any], scenario: Scenario, page: Page) -> str:
@@ -63,20 +65,36 @@ def templates_in(folder: Path) -> jinja2.Environment:
     )
 
 
+@cache
 def _template(name: str) -> jinja2.Template:
     templates = templates_in(Path(__file__).parent)
     templates.tests["table"] = lambda block: isinstance(block, Table)
-    templates.filters["picture"] = _picture
+    templates.filters["pictures"] = _pictures
     return templates.get_template(name)
 
 
-def _picture(plot: Plot) -> str:
-    """An SVG whose text is set by the browser, which has fonts for every script."""
-    svg = io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gridpact", "font.size": 10}):
+def _pictures(plot: Plot) -> list[str]:
+    """A wide picture and, for a chart of rows, a narrow one that shows whole bars on a phone."""
+    with (
+        mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gridpact", "font.size": 10}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         figure = Figure(figsize=(_WIDTH_INCHES, plot.height_inches), layout="constrained")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            drawn(plot.draw, figure.subplots())
-            figure.savefig(svg, format="svg", metadata={"Date": None})
+        ax = drawn(plot.draw, figure.subplots())
+        pictures = [_as_svg(figure)]
+        if ax.get_gid() == ROWS:
+            figure.set_size_inches(_NARROW_INCHES, plot.height_inches + narrowed(ax))
+            pictures.append(_as_svg(figure))
+    return pictures
+
+
+def _as_svg(figure: Figure) -> str:
+    """Its text is set by the browser, which has fonts for every script."""
+    svg = io.BytesIO()
+    # Left to `savefig`, the layout would cost a whole further drawing.
+    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
+    ConstrainedLayoutEngine().execute(figure)
+    figure.savefig(svg, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

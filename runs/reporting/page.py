@@ -49,6 +49,11 @@ class Table:
         totals = ["All", *(worded(members[column].sum()) for column in columns)]
         return cls([heading, *columns.values()], rows, totals, caption)
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether it has more columns than fit on a phone."""
+        return len(self.headings) > 4
+
     def shortened(self, most_rows: int) -> Table:
         if len(self.rows) <= most_rows:
             return self

@@ -1,6 +1,7 @@
 """The look that all plots share. Matplotlib is imported only once something is drawn."""
 
 from collections.abc import Callable, Sequence
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from . import words
@@ -15,6 +16,8 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, YELLOW, GREY, INK = "#56b4e9", "#cc79a7", "#f0d442", "#a3abb3", "#1d2733"
 TEAL = "#8fd3c7"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, GREY)
+ROWS = "rows"
+"""Marks the axes of a chart that has a row for each label."""
 
 
 def drawn(draw: Callable[[Axes], object], ax: Axes | None) -> Axes:
@@ -66,8 +69,25 @@ def rows(ax: Axes, labels: Sequence[str], measure: str, *, zero_line: bool = Fal
     if zero_line:
         ax.axvline(0, color=INK, linewidth=0.8)
     ax.set_yticks(range(len(labels)), labels)
-    ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6))
+    ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6), gid=ROWS)
     thousands(ax, "x")
+
+
+def narrowed(ax: Axes) -> float:
+    """Fit a chart of rows to a phone's width. Returns the inches by which it grows in height."""
+    ax.locator_params(axis="x", nbins=3)
+    ax.set_xlabel(fill(ax.get_xlabel(), 30))
+    ax.set_yticks(ax.get_yticks(), [fill(one.get_text(), 18) for one in ax.get_yticklabels()])
+    if (legend := ax.get_legend()) is None:
+        return 0.2
+    names = [text.get_text() for text in legend.get_texts()]
+    handles, columns = (
+        [one for one in legend.legend_handles if one],
+        1 + (max(map(len, names)) < 20),
+    )
+    legend.remove()
+    ax.figure.legend(handles, names, loc="outside upper left", ncols=columns, frameon=False)
+    return 0.2 + 0.2 * len(names) / columns
 
 
 def local_time_axis(ax: Axes) -> None:
