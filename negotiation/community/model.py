@@ -1,6 +1,7 @@
 """The operator, users, sites and units live through many days together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +11,7 @@ from ...forecasting import Forecaster
 from ...forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster
 from ...forecasting.catalogue import make_forecaster, own_forecaster
 from ...forecasting.daily import DailyForecasts
+from ...solvers.compiled import thread_count
 from ..core.games import RoundFigures, Rounds, played_off_record
 from ..core.journal import Journal
 from ..core.model import AgentClasses, NegotiationModel
@@ -21,6 +23,7 @@ from .forecasts import ERROR_DAYS, forecast
 from .members import Members
 from .parties import Parties
 from .records import SavedDay
+from .side_runs import side_days
 from .sizing import Built, HistorySizing
 from .stages import Stages, stages_of
 
@@ -123,8 +126,12 @@ class CommunityModel(NegotiationModel):
         self.sizing = built = yield from self._sizing.play()
         yield from self._forecast(built)
         self._recall_days()
-        while len(self.days.records) < self.day_count:
-            yield from self._play_day()
+        left, others = self.day_count - len(self.days.records), [*self._all_runs().values()][1:]
+        # A user's own agents may keep what they see, and so stay in this process.
+        may_share = thread_count() > 1 and not self._classes
+        with closing(side_days(others, left, may_share)) as others_days:
+            for _ in range(left):
+                yield from self._play_day(others_days)
         self._conclude(built)
         yield {"phase": "closing"}
 
@@ -159,23 +166,21 @@ class CommunityModel(NegotiationModel):
                 ]
         yield {"phase": "fitting"}
 
-    def _play_day(self) -> Rounds:
+    def _play_day(self, others_days: Iterator[None]) -> Rounds:
         first_round = self.round
         self.post.trace.seal()
         record = yield from self.days.play_day()
-        runs = list(self._all_runs().values())
-        for other in runs[1:]:
-            played_off_record(other.play_day(), other.post)
-        closing = {"phase": "settlement", **record.figures}
+        next(others_days)
+        figures = {"phase": "settlement", **record.figures}
         trace = self.post.trace.seal()
         if self.journal is not None:
             rounds = [
                 *self.history[first_round:],
-                {"round": self.post.round} | self._stamped(closing),
+                {"round": self.post.round} | self._stamped(figures),
             ]
-            saved = SavedDay([run.records[-1] for run in runs], rounds, trace)
+            saved = SavedDay([run.records[-1] for run in self._all_runs().values()], rounds, trace)
             self.journal.write(len(self.days.records), saved.as_page())
-        yield closing
+        yield figures
 
     def _recall_days(self) -> None:
         """Sizing and fitting repeat exactly, so only the days have to be looked up."""

@@ -1,49 +1,27 @@
 """Where a sweep's jobs run. Few are in flight at a time, so memory stays flat."""
 
-import os
-import threading
-import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any
 
 from ...environment.errors import InputError
+from ...negotiation.core.processes import one_worker
 from ..scenario.series import path_of
 from .jobs import Job, Outcome, perform, reason
 
 Outcomes = Generator[Outcome, None, None]
 
 _KILLED = "its worker was killed, perhaps for lack of memory"
-# The workers fill the cores between them.
-_ONE_THREAD = dict.fromkeys(
-    ["GRIDPACT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
-)
-
-
-def _end_with(parent: int) -> None:
-    """Otherwise the workers of a sweep that was itself killed would wait for ever."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.getppid() == parent:  # On Windows a launcher may stand between the two.
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def on_processes(jobs: Iterator[Job], workers: int) -> Outcomes:
     """Each worker has a pool of its own, because a killed worker breaks its whole pool."""
-    from loky import ProcessPoolExecutor
-
     running: dict[Future[Outcome], tuple[int, Any]] = {}
 
     def start_next(pool: Any = None) -> None:
         if (job := next(jobs, None)) is not None:
-            pool = pool or ProcessPoolExecutor(
-                1, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
-            )
+            pool = pool or one_worker()
             running[pool.submit(perform, job)] = job.number, pool
         elif pool is not None:
             pool.shutdown(kill_workers=True)

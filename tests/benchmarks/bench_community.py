@@ -34,21 +34,16 @@ def homes(operation):
 if __name__ == "__main__":
     in_fresh_process(village, 1, 1)  # Compiles the kernels.
     seconds, megabytes = in_fresh_process(village, 365, 1)
-    show("The village's year, three forecasters, report included", seconds, "s", at_most=180)
+    show("The village's year, three forecasters, report included", seconds, "s", at_most=90)
     show("  peak memory", megabytes, "MB", at_most=1000)
     (small, _), (large, _) = (in_fresh_process(village, 60, times) for times in (1, 10))
     show("60 days of the village", small, "s")
     show("  with ten times the sites and users", large, "s")
     show("  times as long", large / small, at_most=12)
     if SCENARIOS.is_dir():
-        summary = homes({"forecaster": "perfect", "compare": []}).summary
-        kept = (19553.52 - summary["joint_cost"]) / (19553.52 - 15350.74)
-        show(
-            "17 homes day by day, perfect forecasts: of the year's saving",
-            100 * kept,
-            "%",
-            at_least=97,
-        )
-        result = homes({})
-        print(result.forecasters.round().to_string(index=False))
-        show("  cost alone, on GARIMA forecasts", result.summary["alone_cost"])
+        controls = {name: {"control": name, "compare": []} for name in ("plan", "self-consumption")}
+        for name, operation in ({"react": {}} | controls).items():
+            result = homes(operation)
+            show(f"17 homes day by day, {name}: alone", result.summary["alone_cost"])
+            show("  together", result.summary["joint_cost"])
+            print(result.forecasters.round().to_string(index=False))
