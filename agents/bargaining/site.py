@@ -164,6 +164,12 @@ class Site(Participant):
         """Stand in for that site in another game, with any data that it has replaced."""
         self._take_data(other.device.store.start_kwh, **vars(other._data))
 
+    def stand_in(self) -> Self:
+        """A copy for a game apart, which starts from this site's plan for going alone."""
+        other = copy.copy(self)
+        other.alone_is_settled, other._plans = True, {}
+        return other
+
     def with_sizes(self, sizes: Mapping[str, float]) -> Self:
         """A stand-in that has built its choices of those kinds, and has made no plans yet."""
         built, data = copy.copy(self), self._data.with_sizes(sizes)
@@ -380,10 +386,11 @@ class Site(Participant):
         if self.premises.has_only_a_battery:
             return Powers(self.checked_response(request))
         plan = self.recall(max(self._plans, default=0))
-        if not (self._plans and isinstance(request, PriceSignal)):
-            self._drift = Drift(plan)
-        elif not (self.premises.is_metered or self.premises.sized):
-            plan = self._drift.ahead_of(plan)
+        if not (self.premises.is_metered or self.premises.sized):
+            if self._plans and isinstance(request, PriceSignal):
+                plan = self._drift.ahead_of(plan)
+            else:
+                self._drift = Drift(plan)
         for _ in range(passes_needed(self.premises)):
             if self.device.reach_kw:
                 battery_kw = self.checked_response(as_the_battery_sees_it(request, plan))

@@ -28,7 +28,7 @@ def exchange_of(environment: Environment, names: Sequence[str], net_kw: Floats) 
     if environment.sharing is None:
         nothing = np.zeros(net_kw.shape)
         return pool(environment.grid, net_kw, nothing, nothing)
-    return _shared(prices_of([environment.sharing.meters[name] for name in names]), net_kw)
+    return _shared(environment.sharing.prices_of(names), net_kw)
 
 
 def under_key(sharing: Sharing, names: Sequence[str], best: Exchange) -> Exchange:
@@ -57,7 +57,7 @@ def mid_market_price(environment: Environment, names: Sequence[str], flows: Exch
             / 2
             * (grid.import_limit_kw > 0)
         )
-    imports, exports, bought, sold = prices_of([sharing.meters[name] for name in names])
+    imports, exports, bought, sold = sharing.prices_of(names)
     both = shares_of(flows.bought_kw) * (imports - bought) + shares_of(flows.sold_kw) * (
         exports - sold
     )
@@ -118,7 +118,7 @@ class Meters:
         self._overlap_kw = (
             np.zeros(self.lowest_kw.shape) if overlap_kw is None else self.by_meter(overlap_kw)
         )
-        self.true = prices_of(meters)
+        self.true = sharing.prices_of(names) if sharing else prices_of(meters)
         self.planned, self.limits, self.capped = without_reselling(
             self.true, self.highest_kw > 0, self.lowest_kw < 0
         )

@@ -70,6 +70,16 @@ class Sharing:
         shares = self.key_shares or dict.fromkeys(self.meters, 1 / len(self.meters))
         return shares_of(np.array([shares[name] for name in names])) * sum(shares.values())
 
+    def prices_of(self, names: Sequence[str]) -> MeterPrices:
+        """A row for each of those members. The whole group's are worked out once."""
+        if list(names) == list(self.meters):
+            return self._all_prices
+        return prices_of([self.meters[name] for name in names])
+
+    @cached_property
+    def _all_prices(self) -> MeterPrices:
+        return prices_of(list(self.meters.values()))
+
     def may_curtail(self, name: str) -> Bools:
         """The steps in which some kWh could cost that member less than nothing."""
         meter = self.meters[name]
@@ -121,10 +131,13 @@ def without_reselling(
         only_feeds, np.maximum(imports, np.maximum(exports, sold + highest)), imports
     )
     exports = np.where(can_feed, exports, np.minimum(exports, bought + lowest))
-    planned = MeterPrices(imports, exports, bought, sold)
-    changed = np.any(
-        [np.abs(new - old) > 1e-12 for new, old in zip(planned, prices, strict=True)], axis=0
-    )
+    planned, changed = prices, np.zeros(imports.shape, dtype=bool)
+    for name, new, old in zip(
+        prices._fields, (imports, exports, bought, sold), prices, strict=True
+    ):
+        if not np.array_equal(new, old):
+            planned = planned._replace(**{name: new})
+            changed |= np.abs(new - old) > 1e-12
     # A sale or purchase that would gain nothing at the true prices either is no loss.
     trades = (prices.exports - prices.sold).min(axis=0, where=can_feed, initial=np.inf) < highest
     matters = changed & trades | (prices.exports > prices.imports)

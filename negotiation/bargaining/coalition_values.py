@@ -1,6 +1,5 @@
 """What each group of sites could save by itself, worked out after the rounds."""
 
-import copy
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
@@ -168,9 +167,7 @@ def _chained(model: ScheduledGame, members: Bools) -> Floats:
             if inside.all() and model.schedule:
                 found[:, place] = model.schedule.joint_cost, standing.gap
                 continue
-            sites = [copy.copy(model.sites[row]) for row in np.flatnonzero(inside)]
-            for site in sites:
-                site.alone_is_settled = True
+            sites = [model.sites[row].stand_in() for row in np.flatnonzero(inside)]
             game = SideGame(_environment_of(model, sites), sites, model.rules.max_rounds, known)
             gap = game.play(standing.allowed_gap).gap
             found[:, place] = game.cost, gap

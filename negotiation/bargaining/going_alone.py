@@ -1,10 +1,12 @@
 """Going alone with several devices or a peak charge, which no single pass can plan for."""
 
-import copy
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...agents import Site
 from ...solvers.compiled import each_in_threads
+from .rounds import Standing
 from .side_game import SideGame, own_environment
 
 # The first plans only start the joint rounds and scale their aim: so many times the least gap.
@@ -43,7 +45,7 @@ class GoingAlone:
         standard = [game for game in games if not game.site.has_own_code]
 
         def play(game: _OwnGame) -> None:
-            game.settle(factor * game.floor)
+            game.settle(factor)
 
         each_in_threads(play, standard, len(games[0].site.idle_kw))
         for game in games:
@@ -52,12 +54,21 @@ class GoingAlone:
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
 
 
-class _OwnGame(SideGame):
-    def __init__(self, site: Site, max_rounds: int) -> None:
-        self.site, self._stand_in = site, copy.copy(site)
-        self._stand_in.alone_is_settled = True
-        super().__init__(own_environment(site), [self._stand_in], max_rounds)
+class _OwnGame:
+    """Between its turns it keeps only where it stands, because a whole game takes much memory."""
 
-    def settle(self, aim: float) -> None:
-        gap = self.play(aim).gap
-        self.site.settle_alone(self._stand_in.recall(self.coordinator.best.plans.number), gap)
+    def __init__(self, site: Site, max_rounds: int) -> None:
+        self.site, self.rounds_left, self.floor = site, max_rounds, 0.0
+        self._standing: Standing | None = None
+
+    def settle(self, floors: float) -> None:
+        """Play on until the gap is at most so many times the one that is always allowed."""
+        before = self._standing
+        if before and (before.stalled or before.gap <= floors * self.floor):
+            return
+        stand_in, known = self.site.stand_in(), before.bearings if before else None
+        game = SideGame(own_environment(self.site), [stand_in], self.rounds_left, known)
+        standing = game.play(floors * game.floor, before.lower_bound if before else -math.inf)
+        self.floor, self.rounds_left = game.floor, game.rounds_left
+        self._standing = replace(standing, proving_prices=None, bearings=game.coordinator.bearings)
+        self.site.settle_alone(stand_in.recall(game.coordinator.best.plans.number), standing.gap)

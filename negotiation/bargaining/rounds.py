@@ -78,7 +78,7 @@ class Rounds:
         aim: Callable[[], float],
     ) -> None:
         self._deliver, self._coordinator = post.deliver, coordinator
-        self._certificate, self._aim = certificate, aim
+        self._certificate, self.aim = certificate, aim
         self._sites, movable = sites, set(coordinator.movable_sites)
         self._group = SiteGroup([site for site in sites if site.name in movable])
         self._has_diesel = any(len(site.generators.min_kw) for site in sites)
@@ -174,7 +174,7 @@ class Rounds:
 
     @property
     def _allowed_miss(self) -> float:
-        return max(self._aim(), self._certificate.floor)
+        return max(self.aim(), self._certificate.floor)
 
     @property
     def _on_target(self) -> bool:

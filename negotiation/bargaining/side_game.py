@@ -1,5 +1,6 @@
 """Price rounds that are played apart from a model's own, and leave no trace."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -37,17 +38,20 @@ class SideGame:
         coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
         if known:
             coordinator.start_from(known)
-        certificate, self._aim = certificate_for(environment, sites), 0.0
-        self._rounds = Rounds(Post("off"), coordinator, sites, certificate, lambda: self._aim)
+        certificate, self._post = certificate_for(environment, sites), Post("off")
+        self._rounds = Rounds(self._post, coordinator, sites, certificate, lambda: 0.0)
         self._is_billed_as_planned = not certificate.capped_steps and (
             environment.sharing is None or environment.sharing.key == "best"
         )
         self.floor, self.rounds_left = certificate.floor, max_rounds
 
-    def play(self, aim: float) -> Standing:
+    def play(self, aim: float, known_bound: float = -math.inf) -> Standing:
         """Go on until the gap is at most `aim`, in money, or has stopped closing."""
-        self._aim = aim
-        self.rounds_left -= sum(1 for _ in islice(self._rounds.close_gap(), self.rounds_left))
+        self._rounds.aim = lambda: aim
+        self._rounds.know_bound(known_bound)
+        for _ in islice(self._rounds.close_gap(), self.rounds_left):
+            self._post.start_round()  # This lets go of the round's messages.
+            self.rounds_left -= 1
         return self._rounds.standing("closed")
 
     @property
