@@ -69,6 +69,7 @@ class Site(Participant):
     """
 
     is_asset = False
+    _drift: Drift
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
         super().__init__(model, data.name)
