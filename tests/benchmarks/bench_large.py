@@ -1,4 +1,4 @@
-"""Work that is too large for a central solver. Name any of `WORK` as arguments to run only those."""
+"""Work too large for a central solver. Name any of `WORK` as arguments to run only those."""
 
 import copy
 import sys
