@@ -29,7 +29,7 @@ def stacked(rows: Sequence[Any]) -> NDArray[Any]:
     """The rows as one array, which takes no new memory for a single row or for rows of zeros."""
     if len(rows) == 1:
         return np.asarray(rows[0])[None]
-    if isinstance(rows[0], np.ndarray) and not any(row.any() for row in rows):
+    if isinstance(rows[0], np.ndarray) and rows[0].ndim and not any(map(np.any, rows)):
         return np.zeros((len(rows), *rows[0].shape), rows[0].dtype)
     return np.asarray(rows)
 

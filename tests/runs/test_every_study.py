@@ -45,7 +45,7 @@ def test_a_saved_case_opens_whole_draws_and_can_be_swept(case, tmp_path):
     assert set(study_named(opened.scenario.played_as).key_figures) <= set(
         figures_of(opened.summary)
     )
-    assert opened.answer.sentence in repr(result) and "<table>" in opened._repr_html_()
+    assert opened.answer.sentence in repr(result) and "<table" in opened._repr_html_()
     names = [name for name in opened.plot_names if name not in NOT_RUN.get(case, ())]
     for name in names if case != "six-sites-islanded" else ():
         ax = Figure().subplots()
