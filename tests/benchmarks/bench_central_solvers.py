@@ -16,23 +16,28 @@ from support.public_data import SCENARIOS
 PEER_SECONDS = 15 * 60
 
 
+def random_battery(rng):
+    from gridpact.environment import Battery
+
+    efficiency = rng.uniform(0.92, 0.97)
+    return Battery(
+        capacity_kwh=rng.uniform(5, 13.5),
+        power_kw=rng.uniform(2.5, 5),
+        charge_efficiency=efficiency,
+        discharge_efficiency=efficiency,
+    )
+
+
 def community(count):
     """The 17 homes; beyond them, the same homes on other days, each with a different battery."""
     from gridpact.agents import SiteData
-    from gridpact.environment import Battery
     from gridpact.runs import build_model
 
     model = build_model(SCENARIOS / "homes17.toml")
     sites = [SiteData(site.name, site.load_kw, site.pv_kw, site.battery) for site in model.sites]
     rng = np.random.default_rng(0)
     for number in range(len(sites), count):
-        home, efficiency = sites[number % 17], rng.uniform(0.92, 0.97)
-        battery = Battery(
-            capacity_kwh=rng.uniform(5, 13.5),
-            power_kw=rng.uniform(2.5, 5),
-            charge_efficiency=efficiency,
-            discharge_efficiency=efficiency,
-        )
+        home, battery = sites[number % 17], random_battery(rng)
         load_kw = np.roll(home.load_kw, 24 * rng.integers(-30, 31)) * rng.uniform(0.7, 1.3)
         pv_kw = home.pv_kw * rng.uniform(0.7, 1.3)
         sites.append(SiteData(f"home_{number + 1}", load_kw, pv_kw, battery))

@@ -4,10 +4,9 @@ import copy
 import sys
 import time
 import tomllib
-from dataclasses import replace
 
 import numpy as np
-from bench_central_solvers import by_agents, community
+from bench_central_solvers import by_agents, random_battery
 
 from support.measuring import in_fresh_process, show
 from support.public_data import SCENARIOS
@@ -58,13 +57,15 @@ def street():
 
 
 def shapley():
+    from gridpact.agents import SiteData
     from gridpact.negotiation import BargainingModel
     from gridpact.runs import build_model
 
-    homes = community(29)[1][17:]
-    own_meters = build_model(SCENARIOS / "homes17-own-meters.toml")
-    named = zip(homes, own_meters.sites, strict=False)
-    homes = [replace(home, name=site.name) for home, site in named]
+    own_meters, rng = build_model(SCENARIOS / "homes17-own-meters.toml"), np.random.default_rng(0)
+    homes = [
+        SiteData(site.name, site.load_kw, site.pv_kw, random_battery(rng))
+        for site in own_meters.sites[:12]
+    ]
     BargainingModel(own_meters.environment, homes[:3], settlement="shapley").run_model()
     started = time.perf_counter()
     model = BargainingModel(own_meters.environment, homes, settlement="shapley")
