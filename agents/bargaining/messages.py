@@ -17,9 +17,11 @@ class Introduction(Message):
     """What the operator has to know about a site."""
 
     peak_load_kw: float
+    """Its highest load, by which a limited connection is shared."""
     battery_kw: float
     """How far the net position can move from `idle_kw`."""
     grid_charging: bool
+    """Whether its battery may charge from anything but its own PV."""
     idle_kw: Floats
     """The net position with the device at rest."""
     curtailable_kw: Floats
@@ -27,12 +29,13 @@ class Introduction(Message):
     sheddable_kw: Floats
     """The load, in those steps only in which shedding could matter."""
     wear_cost_per_kwh: float = 0.0
+    """What each kWh that its battery delivers costs it."""
     refill_kwh: float = 0.0
     """What it still has to store by the end, after earlier days have drawn its device down."""
     lowest_kw: Floats | None = None
     """The least net position that it can reach in each step; sent where meters are planned for."""
     highest_kw: Floats | None = None
-    """The most."""
+    """The most that it can reach."""
     overlap_kw: Floats | None = None
     """What its meter shows in both directions within a step, if it has two registers."""
     sized_kw: float | None = None
@@ -44,10 +47,15 @@ class DieselOffer(Message):
     """A diesel unit's range and fuel curve, and the site at which it stands."""
 
     site: str
+    """The name of its owner."""
     min_kw: float
+    """The least that it delivers while it runs."""
     capacity_kw: float
+    """The most that it can deliver."""
     cost_per_kwh: float
+    """The fuel for each kWh delivered."""
     cost_per_hour: float
+    """The fuel for each hour of running, on top of that."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,15 +63,25 @@ class StorageOffer(Message):
     """What a site's battery can do. Sent only where there are diesel units to commit."""
 
     low_kwh: float
+    """The least that it may hold."""
     high_kwh: float
+    """The most that it may hold."""
     start_kwh: float
+    """What it holds at the start."""
     end_kwh: float
+    """The least that it must hold at the end."""
     charge_efficiency: float
+    """The part of the energy taken in that is stored."""
     discharge_efficiency: float
+    """The part of the energy drawn down that is delivered."""
     wear_cost_per_kwh: float
+    """What each kWh that it delivers costs."""
     pv_only: bool
+    """Whether it may charge from its site's PV only."""
     charge_limit_kw: Floats
+    """The most that it can take in."""
     discharge_limit_kw: Floats
+    """The most that it can deliver."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,7 +89,9 @@ class RunningHours(Message):
     """Whether a diesel unit is to run, in each step from the one numbered `first_hour`."""
 
     first_hour: int
+    """The first step that the order covers, counted from 0."""
     running: Bools
+    """True in each step in which it is to run."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -151,7 +171,9 @@ class Plan(Message):
     """The net position that a site intends, and the wear and investment that it would bear."""
 
     net_kw: Floats
+    """Its net position in each step."""
     wear_cost: float
+    """The plan's wear and investment, as money over the whole period."""
     held_pv_kw: Floats | None = None
     """Curtailable PV that the plan needs, because its device may not draw from the grid.
 
@@ -164,9 +186,13 @@ class JointSchedule(Message):
     """The site's plan that the operator has chosen, and the load that it would leave unserved."""
 
     net_kw: Floats
+    """The net position of that plan."""
     unserved_kwh: float
+    """The energy that the site would go without, in all."""
     unserved_kw: Floats
+    """The same, as power in each step."""
     plan_number: int
+    """Which of the site's plans it is. Number 0 is the one for going alone."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -174,6 +200,7 @@ class DieselOrder(Message):
     """What a diesel unit delivers under the joint schedule."""
 
     output_kw: Floats
+    """Zero where it is off."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -189,6 +216,7 @@ class Bid(Message):
     """What a site would pay towards the community's grid bill under an offer."""
 
     payment: float
+    """Money over the whole period; negative if the site asks to be paid."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -204,6 +232,7 @@ class PricedBill(Bill):
     """A bill for the site's own use of the grid, and its trade at a price for each other site."""
 
     prices: Floats
+    """One for each site, in the sites' order."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -211,3 +240,4 @@ class Verdict(Message):
     """Whether a site prefers its bill to going alone."""
 
     accepted: bool
+    """One refusal ends the deal."""

@@ -11,6 +11,7 @@ class PreferredLoad(Message):
     """What a user would use in each hour of the day if it shifted nothing."""
 
     load_kw: Floats
+    """Its fixed and its shiftable load together."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,6 +34,7 @@ class LoadPlan(Message):
     """A user's answer to a `Quote`."""
 
     load_kw: Floats
+    """The whole load that costs it least under that quote."""
     flexibility: Floats
     """The kW by which each hour would give way per unit of price; zero where it cannot."""
 
@@ -42,3 +44,4 @@ class TariffNotice(Message):
     """The base prices that the operator has settled on."""
 
     base: Floats
+    """For each hour of the whole period. The price is this plus the slope times the total load."""

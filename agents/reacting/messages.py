@@ -11,7 +11,9 @@ class Readiness(Message):
     """What a party plans for the steps ahead, each of shape `(steps,)`."""
 
     net_kw: Floats
+    """Its planned net position."""
     curtailable_kw: Floats
+    """The generation that it expects to use, and could cut."""
     claim: Floats
     """How much it has that can react. Any change of the group's need is shared by these."""
 
@@ -21,12 +23,13 @@ class ExpectedPrices(Message):
     """What a kWh would cost the group in the steps ahead, if its need differed from the plan."""
 
     prices: Floats
-    """Ascending, shape `(steps, pieces)`."""
+    """From the lowest up, shape `(steps, pieces)`."""
     headroom_kw: Floats
     """The extra need at which each price gives way to the next, shape `(steps, pieces - 1)`."""
     margins_kw: Floats
     """Quantiles of the group's forecast error, shape `(outlooks, steps)`."""
     all_claims: Floats
+    """The sum of the parties' claims."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,9 +37,11 @@ class StepBid(Message):
     """The least net power that a party can have in this step, and what it would pay for more."""
 
     step: int
+    """The step of the day, counted from 0."""
     lowest_kw: float
+    """Its net position if every store gives all that it can."""
     prices: Floats
-    """Descending."""
+    """What it would pay for each further block of power, from the highest down."""
     widths_kw: Floats
     """How much more it would take at up to each of those."""
 
@@ -46,5 +51,8 @@ class StepClearing(Message):
     """A party's net power in this step, and the price at which the bids balanced."""
 
     step: int
+    """The step of the day, counted from 0."""
     net_kw: float
+    """The net position that the party is to keep."""
     price: float
+    """What one more kWh is worth to the group."""

@@ -11,6 +11,7 @@ class GeneratorProfile(Message):
     """To everyone: what each kW of this generator could deliver in each hour."""
 
     output_per_kw: Floats
+    """In kW per kW of capacity."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,10 +19,15 @@ class StorageProfile(Message):
     """To everyone: how this battery behaves, whatever its size."""
 
     charge_efficiency: float
+    """The part of the energy taken in that is stored."""
     discharge_efficiency: float
+    """The part of the energy drawn down that is delivered."""
     min_soc: float
+    """The part of its capacity that always stays in it."""
     power_kw: float | None
+    """A fixed limit on its power, if it has one."""
     duration_hours: float | None
+    """Its capacity divided by its power, if that is what limits it."""
 
 
 Profile = GeneratorProfile | StorageProfile
@@ -32,8 +38,11 @@ class UnitTerms(Message):
     """To the speaker of the unit's coalition alone: its bounds, and what a kW or kWh costs it."""
 
     min_capacity: float
+    """In kW, or for a battery in kWh."""
     max_capacity: float
+    """In the same unit."""
     yearly_cost: float
+    """Capital and upkeep less salvage, for each kW or kWh."""
 
     def bound_at(self, capacity: float) -> str:
         """`lower` or `upper` if a capacity sits on that bound, or else `fixed` or `none`."""
@@ -51,4 +60,6 @@ class CapacityAnnouncement(Message):
     """To everyone: what a coalition's members would build."""
 
     units: tuple[str, ...]
+    """The members' names."""
     capacities: Floats
+    """One for each, in kW, or for a battery in kWh."""

@@ -96,7 +96,7 @@ class PricingDay:
 
     def play(self) -> Game[DayResult]:
         preferred = self.latest
-        yield self._figures()
+        yield self._figures(settled=True)
         self._phase = FIXED_TARIFF
         fixed = yield from self._settle(self._tariff.base, preferred.total_kw)
         leads = [fixed]
@@ -140,7 +140,7 @@ class PricingDay:
         search, deliver = EquilibriumSearch(self._operator.name, *terms), self._post.deliver
         for _ in range(self._rules.max_rounds):
             self.latest = search.hear(**deliver(self._users.plan(deliver(search.quote()))).each)
-            yield self._figures()
+            yield self._figures(search.settled)
             if search.settled:
                 return True
         return False
@@ -152,8 +152,8 @@ class PricingDay:
             quotes, plans = self._users.take_turns(self._operator.name, base, slope, before_kw)
             self._post.deliver(quotes)
             self.latest = demand_after_turns(base, slope, before_kw, self._post.deliver(plans))
-            yield self._figures()
-            if self.latest.within(tolerance):
+            yield self._figures(settled := self.latest.within(tolerance))
+            if settled:
                 return True
         return False
 
@@ -171,7 +171,7 @@ class PricingDay:
         owning = self._pv_cost + self._operator.battery_cost(dispatcher.battery, self._clock)
         return trial.value - owning
 
-    def _figures(self) -> RoundFigures:
+    def _figures(self, settled: bool) -> RoundFigures:
         latest, search = self.latest, self._search
         return {
             "day": self.date.isoformat(),
@@ -179,6 +179,7 @@ class PricingDay:
             "peak_kw": float(latest.total_kw.max()),
             "user_bills": latest.bills(self._clock),
             "mismatch_kw": latest.mismatch_kw,
+            "settled": bool(settled),
             "max_regret": self._max_regret,
             "battery_kwh": self._dispatcher.battery.capacity_kwh if search else np.nan,
             "best_profit": self._profit(search.best, self._dispatcher) if search else np.nan,

@@ -114,15 +114,23 @@ def new(
         if case not in case_names():
             raise InputError(f"'{case}' is not a built-in case. {suggest(case, case_names())}")
         path = (folder or Path(case)) / "scenario.toml"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                file.write(case_path(case).read_bytes())
-        except OSError as error:
-            raise InputError(
-                f"{error.filename} cannot be written: {error.strerror}. Choose another folder."
-            ) from None
+        _write_new({path: case_path(case).read_bytes()})
     typer.echo(f"Wrote {path}. Edit it, then: gridpact run {shlex.quote(str(path))}")
+
+
+@app.command()
+def samples(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(
+        "meters"
+    ),
+) -> None:
+    """Write made-up downloads of five smart meters, to practise on."""
+    from ..cases.sample_meters import downloads
+
+    files = {folder / name: text.encode() for name, text in downloads()}
+    with _bad_input_exits():
+        _write_new(files)
+    typer.echo(f"Wrote {', '.join(path.name for path in files)} in {folder}.")
 
 
 @app.command()
@@ -236,6 +244,22 @@ def _bad_input_exits() -> Iterator[None]:
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(BAD_INPUT) from None
+
+
+def _write_new(files: dict[Path, bytes]) -> None:
+    from ...environment.errors import InputError
+
+    for path in filter(Path.exists, files):
+        raise InputError(f"{path} cannot be written: File exists. Choose another folder.")
+    try:
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as file:
+                file.write(content)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename} cannot be written: {error.strerror}. Choose another folder."
+        ) from None
 
 
 def _overrides(changes: list[str] | None) -> dict[str, Any]:

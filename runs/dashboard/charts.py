@@ -14,7 +14,7 @@ from ...solvers.arrays import Floats
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED
 from ..reporting.words import amounts_in, in_money
 from .drawing import Bars, Line, Lines
-from .live import Episode, Frame, Mail
+from .live import Episode, Frame, Mail, type_of
 
 Chart = Lines | Bars
 HOURS_SHOWN = 72
@@ -27,9 +27,10 @@ class Window(NamedTuple):
     first_hour: int
     steps_per_hour: int
 
-    def of(self, row: Floats) -> Floats:
+    def of(self, values: Floats) -> Floats:
+        """Along their last axis. A day's own series is shown whole."""
         first, count = self.first_hour * self.steps_per_hour, HOURS_SHOWN * self.steps_per_hour
-        return row[first : first + count] if len(row) > first else row
+        return values[..., first : first + count] if values.shape[-1] > first else values
 
 
 def charts_of(frame: Frame, first_hour: int = 0) -> list[Chart]:
@@ -45,9 +46,14 @@ def charts_of(frame: Frame, first_hour: int = 0) -> list[Chart]:
     return charts
 
 
-def days_to_show(alone_plans: Sequence[Mail], steps_per_hour: int = 1) -> tuple[int, int]:
-    """First days for the hourly charts: that with the most to trade, and the last possible."""
-    net_kw = np.array(list(_field(alone_plans, "net_kw").values()), ndmin=2)
+def days_to_show(first_mail: Sequence[Mail], steps_per_hour: int = 1) -> tuple[int, int]:
+    """First days for the hourly charts: that with the most to trade, and the last possible.
+
+    `first_mail` holds the sites' plans for going alone, or else the generators' profiles.
+    """
+    is_plan = all(type_of(mail) is Plan for mail in first_mail)
+    rows = _field(first_mail, "net_kw" if is_plan else "output_per_kw")
+    net_kw = np.array(list(rows.values()), ndmin=2)
     if net_kw.shape[1] <= HOURS_SHOWN * steps_per_hour:
         return 1, 1
     tradable_kw = np.minimum(net_kw.clip(min=0).sum(axis=0), -net_kw.clip(max=0).sum(axis=0))
@@ -66,23 +72,43 @@ def _bargaining(episode: Episode, window: Window) -> Iterator[Chart]:
 
     first, latest = episode.first, episode.latest
     since = f"hours from the start of day {window.first_hour // 24 + 1}"
-    gaps = [_by_round(episode, "gap", RED), _by_round(episode, "allowed_gap", GREY, "aim")]
-    yield Lines(in_money("Gap to the cheapest schedule"), gaps, logarithmic=True)
+    if episode.rows and episode.rows[0].get("day"):
+        since = "hours from this day's start"
+    gaps = [
+        _by_round(episode, "gap", RED, "at most"),
+        _by_round(episode, "allowed_gap", GREY, "close enough"),
+    ]
+    yield Lines(in_money("Still to be saved"), gaps, logarithmic=True)
     prices = [
         hourly(name, _field(mail.get(PriceSignal, ()), "price", "receiver"), np.mean, colour)
         for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
     ]
-    yield Lines(in_money("Community price per kWh"), prices, hours=since)
+    yield Lines(in_money("Mean price sent, per kWh"), prices, hours=since)
     alone = _field(first.get(Plan, ()), "net_kw")
     # Sites without a battery send no further plans.
     planned = alone | _field(latest.get(Plan, ()), "net_kw")
-    positions = [hourly("alone", alone, np.sum, GREY), hourly("latest", planned, np.sum, BLUE)]
+    positions = [
+        hourly("alone", alone, np.sum, GREY),
+        hourly("latest plans", planned, np.sum, BLUE),
+    ]
     yield Lines("Net load of all sites, kW", positions, hours=since)
-    costs = [_by_round(episode, "joint_cost", BLUE), _by_round(episode, "lower_bound", GREEN)]
-    yield Lines(in_money("Best schedule and its lower bound"), costs)
+    cost = _by_round(episode, "joint_cost", BLUE, "best plans so far")
+    bound = _by_round(episode, "lower_bound", GREEN, "no plans can cost less")
+    yield Lines(in_money("Cost together"), [cost, _within_sight_of(cost, bound)])
     yield Bars(
-        in_money("Gain of each site"), _gains(episode), "Offers begin once the schedule is agreed."
+        in_money("Gain over going alone"),
+        _gains(episode),
+        "Offers begin once the schedule is agreed.",
     )
+
+
+def _within_sight_of(cost: Line, bound: Line) -> Line:
+    """The first bounds can be so low that they would flatten all else, and are left out."""
+    if not len(cost.y):
+        return bound
+    gap = cost.y[-1] - bound.y[-1]
+    depth = max(2 * np.ptp(cost.y), 3 * gap if gap < abs(cost.y[-1]) else 0.0, 0.0)
+    return replace(bound, y=np.where(bound.y >= cost.y[-1] - depth - 1e-9, bound.y, np.nan))
 
 
 def _gains(episode: Episode) -> dict[str, float]:
@@ -109,8 +135,8 @@ def _pricing(episode: Episode, _: Window) -> Iterator[Chart]:
     yield Lines("Load of all users, kW", loads, hours=day)
     # Each price that the operator tries has an equilibrium of its own, reached in a few rounds.
     recent = replace(episode, rows=episode.rows[-_RECENT_ROUNDS:])
-    mismatch = _by_round(recent, "mismatch_kw", RED, "planned less announced load")
-    yield Lines("Gap to the users' equilibrium, kW", [mismatch], logarithmic=True)
+    mismatch = _by_round(recent, "mismatch_kw", RED, "between the plans and the quote")
+    yield Lines("Mismatch in load, kW", [mismatch], logarithmic=True)
     profit = _by_round(episode, "best_profit", GREEN, "best so far with the battery being tried")
     yield Lines(in_money("Operator's profit for the day"), [profit])
     yield Lines(
@@ -132,14 +158,14 @@ def _sizing(episode: Episode, _: Window) -> Iterator[Chart]:
         )
         for place, name in enumerate(latest)
     ]
-    yield Lines("Capacities, from each start in turn", paths)
+    yield Lines("Sizes, from each start in turn", paths)
     gains = [
-        _by_round(episode, "largest_gain", RED, "gain from the best move"),
-        _by_round(episode, "regret", BLUE, "checked regret"),
+        _by_round(episode, "largest_gain", RED, "by its last change"),
+        _by_round(episode, "regret", BLUE, "by a separate check"),
     ]
-    yield Lines(in_money("Regret a year"), gains, logarithmic=True)
+    yield Lines(in_money("What a coalition could gain a year"), gains, logarithmic=True)
     yield Lines(in_money("Profit a year"), [_by_round(episode, "total_profit", GREEN, "all units")])
-    yield Bars("Announced capacities", {labels[name]: size for name, size in latest.items()})
+    yield Bars("Announced sizes", {labels[name]: size for name, size in latest.items()})
 
 
 def _operation(episode: Episode) -> Iterator[Chart]:
@@ -157,7 +183,7 @@ def _operation(episode: Episode) -> Iterator[Chart]:
     costs = [by_day("day_baseline_cost", GREY, baseline), by_day("day_net_cost", BLUE, together)]
     yield Lines(in_money("Cost of each day"), costs, counting="day")
     errors = [by_day("error_kwh", RED, "between the plans and the meters")]
-    yield Lines("Imbalance of each day, kWh", errors, counting="day")
+    yield Lines("Forecast error of each day, kWh", errors, counting="day")
 
 
 _BY_GAME = {"bargaining": _bargaining, "pricing": _pricing, "sizing": _sizing}

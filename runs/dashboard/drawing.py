@@ -12,6 +12,7 @@ from ..reporting.words import figure
 
 # The plotting area within the picture, which panels.html makes 400 by 250.
 LEFT, RIGHT, TOP, BOTTOM = 62.0, 386.0, 8.0, 213.0
+SMALL_WIDTH, SMALL_HEIGHT = 300, 36
 _MOST_POINTS, _MOST_DOTS, _MOST_BARS = 600, 60, 12
 _MOST_DECADES = 12
 
@@ -105,13 +106,17 @@ class Bars:
         return max(len(self.values) - _MOST_BARS, 0)
 
 
-def sparkline(values: Floats, width: float, height: float) -> str:
-    """The points of a line that fills a small box."""
-    line = _drawable(Line("", np.arange(len(values), dtype=float), values, ""))
-    if len(line.x) < 2:
-        return ""
-    across = _round_axis(line.x).placed(line.x, 0, width)
-    return _joined(across, _linear_axis(line.y).placed(line.y, height - 1, 1))
+def small_lines(rows: Floats) -> list[str]:
+    """The points of a line for each row, on one scale. Each value holds for its whole step."""
+    known, edges = rows[np.isfinite(rows)], (np.arange(2.0 * rows.shape[1]) + 1) // 2
+    lines = [_drawable(Line("", edges, np.repeat(row, 2), "")) for row in rows]
+    return [
+        _joined(
+            np.interp(line.x, edges[[0, -1]], [0, SMALL_WIDTH]).round(1),
+            np.interp(line.y, [known.min(), known.max()], [SMALL_HEIGHT - 1, 1]).round(1),
+        )
+        for line in lines
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """A model that is being watched, and what an onlooker has seen of it."""
 
 import copy
+import datetime as dt
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,9 +9,13 @@ from typing import Any
 
 import mesa
 
+from ...agents import Operator, Site, Unit, User
+from ...agents.bargaining.asset import Asset
+from ...agents.bargaining.diesel_unit import DieselUnit
 from ...agents.messages import Bundle, Message
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...environment.errors import InputError
+from ...negotiation import CommunityModel, PricingModel
 from ...negotiation.core.games import RoundFigures
 from ...negotiation.core.post import Post
 from ..cases import case_names, case_path
@@ -29,6 +34,14 @@ _EPISODE_KEYS = {
     "pricing": ("day",),
     "sizing": ("microgrid", "stage", "structure"),
 }
+_ROLES = (
+    (Operator, "operator"),
+    (Asset, "shared asset"),
+    (Site, "site"),
+    (DieselUnit, "diesel unit"),
+    (User, "user"),
+    (Unit, "unit"),
+)
 
 
 def watchable_cases() -> list[str]:
@@ -86,7 +99,11 @@ class Frame:
 
     post: Post = field(default_factory=lambda: Post("off"))
     roles: Mapping[str, str] = field(default_factory=dict)
-    """The name of each agent's class, by the agent's name."""
+    """What kind of agent each is, by its name."""
+    games: Sequence[str] = ()
+    """Those that can be jumped to."""
+    days: Sequence[dt.date] = ()
+    """Those that are played one after another, if any are."""
     progress: str = ""
     episodes: Mapping[str, Episode] = field(default_factory=dict)
     """The latest of each game, with the game of the latest round last."""
@@ -137,6 +154,7 @@ class LiveModel(mesa.Model):  # type: ignore[misc]
             self.frame = Frame(
                 copy.copy(game.post),
                 _roles(game),
+                *_stops(game),
                 game.progress,
                 steps_per_hour=60 // scenario.time.step_minutes,
                 currency=scenario.currency,
@@ -178,4 +196,32 @@ class LiveModel(mesa.Model):  # type: ignore[misc]
 
 
 def _roles(game: mesa.Model) -> dict[str, str]:
-    return {agent.name: type(agent).__name__ for agent in game.agents}
+    """A community's own parties join after its members, and are made of the class for sites."""
+    members = (
+        {site.name for site in game.members.sites} if isinstance(game, CommunityModel) else None
+    )
+    roles = {}
+    for agent in game.agents:
+        role = next(words for kind, words in _ROLES if isinstance(agent, kind))
+        if role == "unit":
+            role = f"{agent.data.kind} unit"
+        elif role == "site" and members is not None and agent.name not in members:
+            role = "supply"
+        roles[agent.name] = role
+    return roles
+
+
+def _stops(game: mesa.Model) -> tuple[list[str], list[dt.date]]:
+    if isinstance(game, PricingModel):
+        return [], list(game.environment.clock.days)
+    if not isinstance(game, CommunityModel):
+        return [], []
+    members = game.members
+    played = {
+        "sizing": game.post.game == "sizing",
+        "pricing": members.pricing,
+        "bargaining": members.sites or members.stores,
+        "operation": True,
+    }
+    days = game.community.environment.clock.days[-game.day_count :]
+    return [name for name, is_played in played.items() if is_played], list(days)

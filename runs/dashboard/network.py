@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.messages import EVERYONE, Bundle
-from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW
+from ..reporting.message_words import KINDS
+from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, TEAL, YELLOW
 from .live import Frame, Mail, type_of
 
 # Points are complex numbers, in a picture of 400 by 260.
@@ -16,7 +17,18 @@ _MOST_LABELLED, _MOST_SHOWN = 20, 72
 _MOST_ARROWS = 500
 _LONGEST_LABEL = 13
 _KIND_COLOURS = (ORANGE, BLUE, GREEN, PURPLE, RED, SKY, YELLOW, GREY)
-_ROLE_COLOURS = {"Site": SKY, "User": GREEN, "Unit": YELLOW, "DieselUnit": PURPLE}
+# In this order around the ring, with a gap between one kind and the next.
+_ROLES = {
+    "operator": (GREY, "operator"),
+    "site": (SKY, "sites"),
+    "shared asset": (BLUE, "shared assets"),
+    "diesel unit": (PURPLE, "diesel units"),
+    "user": (GREEN, "users"),
+    "solar unit": (YELLOW, "solar units"),
+    "wind unit": (TEAL, "wind units"),
+    "battery unit": (ORANGE, "battery units"),
+    "supply": (RED, "the operator's own parties"),
+}
 
 
 class Node(NamedTuple):
@@ -39,24 +51,29 @@ class Arrow(NamedTuple):
 
 
 class Kind(NamedTuple):
+    """Of agent or of message."""
+
     name: str
-    messages: int
+    number: int
     colour: str
 
 
 class Network:
-    """The operator in the middle and the others around it. Of too many, an even sample."""
+    """The operator in the middle and the others around it, by kind. Of too many, an even sample."""
 
     def __init__(self, frame: Frame, chosen: str | None) -> None:
         self.chosen, self._roles = chosen, frame.roles
-        self._ring = _sample([name for name in frame.roles if name != OPERATOR], chosen)
+        by_role = {role: [n for n, own in frame.roles.items() if own == role] for role in _ROLES}
+        self.key = [Kind(_ROLES[r][1], len(own), _ROLES[r][0]) for r, own in by_role.items() if own]
+        del by_role["operator"]
+        self._ring = _sample([own for own in by_role.values() if own], chosen)
         self.nodes = {node.name: node for node in self._nodes()}
         self.crowded = len(self._ring) > _MOST_LABELLED
         counts: Counter[str] = Counter()
         for mail in frame.post.delivered:
             counts[type_of(mail).kind] += len(mail) if isinstance(mail, Bundle) else 1
         self.kinds = [
-            Kind(name, count, _KIND_COLOURS[place % len(_KIND_COLOURS)])
+            Kind(KINDS[name].title, count, _KIND_COLOURS[place % len(_KIND_COLOURS)])
             for place, (name, count) in enumerate(counts.items())
         ]
         self._audience = self._in_game(frame)
@@ -71,15 +88,20 @@ class Network:
         if role := self._roles.get(OPERATOR):
             yield Node(OPERATOR, role, GREY, _CENTRE, 11, OPERATOR, _CENTRE + 24j, "middle")
         few = len(self._ring) <= _MOST_LABELLED
+        roles = list(dict.fromkeys(map(self._roles.get, self._ring)))
+        gap = 0.0 if len(roles) == 1 else 0.5 if few else len(self._ring) / 30
         for place, name in enumerate(self._ring):
-            way = cmath.exp(2j * cmath.pi * (place / len(self._ring) - 0.25))
+            turn = (place + gap * roles.index(self._roles[name])) / (
+                len(self._ring) + gap * len(roles)
+            )
+            way = cmath.exp(2j * cmath.pi * (turn - 0.25))
             point = _CENTRE + complex(_RING_WIDTH * way.real, _RING_HEIGHT * way.imag)
             label = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
             anchor = "middle" if abs(way.real) < 0.1 else "start" if way.real > 0 else "end"
             yield Node(
                 name,
                 role := self._roles[name],
-                _ROLE_COLOURS.get(role, GREY),
+                _ROLES[role][0],
                 point,
                 8 if few else 4,
                 label if few or name == self.chosen else "",
@@ -109,12 +131,15 @@ class Network:
                     yield Arrow(path, kind, addressed == EVERYONE, chosen)
 
 
-def _sample(names: list[str], chosen: str | None) -> list[str]:
-    if len(names) <= _MOST_SHOWN:
-        return names
-    shown = [names[place * len(names) // _MOST_SHOWN] for place in range(_MOST_SHOWN)]
-    if chosen in names and chosen not in shown:
-        shown[names.index(chosen) * _MOST_SHOWN // len(names)] = chosen
+def _sample(groups: list[list[str]], chosen: str | None) -> list[str]:
+    """Each kind keeps its part of the ring, and at least one place."""
+    total, shown = sum(map(len, groups)), []
+    for names in groups:
+        count = min(len(names), max(len(names) * _MOST_SHOWN // total, 1))
+        own = [names[place * len(names) // count] for place in range(count)]
+        if chosen in names and chosen not in own:
+            own[names.index(chosen) * count // len(names)] = chosen
+        shown += own
     return shown
 
 

@@ -16,10 +16,12 @@ from solara.components.applayout import sidebar_portal
 
 from ...agents.bargaining.messages import Plan
 from ...agents.bargaining.operator import OPERATOR
+from ...agents.sizing.messages import GeneratorProfile
 from ...environment.errors import InputError
 from ..scenario.loading import load_scenario
 from . import panels
 from .charts import days_to_show
+from .goals import GAME_TITLES, Place, never, next_stage
 from .live import Episode, LiveModel, Setup, watchable_cases
 from .server import FIRST_CASE, SCENARIO_VARIABLE
 from .sliders import Slider, Sliders, command_line
@@ -28,7 +30,7 @@ component: Callable[[Callable[..., None]], Any] = solara.component
 
 _PLAY_INTERVAL_MS = 151  # A position that SolaraViz's slider has.
 _SECONDS_BETWEEN_FRAMES = 0.4
-_STAGE, _END = "Skip ahead", "Run to the end"
+_STAGE, _END, _GO = "Skip ahead", "Run to the end", "Go"
 
 
 @component
@@ -56,7 +58,7 @@ def _Case(source: str, sources: list[str], choose: Callable[[str], None]) -> Non
     with solara.Sidebar(), solara.Column(gap="8px", classes=["gridpact"], style="width: 376px"):
         solara.Select("Case", sources, source, choose, dense=True, style="margin-top: 12px")
         _MesaControls(model, setup).key(command)
-        _Skips(current)
+        _Skips(model, setup)
         for slider in sliders.shown if sliders else ():
 
             def move(position: float, label: str = slider.label) -> None:
@@ -88,19 +90,24 @@ def _MesaControls(model: Any, setup: Setup) -> None:
 
 
 @component
-def _Skips(model: LiveModel) -> None:
-    """Plays many rounds to a frame, until the next stage or the end."""
+def _Skips(playing: Any, setup: Setup) -> None:
+    """Plays many rounds to a frame, until the next stage, a chosen place or the end."""
     update_counter.get()
-    asked = solara.use_reactive(None)
+    model, asked = playing.value, solara.use_reactive(None)
+    game, day = solara.use_reactive(None), solara.use_reactive(None)
     goal = asked.value[1] if asked.value and asked.value[0] is model else None
+    games = {GAME_TITLES[name]: name for name in model.frame.games}
+    days = {f"{one:%d %b %Y}": one for one in model.frame.days}
+    place = Place(games.get(game.value), days.get(day.value))
 
     def hurry() -> None:
         if goal is None:
             return
-        if not model.frame.post.round:
+        if goal == _STAGE and not model.frame.post.round:
             model.step()
-        stage, shown = model.frame.stage, time.monotonic()
-        while model.running and task.is_current() and (goal == _END or model.frame.stage == stage):
+        reached = {_STAGE: next_stage, _GO: place.seen_from}.get(goal, never)(model.frame)
+        shown = time.monotonic()
+        while model.running and task.is_current() and not reached(model.frame):
             model.step()
             if time.monotonic() - shown > _SECONDS_BETWEEN_FRAMES:
                 force_update()
@@ -109,16 +116,35 @@ def _Skips(model: LiveModel) -> None:
             asked.set(None)
         force_update()
 
+    def press(label: str) -> None:
+        if label == _GO and goal != _GO and place.lies_behind(model.frame):
+            playing.set(LiveModel(setup))
+        asked.set(None if goal == label else (playing.value, label))
+
+    def button(label: str, is_possible: bool) -> None:
+        words = "Stop" if goal == label else label
+        solara.Button(
+            words, lambda: press(label), color="primary", outlined=True, disabled=not is_possible
+        )
+
     task = solara.lab.use_task(hurry, dependencies=[model, goal])
     with solara.Row(classes=["skips"], style="margin-bottom: 8px"):
-        for label in (_STAGE, _END):
-            solara.Button(
-                "Stop" if goal == label else label,
-                lambda label=label: asked.set(None if goal == label else (model, label)),
-                color="primary",
-                outlined=True,
-                disabled=not model.running,
-            )
+        button(_STAGE, model.running)
+        button(_END, model.running)
+    if days:
+        with solara.Row(classes=["jump"], style="margin-bottom: 8px"):
+            for label, options, chosen in (("Game", games, game), ("Day", days, day)):
+                if options:
+                    solara.v.Autocomplete(
+                        label=label,
+                        items=list(options),
+                        v_model=chosen.value,
+                        on_v_model=chosen.set,
+                        clearable=True,
+                        dense=True,
+                        hide_details=True,
+                    )
+            button(_GO, any(place))
 
 
 @component
@@ -149,15 +175,17 @@ def _Panels(model: LiveModel) -> None:
     picked, pick = solara.use_state(None)
     asked_day, set_first_day = solara.use_state(None)
     chosen = picked if picked in names else next((n for n in names if n != OPERATOR), None)
-    alone = frame.episodes.get("bargaining", Episode("")).first.get(Plan, ())
+    first = frame.episodes.get(frame.post.game, Episode("")).first
+    alone = first.get(Plan) or first.get(GeneratorProfile, ())
     busiest_day, last_day = solara.use_memo(
         lambda: days_to_show(alone, frame.steps_per_hour), [alone]
     )
     first_day = min(asked_day or busiest_day, last_day)
+    first_hour = 24 * (first_day - 1)
     with solara.Column(gap="12px", classes=["gridpact"]):
         solara.HTML(unsafe_innerHTML=panels.status_html(frame))
         if chosen is not None and not frame.error:
-            charts = panels.charts_html(frame, chosen, 24 * (first_day - 1))
+            charts = panels.charts_html(frame, chosen, first_hour)
             solara.HTML(unsafe_innerHTML=charts, classes=["charts"])
             with solara.Div(classes=["panel"]):
                 with solara.Row(gap="32px", style="flex-wrap: wrap"):
@@ -166,7 +194,8 @@ def _Panels(model: LiveModel) -> None:
                         solara.SliderInt(
                             "Hourly charts from day", first_day, 1, last_day, on_value=set_first_day
                         )
-                solara.HTML(unsafe_innerHTML=panels.inbox_html(frame, chosen), classes=["inbox"])
+                inbox = panels.inbox_html(frame, chosen, first_hour if last_day > 1 else None)
+                solara.HTML(unsafe_innerHTML=inbox, classes=["inbox"])
         if frame.result:
             solara.HTML(unsafe_innerHTML=frame.result._repr_html_(), classes=["panel", "answer"])
 
@@ -174,7 +203,7 @@ def _Panels(model: LiveModel) -> None:
 @component
 def _AgentChooser(names: list[str], chosen: str, pick: Callable[[str], None]) -> None:
     solara.v.Autocomplete(
-        label="Inbox of",
+        label="Messages of",
         items=names,
         v_model=chosen,
         on_v_model=lambda name: pick(name or chosen),

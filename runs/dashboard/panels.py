@@ -1,64 +1,52 @@
 """A frame as HTML. Every text goes through the template's escaping, so names stay plain text."""
 
-from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...agents.messages import Message
 from ..reporting.html import templates_in
-from ..reporting.words import counted, figure
-from . import drawing
-from .charts import charts_of
+from ..reporting.words import amounts_in, counted
+from . import drawing, letters
+from .charts import HOURS_SHOWN, Window, charts_of
+from .goals import GAME_TITLES
 from .live import Frame
+from .narration import narrated
 from .network import Network
 
-_MOST_LETTERS = 12
-_MOST_LISTED = 6
-_STATUS_KEYS = "game day microgrid structure stage phase start ending battery_kwh max_regret"
-
-
-class Item(NamedTuple):
-    """One field of a message."""
-
-    name: str
-    words: str
-    sparkline: str = ""
+_FACTS = {
+    "microgrid": "{}",
+    "structure": "coalitions: {}",
+    "start": "start {}",
+    "battery_kwh": "with a battery of {:g} kWh",
+}
 
 
 def status_html(frame: Frame) -> str:
-    """Where the negotiation stands and, once it is over, the answer in a sentence."""
-    row = {"game": frame.post.game} | frame.row
-    facts = [_item(key, row[key]) for key in _STATUS_KEYS.split() if pd.notna(row.get(key))]
-    result = frame.result
+    """Where the negotiation stands, what the latest round did and, at the end, the answer."""
+    row, result = frame.row, frame.result
+    facts = [GAME_TITLES.get(frame.post.game, "")]
+    if (day := frame.post.day) in frame.days:
+        facts.append(f"{day:%d %b %Y}, day {frame.days.index(day) + 1} of {len(frame.days)}")
+    facts += [words.format(row[key]) for key, words in _FACTS.items() if pd.notna(row.get(key))]
+    facts += ["trying other prices and interest rates"] * (row.get("stage") == "sensitivity")
     sentence = result.answer.sentence if result else ""
-    return str(_macros().status(frame, facts, sentence))
+    return str(_macros().status(frame, facts, narrated(frame), sentence))
 
 
 def charts_html(frame: Frame, chosen: str | None, first_hour: int = 0) -> str:
     return str(_macros().charts(frame, Network(frame, chosen), charts_of(frame, first_hour)))
 
 
-def inbox_html(frame: Frame, name: str) -> str:
-    inbox: Sequence[Message] = frame.post.inbox(name)
-    letters = [
-        (message, [_item(*field) for field in message.payload.items()])
-        for message in inbox[:_MOST_LETTERS]
-    ]
-    return str(_macros().inbox(frame.post.round, letters, len(inbox) - len(letters)))
-
-
-def _item(name: str, value: Any) -> Item:
-    if isinstance(value, np.ndarray) and value.size > _MOST_LISTED and value.dtype.kind in "fiub":
-        values = value.astype(float)
-        words = f"{counted(values.size, 'value')}, {figure(values.min())} to {figure(values.max())}"
-        return Item(name, words, drawing.sparkline(values, 120, 22) if values.ndim == 1 else "")
-    if isinstance(value, np.ndarray | tuple):
-        return Item(name, ", ".join(_item(name, one).words for one in np.ravel(value).tolist()))
-    return Item(name, figure(value) if isinstance(value, float) else str(value))
+def inbox_html(frame: Frame, name: str, first_hour: int | None = None) -> str:
+    """`first_hour` is given where the game is longer than the days in view."""
+    window, span = Window(first_hour or 0, frame.steps_per_hour), ""
+    if first_hour is not None:
+        span = f"days {first_hour // 24 + 1} to {(first_hour + HOURS_SHOWN) // 24}"
+    with amounts_in(frame.currency):
+        trays = letters.received(frame.post, name, window), letters.sent(frame.post, name, window)
+    return str(_macros().inbox(frame.post.round, name, *trays, span))
 
 
 @cache

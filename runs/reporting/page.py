@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,8 @@ import pandas as pd
 
 from .style import Axes
 from .words import Amount, currency, money
+
+_LONGEST_HEADLINE = 170
 
 
 @dataclass(frozen=True)
@@ -99,3 +102,10 @@ class Page:
     """A few figures set large: (value, what it is)."""
     sections: Sequence[Section]
     assumptions: Sequence[str]
+
+    @property
+    def lead(self) -> list[str]:
+        """A long answer's first sentence, which is set large, and then the rest."""
+        if len(self.sentence) <= _LONGEST_HEADLINE:
+            return [self.sentence]
+        return re.split(r"(?<=\.) (?=[A-Z])", self.sentence, maxsplit=1)

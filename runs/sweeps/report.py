@@ -4,20 +4,25 @@ import re
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
+from textwrap import fill
 from typing import Any
 
 import pandas as pd
 
 from ..catalogue import study_named
 from ..reporting import style
+from ..reporting.forecasters import explained
 from ..reporting.html import render_page
-from ..reporting.page import Page, Plot, Section, Table
+from ..reporting.page import Block, Page, Plot, Section, Table
 from ..reporting.style import Axes
-from ..reporting.words import amounts_in, as_money, counted, figure
+from ..reporting.words import amounts_in, counted, currency, figure
 from ..scenario.schema import Scenario
+from . import words
+from .words import FIGURES
 
 _LOST_LOAD = ("unserved_kwh", "alone_unserved_kwh")
-_MONEY = re.compile(r"(cost|saving|profit|bills|gain)$")
+_STATUSES = {"ok": "converged"}
+_HEADINGS = {"run": "Run", "seed": "Seed", "status": "Status", "reason": "Reason"}
 _EQUIPMENT = re.compile(r"\.(battery|pv|diesel)\b")
 _SIZE = re.compile(r"\.(battery|pv|diesel)(\.(capacity_kwh?|scale))?$")
 
@@ -47,12 +52,13 @@ def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes) -> None:
     if not numeric:
         ax.set_xticks(range(len(names)), [style.label(str(name)) for name in names])
         ax.margins(x=0.2)
-    measure = result.rpartition(".")[2]
-    measure = style.in_money(measure) if _MONEY.search(measure) else style.label(measure, 40)
-    ax.set(xlabel=style.label(key, 80), ylabel=measure)
+    ax.set_xlabel(style.label(words.varied(key).label, 80))
+    ax.set_ylabel(style.label(fill(FIGURES[result].label, 32), 80))
     style.thousands(ax)
     if others:
-        style.legend_above(ax, title=style.label(", ".join(others), 110))
+        style.legend_above(
+            ax, title=style.label("; ".join(words.varied(one).label for one in others), 110)
+        )
 
 
 def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> str:
@@ -64,17 +70,7 @@ def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) ->
     statuses, table = table["status"].value_counts(), _with_total_cost(table)
     results = _results_shown(table, varied, scenario)
     keys = [key for key in varied if table[key].nunique() > 1] or ["seed"]
-    sections = [
-        Section(
-            f"Against {key}",
-            [
-                Plot(partial(plot_against, table, key, r), f"{r} against {key}.", 2.9)
-                for r in results
-            ],
-        )
-        for key in keys
-        if results
-    ]
+    sections = [_section(table, varied, key, results) for key in keys if results]
     troubled = table[table["status"] != "ok"]
     if len(troubled):
         columns = ["run", *varied, "status", "reason"]
@@ -83,13 +79,16 @@ def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) ->
         )
     columns = list(dict.fromkeys(["run", *varied, "seed", "status", *results]))
     sections.append(Section("All runs", [_table(table, columns, 1)]))
-    headlines = [(f"{count:,}", str(status)) for status, count in statuses.items()]
+    headlines = [
+        (f"{count:,}", _STATUSES.get(str(status), str(status)))
+        for status, count in statuses.items()
+    ]
     assumptions = [
         "Where several runs share a point, the line is their mean and the bars their range.",
         "A cross marks a run that did not converge.",
         "Every figure of every run is in sweep.csv.",
     ]
-    page = Page(_sentence(table, results), headlines, sections, assumptions)
+    page = Page(_sentence(table, keys, results), headlines, sections, assumptions)
     title = f"Sweep: {scenario.title or f'{scenario.study} study'}"
     return render_page(
         title,
@@ -98,6 +97,33 @@ def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) ->
         f"Gridpact {version('gridpact')}.",
         settled=True,
     )
+
+
+def _section(
+    table: pd.DataFrame, varied: Sequence[str], key: str, results: Sequence[str]
+) -> Section:
+    cause, flat = words.varied(key).name, [r for r in results if _is_flat(table, varied, key, r)]
+    blocks: list[Block] = [
+        Plot(partial(plot_against, table, key, r), f"{FIGURES[r].title} against the {cause}.", 2.9)
+        for r in results
+        if r not in flat
+    ]
+    if flat:
+        names = ", the ".join(FIGURES[result].name for result in flat)
+        blocks.append(f"Not plotted, because it makes no difference to them: the {names}.")
+    if key == "operation.forecaster":
+        blocks.append(explained(table[key]))
+    return Section(f"What the {cause} changes", blocks)
+
+
+def _is_flat(table: pd.DataFrame, varied: Sequence[str], key: str, result: str) -> bool:
+    """Whether, all else being equal, it moves by no more than rounding or the runs' proven gaps."""
+    others = [table[name].astype(str) for name in {*varied, "seed"} - {key}] or [0 * table["run"]]
+    own = table[result].groupby(others)
+    noise = 1e-6 * table[result].abs().max()
+    if FIGURES[result].unit == words.MONEY and "gap" in table:
+        noise = max(noise, table["gap"][table["status"] == "ok"].max())
+    return not (own.max() - own.min()).max() > noise
 
 
 def _with_total_cost(table: pd.DataFrame) -> pd.DataFrame:
@@ -116,8 +142,8 @@ def _sizes_without_cost(table: pd.DataFrame, varied: Sequence[str]) -> list[str]
     if "fixed_cost" not in table or _varies(table, "fixed_cost"):
         return []
     return [
-        f"{key} is varied, but the equipment's cost stays the same, so a larger size looks free. "
-        "Give it a capital_cost to see which size pays."
+        f"The {words.varied(key).name} is varied, but the equipment's cost stays the same, so a "
+        "larger size looks free. Give it a capital_cost to see which size pays."
         for key in sizes
     ]
 
@@ -134,33 +160,37 @@ def _results_shown(table: pd.DataFrame, varied: Sequence[str], scenario: Scenari
     return [name for name in key_figures if name in numbers and numbers[name].notna().any()]
 
 
-def _sentence(table: pd.DataFrame, results: Sequence[str]) -> str:
+def _sentence(table: pd.DataFrame, keys: Sequence[str], results: Sequence[str]) -> str:
     runs, settled = counted(len(table), "run"), table[table["status"] == "ok"]
     if not results or settled.empty:
         return f"Of {runs}, {len(settled):,} converged."
-    least, most = (_worded(results[0], end) for end in settled[results[0]].agg(["min", "max"]))
+    least, most = map(FIGURES[results[0]].worded, settled[results[0]].agg(["min", "max"]))
     span = f"stays at {least}" if least == most else f"ranges from {least} to {most}"
     over = runs if len(settled) == len(table) else f"the {len(settled):,} of {runs} that converged"
-    words = f"Over {over}, {results[0]} {span}."
+    sentence = f"Over {over}, the {FIGURES[results[0]].name} {span}."
     if results[0] != "total_cost":
-        return words
-    best = settled.sort_values("total_cost")["run"].iloc[0]
-    return f"{words} That counts the equipment, and is least in run {best}."
+        return sentence
+    best = settled.sort_values("total_cost").iloc[0]
+    settings = ", ".join(f"{words.varied(key).name} at {_setting(key, best[key])}" for key in keys)
+    return f"{sentence} It is least with the {settings}."
+
+
+def _setting(key: str, value: Any) -> str:
+    unit = words.varied(key).unit.replace(words.MONEY, currency() or "").strip()
+    return f"{_shown(value)} {unit}".strip()
 
 
 def _table(table: pd.DataFrame, columns: list[str], text_columns: int) -> Table:
-    shows = [
-        partial(_worded, name) if name in _result_columns(table) else _shown for name in columns
+    shows = [figure if name in FIGURES else _shown for name in columns]
+    headings = [
+        _HEADINGS.get(name) or (FIGURES.get(name) or words.varied(name)).label for name in columns
     ]
+    table = table.assign(status=table["status"].replace(_STATUSES))
     rows = [
         ["" if pd.isna(value) else show(value) for show, value in zip(shows, row, strict=True)]
         for row in table[columns].itertuples(index=False)
     ]
-    return Table(columns, rows, text_columns=text_columns)
-
-
-def _worded(result: str, value: float) -> str:
-    return as_money(figure(value)) if _MONEY.search(result) else figure(value)
+    return Table(headings, rows, text_columns=text_columns)
 
 
 def _shown(value: Any) -> str:

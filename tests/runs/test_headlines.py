@@ -28,7 +28,9 @@ def test_a_report_tells_of_price_rounds_only_if_there_were_any(tmp_path):
     assert "No rounds of prices" in page and "announces prices" not in page
 
 
-@pytest.mark.parametrize(("price", "words"), [(200, "least in run 1"), (0, "looks free")])
+@pytest.mark.parametrize(
+    ("price", "words"), [(200, "least with the battery capacity of school at "), (0, "looks free")]
+)
 def test_a_sweep_over_a_size_counts_its_cost_or_says_that_it_has_none(price, words, tmp_path):
     key = "sites.school.battery"
     scenario = load_scenario("six-sites", {"time.days": 2, f"{key}.capital_cost": price})

@@ -91,7 +91,8 @@ def _forecasters(result: Result) -> Table:
         [name, number(error_kwh), money(imbalance), money(cost), money(extra) if known else "-"]
         for name, cost, extra, imbalance, error_kwh in result.forecasters.to_numpy()
     ]
-    return Table(["Forecaster", "Error, kWh", "Imbalances", "Cost together", "Above perfect"], rows)
+    headings = ["Forecaster", "Error, kWh", "Imbalances", "Cost together", "Above perfect"]
+    return Table(headings, rows, caption=explained(result.forecasters["forecaster"]))
 
 
 def _glance(result: Result) -> Section:
@@ -227,7 +228,6 @@ def _forecasts(result: Result) -> Section:
     blocks.append(_forecasters(result))
     if len(result.forecasters) > 1:
         blocks.append("Each row is the same days played again in full, with that forecaster.")
-    blocks.append(explained(result.forecasters["forecaster"]))
     if summary.get("whole_period_saving"):
         blocks.append(
             "Bargaining once over the whole period, with everything known ahead, would save "

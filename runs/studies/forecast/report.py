@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from ...reporting.forecasters import explained
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.words import counted, number, percent
 from ...results.result import Result
@@ -22,7 +23,7 @@ def page(result: Result) -> Page:
     headlines = [
         (summary["best_model"], "best model"),
         (_rmse(result), "its typical error (RMSE)"),
-        (_part(summary["skill"]), "less error than persistence"),
+        (_part(summary["skill"]), "less error than repeating the past"),
         (_part(summary["coverage"]), f"inside its {plots.interval_percent(result)} interval"),
     ]
     sections = [_scores(result), _forecasts(result), _totals(result), _fits(result), _past(result)]
@@ -59,11 +60,12 @@ def _sentence(result: Result) -> str:
     model = "The best model, {}," if len(result.scores) > 1 else "The model {}"
     words = model.format(summary["best_model"])
     words += f" forecasts the {_KINDS[table.kind]} {ahead} ahead "
-    words += f"with an RMSE of {_rmse(result)}"
+    words += f"with a typical error (RMSE) of {_rmse(result)}"
     if not summary["skill"]:
         return f"{words}."
+    last = "hour" if table.horizon_hours == 1 else "day"
     side = "less" if summary["skill"] > 0 else "more"
-    return f"{words}, {_part(abs(summary['skill']))} {side} than persistence."
+    return f"{words}, {_part(abs(summary['skill']))} {side} than repeating the last {last}."
 
 
 def _scored_hours(result: Result) -> str:
@@ -98,6 +100,7 @@ def _scores_table(result: Result) -> Table:
     return Table(
         ["Model", f"RMSE, {unit}", f"MAE, {unit}", "MAPE", "Skill", "Coverage"],
         [[name, *cells, _part(coverage)] for name, cells, coverage in rows],
+        caption=explained(scores["model"]),
     )
 
 
@@ -105,8 +108,8 @@ def _scores(result: Result) -> Section:
     key = (
         "RMSE is the root of the mean squared error, and MAE the mean error without its sign. MAPE "
         "is that error as a part of the actual value, over hours above 5% of capacity. Skill is "
-        "how far the RMSE lies below that of persistence, which repeats the last day (or, an hour "
-        f"ahead, the last hour). Coverage is the part of the {_scored_hours(result)} inside the "
+        "how far the RMSE lies below that of persistence. "
+        f"Coverage is the part of the {_scored_hours(result)} inside the "
         f"{plots.interval_percent(result)} interval."
     )
     caption = "Error by lead time."
