@@ -4,7 +4,7 @@ BENCH_VENV ?= build/bench
 BIN := $(VENV)/bin
 FOLDERS := solvers environment forecasting agents negotiation runs
 
-.PHONY: demo test test-wheel test-floors lint types reference bench clean
+.PHONY: demo test test-wheel test-floors lint types reference pictures bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/gridpact run
@@ -42,6 +42,10 @@ test-floors:
 
 reference: $(VENV)/.installed
 	$(BIN)/python docs/make_reference.py
+
+# The manual's pictures and the notebooks' outputs. It needs Chromium.
+pictures: $(VENV)/.installed-dev
+	PYTHONPATH=tests $(BIN)/python docs/make_pictures.py
 
 # One alone: make bench BENCH=pricing
 BENCH ?= *

@@ -1,4 +1,4 @@
-"""Writes reference.md from the scenario schema. Run `make reference` after changing a key."""
+"""Writes the pages that come from the code. Run `make reference` after changing their source."""
 
 import datetime as dt
 import json
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from from_docstrings import MESSAGES, api, messages
 from pydantic.fields import FieldInfo
 
 from gridpact.environment.settings import Settings
@@ -14,7 +15,6 @@ from gridpact.runs.catalogue import STUDIES, study_named
 from gridpact.runs.scenario.schema import Scenario
 from gridpact.runs.scenario.series import Source, WeekSeries
 
-PAGE = Path(__file__).with_name("reference.md")
 _INTRODUCTION = """# Scenario reference
 
 Every key, generated from the schema by `make reference`. [Scenarios](scenarios.md) explains the
@@ -117,5 +117,16 @@ def _default(field: FieldInfo) -> str:
     return f"`{json.dumps(field.default)}`"
 
 
+def pages() -> dict[Path, str]:
+    docs = Path(__file__).parent
+    written_by_hand = (docs / "glossary.md").read_text("utf-8").partition(MESSAGES)[0]
+    return {
+        docs / "reference.md": reference(),
+        docs / "api.md": api(),
+        docs / "glossary.md": written_by_hand + messages(),
+    }
+
+
 if __name__ == "__main__":
-    PAGE.write_text(reference(), encoding="utf-8")
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8")

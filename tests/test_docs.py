@@ -1,5 +1,6 @@
 """The manual's commands and snippets run, its links lead somewhere, and it is current."""
 
+import dataclasses
 import re
 import runpy
 import shlex
@@ -11,9 +12,11 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from gridpact.runs import load_scenario, run
+from gridpact.agents import Message
+from gridpact.runs import build_model, load_scenario, run
 from support.command_line import gridpact
 from support.public_data import ROOT
+from support.tutorials import TUTORIALS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -42,7 +45,7 @@ def folder_with_meter_files(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@each_page
+@pytest.mark.parametrize("page", sorted(set(PAGES) - set(TUTORIALS)), ids=lambda page: page.name)
 def test_what_a_page_shows_runs(page, folder_with_meter_files):
     for arguments in commands(page):
         done = gridpact(*arguments)
@@ -71,6 +74,26 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_reference_is_current():
-    written = runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
-    assert (ROOT / "docs/reference.md").read_text("utf-8") == written, "run: make reference"
+def test_the_generated_pages_are_current(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    for page, written in runpy.run_path(str(ROOT / "docs/make_reference.py"))["pages"]().items():
+        assert page.read_text("utf-8") == written, "run: make reference"
+
+
+def test_the_glossary_has_every_message_and_field():
+    def below(kind):
+        return [one for child in kind.__subclasses__() for one in (child, *below(child))]
+
+    text, never_sent = (
+        (ROOT / "docs/glossary.md").read_text("utf-8"),
+        ("ScheduleRequest", "Revision"),
+    )
+    model = build_model(load_scenario("village", {"time.days": 1}))  # Imports every game.
+    for column in model.messages:
+        assert f"`{column}`" in text
+    kinds = [one for one in below(Message) if one.__module__.startswith("gridpact.")]
+    assert len(kinds) > 25
+    for kind in (one for one in kinds if one.__name__ not in never_sent):
+        own = text.partition(f"#### `{kind.kind}`")[2].partition("####")[0]
+        for field in dataclasses.fields(kind)[2:]:
+            assert re.search(rf"^\| `{field.name}` \| \w.* \| \w.* \|$", own, re.M), (kind, field)

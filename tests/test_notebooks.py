@@ -18,9 +18,11 @@ def code_cells(notebook):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_it_is_stored_without_outputs_and_imports_public_names_only(path):
+def test_it_is_stored_with_its_outputs_and_imports_public_names_only(path):
     cells = code_cells(nbformat.read(path, as_version=4))
-    assert not any(cell.outputs or cell.execution_count for cell in cells)
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    assert any("image/png" in one.get("data", {}) for cell in cells for one in cell.outputs)
+    assert not re.search(r'"[^"]*(/tmp/|/home/|/root/|Warning)', path.read_text("utf-8"))
     imports = re.findall(r"from (gridpact\S*) import (.+)", "\n".join(c.source for c in cells))
     assert imports
     for package, names in imports:

@@ -115,3 +115,10 @@ def test_new_writes_a_case_once(tmp_path, case):
 def test_help_loads_no_scientific_library():
     code = "import sys, gridpact.runs.cli; print({'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_samples_never_replace_a_file(tmp_path):
+    (tmp_path / "flats.csv").write_text("mine")
+    done = gridpact("samples", tmp_path)
+    assert done.exit_code == 2 and "flats.csv" in done.output
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("flats.csv", "mine")]

@@ -1,19 +1,24 @@
 """What the dashboard shows and refuses, without a browser."""
 
+import re
 import shlex
 import socket
 import sys
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 from gridpact.agents.bargaining.messages import Plan
 from gridpact.runs import load_scenario, open_run, run
-from gridpact.runs.dashboard import drawing, panels, server
-from gridpact.runs.dashboard.charts import charts_of, days_to_show
-from gridpact.runs.dashboard.live import LiveModel, Setup, watchable_cases
+from gridpact.runs.dashboard import drawing, letters, panels, server
+from gridpact.runs.dashboard.charts import Window, charts_of, days_to_show
+from gridpact.runs.dashboard.goals import Place
+from gridpact.runs.dashboard.live import Episode, Frame, LiveModel, Setup, watchable_cases
+from gridpact.runs.dashboard.narration import narrated
 from gridpact.runs.dashboard.network import Network
 from gridpact.runs.dashboard.sliders import Sliders, command_line
+from gridpact.runs.reporting.words import figure
 from support.command_line import gridpact
 
 
@@ -105,7 +110,7 @@ def test_gains_read_from_the_messages_are_those_of_the_result(two_sites):
     gains = frame.result.players.set_index("name")["gain"].to_dict()
     assert chart(frame, "Gain").values == pytest.approx(gains)
     assert gains["roof"] == pytest.approx(3 * gains["shop"]) and gains["shop"] > 0
-    gap, aim = chart(frame, "Gap").lines
+    gap, aim = chart(frame, "Still to be saved").lines
     assert gap.y[-1] <= aim.y[-1] < gap.y[0]
 
 
@@ -140,8 +145,8 @@ def test_a_frame_keeps_its_round_while_the_model_plays_on(two_sites):
     model.step()
     first = model.frame
     model.step()
-    assert "go_alone" in panels.inbox_html(first, "roof")
-    assert "go_alone" not in panels.inbox_html(model.frame, "roof")
+    assert "Request to plan alone" in panels.inbox_html(first, "roof")
+    assert "Request to plan alone" not in panels.inbox_html(model.frame, "roof")
 
 
 def test_hundreds_of_agents_are_sampled_but_counted_in_full(two_sites):
@@ -150,9 +155,95 @@ def test_hundreds_of_agents_are_sampled_but_counted_in_full(two_sites):
     network = Network(frame, "home 499")
     assert len(network.nodes) < 100
     assert network.nodes["home 499"].label == "home 499"
-    assert {kind.name: kind.messages for kind in network.kinds}["bid"] == 500
+    assert {kind.name: kind.number for kind in network.kinds}["Bid"] == 500
     assert "488 more lie between" in panels.charts_html(frame, "home 499")
-    assert "988 more messages" in panels.inbox_html(frame, "operator")
+    assert "994 more messages" in panels.inbox_html(frame, "operator")
+
+
+DIESEL = {"time.days": 1, "bargaining.compare": []}
+WATCHED = {
+    "diesel": ("six-sites-islanded", DIESEL, {"commitment"}),
+    "a rule": ("six-sites", {"time.days": 2, "bargaining.settlement": "market"}, {"bills"}),
+    "pairs": (
+        "six-sites",
+        {"time.days": 2, "bargaining.settlement": "transfer-prices"},
+        {"proposals"},
+    ),
+    "devices": ("street", {"time.days": 1}, {"alone", "prices", "offers"}),
+    "assets": ("what-to-build", {"time.days": 2, "bargaining.size_curves": False}, {"prices"}),
+    "users": ("six-homes", {"time.days": 1, "operator.battery.capacity_kwh": 3}, {"notice"}),
+    "community": ("village", {"time.days": 1}, {"responses", "fitting", "search", "settlement"}),
+}
+
+
+@pytest.mark.parametrize(("case", "changes", "phases"), WATCHED.values(), ids=WATCHED)
+def test_every_round_has_a_sentence_and_every_message_plain_words(case, changes, phases):
+    model, seen = LiveModel(Setup(case, changes)), set()
+    while model.running:
+        model.step()
+        frame = model.frame
+        words = narrated(frame)
+        assert words.endswith(".") and not re.search(r"\b(nan|inf|0 \w+s)\b|_", words), words
+        if (kinds := (frame.row["phase"], len(frame.post.delivered))) not in seen:
+            seen.add(kinds)
+            for name in {role: name for name, role in frame.roles.items()}.values():
+                assert not re.search(r"_kw|\bnan\b", panels.inbox_html(frame, name, 0))
+    assert phases <= {phase for phase, _ in seen}
+
+
+def test_the_sentence_says_why_another_round_is_needed_until_none_is():
+    model, told = LiveModel(Setup("six-sites", {"time.days": 7, "currency": "EUR"})), {}
+    while model.running:
+        model.step()
+        told[model.frame.post.round] = model.frame.row, narrated(model.frame)
+    *open_rounds, last = (one for one in told.values() if "gap" in one[0])
+    for row, words in open_rounds:
+        assert "another round is needed" in words and f"{row['joint_cost']:,.2f} EUR" in words
+    assert last[1].endswith("close enough.")
+    saving, (first_offer, second) = model.frame.result.summary["saving"], [*told.values()][-2:]
+    assert f"{saving:,.2f} EUR more than the grid's bill" in first_offer[1]
+    assert f"a gain of {saving / 6:,.2f} EUR" in second[1] and "accepted it" in second[1]
+
+
+def test_a_message_is_drawn_over_the_days_in_view():
+    frame = played("six-sites", {"time.days": 30}, rounds=2)
+    (plan,) = (mail for mail in frame.post.delivered if mail.message_type is Plan)
+    shown_kw = plan[0].net_kw[240:312]
+    (letter,) = letters.sent(frame.post, "school", Window(240, 1)).letters
+    net = letter.items[0]
+    assert (letter.title, letter.address, net.label) == ("Plan", "to operator", "Net load")
+    assert net.words == f"{figure(shown_kw.min())} to {figure(shown_kw.max())} kW"
+    assert len(net.lines[0].split()) == 2 * 72
+
+
+def test_an_early_bound_far_below_the_cost_is_left_off_its_chart():
+    rows = [
+        {"round": number, "joint_cost": cost, "lower_bound": bound}
+        for number, (cost, bound) in enumerate([(1000, -1.5e6), (900, -1.5e6), (850, 800)], 1)
+    ]
+    for count in 2, 3:
+        frame = Frame(episodes={"bargaining": Episode("bargaining", tuple(rows[:count]))})
+        ticks = chart(frame, "Cost together").drawn().y_ticks
+        assert min(float(tick.label.replace(",", "")) for tick in ticks) >= 800
+    assert chart(frame, "Cost together").lines[1].y[-1] == 800
+
+
+def test_a_community_is_grouped_by_kind_and_any_day_and_game_can_be_reached():
+    model = LiveModel(Setup("village", {"time.days": 3}))
+    place = Place("bargaining", model.frame.days[1])
+    assert not place.lies_behind(model.frame)
+    reached = place.seen_from(model.frame)
+    while not reached(model.frame):
+        model.step()
+    frame = model.frame
+    assert (frame.row["day"], frame.row["phase"]) == (place.day.isoformat(), "alone")
+    assert Place(None, frame.days[0]).lies_behind(frame) and Place("sizing", None).lies_behind(
+        frame
+    )
+    network = Network(frame, None)
+    kinds = [role for role, _ in groupby(node.role for node in network.nodes.values())]
+    assert len(kinds) == len(set(kinds)) == len({kind.colour for kind in network.key}) == 7
+    assert {kind.name: kind.number for kind in network.key}["sites"] == 6
 
 
 def test_hourly_charts_open_where_there_is_most_to_trade():

@@ -1,11 +1,6 @@
-"""The dashboard in a real browser, served by the real command."""
+"""The dashboard in a real browser, and a report on a phone."""
 
 import re
-import shutil
-import signal
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import pytest
 
@@ -13,128 +8,12 @@ from gridpact.runs import load_scenario, run
 from gridpact.runs.cases import case_path
 
 pytest.importorskip("solara", reason="the viz extra is not installed")
-playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-expect = playwright.expect
+pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+from support.browser import CHROMIUM, QUIET, expect, opened, playwright, served
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH; .ci/run installs it")
 
 MARKUP = "<b>{{1+1}}</b>"
-# A fresh clone compiles each game's kernels in its first rounds.
-PATIENCE_MS = 150_000
-expect.set_options(timeout=PATIENCE_MS)
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-# The server runs as it is, but reports and refuses any look-up or connection of its own.
-GUARDED_COMMAND = """
-import sys
-def guard(event, arguments):
-    if event in ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname"):
-        print("outside request:", arguments, file=sys.stderr)
-        raise OSError("refused by the test")
-sys.addaudithook(guard)
-from gridpact.runs.cli.commands import main
-main()
-"""
-
-
-class Dashboard:
-    """A tab, with all that it asked for and all that went wrong in it."""
-
-    def __init__(self, page, address):
-        self.page, self.address, self.requests, self.faults = page, address, [], []
-        page.set_default_timeout(PATIENCE_MS)
-        page.context.route("**/*", self._only_to_the_server)
-        page.on(
-            "websocket", lambda socket: self.requests.append(socket.url.replace("ws", "http", 1))
-        )
-        page.on("pageerror", lambda error: self.faults.append(str(error)))
-        page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
-        page.goto(address)
-        self.wait_for_round(0)
-
-    def _only_to_the_server(self, route):
-        self.requests.append(route.request.url)
-        if route.request.url.startswith(f"{self.address}/"):
-            route.continue_()
-        else:
-            route.abort()
-
-    def press(self, label):
-        self.page.get_by_role("button", name=label, exact=True).click()
-
-    def wait_for(self, selector):
-        """Fail at once if Solara shows a traceback instead."""
-        crash = self.page.locator("pre", has_text="Traceback")
-        self.page.locator(selector).or_(crash).first.wait_for()
-        assert crash.all_inner_texts() == []
-        return self.page.locator(selector)
-
-    def wait_for_round(self, number):
-        self.wait_for(f"[data-round='{number}']")
-
-    @property
-    def round(self):
-        return int(self.page.locator("[data-round]").get_attribute("data-round"))
-
-    @property
-    def command(self):
-        return self.page.locator(".command")
-
-    def choose(self, label, option):
-        self.page.locator(".v-select", has_text=label).click()
-        self.page.get_by_role("option", name=option, exact=True).click()
-
-    def open_case(self, name):
-        self.choose("Case", name)
-        self.wait_for(f".command:text-is('gridpact run {name}')")
-
-    def slide(self, label, key):
-        """Move a slider as a keyboard does: Home, End or an arrow."""
-        before = self.command.inner_text()
-        self.page.locator(".slider", has_text=label).get_by_role("slider").press(key)
-        expect(self.command).not_to_have_text(before)
-
-    def step(self, times=1):
-        for _ in range(times):
-            before = self.round
-            self.press("Step")
-            self.wait_for_round(before + 1)
-
-    def verdict(self):
-        return self.wait_for(".verdict").inner_text()
-
-
-@contextmanager
-def served(scenario, folder):
-    """The address of a server that must stop when interrupted, and have nothing to complain of."""
-    command = [sys.executable, "-c", GUARDED_COMMAND, "serve", str(scenario), "--port", "0"]
-    with (
-        (folder / "errors.txt").open("w") as errors,
-        subprocess.Popen(
-            command, cwd=folder, stdout=subprocess.PIPE, stderr=errors, text=True
-        ) as server,
-    ):
-        try:
-            address = re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())
-            assert address, (folder / "errors.txt").read_text()
-            yield address[0]
-            server.send_signal(signal.SIGINT)
-            assert server.wait(timeout=60) == 0
-        finally:
-            server.kill()
-    assert (folder / "errors.txt").read_text() == ""
-
-
-@contextmanager
-def opened(address):
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        dashboard = Dashboard(browser.new_page(viewport={"width": 1500, "height": 1000}), address)
-        yield dashboard
-        browser.close()
-    assert dashboard.faults == []
-    assert len(dashboard.requests) > 3
-    assert [url for url in dashboard.requests if not url.startswith(f"{address}/")] == []
 
 
 @pytest.fixture(scope="module")
@@ -174,10 +53,15 @@ def play_a_game(dashboard, scenario, slider, key, changes):
 def check_names_stay_text(dashboard):
     page = dashboard.page
     dashboard.step()
-    dashboard.choose("Inbox of", "operator")
-    expect(page.locator(".inbox")).to_contain_text(f"introduction from {MARKUP}")
-    dashboard.choose("Inbox of", MARKUP)
-    expect(page.locator(".inbox")).to_contain_text("go_alone from operator")
+    dashboard.choose("Messages of", "operator")
+    expect(page.locator(".inbox")).to_contain_text(f"Introduction from {MARKUP}")
+    dashboard.choose("Messages of", MARKUP)
+    expect(page.locator(".inbox")).to_contain_text("Request to plan alone from operator")
+    expect(page.locator(".narration")).to_contain_text("asked 6 sites what they would do without")
+    dashboard.step()
+    expect(page.locator(".narration")).to_contain_text("sent a price for each hour")
+    expect(page.locator(".narration")).to_contain_text("another round is needed")
+    expect(page.locator(".inbox")).to_contain_text("Plan to operator")
     dashboard.press("Skip ahead")
     expect(page.locator(".bars")).to_contain_text(MARKUP)
     while not page.locator(".verdict").count():
@@ -197,6 +81,35 @@ def check_bad_input_is_a_message(dashboard):
     dashboard.press("Undo sliders")
     dashboard.wait_for_round(0)
     expect(dashboard.command).to_have_text("gridpact run six-homes")
+
+
+def check_jumps(dashboard):
+    """Forwards to a game on a day, and then back to the beginning of that day."""
+    narration = dashboard.page.locator(".narration")
+    dashboard.choose("Game", "The real day")
+    dashboard.choose("Day", "01 May 2018")
+    dashboard.press("Go")
+    expect(narration).to_contain_text("39 members sent meter readings")
+    dashboard.choose("Game", "Pricing")
+    dashboard.press("Go")
+    expect(narration).to_contain_text("The day opened with 30 users")
+    expect(dashboard.page.locator(".roles")).to_contain_text("users (30)")
+
+
+def test_on_a_phone_every_column_and_the_longest_bar_are_in_view(tmp_path):
+    changes = {"time.days": 2, "bargaining.compare": ["shapley", "market"]}
+    result = run(load_scenario("six-sites", changes), tmp_path / "out")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_page(viewport={"width": 375, "height": 700})
+        for file in "report.html", "statements/school.html":
+            page.goto((result.folder / file).as_uri())
+            assert page.locator("td").count() > 20
+            edges = "all => Math.max(...all.map(one => one.getBoundingClientRect().right))"
+            assert page.eval_on_selector_all("td, .fits img", edges) <= 375
+        page.goto((result.folder / "report.html").as_uri())
+        assert page.locator(".fits img[alt*='alone and together']").count() == 1
+        browser.close()
 
 
 def test_every_game_can_be_watched_offline_and_without_page_errors(scenario_file):
@@ -222,6 +135,7 @@ def test_every_game_can_be_watched_offline_and_without_page_errors(scenario_file
 
         dashboard.open_case("village")
         dashboard.slide("Days", "Home")
+        check_jumps(dashboard)
         dashboard.press("Run to the end")
         assert dashboard.verdict() == "Converged"
         expect(dashboard.page.get_by_role("img", name="Cost of each day")).to_be_visible()

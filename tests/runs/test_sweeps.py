@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import pytest
 from gridpact.agents import Site
 from gridpact.environment import InputError
 from gridpact.runs import load_scenario, open_run, open_sweep, run, sweep
+from gridpact.runs.catalogue import STUDIES, study_named
+from gridpact.runs.sweeps import words
 from gridpact.runs.sweeps.plan import parse_values
 from support.command_line import gridpact
 
@@ -68,9 +71,9 @@ def test_a_failed_run_or_killed_worker_costs_only_that_run(two_sites):
     vary = {"sites.roof.battery.capacity_kwh": [2, 8, 5, -1, 3]}
     table = sweep(two_sites, vary, "out", workers=1, agent_classes=dying_site())
     assert table["status"].tolist() == ["ok", "failed", "failed", "failed", "ok"]
-    for row, words in ((1, "killed"), (2, "ZeroDivisionError: my own fault"), (3, "not -1")):
-        assert words in table["reason"][row]
-        assert words in Path("out/report.html").read_text()
+    for row, reason in ((1, "killed"), (2, "ZeroDivisionError: my own fault"), (3, "not -1")):
+        assert reason in table["reason"][row]
+        assert reason in Path("out/report.html").read_text()
 
 
 def test_on_dask_a_killed_worker_costs_only_that_run(two_sites):
@@ -159,3 +162,32 @@ def test_a_sweep_leaves_other_folders_alone(two_sites):
     with pytest.raises(InputError, match="a run's results"):
         sweep(two_sites, VARY, "out")
     assert open_run("out").converged
+
+
+def test_the_report_uses_words_and_leaves_out_flat_plots(two_sites):
+    vary = {"grid.export_price": [0.0, 0.1], "sites.roof.bargaining_power": [1, 2]}
+    sweep(load_scenario(two_sites, {"currency": "EUR"}), vary, "out", workers=1)
+    page = Path("out/report.html").read_text("utf-8")
+    by_price, by_power = page.split("<h2>")[1:3]
+    assert "What the export price changes" in by_price and "<img" in by_price
+    assert "bargaining power of roof" in by_power and "<img" not in by_power
+    assert "Export price, EUR per kWh" in page and "Energy shared, kWh" in page
+    assert not re.search("export_price|money_saving|transfer_kwh", page)
+
+
+@pytest.mark.parametrize(
+    ("key", "label"),
+    [
+        ("sites.no.4.battery.capacity_kwh", "Battery capacity of no.4, kWh"),
+        ("sharing.charge", "Sharing charge, per kWh"),
+        ("grid.peak_charge.price", "Peak charge price, per kW"),
+        ("assets.barn.pv.capital_cost", "PV capital cost of barn, per kW"),
+        ("time.days", "Days"),
+    ],
+)
+def test_a_key_in_words(key, label):
+    assert words.varied(key).label == label
+
+
+def test_every_key_figure_has_words():
+    assert {name for one in STUDIES for name in study_named(one).key_figures} <= set(words.FIGURES)

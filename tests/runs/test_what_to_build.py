@@ -161,3 +161,17 @@ def test_seventeen_homes_and_a_school():
     )
     assert_header(result.summary, 42226.87, 36475.00)
     assert list(result.sizes["together"][-2:]) == pytest.approx([42.8, 87], rel=0.02)
+
+
+def test_a_shared_battery_has_a_share_of_the_key_unless_the_members_take_all():
+    """With half of the 3 kW at noon it fills by 6 kWh a day. Without a share it gets nothing."""
+    sites = [
+        {"name": "roof", "load": 0, "pv": [3 * sun for sun in NOON], "key_share": 0},
+        {"name": "bar", "load": [3.0 * (hour >= 18) for hour in range(24)]},
+    ]
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
+    shed = {"name": "shed", "battery": {"capacity_kwh": 12, "power_kw": 3} | lossless}
+    document = scenario(sites, assets=[shed], sharing={"key": "fixed"})
+    assert run(document).assets["bought_kwh"].item() == pytest.approx(2 * 6, rel=1e-2)
+    result = run(load_scenario(document, {"sites.bar.key_share": 1}))
+    assert any("its battery gets no shared energy" in note for note in result.summary["notes"])

@@ -49,7 +49,11 @@ def sentence(result: Result) -> str:
         verb = "saves" if saved > 0 else "loses"
         words += f", and {verb} {whole_money(abs(saved))} a year against building nothing."
     if summary["joint_cost"] - summary["unbuilt_cost"] > summary["gap"] + HALF_A_CENT:
-        words += " With interest, the sizes that were given do not pay within their life."
+        words += (
+            " With interest it does not pay under your sharing key: sizes are chosen for the best."
+            if summary["joint_cost"] - summary.get("key_loss", 0.0) < summary["unbuilt_cost"]
+            else " With interest, the sizes that were given do not pay within their life."
+        )
     grid = cast(BargainingScenario, result.scenario).grid
     if grid.mode == "islanded" or grid.limit_kw is not None:
         words += " The saving counts the load that it serves at the assumed lost_load_price."

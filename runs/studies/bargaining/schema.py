@@ -86,6 +86,8 @@ class AssetEntry(Settings):
     """As for a site."""
     battery: OwnBattery | None = None
     tariff: SiteTariff | None = None
+    key_share: Fraction | None = None
+    """As for a site if it has a battery. Without one, the default is 0."""
 
     @model_validator(mode="after")
     def _has_equipment(self) -> Self:
@@ -162,7 +164,11 @@ class BargainingScenario(OperatedScenario):
     def _check_meters(self) -> None:
         grid, compare = self.grid, self.bargaining.compare
         if self.sharing is None:
-            asked = [f"assets.{one.name}.tariff" for one in self.assets if one.tariff]
+            asked = [
+                f"assets.{one.name}.{key}"
+                for one in self.assets
+                for key in _stated(one, "tariff", "key_share")
+            ]
             asked += [
                 f'bargaining.compare = "{one}"'
                 for one in compare
@@ -201,6 +207,6 @@ def check_given_sizes(key: str, owners: Sequence[SiteEntry | AssetEntry]) -> Non
             )
 
 
-def _stated(site: SiteEntry, *keys: str) -> list[str]:
+def _stated(site: SiteEntry | AssetEntry, *keys: str) -> list[str]:
     tables = [dict(site), *(site.per_column or {}).values()]
     return [key for key in keys if any(table.get(key) not in (None, (), []) for table in tables)]

@@ -57,9 +57,10 @@ class BargainingStudy(BargainingModel):
 
     def __init__(self, scenario: BargainingScenario, inputs: Inputs, options: ModelOptions) -> None:
         asked, finance = scenario.bargaining, scenario.finance
-        tariffs = {asset.name: asset.tariff for asset in scenario.assets}
         super().__init__(
-            environment_of(inputs, scenario.grid, scenario.sharing, scenario.sites, tariffs),
+            environment_of(
+                inputs, scenario.grid, scenario.sharing, scenario.sites, scenario.assets
+            ),
             [site_data(entry, inputs, finance) for entry in scenario.sites],
             tolerance=asked.tolerance,
             max_rounds=asked.max_rounds,

@@ -19,6 +19,7 @@ from ...scenario.series import PriceSeries, Series
 MID_MARKET: Literal["mid-market"] = "mid-market"
 _NEVER_SHED = 2 * LARGEST
 # Shares are registered to four decimals, so each may be this much too high.
+_WITHOUT_SHARES = "best", "pro-rata"
 _ROUNDED_SHARE = 5e-5
 _PRICE: TypeAdapter[Series] = TypeAdapter(PriceSeries)
 
@@ -85,7 +86,14 @@ class SharingTable(Settings):
 
 
 class Member(Protocol):
-    name: str | None
+    """A site or an asset."""
+
+    @property
+    def name(self) -> str | None: ...
+
+    @property
+    def battery(self) -> object: ...
+
     tariff: SiteTariff | None
     key_share: float | None
 
@@ -95,7 +103,7 @@ def environment_of(
     table: MeteredGridTable,
     sharing: SharingTable | None,
     members: Sequence[Member],
-    assets: Mapping[str, SiteTariff | None],
+    assets: Sequence[Member],
 ) -> Environment:
     if sharing:
         # An own meter takes any amount, so nothing is shed however dear a kWh is.
@@ -112,9 +120,18 @@ def environment_of(
         per_kwh = inputs.hourly(sharing.reward, "sharing.reward")
     terms = inputs, grid, sharing, per_kwh
     meters = {str(one.name): _meter(one.tariff, f"sites.{one.name}", *terms) for one in members}
-    for name, tariff in assets.items():
-        meters[name] = replace(_meter(tariff, f"assets.{name}", *terms), member_fee=0.0)
-    shares = _key_shares(members, sharing.key) | dict.fromkeys(assets, 0.0)
+    stated = {str(one.name): one.key_share for one in members}
+    for asset in assets:
+        name = str(asset.name)
+        meters[name] = replace(_meter(asset.tariff, f"assets.{name}", *terms), member_fee=0.0)
+        stated[name] = asset.key_share if asset.battery else asset.key_share or 0.0
+    shares = _key_shares(stated, sharing.key)
+    for asset in assets if sharing.key not in _WITHOUT_SHARES else ():
+        if asset.battery and not shares[str(asset.name)]:
+            inputs.note(
+                f'assets.{asset.name}: under the key "{sharing.key}" its battery gets no shared '
+                "energy, and is billed as if it charged from the grid. Give it a key_share."
+            )
     price = (
         None if isinstance(sharing.price, str) else inputs.hourly(sharing.price, "sharing.price")
     )
@@ -156,18 +173,17 @@ def _meter(
     return Meter.rewarded(grid, per_kwh, sharing.fee_per_month)
 
 
-def _key_shares(members: Sequence[Member], key: Key) -> dict[str, float]:
+def _key_shares(given: Mapping[str, float | None], key: Key) -> dict[str, float]:
     """Those who state no share have equal parts of what the others leave."""
-    stated = [one.key_share for one in members if one.key_share is not None]
-    total, unstated = sum(stated), len(members) - len(stated)
+    stated = [share for share in given.values() if share is not None]
+    total, unstated = sum(stated), len(given) - len(stated)
     if total > 1 + _ROUNDED_SHARE * len(stated):
         raise InputError(
             f"sites: the key_share values add up to {total:g}. They must not exceed 1."
         )
-    if not (total or unstated) and key not in ("best", "pro-rata"):
+    if not (total or unstated) and key not in _WITHOUT_SHARES:
         raise InputError(f'sites: every key_share is 0, so the key "{key}" would share nothing.')
     rest = max(1 - total, 0.0) / (unstated or 1)
     return {
-        str(one.name): (rest if one.key_share is None else one.key_share) / max(total, 1.0)
-        for one in members
+        name: (rest if share is None else share) / max(total, 1.0) for name, share in given.items()
     }

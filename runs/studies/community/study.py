@@ -35,7 +35,7 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
             scenario.grid,
             scenario.sharing,
             scenario.sites,
-            {one.name: one.tariff for one in assets},
+            assets,
         ),
         scenario.operation,
         scenario.history_days,
