@@ -7,10 +7,12 @@ import re
 from collections.abc import Iterator
 from importlib import import_module
 from itertools import pairwise
+from pathlib import Path
 from textwrap import dedent
 from typing import Any
 
 from gridpact.agents import Message
+from gridpact.agents.participant import Participant
 from gridpact.environment.settings import Settings
 from gridpact.runs.reporting.message_words import KINDS, label_and_unit
 
@@ -28,6 +30,10 @@ _INTRODUCTION = """# Python reference
 Every exported name, generated from the docstrings by `make reference`. These names keep working in
 later releases. [Python](python.md) shows them at work.
 """
+# An agent has further methods, which only the rounds call.
+_PROMISED = re.findall(
+    r"^agents\.(\S+)", (Path(__file__).parents[1] / "tests/public_names.txt").read_text(), re.M
+)
 _SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:(?:    .*)?(?:\n|$))+)", re.M)
 
 
@@ -94,7 +100,8 @@ def _members(thing: type) -> Iterator[tuple[str, Any]]:
     """Its public methods and properties, with those that it inherits from Gridpact's classes."""
     found = {key: one for own in _own_classes(thing)[::-1] for key, one in vars(own).items()}
     for key, member in found.items():
-        if not key.startswith("_") and (inspect.isroutine(member) or isinstance(member, property)):
+        is_offered = not issubclass(thing, Participant) or f"{thing.__name__}.{key}" in _PROMISED
+        if is_offered and key[0] != "_" and (inspect.isroutine(member) or type(member) is property):
             yield key, member
 
 

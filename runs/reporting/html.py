@@ -16,7 +16,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..scenario.schema import Scenario
 from .page import Answer, Page, Plot, Table
-from .style import ROWS, drawn, narrowed
+from .style import can_be_narrow, drawn, narrowed
 
 _MOST_ROWS = 100
 _MOST_NOTES = 30
@@ -74,7 +74,7 @@ def _template(name: str) -> jinja2.Template:
 
 
 def _pictures(plot: Plot) -> list[str]:
-    """A wide picture and, for a chart of rows, a narrow one that shows whole bars on a phone."""
+    """A wide picture and, where the chart can be drawn narrow, one for a phone."""
     with (
         mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gridpact", "font.size": 10}),
         warnings.catch_warnings(),
@@ -83,7 +83,7 @@ def _pictures(plot: Plot) -> list[str]:
         figure = Figure(figsize=(_WIDTH_INCHES, plot.height_inches), layout="constrained")
         ax = drawn(plot.draw, figure.subplots())
         pictures = [_as_svg(figure)]
-        if ax.get_gid() == ROWS:
+        if can_be_narrow(ax):
             figure.set_size_inches(_NARROW_INCHES, plot.height_inches + narrowed(ax))
             pictures.append(_as_svg(figure))
     return pictures

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from .style import Axes
 from .words import Amount, currency, money
 
 _LONGEST_HEADLINE = 170
+_LETTERS_ON_A_PHONE = 43
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,10 @@ class Table:
 
     @property
     def is_wide(self) -> bool:
-        """Whether it has more columns than fit on a phone."""
-        return len(self.headings) > 4
+        """Whether its columns are too many or too long for a phone."""
+        columns = zip_longest(self.headings, *self.rows, self.footer, fillvalue="")
+        widths = [max(map(len, " ".join(column).split()), default=0) + 1 for column in columns]
+        return len(widths) > 4 or sum(widths) > _LETTERS_ON_A_PHONE
 
     def shortened(self, most_rows: int) -> Table:
         if len(self.rows) <= most_rows:

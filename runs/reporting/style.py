@@ -1,5 +1,6 @@
 """The look that all plots share. Matplotlib is imported only once something is drawn."""
 
+import re
 from collections.abc import Callable, Sequence
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -16,8 +17,7 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, YELLOW, GREY, INK = "#56b4e9", "#cc79a7", "#f0d442", "#a3abb3", "#1d2733"
 TEAL = "#8fd3c7"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, GREY)
-ROWS = "rows"
-"""Marks the axes of a chart that has a row for each label."""
+_ROWS, _DATES = "rows", "dates"
 
 
 def drawn(draw: Callable[[Axes], object], ax: Axes | None) -> Axes:
@@ -69,15 +69,24 @@ def rows(ax: Axes, labels: Sequence[str], measure: str, *, zero_line: bool = Fal
     if zero_line:
         ax.axvline(0, color=INK, linewidth=0.8)
     ax.set_yticks(range(len(labels)), labels)
-    ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6), gid=ROWS)
+    ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6), gid=_ROWS)
     thousands(ax, "x")
 
 
+def can_be_narrow(ax: Axes) -> bool:
+    """Charts over dates, over many decades or with a colour bar need their width."""
+    is_plain = ax.get_gid() != _DATES and ax.get_yscale() == "linear"
+    return is_plain and len(ax.figure.axes) == 1
+
+
 def narrowed(ax: Axes) -> float:
-    """Fit a chart of rows to a phone's width. Returns the inches by which it grows in height."""
-    ax.locator_params(axis="x", nbins=3)
+    """Fit a chart to a phone's width. Returns the inches by which it grows in height."""
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=3 if ax.get_gid() == _ROWS else 4)
     ax.set_xlabel(fill(ax.get_xlabel(), 30))
-    ax.set_yticks(ax.get_yticks(), [fill(one.get_text(), 18) for one in ax.get_yticklabels()])
+    if ax.get_gid() == _ROWS:
+        names = [re.sub(r"(?<=[+|])(?=\w)", " ", one.get_text()) for one in ax.get_yticklabels()]
+        ax.set_yticks(ax.get_yticks(), [fill(name, 18) for name in names])
     if (legend := ax.get_legend()) is None:
         return 0.2
     names = [text.get_text() for text in legend.get_texts()]
@@ -86,7 +95,10 @@ def narrowed(ax: Axes) -> float:
         1 + (max(map(len, names)) < 20),
     )
     legend.remove()
-    ax.figure.legend(handles, names, loc="outside upper left", ncols=columns, frameon=False)
+    title = fill(legend.get_title().get_text(), 40)
+    ax.figure.legend(
+        handles, names, loc="outside upper left", ncols=columns, frameon=False, title=title or None
+    )
     return 0.2 + 0.2 * len(names) / columns
 
 
@@ -106,3 +118,4 @@ def local_time_axis(ax: Axes) -> None:
         )
     )
     ax.margins(x=0)
+    ax.set_gid(_DATES)

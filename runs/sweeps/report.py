@@ -110,7 +110,7 @@ def _section(
     ]
     if flat:
         names = ", the ".join(FIGURES[result].name for result in flat)
-        blocks.append(f"Not plotted, because it makes no difference to them: the {names}.")
+        blocks.append(f"Not plotted, because the {cause} makes next to no difference: the {names}.")
     if key == "operation.forecaster":
         blocks.append(explained(table[key]))
     return Section(f"What the {cause} changes", blocks)
@@ -120,8 +120,9 @@ def _is_flat(table: pd.DataFrame, varied: Sequence[str], key: str, result: str) 
     """Whether, all else being equal, it moves by no more than rounding or the runs' proven gaps."""
     others = [table[name].astype(str) for name in {*varied, "seed"} - {key}] or [0 * table["run"]]
     own = table[result].groupby(others)
-    noise = 1e-6 * table[result].abs().max()
-    if FIGURES[result].unit == words.MONEY and "gap" in table:
+    is_money = FIGURES[result].unit == words.MONEY
+    noise = (1e-6 if is_money else 5e-3) * table[result].abs().max()
+    if is_money and "gap" in table:
         noise = max(noise, table["gap"][table["status"] == "ok"].max())
     return not (own.max() - own.min()).max() > noise
 
@@ -171,7 +172,9 @@ def _sentence(table: pd.DataFrame, keys: Sequence[str], results: Sequence[str]) 
     if results[0] != "total_cost":
         return sentence
     best = settled.sort_values("total_cost").iloc[0]
-    settings = ", ".join(f"{words.varied(key).name} at {_setting(key, best[key])}" for key in keys)
+    settings = " and the ".join(
+        f"{words.varied(key).name} at {_setting(key, best[key])}" for key in keys
+    )
     return f"{sentence} It is least with the {settings}."
 
 

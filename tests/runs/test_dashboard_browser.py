@@ -106,9 +106,10 @@ def test_on_a_phone_every_column_and_the_longest_bar_are_in_view(tmp_path):
             page.goto((result.folder / file).as_uri())
             assert page.locator("td").count() > 20
             edges = "all => Math.max(...all.map(one => one.getBoundingClientRect().right))"
-            assert page.eval_on_selector_all("td, .fits img", edges) <= 375
+            assert page.eval_on_selector_all("td, img", edges) <= 375
         page.goto((result.folder / "report.html").as_uri())
-        assert page.locator(".fits img[alt*='alone and together']").count() == 1
+        bars = page.locator("img[alt*='alone and together']")
+        assert bars.evaluate("one => one.naturalWidth") < 450  # Drawn narrow, and not just shrunk.
         browser.close()
 
 

@@ -50,7 +50,7 @@ def test_seventeen_metered_homes_give_the_known_figures():
 def test_six_homes_from_the_command_line_and_back(tmp_path):
     done = gridpact("run", "six-homes", "--set", "time.days=1", "--out", tmp_path / "out")
     assert done.exit_code == 0
-    assert all(words in done.output for words in ("No game", "Stackelberg", "(chosen)", "family"))
+    assert all(words in done.output for words in ("Nobody", "Own prices", "(chosen)", "family"))
     result = open_run(tmp_path / "out")
     assert (tmp_path / "out" / "report.html").read_text().count("<img") == 6
     assert list(result.prices) == ["time", "outcome", "base", "price"]

@@ -24,8 +24,8 @@ def planning_saving(result: Result) -> float:
 
 
 def matters(result: Result) -> bool:
-    """Where sizes are chosen, the difference is mostly what building saves, which is told apart."""
-    if "sizes.csv" in result.tables:
+    """With batteries alone, the difference can mostly be what is built, or load that is lost."""
+    if "sizes.csv" in result.tables or _may_lose_load(result):
         return bool(device_names(result.tables))
     return bool(device_names(result.tables)) or abs(planning_saving(result)) >= HALF_A_CENT
 
@@ -51,7 +51,7 @@ def cases_table(result: Result) -> Table:
     caption = "Each saving is against the row above."
     if "sizes.csv" in result.tables:
         caption += " With nothing planned, sizes are at their least, so planning includes building."
-    if "unmanaged_peak_kw" in summary:
+    if summary.get("unmanaged_peak_kw"):
         caption += " The peak is the whole group's."
         peaks_kw = (summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint"))
         columns["Peak, kW"] = [number(kw, 1) for kw in peaks_kw]

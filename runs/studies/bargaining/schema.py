@@ -208,5 +208,5 @@ def check_given_sizes(key: str, owners: Sequence[SiteEntry | AssetEntry]) -> Non
 
 
 def _stated(site: SiteEntry | AssetEntry, *keys: str) -> list[str]:
-    tables = [dict(site), *(site.per_column or {}).values()]
+    tables = [dict(site), *(getattr(site, "per_column", None) or {}).values()]
     return [key for key in keys if any(table.get(key) not in (None, (), []) for table in tables)]

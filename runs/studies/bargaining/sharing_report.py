@@ -4,6 +4,7 @@ from typing import cast
 
 import pandas as pd
 
+from ....environment.accounting.bills import LOST_LOAD
 from ...reporting.page import Block, Section, Table
 from ...reporting.words import HALF_A_CENT, as_money, in_money, money, number
 from ...results.result import Result
@@ -17,6 +18,7 @@ _PART_TITLES = {
     "peaks": "Peaks",
     "fees": "Fees",
     "investment": "Investment",
+    LOST_LOAD: "Load not served",
 }
 
 
@@ -32,11 +34,15 @@ def saving_section(result: Result) -> Section:
 
 def parts_table(result: Result) -> Table:
     amounts = ["alone", "together", "saving"]
-    shown = PARTS if "sizes.csv" in result.tables else PARTS[:-1]
-    parts = result.costs.groupby("part")[amounts].sum().reindex(shown, fill_value=0.0)
+    shown = list(PARTS if "sizes.csv" in result.tables else PARTS[:-1])
+    costs, lost = result.costs, result.costs["item"] == LOST_LOAD
+    shown += [LOST_LOAD] * bool(lost.any())
+    parts = costs.groupby(costs["part"].mask(lost, LOST_LOAD))[amounts].sum()
+    parts = parts.reindex(shown, fill_value=0.0)
     titles = _PART_TITLES | ({"charges": "Reward for sharing"} if is_rewarded(result) else {})
     rows = [[titles[str(part)], *map(money, row)] for part, row in parts.iterrows()]
-    caption = "Energy is imports less exports, and any fuel, battery wear and load not served."
+    caption = "Energy is imports less exports, and any fuel and battery wear."
+    caption += " Load not served has an assumed price, which nobody is paid." * bool(lost.any())
     return Table(
         ["Part", "Alone", "Together", "Saved"], rows, ["All", *map(money, parts.sum())], caption
     )

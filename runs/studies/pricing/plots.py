@@ -12,7 +12,7 @@ from ...results.result import Result
 from .tables import column_for
 
 MOST_USERS = 20
-TITLES = {NO_GAME: "No game", FIXED_TARIFF: "Fixed tariff", STACKELBERG: "Stackelberg"}
+TITLES = {NO_GAME: "Nobody shifts", FIXED_TARIFF: "Fixed tariff", STACKELBERG: "Own prices"}
 PV_USES = {
     "pv_to_users_kwh": ("To users", style.YELLOW),
     "pv_to_battery_kwh": ("To the battery", style.SKY),

@@ -108,8 +108,8 @@ def _sizes_table(result: Result) -> Table:
 
 def _outcomes(result: Result) -> Section:
     blocks: list[Block] = [
-        "No game: the reference tariff, and nobody shifts any load. Fixed tariff: the same tariff, "
-        "and each user times its shiftable load to suit itself. Stackelberg: the operator first "
+        "Nobody shifts: users keep their habits under the fixed tariff. Fixed tariff: each user "
+        "times its shiftable load to suit itself. Own prices (Stackelberg): the operator first "
         "sets the hourly prices, knowing that the users will react. All three have the same "
         "battery.",
         _side_by_side(
