@@ -22,23 +22,26 @@ _WIDTH = 960
 
 
 def planner(page: Page) -> None:
-    def picture(name: str, file: Path, part: str | None = None, height: int = 900) -> None:
+    def picture(name: str, file: Path, words: str, from_the_top: bool = False) -> None:
         page.goto(file.resolve().as_uri())
-        if part:
-            page.locator("figure", has_text=part).first.screenshot(path=IMAGES / f"{name}.png")
+        figure, path = page.locator("figure", has_text=words).first, IMAGES / f"{name}.png"
+        if from_the_top and (box := figure.bounding_box()):
+            clip = {"x": 0, "y": 0, "width": _WIDTH, "height": box["y"] + box["height"] + 12}
+            page.screenshot(path=path, full_page=True, clip=clip)
         else:
-            clip = {"x": 0, "y": 0, "width": _WIDTH, "height": height}
-            page.screenshot(path=IMAGES / f"{name}.png", full_page=True, clip=clip)
+            figure.screenshot(path=path)
 
     steps = follow(DOCS / "tutorial-planner.md")
     runs = (text for language, text, _ in steps if language == "sh" and "gridpact run" in text)
     next(runs)
-    picture("planner-report", REPORT, height=925)
+    picture("planner-report", REPORT, "alone and together", from_the_top=True)
     next(runs)
     picture("planner-keys", REPORT, "Lost against best")
     next(runs)
     picture("planner-battery", REPORT, "Battery at shed")
-    picture("planner-statement", REPORT.parent / "statements/flats.html", height=1010)
+    picture(
+        "planner-statement", REPORT.parent / "statements/flats.html", "Month", from_the_top=True
+    )
 
 
 def researcher() -> None:

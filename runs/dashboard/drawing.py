@@ -70,7 +70,7 @@ class Lines:
             strokes.append(Stroke(line.name, line.colour, _joined(across, up), dots))
         y_ticks = y_axis.marks(BOTTOM, TOP)
         if self.logarithmic and y.min() < y_axis.low:
-            y_ticks[-1] = Tick(BOTTOM, f"≤{y_ticks[-1].label}")
+            y_ticks[-1] = Tick(BOTTOM, f"≤{y_ticks[-1].label}" if y[y < y_axis.low].any() else "0")
         return Drawn(strokes, x_axis.marks(LEFT, RIGHT), y_ticks)
 
 

@@ -91,7 +91,7 @@ def _item(field: str, value: Any, window: Window | None) -> Item:
     if window and isinstance(value, np.ndarray):
         return _series(label, unit, np.atleast_2d(window.of(value.astype(float))))
     values = np.ravel(value).tolist()
-    words = ", ".join(map(_worded, values[:_MOST_LISTED])) + ", …" * (len(values) > _MOST_LISTED)
+    words = "; ".join(map(_worded, values[:_MOST_LISTED])) + "; …" * (len(values) > _MOST_LISTED)
     return Item(label, f"{words} {unit}".strip())
 
 

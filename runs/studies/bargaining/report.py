@@ -34,8 +34,8 @@ def page(result: Result) -> Page:
     sections = [
         *investment_report.sections(result),
         *planning_report.sections(result),
-        sharing_report.saving_section(result),
         _bills(result),
+        sharing_report.saving_section(result),
         _trade(result),
         _flows(result),
         *planning_report.device_sections(result),
