@@ -179,7 +179,7 @@ class PricingDay:
             "peak_kw": float(latest.total_kw.max()),
             "user_bills": latest.bills(self._clock),
             "mismatch_kw": latest.mismatch_kw,
-            "settled": bool(settled),
+            "settled": int(settled),
             "max_regret": self._max_regret,
             "battery_kwh": self._dispatcher.battery.capacity_kwh if search else np.nan,
             "best_profit": self._profit(search.best, self._dispatcher) if search else np.nan,

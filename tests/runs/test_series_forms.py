@@ -91,7 +91,7 @@ def test_the_currency_is_text_wherever_amounts_are_shown(two_sites, tmp_path):
 
     model = LiveModel(Setup(str(two_sites), {"currency": "EUR"}))
     model.step()
-    assert "Gain of each site, EUR" in [chart.title for chart in charts_of(model.frame)]
+    assert "Gain over going alone, EUR" in [chart.title for chart in charts_of(model.frame)]
 
 
 def test_a_sweep_varies_a_weekend_and_labels_its_amounts(week, tmp_path):
@@ -100,5 +100,5 @@ def test_a_sweep_varies_a_weekend_and_labels_its_amounts(week, tmp_path):
     table = pd.read_csv(tmp_path / "out/sweep.csv")
     assert table["alone_cost"].diff().iloc[1] == pytest.approx(24 * 7 * 0.1)
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert "Amounts are in JPY." in report
+    assert "Cost together, JPY" in report
     assert any("joint_cost, JPY" in svg for svg in pictures(report))
