@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from support.measuring import in_fresh_process, show
+from support.measuring import in_fresh_process, median_play, show
 from support.public_data import SCENARIOS
 
 PEER_SECONDS = 15 * 60
@@ -49,11 +49,9 @@ def by_agents(count):
 
     environment, sites = community(count)
     BargainingModel(environment, sites[:2], max_rounds=40).run_model()  # Loads the kernels.
-    started = time.perf_counter()
-    model = BargainingModel(environment, sites)
-    model.run_model()
-    seconds = time.perf_counter() - started
-    assert model.converged
+    model, seconds = median_play(
+        lambda: BargainingModel(environment, sites), 5 if count < 100 else 1
+    )
     return model.lower_bound, model.outcome.cost.sum(), model.round, seconds
 
 
@@ -164,7 +162,7 @@ if __name__ == "__main__":
         sys.exit()
     one_battery()
     all_coalitions()
-    in_fresh_process(by_agents, 2)  # Compiling takes memory that a later run does not.
+    in_fresh_process(by_agents, 17)  # Compiling takes memory that a later run does not.
     peer_keeps_up = True
     for sites in [int(count) for count in sys.argv[1:]] or (17, 100):
         peer_keeps_up = sites_beside_pypsa(sites, peer_keeps_up)

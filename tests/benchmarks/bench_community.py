@@ -19,7 +19,6 @@ def village(days, times):
         changes |= {
             f"units.{u.name}.capacity": [times * c for c in u.capacity] for u in plain.units
         }
-        changes |= {"sizing.tie_line_kw": times * plain.sizing.tie_line_kw}
     with tempfile.TemporaryDirectory() as folder:
         assert run(load_scenario(plain, changes), Path(folder) / "results").converged
     return time.perf_counter() - started

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from support.measuring import in_fresh_process, show
+from support.measuring import in_fresh_process, median_play, show
 from support.public_data import SCENARIOS
 
 TIMES_FASTER = {"street": 15, "homes17-own-meters": 30, "homes17-invest": 50}
@@ -20,12 +20,7 @@ def by_agents(name):
     from gridpact.runs import build_model
 
     study = build_model(SCENARIOS / f"{name}.toml")
-    study.among(range(2), study.environment).run_model()  # Loads the kernels.
-    model = study.among(range(len(study.sites)), study.environment)
-    started = time.perf_counter()
-    model.run_model()
-    seconds = time.perf_counter() - started
-    assert model.converged
+    model, seconds = median_play(lambda: study.among(range(len(study.sites)), study.environment), 5)
     return model.lower_bound, model.outcome.cost.sum(), model.round, seconds
 
 

@@ -15,7 +15,8 @@ from support.public_data import DATA, SCENARIOS, needs_public_data
 
 def test_the_built_in_case_writes_a_folder_that_reads_back(tmp_path):
     done = gridpact("run", "rooftop-forecast", "--set", "forecast.effort=light", "--out", tmp_path)
-    assert done.exit_code == 0 and "less than repeating the last day" in " ".join(done.output.split())
+    assert done.exit_code == 0
+    assert "less than repeating the last day" in " ".join(done.output.split())
     result = open_run(tmp_path)
     forecasts, scores = result.forecasts, result.scores.set_index("model")
     assert {"model", "issued", "time", "forecast", "actual", "q10", "q90"} <= set(forecasts)

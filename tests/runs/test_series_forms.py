@@ -101,4 +101,4 @@ def test_a_sweep_varies_a_weekend_and_labels_its_amounts(week, tmp_path):
     assert table["alone_cost"].diff().iloc[1] == pytest.approx(24 * 7 * 0.1)
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "Cost together, JPY" in report
-    assert any("joint_cost, JPY" in svg for svg in pictures(report))
+    assert any("Cost together, JPY" in svg for svg in pictures(report))

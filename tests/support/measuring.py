@@ -2,7 +2,9 @@
 
 import multiprocessing
 import resource
+import statistics
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 
@@ -16,6 +18,18 @@ def _with_peak_memory(work, arguments):
     value = work(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return value, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def median_play(make_model, repeats):
+    """The last model, and the median of the seconds that each took to be built and played."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        model = make_model()
+        model.run_model()
+        seconds.append(time.perf_counter() - started)
+        assert model.converged
+    return model, statistics.median(seconds)
 
 
 def show(what, value, unit="", at_most=None, at_least=None):
