@@ -61,6 +61,15 @@ class SupplyCurve:
         self.prices[-1] = 4 * np.abs(resource_prices).max()
         self.prices[0] = -self.prices[-1]
 
+    @property
+    def must_run_kw(self) -> Floats | float:
+        """What is supplied whatever the demand, kW, a number or (steps,)."""
+        return self._must_run_kw
+
+    def with_resources(self, prices: Floats, limits_kw: Floats) -> "SupplyCurve":
+        """The curve with other `resource_prices` and `resource_limits_kw`."""
+        return SupplyCurve(prices, limits_kw, self._must_run_kw, self._must_run_cost)
+
     def flows_kw(self, demand_kw: Floats) -> Floats:
         """The cheapest balance of a demand.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,21 +14,21 @@ from ...solvers.admm.peaks import PeakPrices
 from ...solvers.admm.sharing import SOFT, WIDE, SharingState
 from ...solvers.admm.transfer_fee import TransferFee
 from ...solvers.arrays import Bools, Floats, shares_of
-from ...solvers.commitment.problem import Generators
-from ...solvers.commitment.solve import Commitment, CommitmentLimits, commit
-from ...solvers.storage.fleet import Fleet, Store
+from ...solvers.commitment.problem import Commitment, CommitmentLimits, Generators
+from ...solvers.commitment.solve import commit
+from ...solvers.storage.fleet import Fleet, Store, Tank
 from ...solvers.supply_curve import CURTAIL, SHED, SupplyCurve
 from ..messages import Bundle
 from .coordinator import Bearings, Coordinator, Draft, Plans, Prices
-from .messages import Allotment, DieselOffer, RunningHours, StorageOffer
+from .messages import Allotment, DemandOffer, DieselOffer, RunningHours, StorageOffer
 
 _ASKED_BEYOND = 4
+_Orders = TypeVar("_Orders", Bools, Floats)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ConnectionDraft(Draft):
-    running: Bools
-    """Which diesel units run in which step."""
+    diesels: Diesels
     demand_kw: Floats
     curve: SupplyCurve
 
@@ -41,9 +41,6 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         self._curtailable_kw = told["curtailable_kw"].sum(axis=0)
         self._sheddable_kw = told["sheddable_kw"].sum(axis=0)
         self._rounding_kw = 1e-11 * (told["peak_load_kw"].sum() + self._reach_kw.sum())
-        lowest_kw = told.get("lowest_kw", told["idle_kw"]).sum(axis=0)
-        self._connection = Connection(self._environment, lowest_kw, told.get("overlap_kw"))
-        self._peaks = PeakPrices(self._connection.peaks, 1, self._clock.steps)
         self._shaved_kw = np.zeros(self._clock.steps)
         self._transfer_fee: TransferFee | None = None
         self._take_generators(Generators.joined([]), [], np.zeros(0, dtype=np.int64))
@@ -57,22 +54,33 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         self._take_generators(generators, list(offers.sender), owners)
 
     def commit(
-        self, offers: Bundle[StorageOffer] | None, limits: CommitmentLimits
+        self,
+        offers: Bundle[StorageOffer] | None,
+        limits: CommitmentLimits,
+        demands: Bundle[DemandOffer] | None = None,
     ) -> Iterator[tuple[Bundle[RunningHours], Commitment]]:
-        """Decide which units run, a solve at a time. Only on or off is kept of each solution."""
-        clock, fixed_cost, decided = self._clock, self._connection.fixed_cost, []
+        """Decide which units run, a solve at a time. No device's power is kept of a solution."""
+        clock, fixed_cost, decided, outputs_kw = self._clock, self._connection.fixed_cost, [], []
         timing: dict[str, Any] = {
             "period_bounds": clock.period_bounds,
             "step_hours": clock.step_hours,
         }
         fleet = Fleet.of([Store(**one.payload | timing) for one in offers]) if offers else None
-        idle_kw = self._told["idle_kw"].sum(axis=0)
+        idle_kw, tanks = self._told["idle_kw"].sum(axis=0), []
+        for terms in (one.payload for one in demands or ()):
+            idle_kw = idle_kw - terms.pop("unmanaged_kw")
+            tanks.append(Tank(**terms, period_bounds=clock.period_bounds))
         problem = commitment_problem(self._generators, self._grid_curve(self._grid), idle_kw, clock)
+        problem = replace(problem, tanks=tuple(tanks), peaks=tuple(self._connection.peaks))
         for found in commit(problem, fleet, limits):
             decided.append(self._nearest_to_need(found.running, found.steps))
+            if found.output_kw is not None:
+                outputs_kw.append(self._nearest_to_need(found.output_kw, found.steps))
             if found.steps.stop == clock.steps:
-                self._run(np.hstack(decided))
+                self._run(np.hstack(decided), np.hstack(outputs_kw) if outputs_kw else None)
                 self.latest = self._start(self._alone.plans)
+                if self.latest.feasible and self.latest.cost < self.best.cost:
+                    self.best = self.latest
             each, shared = {"running": decided[-1]}, {"first_hour": found.steps.start}
             found = replace(found, cost=found.cost + fixed_cost, bound=found.bound + fixed_cost)
             yield Bundle(RunningHours, self._name, self._unit_names, each, shared), found
@@ -134,13 +142,19 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
     def price_lost_load_in_full(self) -> None:
         """Begin the price rounds again from the best plans, at the true price of lost load."""
         self._working = self._grid
-        self._run(self._running)
+        self._run(self._units.running, self._units.set_kw)
         # Allotted plans lie on the curve's kinks, and rounding must not choose a side for them.
         plans = self.best.plans._replace(number=self.latest.plans.number)
         self.latest = self._start(plans, 100 * self._rounding_kw)
 
     def _take_generators(self, generators: Generators, names: list[str], owners: Any) -> None:
         self._generators, self._unit_names, self._owners = generators, names, owners
+        told = self._told
+        lowest_kw = (
+            told.get("lowest_kw", told["idle_kw"]).sum(axis=0) - generators.capacity_kw.sum()
+        )
+        self._connection = Connection(self._environment, lowest_kw, told.get("overlap_kw"))
+        self._peaks = PeakPrices(self._connection.peaks, 1, self._clock.steps)
         full_load = generators.cost_per_kwh + generators.cost_per_hour / generators.capacity_kw
         self.working_price = self._grid.working_price(
             max([*full_load, *self._told["wear_cost_per_kwh"]])
@@ -183,7 +197,8 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             return cleared
         curtailed_kw = curve.flows_kw(demand_kw - (cleared - price) / stiffness)[CURTAIL]
         planned, spare_kw = self._grid.as_planned, curve.resource_limits_kw[CURTAIL] - curtailed_kw
-        wanted_kw = demand_kw + curtailed_kw + self._shaved_kw + price / stiffness
+        metered_kw = demand_kw - curve.must_run_kw + curtailed_kw + self._shaved_kw
+        wanted_kw = metered_kw + price / stiffness
         terms = wanted_kw, 1 / stiffness, planned.import_price - fee, planned.export_price + fee
         self._peaks.update(*np.array(terms)[:, None])
         # Curtailing takes over wherever a peak makes an export earn less than nothing.
@@ -194,29 +209,29 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
     def _with_peaks(self, curve: SupplyCurve) -> SupplyCurve:
         return surcharged(curve, self._peaks.total) if self._connection.peaks else curve
 
-    def _run(self, running: Bools) -> None:
-        self._running = running
-        self._curve = self._generators.added_to(self._grid_curve(self._working), running)
+    def _run(self, running: Bools, set_kw: Floats | None = None) -> None:
+        self._units = Diesels(self._generators, self._owners, running, set_kw)
+        self._curve = self._units.added_to(self._grid_curve(self._working))
 
-    def _nearest_to_need(self, running: Bools, steps: slice = slice(None)) -> Bools:
-        """Among alike units, run those at the sites that are shortest of energy."""
+    def _nearest_to_need(self, orders: _Orders, steps: slice = slice(None)) -> _Orders:
+        """Among alike units, the most is asked of those at the sites shortest of energy."""
         kind_of = np.unique(np.column_stack(self._generators), axis=0, return_inverse=True)[1]
-        need_kw, chosen = self._told["idle_kw"][self._owners, steps], running.copy()
+        need_kw, chosen = self._told["idle_kw"][self._owners, steps], orders.copy()
         for kind in range(kind_of.max() + 1):
             rows = kind_of == kind
             rank = np.argsort(-need_kw[rows], axis=0, kind="stable").argsort(axis=0)
-            chosen[rows] = rank < running[rows].sum(axis=0)
+            chosen[rows] = np.take_along_axis(np.sort(orders[rows], axis=0)[::-1], rank, axis=0)
         return chosen
 
-    def _diesels(self, draft: ConnectionDraft) -> Diesels:
-        return Diesels(self._generators, self._owners, draft.running)
+    def diesels(self, draft: ConnectionDraft) -> Diesels:
+        return draft.diesels
 
     def _exchange(self, draft: ConnectionDraft, net_kw: Floats) -> Exchange:
         curtailable_kw, sheddable_kw = self._told["curtailable_kw"], self._told["sheddable_kw"]
         if draft.plans.held_pv_kw is not None:
             curtailable_kw = curtailable_kw.copy()
             curtailable_kw[self._movable] -= draft.plans.held_pv_kw
-        flows = pool(self._grid, net_kw, curtailable_kw, sheddable_kw, diesels=self._diesels(draft))
+        flows = pool(self._grid, net_kw, curtailable_kw, sheddable_kw, diesels=self.diesels(draft))
         return billed_flows(
             self._grid, self._clock, flows, curtailable_kw, self._told.get("overlap_kw")
         )
@@ -230,11 +245,9 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         return grid.supply_curve(np.maximum(free_kw, 0.0), self._sheddable_kw)
 
     def _draft(self, plans: Plans) -> ConnectionDraft:
-        curve, running = self._curve, self._running
+        curve, units = self._curve, self._units
         if plans.held_pv_kw is not None:
-            curve = self._generators.added_to(
-                self._grid_curve(self._working, plans.held_pv_kw), running
-            )
+            curve = units.added_to(self._grid_curve(self._working, plans.held_pv_kw))
         demand_kw = self._fixed_kw + plans.net_kw.sum(axis=0)
         excess_kw, unserved_kwh = np.abs(curve.excess_kw(demand_kw)), 0.0
         cost = self._clock.total(curve.cost(demand_kw) + curve.prices[-1] * excess_kw)
@@ -244,5 +257,5 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             cost += self.lost_load_discount * unserved_kwh
         feasible = bool(excess_kw.max() <= self._rounding_kw)
         return ConnectionDraft(
-            plans, cost, unserved_kwh, feasible, running=running, demand_kw=demand_kw, curve=curve
+            plans, cost, unserved_kwh, feasible, diesels=units, demand_kw=demand_kw, curve=curve
         )

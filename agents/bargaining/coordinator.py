@@ -216,7 +216,7 @@ class Coordinator(ABC, Generic[AnyDraft]):
 
     def _settled(self, draft: AnyDraft) -> Schedule:
         net_kw, numbers = self._all_net_kw(draft.plans), np.zeros(len(self._sites), dtype=np.int64)
-        numbers[self._movable], diesels = draft.plans.number, self._diesels(draft)
+        numbers[self._movable], diesels = draft.plans.number, self.diesels(draft)
         flows = self._exchange(draft, net_kw)
         costs = costs_by_site(self._environment, self._sites, flows)
         at_best = float(costs.total.sum())
@@ -238,7 +238,8 @@ class Coordinator(ABC, Generic[AnyDraft]):
         """On each kWh that enters or leaves a site."""
         return np.zeros(self._clock.steps)
 
-    def _diesels(self, draft: AnyDraft) -> Diesels:
+    def diesels(self, draft: AnyDraft) -> Diesels:
+        """What the diesel units do in a draft."""
         return NO_DIESELS
 
     @abstractmethod

@@ -85,6 +85,29 @@ class StorageOffer(Message):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class DemandOffer(Message):
+    """What a car or a heat pump needs, and when. Sent only where there are diesel units to commit.
+
+    It starts empty, and holds `keep * held before + gain_kwh * power - draw_kwh` after each step.
+    """
+
+    unmanaged_kw: Floats
+    """What it draws when nothing is planned, which is part of the site's `idle_kw`."""
+    limit_kw: Floats
+    """The most that it can draw."""
+    gain_kwh: Floats
+    """What each kW adds to its store over the step."""
+    draw_kwh: Floats
+    """What a trip or the demand for heat takes out."""
+    low_kwh: Floats
+    """The least that it must hold after the step."""
+    high_kwh: Floats
+    """The most that it may hold after the step."""
+    keep: float
+    """The part of its energy that does not leak in a step."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class RunningHours(Message):
     """Whether a diesel unit is to run, in each step from the one numbered `first_hour`."""
 

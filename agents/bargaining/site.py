@@ -14,6 +14,7 @@ from ...environment.accounting.exchange import Diesels, Exchange
 from ...environment.devices.battery import NO_BATTERY
 from ...environment.devices.diesel import commitment_problem
 from ...environment.devices.storage import StorageDevice
+from ...environment.devices.tank import TankDevice
 from ...environment.own_device import OwnDevice
 from ...environment.premises import Powers, Premises
 from ...environment.tariffs.costs import Costs, costs_of
@@ -28,6 +29,7 @@ from .messages import (
     Allotment,
     Bid,
     Bill,
+    DemandOffer,
     GoAlone,
     Introduction,
     JointSchedule,
@@ -294,6 +296,17 @@ class Site(Participant):
         del terms["period_bounds"], terms["step_hours"]
         return StorageOffer(sender=self.name, receiver=operator, **terms)
 
+    def offer_demands(self, operator: str) -> list[DemandOffer]:
+        """The same for each of its cars and heat pumps that has any freedom."""
+        premises, offers = self.premises, []
+        for device, reach_kw in zip(premises.devices, premises.device_reaches_kw, strict=True):
+            if reach_kw and isinstance(device, TankDevice):
+                terms = device.tank._asdict()
+                terms["unmanaged_kw"] = device.unmanaged()
+                del terms["period_bounds"]
+                offers.append(DemandOffer(sender=self.name, receiver=operator, **terms))
+        return offers
+
     def plan(self, request: ScheduleRequest) -> Plan:
         """Answer a request, after checking that the device can do what `respond` asks of it."""
         if isinstance(request, GoAlone):
@@ -332,9 +345,10 @@ class Site(Participant):
         """The latest plan, the best one so far, or number 0, which is the one for going alone."""
         return self._plans[plan_number] if plan_number else self.alone_powers
 
-    def settle_alone(self, powers: Powers, gap: float) -> None:
+    def settle_alone(self, powers: Powers, diesels: Diesels, gap: float) -> None:
         """Take a plan for going alone that has been worked out apart, to within that gap."""
         self.alone_powers, self.alone_gap, self.alone_is_settled = powers, gap, True
+        self._alone_diesels = diesels
         flows, clock = self.alone_exchange(), self.environment.clock
         self.alone_unserved_kwh = clock.total(flows.unserved_kw)
         self.alone_cost = self.alone_costs(flows=flows).total.item()

@@ -62,7 +62,7 @@ class Connection:
             caps_kw = np.repeat(charge.billed_kw(self._clock, *metered_kw), np.diff(bounds))
             for resource in (IMPORT, EXPORT)[: 1 + (charge.direction == "both")]:
                 np.minimum(limits_kw[resource], caps_kw, out=limits_kw[resource], where=window)
-        return SupplyCurve(curve.resource_prices, limits_kw)
+        return curve.with_resources(curve.resource_prices, limits_kw)
 
     def _flows_kw(self, curve: SupplyCurve, demand_kw: Floats) -> tuple[Floats, Floats]:
         flows_kw = curve.flows_kw(demand_kw)
@@ -116,4 +116,4 @@ def surcharged(curve: SupplyCurve, surcharges: Floats) -> SupplyCurve:
     prices = curve.resource_prices.copy()
     prices[[IMPORT, SHED]] += surcharges[0]
     prices[[EXPORT]] -= surcharges[1]
-    return SupplyCurve(prices, curve.resource_limits_kw)
+    return curve.with_resources(prices, curve.resource_limits_kw)

@@ -20,6 +20,14 @@ class Diesels(NamedTuple):
     generators: Generators
     owners: Ints
     running: Bools
+    set_kw: Floats | None = None
+    """Their outputs, where those are decided too. Otherwise they follow the merit order."""
+
+    def added_to(self, curve: SupplyCurve) -> SupplyCurve:
+        if self.set_kw is None:
+            return self.generators.added_to(curve, self.running)
+        must_run = self.set_kw.sum(axis=0), self.generators.hourly_cost(self.set_kw).sum(axis=0)
+        return SupplyCurve(curve.resource_prices, curve.resource_limits_kw, *must_run)
 
 
 NO_DIESELS = Diesels(
@@ -138,8 +146,10 @@ def pool(
 
 def _outputs_kw(diesels: Diesels, curve: SupplyCurve, net_kw: Floats) -> Floats:
     """What each running unit delivers. Among equally dear ones, those needed at home come first."""
-    units, owners, running = diesels
-    flows_kw = units.added_to(curve, running).flows_kw(net_kw.sum(axis=0))[GENERATORS:]
+    units, owners, running, set_kw = diesels
+    if set_kw is not None:
+        return set_kw
+    flows_kw = diesels.added_to(curve).flows_kw(net_kw.sum(axis=0))[GENERATORS:]
     output_kw = units.min_kw[:, None] * running
     range_kw = (units.capacity_kw - units.min_kw)[:, None] * running
     for price, total_kw in zip(np.unique(units.cost_per_kwh), flows_kw, strict=True):

@@ -11,6 +11,7 @@ from ...solvers.arrays import Floats, shares_of
 from ..clock import Clock, Span
 from ..environment import Environment
 from ..tariffs.costs import Costs, Trade, costs_of
+from ..tariffs.grid import BesideDiesel
 from ..tariffs.keys import share_by_key
 from ..tariffs.peak_charge import peaks_of
 from ..tariffs.sharing import Meter, Sharing, prices_of, without_reselling
@@ -20,7 +21,8 @@ from .exchange import Exchange, pool
 def is_metered(environment: Environment) -> bool:
     """Whether plans are made on `Meters`, rather than on the merit order of one connection."""
     grid = environment.grid
-    return bool(environment.sharing or (grid.billed_peaks and grid.is_ample))
+    has_plain_peaks = grid.billed_peaks and grid.is_ample and not isinstance(grid, BesideDiesel)
+    return bool(environment.sharing or has_plain_peaks)
 
 
 def exchange_of(environment: Environment, names: Sequence[str], net_kw: Floats) -> Exchange:

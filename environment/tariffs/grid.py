@@ -1,7 +1,7 @@
 """The connection to the public grid, and its tariff."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal
 
@@ -126,3 +126,15 @@ class Grid:
     def bill(self, import_kw: Floats | float, export_kw: Floats | float) -> Floats:
         """What the grid charges per hour, at the true prices. Both have shape `(..., steps)`."""
         return self.import_price * import_kw - self.export_price * export_kw
+
+
+class BesideDiesel(Grid):
+    """A connection with peak charges and diesel, which is planned on its merit order."""
+
+    @classmethod
+    def of(cls, grid: Grid) -> Grid:
+        return cls(*(getattr(grid, field.name) for field in fields(Grid)))
+
+    @cached_property
+    def may_curtail(self) -> Bools:
+        return super().may_curtail | any(one.direction == "both" for one in self.billed_peaks)

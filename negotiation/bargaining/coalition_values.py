@@ -15,8 +15,9 @@ from ...solvers.cooperative.nucleolus import members_of
 from ...solvers.storage.merging import are_alike
 from ..core.games import played_off_record
 from .connection_certificate import ConnectionCertificate
+from .rounds import offered_units
 from .scheduled_game import ScheduledGame
-from .scheduling import find_schedule, offered_units
+from .scheduling import find_schedule
 from .side_game import SideGame
 
 # For each way to value a coalition: the most sites for which all are valued, and beyond that the

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...agents import Site
 from ...environment import Environment, InputError
+from ...environment.own_device import OwnDevice
 
 
 def check_combination(environment: Environment, sites: Sequence[Site], settlement: object) -> None:
@@ -42,14 +43,21 @@ def check_combination(environment: Environment, sites: Sequence[Site], settlemen
                 f"site '{site.name}' has its own respond, which runs a battery of a given size. "
                 "Give its capacity_kwh as a number."
             )
-    if with_diesel and (flexible := [site.name for site in sites if site.premises.devices]):
-        raise InputError(
-            f"diesel, which site '{with_diesel[0]}' has, cannot be used with the cars, heat pump "
-            f"or other devices of site '{flexible[0]}': generators are committed against batteries "
-            "only."
-        )
+    for site in sites if with_diesel else ():
+        if any(isinstance(one, OwnDevice) for one in site.premises.devices):
+            raise InputError(
+                f"diesel, which site '{with_diesel[0]}' has, cannot be used with the own device of "
+                f"site '{site.name}': to commit generators, the operator has to be told each "
+                "device's equations, and it knows only those of batteries, cars and heat pumps."
+            )
+
+
+def check_real_time(environment: Environment, sites: Sequence[Site]) -> None:
+    """The same, for steps that are played as they come."""
+    with_diesel = [site.name for site in sites if site.diesel]
     if with_diesel and environment.grid.billed_peaks:
         raise InputError(
-            f"a peak_charge cannot be used with diesel, which site '{with_diesel[0]}' has: "
-            "generators are committed without regard to peaks. Remove one of the two."
+            f"a peak_charge cannot be used with diesel, which site '{with_diesel[0]}' has, on "
+            "forecasts or with bargaining.uncertainty: generators then start and stop by the step, "
+            "without regard to peaks. Plan the whole period ahead, or remove one of the two."
         )

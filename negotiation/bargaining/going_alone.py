@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...agents import Site
+from ...agents.bargaining.coordinator import Bearings
+from ...solvers.commitment.problem import CommitmentLimits
 from ...solvers.compiled import each_in_threads
 from .rounds import Standing
 from .side_game import SideGame, own_environment
@@ -15,15 +17,20 @@ _FIRST_AIM = 2e4
 
 def needs_own_rounds(site: Site) -> bool:
     premises = site.premises
-    return bool((premises.grid.billed_peaks or premises.devices) and premises.reach_kw)
+    has_choices = premises.reach_kw or (premises.grid.billed_peaks and _has_diesel(site))
+    return bool((premises.grid.billed_peaks or premises.devices) and has_choices)
+
+
+def _has_diesel(site: Site) -> bool:
+    return bool(len(site.generators.min_kw))
 
 
 class GoingAlone:
     """Each site that needs it plays the price rounds against its own meter, in private."""
 
-    def __init__(self, sites: Sequence[Site], max_rounds: int) -> None:
+    def __init__(self, sites: Sequence[Site], max_rounds: int, limits: CommitmentLimits) -> None:
         self._games = [
-            _OwnGame(site, max_rounds)
+            _OwnGame(site, max_rounds, limits)
             for site in sites
             if needs_own_rounds(site) and not (site.alone_is_settled or site.is_asset)
         ]
@@ -32,6 +39,11 @@ class GoingAlone:
     def gap(self) -> float:
         """The most by which those sites' costs alone can exceed the least, all together."""
         return sum(game.site.alone_gap for game in self._games)
+
+    @property
+    def commitment_allowance(self) -> float:
+        """The part of that which is accepted in the sites' own diesel commitments."""
+        return sum(game.commitment_allowance for game in self._games)
 
     def improve(self, allowed_gap: float | None = None) -> bool:
         """Play on until the gaps add up to that, or roughly. False if no round was played."""
@@ -42,22 +54,29 @@ class GoingAlone:
             _FIRST_AIM if allowed_gap is None else allowed_gap / sum(game.floor for game in games)
         )
         left = sum(game.rounds_left for game in games)
-        standard = [game for game in games if not game.site.has_own_code]
+        standard = [
+            game for game in games if not (game.site.has_own_code or _has_diesel(game.site))
+        ]
 
         def play(game: _OwnGame) -> None:
             game.settle(factor)
 
         each_in_threads(play, standard, len(games[0].site.idle_kw))
         for game in games:
-            if game.site.has_own_code:
+            if game.site.has_own_code or _has_diesel(game.site):
                 play(game)
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
 
 
 class _OwnGame:
-    """Between its turns it keeps only where it stands, because a whole game takes much memory."""
+    """Between its turns it keeps only where it stands, because a whole game takes much memory.
 
-    def __init__(self, site: Site, max_rounds: int) -> None:
+    With diesel it keeps the game, because committing again would take longer than all its rounds.
+    """
+
+    def __init__(self, site: Site, max_rounds: int, limits: CommitmentLimits) -> None:
+        self._limits, self.commitment_allowance = limits, 0.0
+        self._kept: tuple[Site, SideGame] | None = None
         self.site, self.rounds_left, self.floor = site, max_rounds, 0.0
         self._standing: Standing | None = None
 
@@ -66,9 +85,17 @@ class _OwnGame:
         before = self._standing
         if before and (before.stalled or before.gap <= floors * self.floor):
             return
-        stand_in, known = self.site.stand_in(), before.bearings if before else None
-        game = SideGame(own_environment(self.site), [stand_in], self.rounds_left, known)
+        stand_in, game = self._kept or self._opened(before.bearings if before else None)
         standing = game.play(floors * game.floor, before.lower_bound if before else -math.inf)
         self.floor, self.rounds_left = game.floor, game.rounds_left
         self._standing = replace(standing, proving_prices=None, bearings=game.coordinator.bearings)
-        self.site.settle_alone(stand_in.recall(game.coordinator.best.plans.number), standing.gap)
+        best = game.coordinator.best
+        plan = stand_in.recall(best.plans.number), game.coordinator.diesels(best)
+        self.site.settle_alone(*plan, standing.gap)
+
+    def _opened(self, known: Bearings | None) -> tuple[Site, SideGame]:
+        stand_in = self.site.stand_in()
+        game = SideGame(own_environment(self.site), [stand_in], self.rounds_left, known)
+        if _has_diesel(self.site):
+            self.commitment_allowance, self._kept = game.commit(self._limits), (stand_in, game)
+        return stand_in, game

@@ -11,7 +11,8 @@ from ...agents.bargaining.operator import OPERATOR
 from ...agents.bargaining.schedule import Schedule
 from ...environment import Environment, InputError
 from ...environment.tariffs.costs import capped_export_notes
-from ...solvers.commitment.solve import CommitmentLimits
+from ...environment.tariffs.grid import BesideDiesel
+from ...solvers.commitment.problem import CommitmentLimits
 from ..core.games import RoundFigures, Rounds, watched
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..core.trace import TraceLevel
@@ -93,6 +94,8 @@ class BargainingModel(NegotiationModel):
         check_members(names, classes)
         check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
         self.post.game = "bargaining"
+        if environment.grid.peak_charges and any(data.diesel for data in sites):
+            environment = replace(environment, grid=BesideDiesel.of(environment.grid))
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
         self.members = [

@@ -9,9 +9,10 @@ import numpy as np
 from ...agents import Site
 from ...agents.bargaining.connection_coordinator import ConnectionCoordinator
 from ...agents.bargaining.coordinator import Bearings, Coordinator, Prices
+from ...agents.bargaining.diesel_unit import DieselUnit
 from ...agents.bargaining.site_group import SiteGroup
 from ...agents.messages import Bundle
-from ...solvers.commitment.solve import Commitment, CommitmentLimits
+from ...solvers.commitment.problem import Commitment, CommitmentLimits
 from ..core.games import RoundFigures
 from ..core.post import Post
 from .blended_bound import BlendedBound
@@ -63,10 +64,26 @@ class Standing:
         return figures | {name: value for name, value in rare.items() if value}
 
 
+def offered_units(sites: Sequence[Site]) -> list[DieselUnit]:
+    return [site.diesel for site in sites if site.diesel and site.diesel.could_pay]
+
+
+def offer_units(
+    post: Post, operator: str, coordinator: Coordinator[Any], sites: Sequence[Site]
+) -> bool:
+    """Let each diesel unit that could pay make its offer. False if there is none."""
+    if units := offered_units(sites):
+        assert isinstance(coordinator, ConnectionCoordinator)
+        offers = Bundle.of([unit.offer(operator) for unit in units])
+        coordinator.hear_diesel_offers(post.deliver(offers))
+    return bool(units)
+
+
 class Rounds:
     """Decides which kind of round comes next, once the plans for going alone are in.
 
-    `aim` gives the gap that is allowed, in money, as things stand.
+    `aim` gives the gap that is allowed, in money, as things stand. `commitment_allowance` is
+    allowed on top of that, once diesel units are committed.
     """
 
     def __init__(
@@ -84,7 +101,7 @@ class Rounds:
         self._has_diesel = any(len(site.generators.min_kw) for site in sites)
         self._commitment: Commitment | None = None
         self._committed = self._stalled = False
-        self._rounds, self._commitment_allowance = 0, 0.0
+        self._rounds, self.commitment_allowance = 0, 0.0
         self._proof = BlendedBound(certificate)
         self._price_bound, self._prices = self._proof.with_prices(coordinator.prices)
         self._bound = self._price_bound
@@ -92,9 +109,12 @@ class Rounds:
     def commit(self, operator: str, limits: CommitmentLimits) -> Iterator[Standing]:
         """Decide which diesel units run. The price rounds then aim for the cost that allows."""
         assert isinstance(self._coordinator, ConnectionCoordinator)
-        storage = [site.offer_storage(operator) for site in self._group.sites]
-        offers = self._deliver(Bundle.of(storage)) if storage else None
-        for orders, found in self._coordinator.commit(offers, limits):
+        sites = self._group.sites
+        storage = [site.offer_storage(operator) for site in sites if site.device.reach_kw]
+        demands = [offer for site in sites for offer in site.offer_demands(operator)]
+        batteries = self._deliver(Bundle.of(storage)) if storage else None
+        tanks = self._deliver(Bundle.of(demands)) if demands else None
+        for orders, found in self._coordinator.commit(batteries, limits, tanks):
             self._deliver(orders)
             self._commitment, self._committed = (
                 found,
@@ -102,7 +122,7 @@ class Rounds:
             )
             if self._committed:
                 self._bound = max(self._bound, found.bound)
-                self._commitment_allowance = min(
+                self.commitment_allowance = min(
                     found.cost - found.bound, limits.tolerance * abs(found.cost)
                 )
             yield self.end_round("commitment")
@@ -155,7 +175,7 @@ class Rounds:
             phase,
             self._coordinator.best.cost,
             self._bound,
-            self._allowed_miss + self._commitment_allowance,
+            self._allowed_miss + self.commitment_allowance,
             self._on_target,
             self._prices,
             self._commitment,

@@ -6,17 +6,15 @@ from itertools import islice
 from typing import Any
 
 from ...agents import Operator, Site
-from ...agents.bargaining.connection_coordinator import ConnectionCoordinator
 from ...agents.bargaining.coordinator import Coordinator
-from ...agents.bargaining.diesel_unit import DieselUnit
 from ...agents.bargaining.schedule import Schedule
 from ...agents.bargaining.site_group import SiteGroup
 from ...agents.messages import Bundle
-from ...solvers.commitment.solve import CommitmentLimits
+from ...solvers.commitment.problem import CommitmentLimits
 from ..core.post import Post
 from .certificate import Certificate
 from .going_alone import GoingAlone, needs_own_rounds
-from .rounds import Rounds, Standing
+from .rounds import Rounds, Standing, offer_units, offered_units
 
 TOLERANCE = 1e-3
 MAX_ROUNDS = 2000
@@ -36,10 +34,6 @@ class SchedulingRules:
     proves_alone: bool = True
 
 
-def offered_units(sites: Sequence[Site]) -> list[DieselUnit]:
-    return [site.diesel for site in sites if site.diesel and site.diesel.could_pay]
-
-
 def find_schedule(
     post: Post,
     operator: Operator,
@@ -54,14 +48,11 @@ def find_schedule(
     """
     introductions = post.deliver(Bundle.of([site.introduce(operator.name) for site in sites]))
     coordinator = operator.open_scheduling(sites[0].environment, introductions)
-    if units := offered_units(sites):
-        assert isinstance(coordinator, ConnectionCoordinator)
-        offers = Bundle.of([unit.offer(operator.name) for unit in units])
-        coordinator.hear_diesel_offers(post.deliver(offers))
+    has_units = offer_units(post, operator.name, coordinator, sites)
     group, requests = SiteGroup(sites), post.deliver(coordinator.ask_to_go_alone())
     plans, alone = (
         group.plan(requests),
-        GoingAlone(sites if rules.proves_alone else [], rules.max_rounds),
+        GoingAlone(sites if rules.proves_alone else [], rules.max_rounds, rules.limits),
     )
     coordinator.hear_alone_plans(post.deliver(group.plan(requests) if alone.improve() else plans))
     del plans
@@ -79,7 +70,8 @@ def find_schedule(
         return max(rules.tolerance * saving, certificate.floor)
 
     def with_alone(standing: Standing) -> Standing:
-        return replace(standing, alone_gap=alone.gap, allowed_alone_gap=allowed_alone())
+        allowed = allowed_alone() + alone.commitment_allowance
+        return replace(standing, alone_gap=alone.gap, allowed_alone_gap=allowed)
 
     def play() -> Iterator[Standing]:
         nonlocal baseline
@@ -87,16 +79,19 @@ def find_schedule(
             rounds.use_bound(certificate.pooled_bound)
         is_proven = rules.proves_alone or not any(map(needs_own_rounds, sites))
         apart = certificate.sites_are_apart and is_proven
-        apart &= not (units or certificate.trusted_sites or baseline.has_assets)
+        apart &= not (has_units or certificate.trusted_sites or baseline.has_assets)
+        to_commit = has_units
         while True:
             if apart:
                 rounds.know_bound(baseline.bound)
             yield rounds.end_round("alone")
-            if units:
+            if to_commit:
                 yield from rounds.commit(operator.name, rules.limits)
+                to_commit = False
             if not (apart and alone.gap):
                 yield from rounds.close_gap()
-            if alone.gap <= allowed_alone() or not alone.improve(0.9 * allowed_alone()):
+            alone_miss = alone.gap - alone.commitment_allowance
+            if alone_miss <= allowed_alone() or not alone.improve(0.9 * allowed_alone()):
                 return
             plans = group.plan(post.deliver(coordinator.ask_to_go_alone()))
             coordinator.hear_better_alone_plans(post.deliver(plans))

@@ -13,7 +13,7 @@ from ...agents.bargaining.schedule import Schedule
 from ...agents.messages import Bundle
 from ...environment.errors import InputError, some_of, suggest
 from ...solvers.arrays import Floats
-from ...solvers.commitment.solve import CommitmentLimits
+from ...solvers.commitment.problem import CommitmentLimits
 from ...solvers.cooperative.nash_product import FreePayments, SplitSpace, shortfall
 from ...solvers.cooperative.price_levels import PriceLevels
 from ...solvers.search.population import SEARCHES

@@ -11,9 +11,10 @@ from ...agents.bargaining.operator import OPERATOR, coordinator_for
 from ...agents.bargaining.site_group import SiteGroup
 from ...agents.messages import Bundle
 from ...environment import Environment
+from ...solvers.commitment.problem import CommitmentLimits
 from ..core.post import Post
 from .certificates import certificate_for
-from .rounds import Rounds, Standing
+from .rounds import Rounds, Standing, offer_units
 
 
 class SideGame:
@@ -33,17 +34,25 @@ class SideGame:
         max_rounds: int,
         known: Bearings | None = None,
     ) -> None:
+        self._post = Post("off")
         introductions = Bundle.of([site.introduce(OPERATOR) for site in sites])
         self.coordinator = coordinator = coordinator_for(OPERATOR, environment, introductions)
+        offer_units(self._post, OPERATOR, coordinator, sites)
         coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
         if known:
             coordinator.start_from(known)
-        certificate, self._post = certificate_for(environment, sites), Post("off")
+        certificate = certificate_for(environment, sites)
         self._rounds = Rounds(self._post, coordinator, sites, certificate, lambda: 0.0)
         self._is_billed_as_planned = not certificate.capped_steps and (
             environment.sharing is None or environment.sharing.key == "best"
         )
         self.floor, self.rounds_left = certificate.floor, max_rounds
+
+    def commit(self, limits: CommitmentLimits) -> float:
+        """With diesel units, this comes first. Returns the gap that their commitment may leave."""
+        for _ in self._rounds.commit(OPERATOR, limits):
+            self._post.start_round()
+        return self._rounds.commitment_allowance
 
     def play(self, aim: float, known_bound: float = -math.inf) -> Standing:
         """Go on until the gap is at most `aim`, in money, or has stopped closing."""

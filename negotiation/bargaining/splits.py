@@ -20,8 +20,8 @@ from ..core.games import played_off_record
 from ..core.post import Post
 from .billing import asset_parts
 from .coalition_values import CoalitionValues, worth_of
+from .rounds import offered_units
 from .scheduled_game import ScheduledGame
-from .scheduling import offered_units
 from .split_rule import Group, SplitRule
 
 SplitName = Literal[
@@ -252,7 +252,7 @@ class Splits:
         more unit could have been started instead.
         """
         flows, grid = self.schedule.exchange, self._model.environment.grid
-        units, owners, _ = self.schedule.diesels
+        units, owners, *_ = self.schedule.diesels
         full_load = units.cost_per_kwh + units.cost_per_hour / units.capacity_kw
         running = (full_load[:, None] * (flows.diesel_kw[owners] > 0)).max(axis=0)
         cheapest = np.minimum(grid.import_price, 0.0) * (grid.import_limit_kw > 0)

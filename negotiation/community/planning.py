@@ -183,7 +183,8 @@ def _plan_alone(day: Day, side: Side, price: Floats) -> Expected:
                 party.plan(request)
     if not is_plain:
         if day.control != "self-consumption":
-            GoingAlone(agents, parties.members.community.scheduling_rules.max_rounds).improve()
+            rules = parties.members.community.scheduling_rules
+            GoingAlone(agents, rules.max_rounds, rules.limits).improve()
         plans = [party.alone_powers for party in agents]
     return side.expected(ahead, None, _actions(plans, fixed_kw), day.margins_kw, price)
 

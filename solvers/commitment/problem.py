@@ -8,10 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..admm.peaks import Peak
 from ..arrays import Bools, Floats
-from ..storage.fleet import Store
+from ..storage.fleet import Store, Tank
 from ..supply_curve import CURTAIL, SupplyCurve
 from .dynamic_programme import POINT, cheapest_levels, running_units
+
+# A longer period is solved in windows of this many hours, of which the last day is looked at only.
+WINDOW_HOURS = 72
+KEPT_HOURS = 48
 
 
 class Generators(NamedTuple):
@@ -87,7 +92,8 @@ class CommitmentProblem:
 
     with no demand or surplus left unbalanced. This is unit commitment (Wood and Wollenberg, "Power
     Generation, Operation, and Control") without start-up costs or least running times, so only the
-    batteries link one step to the next.
+    batteries link one step to the next. Any tanks add their power to `b`, and any peak charges
+    their cost to the sum. The methods that solve take no account of those two; `commit` does.
 
     Attributes:
         generators: The generators that may run.
@@ -95,6 +101,9 @@ class CommitmentProblem:
         idle_kw: The net demand with the batteries at rest, kW, (steps,).
         weights: The hours that each step stands for, (steps,). The same throughout a period.
         step_hours: The length of a step, hours.
+        tanks: Cars and heat stores, whose power is no part of `idle_kw`.
+        peaks: The charges on what is imported or shed, and perhaps on what is exported. They need
+            the steps to be a single period.
     """
 
     generators: Generators
@@ -102,6 +111,8 @@ class CommitmentProblem:
     idle_kw: Floats
     weights: Floats
     step_hours: float
+    tanks: tuple[Tank, ...] = ()
+    peaks: tuple[Peak, ...] = ()
 
     def cheapest_running(self, battery_kw: Floats | float = 0.0) -> Bools:
         """The generators to run around a given battery power. The steps are then independent.
@@ -124,11 +135,20 @@ class CommitmentProblem:
         return replace(self, curve=SupplyCurve(self.curve.resource_prices, limits_kw))
 
     def during(self, hours: slice) -> CommitmentProblem:
-        """The problem over some of its steps. The slice `hours` counts steps, of any length."""
+        """The problem over some of its steps. The slice `hours` counts steps, of any length.
+
+        With tanks or peak charges, it has to be a whole period.
+        """
+        bounds = np.array([0, len(self.idle_kw[hours])])
+        tanks = tuple(
+            Tank._make([*(one[hours] for one in tank[:5]), tank.keep, bounds])
+            for tank in self.tanks
+        )
         curve = SupplyCurve(
             self.curve.resource_prices[:, hours], self.curve.resource_limits_kw[:, hours]
         )
-        return replace(self, curve=curve, idle_kw=self.idle_kw[hours], weights=self.weights[hours])
+        idle_kw, weights = self.idle_kw[hours], self.weights[hours]
+        return replace(self, curve=curve, idle_kw=idle_kw, weights=weights, tanks=tanks)
 
     def cheapest_battery(self, battery: Store) -> tuple[Floats, float, float]:
         """Solve the whole problem for a single battery, by `cheapest_levels` in each period.
@@ -185,3 +205,40 @@ class CommitmentProblem:
         kinks[-1] += POINT
         grid = np.array([kinks[:-1], kinks[1:], costs, curve.prices[1:-1] / price])
         return generators, np.ascontiguousarray(grid.T)
+
+
+@dataclass(frozen=True)
+class CommitmentLimits:
+    """When to stop searching for a cheaper commitment.
+
+    Attributes:
+        tolerance: The gap that is acceptable, as a part of the cost.
+        seconds: The time limit for each MILP.
+    """
+
+    tolerance: float = 0.02
+    seconds: float = 10.0
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """Which generators run in each step of `steps`, and what the solves so far have shown.
+
+    In the one that ends with the last step, `cost` is achieved and no commitment beats `bound`.
+
+    Attributes:
+        steps: The steps of the problem that this decides.
+        running: Which generators run, (generators, steps in the slice).
+        cost: The weighted cost of all steps decided so far, money.
+        bound: A lower bound on that, money. It may be minus infinity before the last step.
+        timed_out: The number of MILPs so far that the time limit stopped.
+        output_kw: Under peak charges, which no merit order follows, what each generator delivers,
+            kW, in the shape of `running`. Otherwise None.
+    """
+
+    steps: slice
+    running: Bools
+    cost: float
+    bound: float
+    timed_out: int = 0
+    output_kw: Floats | None = None

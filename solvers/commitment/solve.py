@@ -1,7 +1,7 @@
 """Unit commitment: which on/off generators run in which step, and how far from best that is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,46 +10,9 @@ from ..arrays import Bools, Floats
 from ..storage.fleet import Fleet, Store
 from ..storage.merging import are_alike, outdoing
 from ..supply_curve import CURTAIL
+from .linked import commit_linked
 from .milp import Programme, Solved, window
-from .problem import CommitmentProblem
-
-# A longer period is solved in windows of this many hours, of which the last day is looked at only.
-_WINDOW_HOURS = 72
-_KEPT_HOURS = 48
-
-
-@dataclass(frozen=True)
-class CommitmentLimits:
-    """When to stop searching for a cheaper commitment.
-
-    Attributes:
-        tolerance: The gap that is acceptable, as a part of the cost.
-        seconds: The time limit for each MILP.
-    """
-
-    tolerance: float = 0.02
-    seconds: float = 10.0
-
-
-@dataclass(frozen=True)
-class Commitment:
-    """Which generators run in each step of `steps`, and what the solves so far have shown.
-
-    In the one that ends with the last step, `cost` is achieved and no commitment beats `bound`.
-
-    Attributes:
-        steps: The steps of the problem that this decides.
-        running: Which generators run, (generators, steps in the slice).
-        cost: The weighted cost of all steps decided so far, money.
-        bound: A lower bound on that, money. It may be minus infinity before the last step.
-        timed_out: The number of MILPs so far that the time limit stopped.
-    """
-
-    steps: slice
-    running: Bools
-    cost: float
-    bound: float
-    timed_out: int = 0
+from .problem import KEPT_HOURS, WINDOW_HOURS, Commitment, CommitmentLimits, CommitmentProblem
 
 
 def commit(
@@ -65,6 +28,8 @@ def commit(
     one merged store, and keeps it if it is within a quarter of the tolerance. The windows' bounds
     do not add up to one for their period, so the bound then comes from the store of `outdoing`.
 
+    Tanks and peak charges take `commit_linked`.
+
     Args:
         problem: The generators, the other resources and the demand.
         fleet: The stores, or None if there are none.
@@ -73,6 +38,10 @@ def commit(
     Yields:
         The steps that each solve has decided, in order.
     """
+    if problem.tanks or problem.peaks:
+        bounds = problem.tanks[0].period_bounds if problem.tanks else [0, len(problem.idle_kw)]
+        yield from commit_linked(problem, fleet or Fleet.empty(np.array(bounds)), limits)
+        return
     if fleet is not None and not are_alike(fleet):
         yield from _commit_in_windows(problem, fleet, limits)
         return
@@ -108,7 +77,7 @@ def _around(
 def _commit_in_windows(
     problem: CommitmentProblem, fleet: Fleet, limits: CommitmentLimits
 ) -> Iterator[Commitment]:
-    seen, most_kept = (round(hours / problem.step_hours) for hours in (_WINDOW_HOURS, _KEPT_HOURS))
+    seen, most_kept = (round(hours / problem.step_hours) for hours in (WINDOW_HOURS, KEPT_HOURS))
     bounds, cost, bound, timed_out = fleet.period_bounds.tolist(), 0.0, 0.0, 0
     for first, end in pairwise(bounds):
         stored_kwh, whole = fleet.start_kwh, end - first <= seen

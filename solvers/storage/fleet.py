@@ -125,6 +125,12 @@ class Fleet(NamedTuple):
         arrays = (np.require(stacked(column), requirements=("C", "W")) for column in columns)
         return cls._make([*arrays, stores[0].period_bounds])
 
+    @classmethod
+    def empty(cls, period_bounds: Ints) -> Fleet:
+        """No stores at all, over those periods."""
+        limits_kw = np.zeros((2, 0, period_bounds[-1]))
+        return cls._make([*np.zeros((7, 0)), np.zeros(0, dtype=bool), *limits_kw, period_bounds])
+
     def pooled(self) -> Store:
         """One store that can do all that these can together, unless wasting energy pays.
 

@@ -10,7 +10,7 @@ from gridpact.agents.bargaining import messages
 from gridpact.agents.bargaining.auctioneer import Auctioneer
 from gridpact.agents.bargaining.operator import coordinator_for
 from gridpact.agents.messages import Bundle, Message
-from gridpact.solvers.commitment.solve import CommitmentLimits
+from gridpact.solvers.commitment.problem import CommitmentLimits
 from support.communities import bargain, random_community, random_island
 
 KINDS = {

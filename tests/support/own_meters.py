@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gridpact.agents import SiteData
-from gridpact.environment import Battery, Clock, Environment, Grid
+from gridpact.environment import Battery, Clock, Diesel, Environment, Grid
 from gridpact.environment.devices.car import Sessions, car_device
 from gridpact.environment.devices.choice import Choice
 from gridpact.environment.devices.heat_pump import heat_pump_device
@@ -185,6 +185,18 @@ def with_devices(street, seed):
     return replace(street, sites=sites, cars=cars, pumps=pumps)
 
 
+def with_diesel(street, seed, **grid):
+    """The first site and some others get a unit, behind one connection with those changes."""
+    rng, sites = np.random.default_rng([seed, 3]), list(street.sites)
+    for row, site in enumerate(sites):
+        if not row or rng.random() < 0.5:
+            size_kw = np.mean(site.load_kw) * rng.uniform(2, 8)
+            diesel = Diesel(capacity_kw=size_kw, fuel_price=rng.uniform(1, 2))
+            sites[row] = replace(site, diesel=diesel)
+    grids = [replace(street.grids[0], **grid)]
+    return replace(street, sites=sites, grids=grids, own_meters=False, member_fee=0.0)
+
+
 def with_choices(street, seed, most=10.0, assets=0):
     """Each may build PV, wind or a battery, at prices around those at which it pays.
 
@@ -350,11 +362,21 @@ class Programme:
         self.rule([(1, stored[1:]), (-1, stored[:-1]), *flows], 0, 0)
         yield from ((1, charge), (-1, discharge))
 
+    def diesel(self, unit):
+        price = self.hours * unit.fuel_price
+        on = self.variables(price * unit.no_load_litres_per_kw * unit.capacity_kw, 1, whole=True)
+        output = self.variables(price * unit.litres_per_kwh)
+        self.rule([(1, output), (-unit.capacity_kw, on)], -np.inf, 0)
+        self.rule([(-1, output), (unit.min_kw, on)], -np.inf, 0)
+        return output
+
     def site(self, site):
         curtailed = self.variables(high=output_kw(site) * self.may_curtail)
         devices = list(self.devices(site))
         self.drawing[site.name] = devices
         devices = [*devices, *(term for one in site.choices for term in self.chosen(one))]
+        if site.diesel:
+            devices.append((-1, self.diesel(site.diesel)))
         self.fixed += sum(size * self.unit_cost(costs) for _, size, costs in site.purchases)
         if (battery := site.battery) is None:
             return [(1, curtailed), *devices]
@@ -392,17 +414,18 @@ class Programme:
         self.rule([(1, draws[-1]), *((-1, x) for x in devices)], -np.inf, load)
         load_and_devices = load + sum(np.array(self.highs)[x] for x in devices)
         feeds = [
-            self.variables(-hours * grid.export_price, limit),
+            self.variables(-hours * grid.export_price, grid.export_limit_kw),
             self.variables(-hours * on_sold, most),
         ]
         self.trade += [(1, draws[1]), (-1, feeds[1])]
         self.rule(
             [*behind, *((-1, x) for x in draws), *((1, x) for x in feeds)], pv - load, pv - load
         )
+        diesel_kw = sum(site.diesel.capacity_kw for site in sites if site.diesel)
         self.one_way(
             draws,
             feeds,
-            load_and_devices + pv + sum(s.battery.power_kw for s in sites if s.battery),
+            load_and_devices + pv + sum(s.battery.power_kw for s in sites if s.battery) + diesel_kw,
         )
         self.fixed += hours * ((grid.import_price - grid.export_price) * overlap).sum()
         months = sum(part for _, part in periods(street.clock, "month"))
@@ -425,13 +448,13 @@ class Programme:
         factors, rows, columns = (np.concatenate(part) for part in zip(*self.entries, strict=True))
         return sparse.csr_array((factors, (rows, columns)), (len(self.row_lows), len(self.costs)))
 
-    def solve(self):
+    def solve(self, gap=1e-7):
         found = milp(
             self.costs,
             constraints=LinearConstraint(self.matrix(), self.row_lows, self.row_highs),
             integrality=self.whole,
             bounds=Bounds(self.lows, self.highs),
-            options={"mip_rel_gap": 1e-7},
+            options={"mip_rel_gap": gap},
         )
         assert found.success, found.message
         return found.fun + self.fixed

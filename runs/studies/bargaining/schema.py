@@ -18,7 +18,7 @@ from ....negotiation.bargaining.settlement import (
 )
 from ....negotiation.bargaining.splits import SplitName
 from ....negotiation.bargaining.uncertainty import Uncertainty
-from ....solvers.commitment.solve import CommitmentLimits
+from ....solvers.commitment.problem import CommitmentLimits
 from ...scenario.operation import OperatedScenario
 from ...scenario.schema import MemberEntry, Name
 from ...scenario.series import PowerSeries, Series

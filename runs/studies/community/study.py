@@ -10,7 +10,7 @@ from ....negotiation.bargaining.scheduling import SchedulingRules
 from ....negotiation.community.data import Community, SizingSetup
 from ....negotiation.community.model import CommunityModel
 from ....negotiation.pricing.day import Rules
-from ....solvers.commitment.solve import CommitmentLimits
+from ....solvers.commitment.problem import CommitmentLimits
 from ...scenario.inputs import Inputs
 from ...scenario.operation import OperatedScenario
 from ..bargaining.study import asset_data, site_data

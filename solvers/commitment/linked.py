@@ -1,0 +1,133 @@
+"""Unit commitment where cars, heat stores or peak charges link the steps, besides any batteries."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Floats
+from ..storage.fleet import Fleet
+from .milp import Programme, window
+from .problem import KEPT_HOURS, WINDOW_HOURS, Commitment, CommitmentLimits, CommitmentProblem
+from .stepwise import Found, Stepwise
+
+_STRETCH_HOURS = 14 * 24
+
+
+def commit_linked(
+    problem: CommitmentProblem, fleet: Fleet, limits: CommitmentLimits
+) -> Iterator[Commitment]:
+    """Solve a `CommitmentProblem` in windows, and prove how far from best the result is.
+
+    A period of up to 72 hours is one MILP. In a longer one, each window of that length starts from
+    what the last one has left, and keeps its first 48 hours. A linear programme that looks weeks
+    ahead, and to the end of each peak's period, gives the peak that a window may reach for free.
+
+    For the bound, each kept part is solved again by itself. It may buy what the stores hold at its
+    start and sell what they hold at its end, at that linear programme's multipliers, and likewise
+    for the peak so far. In any real schedule those payments cancel, so the parts' bounds add up to
+    one for the period (Guignard and Kim, "Lagrangean decomposition: a model yielding stronger
+    Lagrangean bounds").
+
+    Args:
+        problem: The generators, the other resources, the tanks, the peak charges and the demand.
+        fleet: The batteries, which may have no rows.
+        limits: When a MILP may stop.
+
+    Yields:
+        The steps that each solve has decided, in order.
+    """
+    cost = bound = -problem.step_hours * sum(peak.paid for peak in problem.peaks)
+    timed_out = 0
+    for first, stop in pairwise(fleet.period_bounds.tolist()):
+        own, batteries = window(problem, fleet, slice(first, stop), fleet.start_kwh)
+        for part in _Period(own, batteries, limits).parts():
+            cost, bound, timed_out = (
+                cost + part.cost,
+                bound + part.bound,
+                timed_out + part.timed_out,
+            )
+            steps = slice(first + part.steps.start, first + part.steps.stop)
+            proven = min(bound, cost) if steps.stop == stop else -np.inf
+            yield replace(part, steps=steps, cost=cost, bound=proven, timed_out=timed_out)
+
+
+class _Period:
+    def __init__(self, problem: CommitmentProblem, fleet: Fleet, limits: CommitmentLimits) -> None:
+        self._problem, self._fleet, self._limits = problem, fleet, limits
+        self._programme, self._steps = Programme(problem, fleet), len(problem.idle_kw)
+        self._seen, self._kept = (
+            round(hours / problem.step_hours) for hours in (WINDOW_HOURS, KEPT_HOURS)
+        )
+        shape = self._programme.stepwise(False).cost.shape
+        self._values, self._worth = np.zeros((2, *shape))
+        self._free_peaks_kw = self._programme.stepwise(False).least[self._programme.rows["peak"]]
+
+    def parts(self) -> Iterator[Commitment]:
+        """Each with its own cost, and its own term of the bound."""
+        programme, weight = self._programme, float(self._problem.weights[0])
+        first = looked_to = 0
+        while first < self._steps:
+            seen_to = min(first + self._seen, self._steps)
+            kept = slice(first, seen_to if seen_to == self._steps else first + self._kept)
+            is_whole = kept.stop - first == self._steps
+            if seen_to > looked_to and not is_whole:
+                looked_to = self._look_ahead(first, looked_to)
+            found = self._solve(first, seen_to, is_proof=False)
+            self._values[:, first:seen_to] = found.values[:, first - seen_to :]
+            proof = found if is_whole else self._solve(first, kept.stop, is_proof=True)
+            values = self._values[:, kept]
+            cost = weight * float((programme.stepwise(False).cost[:, kept] * values).sum())
+            output_kw = programme.output_kw(values) if self._problem.peaks else None
+            late = found.timed_out + (proof.timed_out and not is_whole)
+            running = programme.running(values)
+            yield Commitment(kept, running, cost, weight * proof.bound, late, output_kw)
+            first = kept.stop
+
+    def _look_ahead(self, first: int, looked_to: int) -> int:
+        """Value what is carried from step to step, up to the step that is returned."""
+        stop = min(first + round(_STRETCH_HOURS / self._problem.step_hours), self._steps)
+        for peak in sorted(self._problem.peaks, key=lambda peak: -len(peak.bounds)):
+            stop = int(peak.bounds[np.searchsorted(peak.bounds, stop)])
+        end = min(stop + self._seen - self._kept, self._steps)
+        if found := self._as_it_stands(first, end, False).carrying_values():
+            values, worth = (one[:, looked_to - end :] for one in found)
+            self._worth[:, looked_to:end] = worth
+            peaks_kw = values[self._programme.rows["peak"]]
+            for row, peak in enumerate(self._problem.peaks):
+                last = peak.bounds[np.searchsorted(peak.bounds, np.arange(looked_to, stop) + 1)] - 1
+                self._free_peaks_kw[row, looked_to:stop] = peaks_kw[row, last - looked_to]
+        return stop
+
+    def _as_it_stands(self, first: int, stop: int, one_way: bool) -> Stepwise:
+        """From the state that has been reached. Batteries end as the period must, to be safe."""
+        part = self._programme.stepwise(one_way).during(first, stop, self._values[:, first - 1])
+        part.least[self._programme.rows["stored"], -1] = self._fleet.end_kwh
+        return part
+
+    def _window(self, first: int, stop: int, one_way: bool) -> Stepwise:
+        part = self._as_it_stands(first, stop, one_way)
+        rows, free_kw = self._programme.rows["peak"], self._free_peaks_kw[:, first:stop]
+        part.least[rows, first - stop :] = np.maximum(part.least[rows, first - stop :], free_kw)
+        return part
+
+    def _by_itself(self, first: int, stop: int, one_way: bool) -> Stepwise:
+        part = self._programme.stepwise(one_way).during(first, stop)
+        if first:
+            part.cost[:, 0] += self._worth[:, first - 1]
+        part.cost[:, -1] -= self._worth[:, stop - 1]
+        return part
+
+    def _solve(self, first: int, stop: int, *, is_proof: bool, one_way: bool = False) -> Found:
+        part = (self._by_itself if is_proof else self._window)(first, stop, one_way)
+        # Each solve leaves most of the tolerance for the slack in the whole period's bound.
+        if (found := part.solve(self._limits.tolerance / 4, self._limits.seconds)) is None:
+            found = (part.relaxed() if is_proof else part).solve(np.inf, np.inf)
+            if found is None:
+                raise RuntimeError("HiGHS found no way to commit the generators.")
+            found = found._replace(timed_out=True)
+        values: Floats = found.values[:, first - stop :]
+        if not one_way and self._programme.relies_on_waste(values, slice(first, stop)):
+            return self._solve(first, stop, is_proof=is_proof, one_way=True)
+        return found
