@@ -17,7 +17,7 @@ from ...solvers.arrays import Bools, Floats, shares_of
 from ...solvers.commitment.problem import Commitment, CommitmentLimits, Generators
 from ...solvers.commitment.solve import commit
 from ...solvers.storage.fleet import Fleet, Store, Tank
-from ...solvers.supply_curve import CURTAIL, SHED, SupplyCurve
+from ...solvers.supply_curve import CURTAIL, IMPORT, SHED, SupplyCurve
 from ..messages import Bundle
 from .coordinator import Bearings, Coordinator, Draft, Plans, Prices
 from .messages import Allotment, DemandOffer, DieselOffer, RunningHours, StorageOffer
@@ -179,6 +179,8 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             price = (at(demand_kw - blur_kw, "below") + at(demand_kw + blur_kw, "above")) / 2
             swing = at(demand_kw + reach_kw, "above") - at(demand_kw - reach_kw, "below")
             scale, dearest = float(swing.mean() + 0.1 * price.std()), draft.curve.prices.max()
+            if self._connection.peaks and self.lost_load_discount:
+                scale = self._connection.price_swing
             if scale < 1e-9 * dearest:  # One price throughout, but for rounding.
                 scale = 1e-3 * dearest
             adapting = SOFT if "sized_kw" in self._told else WIDE
@@ -195,11 +197,17 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         cleared = self._with_peaks(curve).clearing_price(demand_kw, price, stiffness, fee)
         if not self._connection.peaks:
             return cleared
-        curtailed_kw = curve.flows_kw(demand_kw - (cleared - price) / stiffness)[CURTAIL]
+        cleared_kw = demand_kw - (cleared - price) / stiffness
+        curtailed_kw = curve.flows_kw(cleared_kw)[CURTAIL]
         planned, spare_kw = self._grid.as_planned, curve.resource_limits_kw[CURTAIL] - curtailed_kw
         metered_kw = demand_kw - curve.must_run_kw + curtailed_kw + self._shaved_kw
         wanted_kw = metered_kw + price / stiffness
-        terms = wanted_kw, 1 / stiffness, planned.import_price - fee, planned.export_price + fee
+        # Beyond a limit, drawing has another price than the import's: that which gives its flow.
+        flows_kw = self._with_peaks(curve).flows_kw(cleared_kw)
+        drawn_kw = flows_kw[IMPORT] + flows_kw[SHED]
+        draw_price = (wanted_kw - drawn_kw) * stiffness - self._peaks.total[0, 0]
+        draw_price = np.maximum(draw_price, np.where(drawn_kw, -np.inf, planned.import_price - fee))
+        terms = wanted_kw, 1 / stiffness, draw_price, planned.export_price + fee
         self._peaks.update(*np.array(terms)[:, None])
         # Curtailing takes over wherever a peak makes an export earn less than nothing.
         earned = np.maximum(planned.export_price, 0.0) + fee - self._peaks.total[1, 0]

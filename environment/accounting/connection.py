@@ -40,6 +40,14 @@ class Connection:
             costs = costs_of(self._grid, self._clock, self._overlap_kw, self._overlap_kw, nothing)
             self.fixed_cost = float(costs.grid_bill - costs.peaks)
 
+    @property
+    def price_swing(self) -> float:
+        """How far the price of a kWh usually moves under peak charges, while no load is lost."""
+        grid = self._grid
+        spread = grid.import_price - grid.planning_export_price * (grid.export_limit_kw > 0)
+        peak_price = max(peak.price.sum() for peak in self.peaks) / self._clock.steps
+        return float(np.abs(spread).mean() + grid.import_price.std() + peak_price)
+
     def cost_beyond(self, curve: SupplyCurve, demand_kw: Floats) -> float:
         """What a net demand costs on top of the curve's own cost."""
         if not self.peaks:

@@ -58,7 +58,9 @@ class ConnectionCertificate(Certificate):
         return Prices(price, price[None], np.zeros((len(self._connection.peaks), 2, len(price))))
 
     def bound_without_sizes(self, prices: Prices) -> float:
-        price, (curve, on_floors) = prices.community, self._with_peaks(self._curve, prices)
+        curve, on_floors = self._with_peaks(self._curve, prices)
+        # The operator adds up the surcharges in another order, and rounding must not profit.
+        price = curve.without_arbitrage(prices.community)
         connection = price * self.problem.idle_kw + curve.least_cost_less_revenue(price)
         _, capacity_kw, per_kwh, per_hour = (terms[:, None] for terms in self.problem.generators)
         generators = np.minimum(per_hour + capacity_kw * (per_kwh - price), 0.0)
@@ -66,14 +68,14 @@ class ConnectionCertificate(Certificate):
         return bound + self._clock.total(connection) + self._clock.total(generators)
 
     def _site_costs(self, prices: Prices) -> Floats:
-        price, costs = prices.community, self._device_costs(prices.community)
+        price = self._with_peaks(self._curve, prices)[0].without_arbitrage(prices.community)
+        costs = self._device_costs(price)
         for row, site in enumerate(self._sites):
             curve = self._grid.supply_curve(
                 site.premises.output_kw, site.premises.sheddable_kw, site.connection_share
             )
-            hourly = price * site.idle_kw + self._with_peaks(curve, prices)[
-                0
-            ].least_cost_less_revenue(price)
+            curve, _ = self._with_peaks(curve, prices)
+            hourly = price * site.idle_kw + curve.least_cost_less_revenue(price)
             costs[row] += self._clock.total(hourly)
         return costs
 
@@ -92,12 +94,15 @@ class ConnectionCertificate(Certificate):
         be gained. No bound where being paid to import makes lossy batteries the better ones.
         """
         curve, idle_kw = self._curve, self.problem.idle_kw
-        if self._has_other_devices:
+        if all(_is_fixed(site) for site in self._sites):
+            # Exports are shaved for one charge after another, which is exact for one only.
+            if self._grid.export_limit_kw and sum(one.both for one in self._connection.peaks) > 1:
+                return -np.inf
+            rest_kw = _total(site.premises.rest_kw for site in self._sites)
+            beyond = self._connection.cost_beyond(curve, rest_kw)
+            return self._clock.total(curve.cost(rest_kw)) + beyond
+        if self._has_other_devices or (fleet := self.fleet) is None:
             return -np.inf
-        if (fleet := self.fleet) is None:
-            return self._clock.total(curve.cost(idle_kw)) + self._connection.cost_beyond(
-                curve, idle_kw
-            )
         if self._connection.peaks or (self._grid.pays_for_waste and len(self._movable) > 1):
             return -np.inf
         merged = StorageDevice(fleet.pooled(), np.inf)
@@ -128,6 +133,13 @@ class ConnectionCertificate(Certificate):
             return curve, 0.0
         surcharges, rest = peak_terms(self._connection.peaks, prices.peaks, 1)
         return surcharged(curve, surcharges), self._clock.step_hours * float(rest[0])
+
+
+def _is_fixed(site: Site) -> bool:
+    """Whether it has nothing to plan, and no costs but those at the meter."""
+    premises = site.premises
+    has_costs = premises.sized or premises.purchases or premises.wear(premises.at_rest) is not None
+    return not (premises.reach_kw or has_costs)
 
 
 def _total(series: Iterable[Floats]) -> Floats:

@@ -45,6 +45,10 @@ class GoingAlone:
         """The part of that which is accepted in the sites' own diesel commitments."""
         return sum(game.commitment_allowance for game in self._games)
 
+    @property
+    def stalled(self) -> bool:
+        return any(game.standing and not game.standing.on_target for game in self._games)
+
     def improve(self, allowed_gap: float | None = None) -> bool:
         """Play on until the gaps add up to that, or roughly. False if no round was played."""
         games = self._games
@@ -78,17 +82,17 @@ class _OwnGame:
         self._limits, self.commitment_allowance = limits, 0.0
         self._kept: tuple[Site, SideGame] | None = None
         self.site, self.rounds_left, self.floor = site, max_rounds, 0.0
-        self._standing: Standing | None = None
+        self.standing: Standing | None = None
 
     def settle(self, floors: float) -> None:
         """Play on until the gap is at most so many times the one that is always allowed."""
-        before = self._standing
+        before = self.standing
         if before and (before.stalled or before.gap <= floors * self.floor):
             return
         stand_in, game = self._kept or self._opened(before.bearings if before else None)
         standing = game.play(floors * game.floor, before.lower_bound if before else -math.inf)
         self.floor, self.rounds_left = game.floor, game.rounds_left
-        self._standing = replace(standing, proving_prices=None, bearings=game.coordinator.bearings)
+        self.standing = replace(standing, proving_prices=None, bearings=game.coordinator.bearings)
         best = game.coordinator.best
         plan = stand_in.recall(best.plans.number), game.coordinator.diesels(best)
         self.site.settle_alone(*plan, standing.gap)

@@ -14,7 +14,8 @@ def open_gap_notes(standing: Standing, pays_for_waste: bool) -> Iterator[str]:
     if standing.converged:
         return
     why, cure = "max_rounds was reached", None
-    alone_stalled = standing.alone_gap > standing.allowed_alone_gap and not standing.commitment
+    alone_is_open = standing.alone_gap > standing.allowed_alone_gap
+    alone_stalled = alone_is_open and (standing.alone_stalled or not standing.commitment)
     if standing.stalled or (alone_stalled and standing.on_target):
         why = "the gap stopped closing"
         if pays_for_waste:

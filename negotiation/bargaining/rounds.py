@@ -45,6 +45,8 @@ class Standing:
     alone_gap: float = 0.0
     """The most by which the costs alone that took rounds of their own can exceed the least."""
     allowed_alone_gap: float = 0.0
+    alone_stalled: bool = False
+    """Whether some site's own price rounds have stopped short of their aim."""
     bearings: Bearings | None = None
     """Where the price rounds ended."""
 
@@ -131,6 +133,8 @@ class Rounds:
         """Until the aim is met or the gap has stopped closing. A later call goes on from there."""
         coordinator = self._coordinator
         connection = coordinator if isinstance(coordinator, ConnectionCoordinator) else None
+        if not self._group.sites:
+            self.use_bound(self._certificate.pooled_bound)
         last_allotted = last_progress = self._rounds - 1
         miss_to_beat, allotment_gain = self._miss, 0.5
         while self._group.sites and not (self._on_target or self._stalled):

@@ -71,7 +71,9 @@ def find_schedule(
 
     def with_alone(standing: Standing) -> Standing:
         allowed = allowed_alone() + alone.commitment_allowance
-        return replace(standing, alone_gap=alone.gap, allowed_alone_gap=allowed)
+        return replace(
+            standing, alone_gap=alone.gap, allowed_alone_gap=allowed, alone_stalled=alone.stalled
+        )
 
     def play() -> Iterator[Standing]:
         nonlocal baseline
