@@ -202,12 +202,14 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         planned, spare_kw = self._grid.as_planned, curve.resource_limits_kw[CURTAIL] - curtailed_kw
         metered_kw = demand_kw - curve.must_run_kw + curtailed_kw + self._shaved_kw
         wanted_kw = metered_kw + price / stiffness
-        # Beyond a limit, drawing has another price than the import's: that which gives its flow.
+        # At or beyond a limit the tariff no longer sets the flow, so take the price that would.
         flows_kw = self._with_peaks(curve).flows_kw(cleared_kw)
         drawn_kw = flows_kw[IMPORT] + flows_kw[SHED]
         draw_price = (wanted_kw - drawn_kw) * stiffness - self._peaks.total[0, 0]
         draw_price = np.maximum(draw_price, np.where(drawn_kw, -np.inf, planned.import_price - fee))
-        terms = wanted_kw, 1 / stiffness, draw_price, planned.export_price + fee
+        at_the_limit = (wanted_kw + planned.export_limit_kw) * stiffness + self._peaks.total[1, 0]
+        feed_price = np.minimum(planned.export_price + fee, at_the_limit)
+        terms = wanted_kw, 1 / stiffness, draw_price, feed_price
         self._peaks.update(*np.array(terms)[:, None])
         # Curtailing takes over wherever a peak makes an export earn less than nothing.
         earned = np.maximum(planned.export_price, 0.0) + fee - self._peaks.total[1, 0]

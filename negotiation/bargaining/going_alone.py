@@ -49,6 +49,12 @@ class GoingAlone:
     def stalled(self) -> bool:
         return any(game.standing and not game.standing.on_target for game in self._games)
 
+    @property
+    def timed_out(self) -> int:
+        """The number of their commitments' solves that the time limit has stopped."""
+        commitments = (game.standing and game.standing.commitment for game in self._games)
+        return sum(one.timed_out for one in commitments if one)
+
     def improve(self, allowed_gap: float | None = None) -> bool:
         """Play on until the gaps add up to that, or roughly. False if no round was played."""
         games = self._games

@@ -70,6 +70,9 @@ def find_schedule(
         return max(rules.tolerance * saving, certificate.floor)
 
     def with_alone(standing: Standing) -> Standing:
+        if found := standing.commitment:
+            found = replace(found, timed_out=found.timed_out + alone.timed_out)
+            standing = replace(standing, commitment=found)
         allowed = allowed_alone() + alone.commitment_allowance
         return replace(
             standing, alone_gap=alone.gap, allowed_alone_gap=allowed, alone_stalled=alone.stalled

@@ -52,7 +52,7 @@ def _alone(now: _Round) -> str:
 def _commitment(now: _Round) -> str:
     return (
         f"The operator told {counted(now.counts['running_hours'], 'diesel unit')} when to run, "
-        "from their offers and what the batteries can carry. Once that is decided for the whole "
+        "from their offers and what the devices can carry. Once that is decided for the whole "
         f"period, each {now.party} plans around it."
     )
 

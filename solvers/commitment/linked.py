@@ -20,15 +20,16 @@ def commit_linked(
 ) -> Iterator[Commitment]:
     """Solve a `CommitmentProblem` in windows, and prove how far from best the result is.
 
-    A period of up to 72 hours is one MILP. In a longer one, each window of that length starts from
-    what the last one has left, and keeps its first 48 hours. A linear programme that looks weeks
-    ahead, and to the end of each peak's period, gives the peak that a window may reach for free.
+    A period of up to 72 hours is one MILP. In a longer one, each window starts from what the last
+    one has left. It keeps 48 hours, or under peak charges up to the next end of all their periods,
+    and looks 24 hours further. Its time limit is longer in proportion. What the stores hold at its
+    end is valued at the multipliers of a linear programme that looks weeks ahead.
 
     For the bound, each kept part is solved again by itself. It may buy what the stores hold at its
-    start and sell what they hold at its end, at that linear programme's multipliers, and likewise
-    for the peak so far. In any real schedule those payments cancel, so the parts' bounds add up to
-    one for the period (Guignard and Kim, "Lagrangean decomposition: a model yielding stronger
-    Lagrangean bounds").
+    start and sell what they hold at its end, at those values.
+    In any real schedule those payments cancel, so the parts' bounds add up to one for
+    the period (Guignard and Kim, "Lagrangean decomposition: a model yielding stronger Lagrangean
+    bounds").
 
     Args:
         problem: The generators, the other resources, the tanks, the peak charges and the demand.
@@ -62,18 +63,18 @@ class _Period:
         )
         shape = self._programme.stepwise(False).cost.shape
         self._values, self._worth = np.zeros((2, *shape))
-        self._free_peaks_kw = self._programme.stepwise(False).least[self._programme.rows["peak"]]
 
     def parts(self) -> Iterator[Commitment]:
         """Each with its own cost, and its own term of the bound."""
         programme, weight = self._programme, float(self._problem.weights[0])
         first = looked_to = 0
         while first < self._steps:
-            seen_to = min(first + self._seen, self._steps)
-            kept = slice(first, seen_to if seen_to == self._steps else first + self._kept)
+            stop = self._with_whole_peaks(first + self._kept)
+            seen_to = min(stop + self._seen - self._kept, self._steps)
+            kept = slice(first, seen_to if seen_to == self._steps else stop)
             is_whole = kept.stop - first == self._steps
-            if seen_to > looked_to and not is_whole:
-                looked_to = self._look_ahead(first, looked_to)
+            if looked_to < min(seen_to + 1, self._steps) and not is_whole:
+                looked_to = self._look_ahead(first, seen_to)
             found = self._solve(first, seen_to, is_proof=False)
             self._values[:, first:seen_to] = found.values[:, first - seen_to :]
             proof = found if is_whole else self._solve(first, kept.stop, is_proof=True)
@@ -85,19 +86,19 @@ class _Period:
             yield Commitment(kept, running, cost, weight * proof.bound, late, output_kw)
             first = kept.stop
 
-    def _look_ahead(self, first: int, looked_to: int) -> int:
-        """Value what is carried from step to step, up to the step that is returned."""
-        stop = min(first + round(_STRETCH_HOURS / self._problem.step_hours), self._steps)
+    def _with_whole_peaks(self, stop: int) -> int:
+        """The first step from that one on at which no peak's period is under way."""
+        stop = min(stop, self._steps)
         for peak in sorted(self._problem.peaks, key=lambda peak: -len(peak.bounds)):
             stop = int(peak.bounds[np.searchsorted(peak.bounds, stop)])
-        end = min(stop + self._seen - self._kept, self._steps)
-        if found := self._as_it_stands(first, end, False).carrying_values():
-            values, worth = (one[:, looked_to - end :] for one in found)
-            self._worth[:, looked_to:end] = worth
-            peaks_kw = values[self._programme.rows["peak"]]
-            for row, peak in enumerate(self._problem.peaks):
-                last = peak.bounds[np.searchsorted(peak.bounds, np.arange(looked_to, stop) + 1)] - 1
-                self._free_peaks_kw[row, looked_to:stop] = peaks_kw[row, last - looked_to]
+        return stop
+
+    def _look_ahead(self, first: int, seen_to: int) -> int:
+        """Value what is carried from step to step, up to the step that is returned."""
+        stretch = round(_STRETCH_HOURS / self._problem.step_hours)
+        stop = self._with_whole_peaks(max(first + stretch, seen_to + 1))
+        if (worth := self._as_it_stands(first, stop, False).carrying_worth()) is not None:
+            self._worth[:, first:stop] = worth[:, first - stop :]
         return stop
 
     def _as_it_stands(self, first: int, stop: int, one_way: bool) -> Stepwise:
@@ -108,8 +109,7 @@ class _Period:
 
     def _window(self, first: int, stop: int, one_way: bool) -> Stepwise:
         part = self._as_it_stands(first, stop, one_way)
-        rows, free_kw = self._programme.rows["peak"], self._free_peaks_kw[:, first:stop]
-        part.least[rows, first - stop :] = np.maximum(part.least[rows, first - stop :], free_kw)
+        part.cost[:, -1] -= self._worth[:, stop - 1]
         return part
 
     def _by_itself(self, first: int, stop: int, one_way: bool) -> Stepwise:
@@ -121,8 +121,9 @@ class _Period:
 
     def _solve(self, first: int, stop: int, *, is_proof: bool, one_way: bool = False) -> Found:
         part = (self._by_itself if is_proof else self._window)(first, stop, one_way)
+        seconds = self._limits.seconds * max((stop - first) / self._seen, 1.0)
         # Each solve leaves most of the tolerance for the slack in the whole period's bound.
-        if (found := part.solve(self._limits.tolerance / 4, self._limits.seconds)) is None:
+        if (found := part.solve(self._limits.tolerance / 4, seconds)) is None:
             found = (part.relaxed() if is_proof else part).solve(np.inf, np.inf)
             if found is None:
                 raise RuntimeError("HiGHS found no way to commit the generators.")

@@ -88,13 +88,13 @@ class Stepwise:
         """The linear programme, in which no variable has to be whole."""
         return replace(self, whole=0 * self.whole)
 
-    def carrying_values(self) -> tuple[Floats, Floats] | None:
-        """The optimum of `relaxed`, and what a unit more of each variable is worth to later steps.
+    def carrying_worth(self) -> Floats | None:
+        """What a unit more of each variable is worth to later steps, at the optimum of `relaxed`.
 
         That worth is the sum, over the next step's rules, of multiplier times coefficient.
 
         Returns:
-            Both, each (variables, steps), or None if the solver failed.
+            Money, (variables, steps), or None if the solver failed.
         """
         from scipy import sparse
         from scipy.optimize import linprog
@@ -116,4 +116,4 @@ class Stepwise:
         looks_back = np.flatnonzero(equal)[terms.row] % steps != terms.col % steps
         products = terms.data * found.eqlin.marginals[terms.row] * looks_back
         worth = np.bincount(terms.col, products, self.cost.size).astype(float)
-        return found.x.reshape(self.cost.shape), worth.reshape(self.cost.shape)
+        return worth.reshape(self.cost.shape)

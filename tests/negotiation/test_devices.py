@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.environment import Battery, Clock, Diesel, Grid, InputError
+from gridpact.environment import Battery, Clock, Device, Diesel, Grid, InputError
 from gridpact.environment.devices.car import Sessions, car_device
 from gridpact.environment.devices.heat_pump import heat_pump_device
 from gridpact.negotiation.bargaining.unmanaged import play_unmanaged
@@ -117,11 +117,20 @@ def test_a_flat_price_that_differs_by_rounding_alone_does_not_stall_the_rounds()
     assert_within_a_thousandth(replace(street, cars={"home": [(5.0, [(7.0, 20.0, 10.0)])]}))
 
 
-def test_devices_beside_diesel_are_refused():
-    site = SiteData("home", 1.0, diesel=Diesel(capacity_kw=5, fuel_price=1))
+class Lamp(Device):
+    name, limits_kw = "lamp", (np.ones(24), np.ones(24))
+
+    def unmanaged(self, *_):
+        return np.ones(24)
+
+    cheapest = nearest = unmanaged
+
+
+def test_an_own_device_beside_diesel_is_refused():
+    site = SiteData("home", 1.0, diesel=Diesel(capacity_kw=5, fuel_price=1), devices=[Lamp()])
     street = Street(DAY, [site], [Grid(np.ones(24), np.zeros(24))], own_meters=False)
-    with pytest.raises(InputError, match="diesel, which site 'home' has"):
-        replace(street, cars={"home": [(5.0, [(17.0, 24.0, 10.0)])]}).model()
+    with pytest.raises(InputError, match="cannot be used with the own device of site 'home'"):
+        street.model()
 
 
 @pytest.fixture(scope="module")

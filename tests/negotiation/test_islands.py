@@ -65,8 +65,8 @@ def test_random_islands_against_a_central_milp(seed, alike):
 def test_a_long_period_of_unlike_batteries_goes_window_by_window(monkeypatch):
     environment, sites = random_island(1, hours=24)
     whole = bargain(environment, sites)
-    monkeypatch.setattr(commitment, "_WINDOW_HOURS", 12)
-    monkeypatch.setattr(commitment, "_KEPT_HOURS", 6)
+    monkeypatch.setattr(commitment, "WINDOW_HOURS", 12)
+    monkeypatch.setattr(commitment, "KEPT_HOURS", 6)
     model, words = BargainingModel(environment, sites), []
     while model.running:
         model.step()

@@ -140,9 +140,16 @@ def test_errors_change_the_gains_by_what_the_programme_says(own_meters):
     assert gains.sum() == pytest.approx(real.least_alone() - real.least())
 
 
-def test_diesel_is_refused_with_own_meters_and_with_peak_charges():
+def test_diesel_is_refused_with_own_meters():
     site = SiteData("farm", 1.0, diesel=Diesel(capacity_kw=5, fuel_price=1))
-    for own_meters, words in (True, r"\[sharing\] cannot"), (False, "peak_charge cannot"):
-        street = with_peak_charge(replace(plain(0), sites=[site], own_meters=own_meters))
-        with pytest.raises(InputError, match=f"{words} be used with diesel, which site 'farm'"):
-            street.model()
+    with pytest.raises(InputError, match=r"\[sharing\] cannot be used with diesel, which site 'f"):
+        replace(plain(0), sites=[site]).model()
+
+
+@pytest.mark.parametrize("grid", [{"mode": "import-only"}, {"limit_kw": 1e4}, {"limit_kw": 25.0}])
+@pytest.mark.parametrize("seed", [2, 20, 24, 28])
+def test_two_peak_charges_on_a_limited_connection(seed, grid):
+    street = random_street(seed, 3, own_meters=False, step_minutes=60)
+    charges = PeakCharge(price=20), PeakCharge(price=1.2, period="day", direction="both")
+    grids = [replace(street.grids[0], peak_charges=charges, **grid)]
+    assert_within_a_thousandth(replace(street, grids=grids))

@@ -12,6 +12,7 @@ from gridpact.agents.bargaining.operator import coordinator_for
 from gridpact.agents.messages import Bundle, Message
 from gridpact.solvers.commitment.problem import CommitmentLimits
 from support.communities import bargain, random_community, random_island
+from support.own_meters import random_street, with_devices, with_diesel
 
 KINDS = {
     kind.kind: kind
@@ -39,6 +40,12 @@ def assert_said(mail, rows):
             ), name
 
 
+def island_with_devices():
+    street = with_devices(random_street(3, 3, days=1, step_minutes=60), 3)
+    model = with_diesel(street, 3, mode="islanded", peak_charges=()).model()
+    return model.environment, [site._data for site in model.sites]
+
+
 def with_pv_only_batteries(environment, sites):
     def changed(battery):
         return battery and battery.model_copy(update={"grid_charging": False})
@@ -55,13 +62,14 @@ def with_pv_only_batteries(environment, sites):
         (random_community(0), "allotment"),
         (with_pv_only_batteries(*random_community(1)), "price_signal"),
         (random_island(1), "running_hours"),
+        (island_with_devices(), "demand_offer"),
     ],
 )
 def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
     model = bargain(*case, trace="full")
     trace = model.messages
     assert kind in set(trace["kind"]) and trace["kind"].iloc[-1] == "verdict"
-    asked, storage, commitment = None, None, None
+    asked = storage = demands = commitment = None
     for (number, kind), rows in trace.groupby(["round", "kind"], sort=False):
         heard = None if rows["sender"].iloc[0] == "operator" else as_bundle(kind, rows)
         match kind:
@@ -71,12 +79,15 @@ def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
                 coordinator.hear_diesel_offers(heard)
             case "storage_offer":
                 storage = heard
+            case "demand_offer":
+                demands = heard
             case "running_hours":
-                commitment = commitment or coordinator.commit(storage, CommitmentLimits())
+                commitment = commitment or coordinator.commit(storage, CommitmentLimits(), demands)
                 assert_said(next(commitment)[0], rows)
             case "go_alone":
                 assert_said(coordinator.ask_to_go_alone(), rows)
-                asked = coordinator.hear_alone_plans
+                again = coordinator.hear_better_alone_plans
+                asked = again if asked else coordinator.hear_alone_plans
             case "price_signal":
                 # The stopping rule decides which kind of round comes next, and no more than that.
                 if (

@@ -202,7 +202,7 @@ def _how_scheduled(result: Result) -> str:
     if "commitment_gap" in summary:
         return (
             "The operator first decides which diesel generators run in which step, and for that it "
-            "is told each site's load, PV and battery. Its decision is proven to cost at most "
+            "is told each site's load, PV and devices. Its decision is proven to cost at most "
             f"{money(summary['commitment_gap'])} more than the best."
         ) + " It then announces prices, and each site answers with its own plan." * int(priced)
     if not priced:

@@ -112,7 +112,8 @@ class BargainingTable(Settings):
     commitment_tolerance: Annotated[Number, Field(gt=0, lt=1)] = CommitmentLimits.tolerance
     """With diesel: the proven gap to accept in the on/off decisions, as a part of the cost."""
     time_limit_seconds: Positive = CommitmentLimits.seconds
-    """For each MILP, whether it commits diesel units or chooses transfer prices."""
+    """For each MILP, whether it commits diesel units or chooses transfer prices. One that
+    commits a whole month under a peak charge gets so much for every three days."""
     compare: tuple[Compared, ...] = ()
     """Other splits and experiments to set beside the deal."""
     exact_up_to_sites: Annotated[int, Strict(), Field(ge=1, le=20)] | None = None

@@ -1,0 +1,107 @@
+"""Diesel units with cars, heat pumps and peak charges, against hand calculations and one MILP."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridpact.agents import SiteData
+from gridpact.environment import Clock, Diesel, Grid, InputError
+from gridpact.environment.tariffs.peak_charge import PeakCharge
+from gridpact.runs import load_scenario, run
+from support.own_meters import Programme, Street, random_street, with_devices, with_diesel
+
+DAY = Clock.of_days(dt.date(2024, 6, 3), 1, "UTC")
+DIESEL = Diesel(capacity_kw=10, min_kw=3, fuel_price=1)
+PRICE = np.full(24, 0.1)
+
+
+def fuel_cost(hours, kwh):
+    return 0.246 * kwh + 0.08415 * 10 * hours
+
+
+def test_a_car_charges_while_a_neighbour_has_the_diesel_running():
+    hour = np.arange(24)
+    dairy = SiteData("dairy", 5.0 * ((hour >= 20) & (hour < 23)), diesel=DIESEL)
+    sites = [dairy, SiteData("home", 0.0, diesel=DIESEL)]
+    street = Street(DAY, sites, [Grid(PRICE, PRICE, "islanded")], own_meters=False)
+    model = replace(street, cars={"home": [(4.0, [(8.0, 24.0, 12.0)])]}).played(tolerance=1e-5)
+    assert model.converged and "demand_offer" in set(model.messages["kind"])
+    assert model.outcome.alone_cost == pytest.approx([fuel_cost(3, 15), fuel_cost(3, 12)], abs=1e-3)
+    assert model.outcome.cost.sum() == pytest.approx(fuel_cost(3, 27), abs=1e-3)
+    assert model.outcome.flows["car_kw"][1, 20:23] == pytest.approx(4, abs=1e-3)
+
+
+@pytest.mark.parametrize(("price", "output_kw"), [(0.2, 0), (2.0, 8)])
+def test_a_diesel_that_is_dearer_than_the_grid_shaves_a_peak_where_that_pays(price, output_kw):
+    load_kw = 4 + 8.0 * (np.arange(24) == 18)
+    grid = Grid(PRICE, 0 * PRICE, peak_charges=(PeakCharge(price=price, period="day"),))
+    model = Street(DAY, [SiteData("farm", load_kw, diesel=DIESEL)], [grid], False).played()
+    cost = 0.1 * (104 - output_kw) + price * (12 - output_kw) + fuel_cost(output_kw > 0, output_kw)
+    assert model.converged and model.outcome.diesel_kw.sum() == pytest.approx(output_kw)
+    assert [*model.outcome.alone_cost, *model.outcome.cost] == pytest.approx([cost] * 2)
+
+
+def island(seed, count, days):
+    street = with_devices(random_street(seed, count, days=days, step_minutes=60), seed)
+    return with_diesel(street, seed, mode="islanded", peak_charges=())
+
+
+def under_peaks(seed, count, days, **grid):
+    street = random_street(seed, count, days=days, step_minutes=60)
+    charges = PeakCharge(price=30), PeakCharge(price=1, period="day", direction="both")
+    street = with_devices(street, seed) if seed % 2 else street
+    return with_diesel(street, seed, peak_charges=charges[seed % 3 == 2 : 1 + seed % 3], **grid)
+
+
+@pytest.mark.parametrize(
+    "street",
+    [
+        *(island(seed, 3, 1) for seed in (3, 6, 7, 9)),
+        *(under_peaks(seed, 3, 1) for seed in range(4)),
+        under_peaks(4, 2, 1, mode="import-only"),
+        under_peaks(5, 2, 1, limit_kw=20.0),
+        # These take several windows, over a month's end or a clock change.
+        island(9, 2, 4),
+        under_peaks(8, 2, 6),
+        under_peaks(0, 2, 4),
+    ],
+)
+def test_random_groups_against_a_central_milp(street):
+    model, gap = street.played(), 1e-3
+    joint = Programme(street, exact=True).solve(gap)
+    alone = [Programme(street.among([row]), True).solve(gap) for row in range(len(street.sites))]
+    rounds = 1e-3 * abs(sum(alone) - joint)
+    assert model.converged and model.lower_bound <= joint + 1e-6 * abs(joint)
+    assert -gap * abs(joint) <= model.schedule.joint_cost - joint <= 0.01 * abs(joint) + rounds
+    for site, least in zip(model.sites, alone, strict=True):
+        assert site.alone_cost - site.alone_gap <= least + 1e-6 * abs(least)
+        assert -gap * abs(least) <= site.alone_cost - least <= 0.01 * abs(least) + rounds
+
+
+CAR = {"power_kw": 7.4, "sessions": {"arrive": "18:00", "leave": "07:00", "energy_kwh": 8}}
+HAMLET = {
+    "study": "bargaining",
+    "time": {"start": "2019-03-11", "days": 3, "zone": "UTC"},
+    "grid": {"mode": "islanded"},
+    "sites": [
+        {"name": "farm", "load": 4, "diesel": {"capacity_kw": 12, "fuel_price": 1}},
+        {"name": "house", "load": 0.5, "cars": [CAR]},
+    ],
+}
+
+
+def test_days_on_forecasts_charge_the_car_from_the_diesel():
+    changes = {"time.days": 2, "operation": {"forecaster": "perfect", "compare": []}}
+    hours = run(load_scenario(HAMLET, changes)).hours
+    assert hours["unserved_kw"].sum() == pytest.approx(0, abs=1e-6)
+    assert hours["car_kw"].sum() >= 8 - 1e-6
+    assert hours["diesel_kw"].sum() == pytest.approx(48 * 4.5 + hours["car_kw"].sum())
+
+
+@pytest.mark.parametrize("key", ["operation", "bargaining.uncertainty"])
+def test_peak_shaving_by_diesel_is_refused_where_steps_are_played_as_they_come(key):
+    grid = {"import_price": 0.3, "export_price": 0.0, "peak_charge": {"price": 5}}
+    with pytest.raises(InputError, match="peak_charge cannot be used with diesel, which site 'far"):
+        run(load_scenario(HAMLET | {"grid": grid}, {key: {}}))
