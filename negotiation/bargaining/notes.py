@@ -74,5 +74,5 @@ def proof_notes(standing: Standing, trusted: list[str], alone_gap: float) -> Ite
             "bargaining.time_limit_seconds, so another machine may give other figures. The "
             "lower bound still holds."
         )
-    if alone_gap >= 0.005:
+    if alone_gap - standing.alone_gap >= 0.005:  # The summary has the part that rounds leave.
         yield f"The costs alone may together be up to {alone_gap:,.2f} above the least."
