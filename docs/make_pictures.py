@@ -39,6 +39,7 @@ def planner(page: Page) -> None:
     picture("planner-keys", REPORT, "Lost against best")
     next(runs)
     picture("planner-battery", REPORT, "Battery at shed")
+    list(runs)
     picture(
         "planner-statement", REPORT.parent / "statements/flats.html", "Month", from_the_top=True
     )

@@ -93,3 +93,10 @@ def test_exact_shapley_values_of_seventeen_homes():
     assert leaving["shapley"] == pytest.approx(72.37, abs=0.005)
     assert leaving["nash"] == pytest.approx(917.98, abs=summary["gap"])
     assert leaving["market"] <= summary["gap"]
+
+
+@pytest.mark.parametrize(("control", "words"), [("plan", "keep to their"), ("react", "react to")])
+def test_the_report_says_what_devices_do_under_errors(control, words, tmp_path):
+    changes = {"time.days": 1, "bargaining.uncertainty": {"samples": 2, "control": control}}
+    run(load_scenario("six-sites", changes), tmp_path)
+    assert f"Devices {words}" in (tmp_path / "report.html").read_text(encoding="utf-8")

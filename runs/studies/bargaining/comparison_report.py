@@ -192,6 +192,13 @@ def _modes_table(result: Result) -> Table:
     return Table(headings, rows, (), caption, text_columns=2)
 
 
+_UNDER_ERRORS = {
+    "plan": "Devices keep to their plans",
+    "react": "Devices react to the errors as they come",
+    "self-consumption": "Batteries store any surplus and cover any deficit",
+}
+
+
 def _uncertainty(result: Result) -> Section:
     table = result.uncertainty
     errors = cast(BargainingScenario, result.scenario).bargaining.uncertainty
@@ -203,9 +210,10 @@ def _uncertainty(result: Result) -> Section:
     words = (
         f"The period was played {errors.samples:,} times with random errors of about "
         f"{100 * errors.irradiance_error:g}% in sunshine, {errors.temperature_error:g} C in "
-        f"temperature and {100 * errors.load_error:g}% in load. {risk} Plans stay fixed, alone and "
-        "together, and each site pays for its part of each hour's error. The mean gain can be "
-        "above the planned one, because errors hurt a site more when it has no neighbours."
+        f"temperature and {100 * errors.load_error:g}% in load. {risk} "
+        f"{_UNDER_ERRORS[errors.control]}, alone and together, and each site pays for its part of "
+        "each error. The mean gain can be above the planned one, because errors hurt a site more "
+        "when it has no neighbours."
     )
     if "wind_kw" in result.hours:
         words += " Wind, and what the devices need, are taken to have no errors."

@@ -75,7 +75,7 @@ def sections(result: Result) -> list[Section]:
         "together, save on top of it. Everywhere else in this report, alone means planned alone.",
         cases_table(result),
     ]
-    if names:
+    if names and any(result.summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint")):
         caption = "The highest step of all sites' power added up, less what they feed in."
         blocks += [_peak_words(result), Plot(partial(device_plots.peaks, result), caption, 1.9)]
     return [Section("What planning saves, and what sharing saves", blocks)]
