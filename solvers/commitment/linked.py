@@ -26,10 +26,8 @@ def commit_linked(
     end is valued at the multipliers of a linear programme that looks weeks ahead.
 
     For the bound, each kept part is solved again by itself. It may buy what the stores hold at its
-    start and sell what they hold at its end, at those values.
-    In any real schedule those payments cancel, so the parts' bounds add up to one for
-    the period (Guignard and Kim, "Lagrangean decomposition: a model yielding stronger Lagrangean
-    bounds").
+    start and sell what they hold at its end, at those values. In any real schedule the payments
+    cancel, so the parts' bounds add up to one for the period. This is Lagrangean decomposition.
 
     Args:
         problem: The generators, the other resources, the tanks, the peak charges and the demand.
@@ -44,11 +42,8 @@ def commit_linked(
     for first, stop in pairwise(fleet.period_bounds.tolist()):
         own, batteries = window(problem, fleet, slice(first, stop), fleet.start_kwh)
         for part in _Period(own, batteries, limits).parts():
-            cost, bound, timed_out = (
-                cost + part.cost,
-                bound + part.bound,
-                timed_out + part.timed_out,
-            )
+            cost, bound = cost + part.cost, bound + part.bound
+            timed_out += part.timed_out
             steps = slice(first + part.steps.start, first + part.steps.stop)
             proven = min(bound, cost) if steps.stop == stop else -np.inf
             yield replace(part, steps=steps, cost=cost, bound=proven, timed_out=timed_out)

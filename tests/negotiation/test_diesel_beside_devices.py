@@ -80,6 +80,23 @@ def test_random_groups_against_a_central_milp(street):
         assert -gap * abs(least) <= site.alone_cost - least <= 0.01 * abs(least) + rounds
 
 
+def test_a_time_limit_too_short_for_any_solution_still_gives_a_schedule_and_a_bound():
+    street = under_peaks(8, 2, 6)
+    model, least = street.played(time_limit_seconds=1e-6), Programme(street, True).solve(1e-3)
+    assert model.lower_bound <= least <= 1.001 * model.schedule.joint_cost
+    assert any("time_limit_seconds" in note for note in model.notes)
+
+
+def test_typical_days_with_a_heat_pump_count_by_their_weights():
+    def cost(**time):
+        pump = {"heat": 3, "cop": 3, "power_kw": 4, "storage_kwh": 12}
+        sites = [HAMLET["sites"][0] | {"load": 0, "heat_pump": pump}]
+        changes = {f"time.{key}": value for key, value in time.items()}
+        return run(load_scenario(HAMLET | {"sites": sites}, changes)).summary["joint_cost"]
+
+    assert cost(days=2, day_weights=[10, 20]) == pytest.approx(30 * cost(days=1), rel=0.005)
+
+
 CAR = {"power_kw": 7.4, "sessions": {"arrive": "18:00", "leave": "07:00", "energy_kwh": 8}}
 HAMLET = {
     "study": "bargaining",
