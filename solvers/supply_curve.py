@@ -24,6 +24,7 @@ class SupplyCurve:
     Attributes:
         resource_prices: As given, money per kWh, (resources, steps).
         resource_limits_kw: As given, kW, (resources, steps).
+        must_run_kw: As given, kW, a number or (steps,).
         prices: The slopes of the cost, ascending, money per kWh, (resources + 2, steps).
             `prices[j]` applies between `kinks_kw[j - 1]` and `kinks_kw[j]`. The first and last are
             penalties, on a surplus or a demand that nothing can balance.
@@ -48,7 +49,7 @@ class SupplyCurve:
             must_run_cost: The cost of that, money per hour, a number or (steps,).
         """
         resources, steps = resource_prices.shape
-        self._must_run_kw, self._must_run_cost = must_run_kw, must_run_cost
+        self.must_run_kw, self._must_run_cost = must_run_kw, must_run_cost
         self._supplies = np.where(np.arange(resources) >= IMPORT, 1.0, -1.0)[:, None]
         self.resource_prices, self.resource_limits_kw = resource_prices, resource_limits_kw
         self.kinks_kw = np.zeros((resources + 1, steps)) + must_run_kw
@@ -61,14 +62,9 @@ class SupplyCurve:
         self.prices[-1] = 4 * np.abs(resource_prices).max()
         self.prices[0] = -self.prices[-1]
 
-    @property
-    def must_run_kw(self) -> Floats | float:
-        """What is supplied whatever the demand, kW, a number or (steps,)."""
-        return self._must_run_kw
-
     def with_resources(self, prices: Floats, limits_kw: Floats) -> "SupplyCurve":
         """The curve with other `resource_prices` and `resource_limits_kw`."""
-        return SupplyCurve(prices, limits_kw, self._must_run_kw, self._must_run_cost)
+        return SupplyCurve(prices, limits_kw, self.must_run_kw, self._must_run_cost)
 
     def flows_kw(self, demand_kw: Floats) -> Floats:
         """The cheapest balance of a demand.
@@ -195,7 +191,7 @@ class SupplyCurve:
         """
         margin = self._supplies * (self.resource_prices - price)
         least: Floats = (margin * np.where(margin < 0, self.resource_limits_kw, 0.0)).sum(axis=0)
-        return least + self._must_run_cost - price * self._must_run_kw
+        return least + self._must_run_cost - price * self.must_run_kw
 
     @cached_property
     def _sides(self) -> Floats:

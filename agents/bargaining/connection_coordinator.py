@@ -28,7 +28,6 @@ _Orders = TypeVar("_Orders", Bools, Floats)
 
 @dataclass(frozen=True, kw_only=True)
 class ConnectionDraft(Draft):
-    diesels: Diesels
     demand_kw: Floats
     curve: SupplyCurve
 
@@ -194,7 +193,8 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
 
     def _clear(self, demand_kw: Floats, price: Floats, stiffness: Floats) -> Floats:
         curve, demand_kw, fee = self.latest.curve, self._fixed_kw + demand_kw, self._fee()
-        cleared = self._with_peaks(curve).clearing_price(demand_kw, price, stiffness, fee)
+        as_charged = self._with_peaks(curve)
+        cleared = as_charged.clearing_price(demand_kw, price, stiffness, fee)
         if not self._connection.peaks:
             return cleared
         cleared_kw = demand_kw - (cleared - price) / stiffness
@@ -203,7 +203,7 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         metered_kw = demand_kw - curve.must_run_kw + curtailed_kw + self._shaved_kw
         wanted_kw = metered_kw + price / stiffness
         # At or beyond a limit the tariff no longer sets the flow, so take the price that would.
-        flows_kw = self._with_peaks(curve).flows_kw(cleared_kw)
+        flows_kw = as_charged.flows_kw(cleared_kw)
         drawn_kw = flows_kw[IMPORT] + flows_kw[SHED]
         draw_price = (wanted_kw - drawn_kw) * stiffness - self._peaks.total[0, 0]
         draw_price = np.maximum(draw_price, np.where(drawn_kw, -np.inf, planned.import_price - fee))
@@ -233,15 +233,12 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
             chosen[rows] = np.take_along_axis(np.sort(orders[rows], axis=0)[::-1], rank, axis=0)
         return chosen
 
-    def diesels(self, draft: ConnectionDraft) -> Diesels:
-        return draft.diesels
-
     def _exchange(self, draft: ConnectionDraft, net_kw: Floats) -> Exchange:
         curtailable_kw, sheddable_kw = self._told["curtailable_kw"], self._told["sheddable_kw"]
         if draft.plans.held_pv_kw is not None:
             curtailable_kw = curtailable_kw.copy()
             curtailable_kw[self._movable] -= draft.plans.held_pv_kw
-        flows = pool(self._grid, net_kw, curtailable_kw, sheddable_kw, diesels=self.diesels(draft))
+        flows = pool(self._grid, net_kw, curtailable_kw, sheddable_kw, diesels=draft.diesels)
         return billed_flows(
             self._grid, self._clock, flows, curtailable_kw, self._told.get("overlap_kw")
         )

@@ -38,6 +38,7 @@ class Draft:
     """At the planning prices, with a penalty on whatever cannot be balanced."""
     unserved_kwh: float = 0.0
     feasible: bool = True
+    diesels: Diesels = NO_DIESELS
 
 
 class Prices(NamedTuple):
@@ -216,7 +217,7 @@ class Coordinator(ABC, Generic[AnyDraft]):
 
     def _settled(self, draft: AnyDraft) -> Schedule:
         net_kw, numbers = self._all_net_kw(draft.plans), np.zeros(len(self._sites), dtype=np.int64)
-        numbers[self._movable], diesels = draft.plans.number, self.diesels(draft)
+        numbers[self._movable], diesels = draft.plans.number, draft.diesels
         flows = self._exchange(draft, net_kw)
         costs = costs_by_site(self._environment, self._sites, flows)
         at_best = float(costs.total.sum())
@@ -237,10 +238,6 @@ class Coordinator(ABC, Generic[AnyDraft]):
     def _fee(self) -> Floats:
         """On each kWh that enters or leaves a site."""
         return np.zeros(self._clock.steps)
-
-    def diesels(self, draft: AnyDraft) -> Diesels:
-        """What the diesel units do in a draft."""
-        return NO_DIESELS
 
     @abstractmethod
     def _prepare(self) -> None:

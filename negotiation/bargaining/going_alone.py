@@ -8,7 +8,7 @@ from ...agents import Site
 from ...agents.bargaining.coordinator import Bearings
 from ...solvers.commitment.problem import CommitmentLimits
 from ...solvers.compiled import each_in_threads
-from .rounds import Standing
+from .rounds import Standing, offered_units
 from .side_game import SideGame, own_environment
 
 # The first plans only start the joint rounds and scale their aim: so many times the least gap.
@@ -17,12 +17,8 @@ _FIRST_AIM = 2e4
 
 def needs_own_rounds(site: Site) -> bool:
     premises = site.premises
-    has_choices = premises.reach_kw or (premises.grid.billed_peaks and _has_diesel(site))
+    has_choices = premises.reach_kw or (premises.grid.billed_peaks and offered_units([site]))
     return bool((premises.grid.billed_peaks or premises.devices) and has_choices)
-
-
-def _has_diesel(site: Site) -> bool:
-    return bool(len(site.generators.min_kw))
 
 
 class GoingAlone:
@@ -64,16 +60,14 @@ class GoingAlone:
             _FIRST_AIM if allowed_gap is None else allowed_gap / sum(game.floor for game in games)
         )
         left = sum(game.rounds_left for game in games)
-        standard = [
-            game for game in games if not (game.site.has_own_code or _has_diesel(game.site))
-        ]
+        standard = [game for game in games if game.suits_threads]
 
         def play(game: _OwnGame) -> None:
             game.settle(factor)
 
         each_in_threads(play, standard, len(games[0].site.idle_kw))
         for game in games:
-            if game.site.has_own_code or _has_diesel(game.site):
+            if not game.suits_threads:
                 play(game)
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
 
@@ -89,6 +83,7 @@ class _OwnGame:
         self._kept: tuple[Site, SideGame] | None = None
         self.site, self.rounds_left, self.floor = site, max_rounds, 0.0
         self.standing: Standing | None = None
+        self.suits_threads = not (site.has_own_code or offered_units([site]))
 
     def settle(self, floors: float) -> None:
         """Play on until the gap is at most so many times the one that is always allowed."""
@@ -100,12 +95,11 @@ class _OwnGame:
         self.floor, self.rounds_left = game.floor, game.rounds_left
         self.standing = replace(standing, proving_prices=None, bearings=game.coordinator.bearings)
         best = game.coordinator.best
-        plan = stand_in.recall(best.plans.number), game.coordinator.diesels(best)
-        self.site.settle_alone(*plan, standing.gap)
+        self.site.settle_alone(stand_in.recall(best.plans.number), best.diesels, standing.gap)
 
     def _opened(self, known: Bearings | None) -> tuple[Site, SideGame]:
         stand_in = self.site.stand_in()
         game = SideGame(own_environment(self.site), [stand_in], self.rounds_left, known)
-        if _has_diesel(self.site):
+        if offered_units([self.site]):
             self.commitment_allowance, self._kept = game.commit(self._limits), (stand_in, game)
         return stand_in, game

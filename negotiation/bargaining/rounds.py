@@ -100,7 +100,7 @@ class Rounds:
         self._certificate, self.aim = certificate, aim
         self._sites, movable = sites, set(coordinator.movable_sites)
         self._group = SiteGroup([site for site in sites if site.name in movable])
-        self._has_diesel = any(len(site.generators.min_kw) for site in sites)
+        self._has_diesel = bool(offered_units(sites))
         self._commitment: Commitment | None = None
         self._committed = self._stalled = False
         self._rounds, self.commitment_allowance = 0, 0.0
