@@ -10,6 +10,7 @@ from ...environment import Grid
 from ...environment.accounting.connection import Connection, billed_flows, surcharged
 from ...environment.accounting.exchange import Diesels, Exchange, pool
 from ...environment.devices.diesel import commitment_problem
+from ...solvers.admm.allotting import shares_by_moves
 from ...solvers.admm.peaks import PeakPrices
 from ...solvers.admm.sharing import SOFT, WIDE, SharingState
 from ...solvers.admm.transfer_fee import TransferFee
@@ -20,7 +21,15 @@ from ...solvers.storage.fleet import Fleet, Store, Tank
 from ...solvers.supply_curve import CURTAIL, IMPORT, SHED, SupplyCurve
 from ..messages import Bundle
 from .coordinator import Bearings, Coordinator, Draft, Plans, Prices
-from .messages import Allotment, DemandOffer, DieselOffer, RunningHours, StorageOffer
+from .messages import (
+    Allotment,
+    DemandOffer,
+    DieselOffer,
+    Plan,
+    PriceSignal,
+    RunningHours,
+    StorageOffer,
+)
 
 _ASKED_BEYOND = 4
 _Orders = TypeVar("_Orders", Bools, Floats)
@@ -42,6 +51,8 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         self._rounding_kw = 1e-11 * (told["peak_load_kw"].sum() + self._reach_kw.sum())
         self._shaved_kw = np.zeros(self._clock.steps)
         self._transfer_fee: TransferFee | None = None
+        self._earlier_kw: Floats | None = None
+        self._allotted = False
         self._take_generators(Generators.joined([]), [], np.zeros(0, dtype=np.int64))
 
     def hear_diesel_offers(self, offers: Bundle[DieselOffer]) -> None:
@@ -99,26 +110,33 @@ class ConnectionCoordinator(Coordinator[ConnectionDraft]):
         if self._transfer_fee:
             self._transfer_fee.waive()
 
+    def signal_prices(self) -> Bundle[PriceSignal]:
+        self._earlier_kw, self._allotted = None, False
+        return super().signal_prices()
+
+    def hear_plans(self, plans: Bundle[Plan]) -> None:
+        self._earlier_kw = self.latest.plans.net_kw
+        super().hear_plans(plans)
+
     def allot(self) -> Bundle[Allotment]:
         """Slice the supply curve around the latest plans.
 
         The curve is convex, so whatever each site does within its slice, the group pays no more
         than the slices add up to. An excess goes to the sites that have moved towards it.
         """
-        draft, net_kw = self.latest, self.latest.plans.net_kw
-        curve, share = (
-            draft.curve,
-            np.broadcast_to(shares_of(self._reach_kw)[:, None], net_kw.shape),
-        )
+        draft, net_kw, curve = self.latest, self.latest.plans.net_kw, self.latest.curve
+        if self._connection.peaks:
+            curve = self._connection.within_peaks(curve, draft.demand_kw)
+        headroom_kw = curve.kinks_kw - draft.demand_kw
+        moved_kw = net_kw - (net_kw if self._earlier_kw is None else self._earlier_kw)
+        share = shares_by_moves(moved_kw, self._reach_kw, headroom_kw if self._allotted else None)
+        self._allotted = True
         if not draft.feasible:
-            excess_kw = curve.excess_kw(draft.demand_kw)
+            excess_kw = draft.curve.excess_kw(draft.demand_kw)
             moved_kw = net_kw - self._told["idle_kw"][self._movable]
             # Every share stays above zero, because the headroom may be infinite.
             blame = np.maximum(moved_kw * np.sign(excess_kw), 1e-15 * share)
             share = np.where(np.abs(excess_kw) > self._rounding_kw, shares_of(blame), share)
-        if self._connection.peaks:
-            curve = self._connection.within_peaks(curve, draft.demand_kw)
-        headroom_kw = curve.kinks_kw - draft.demand_kw
         if draft.unserved_kwh and self.lost_load_discount and not self.must_shed:
             # Some sites cannot give way any further, so all are asked for more than their part.
             headroom_kw -= (headroom_kw < 0) * _ASKED_BEYOND * curve.flows_kw(draft.demand_kw)[SHED]

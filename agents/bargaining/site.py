@@ -71,6 +71,7 @@ class Site(Participant):
     """
 
     is_asset = False
+    _priced: Powers
     _drift: Drift
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
@@ -400,17 +401,21 @@ class Site(Participant):
     def _revise(self, request: ScheduleRequest) -> Powers:
         if self.premises.has_only_a_battery:
             return Powers(self.checked_response(request))
-        plan = self.recall(max(self._plans, default=0))
-        if not (self.premises.is_metered or self.premises.sized):
-            if self._plans and isinstance(request, PriceSignal):
+        plan, is_priced = self.recall(max(self._plans, default=0)), isinstance(request, PriceSignal)
+        if not self._plans:
+            self._priced, self._drift = plan, Drift(plan)
+        elif is_priced:
+            # An allotment in between must not upset the price rounds.
+            plan = self._priced
+            if not (self.premises.is_metered or self.premises.sized):
                 plan = self._drift.ahead_of(plan)
-            else:
-                self._drift = Drift(plan)
         for _ in range(passes_needed(self.premises)):
             if self.device.reach_kw:
                 battery_kw = self.checked_response(as_the_battery_sees_it(request, plan))
                 plan = plan._replace(battery_kw=battery_kw)
             plan = after_the_battery(self.premises, request, plan)
+        if is_priced:
+            self._priced = plan
         return plan
 
     def _alone(self, curtailable_kw: Floats, connection_share: float) -> CommitmentProblem:

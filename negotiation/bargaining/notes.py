@@ -26,12 +26,19 @@ def open_gap_notes(standing: Standing, pays_for_waste: bool) -> Iterator[str]:
     elif standing.commitment and standing.on_target:
         why = "the diesel commitment is not proven to be close enough to the best"
         cure = "Raise bargaining.commitment_tolerance to accept this commitment."
-    alone = f", and going alone up to {standing.alone_gap:,.2f}" if standing.alone_gap else ""
+    alone = f", and going alone up to {_amount(standing.alone_gap)}" if standing.alone_gap else ""
     yield (
-        f"Not converged: {why}. The best schedule found may cost up to {standing.gap:,.2f} "
-        f"more than the cheapest{alone}; the aim was {standing.allowed_gap:,.2f}."
+        f"Not converged: {why}. The best schedule found may cost up to {_amount(standing.gap)} "
+        f"more than the cheapest{alone}; the aim was {_amount(standing.allowed_gap)}."
     )
     yield from [cure] if cure else []
+
+
+def _amount(money: float) -> str:
+    """Gaps of under a cent can still be told apart."""
+    if 0 < money < 0.1:
+        return np.format_float_positional(money, 2, fractional=False)
+    return f"{money:,.2f}"
 
 
 def deal_notes(deal: Deal, tolerance: float) -> Iterator[str]:

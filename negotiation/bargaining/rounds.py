@@ -19,7 +19,9 @@ from .blended_bound import BlendedBound
 from .certificate import Certificate
 
 _CHECK_EVERY = 5
-_ALLOT_AT_LEAST_EVERY = 30
+_ALLOT_AT_LEAST_EVERY = 60
+# Once the bound has nearly stopped rising, the gap lies mostly in how the plans fit together.
+_ALLOT_WHEN_SETTLED = 10
 _MOST_ALLOTMENTS_IN_A_ROW = 8
 # The rounds give up when the gap has not fallen by a hundredth in this many.
 _PATIENCE = 200
@@ -138,13 +140,15 @@ class Rounds:
         last_allotted = last_progress = self._rounds - 1
         miss_to_beat, allotment_gain = self._miss, 0.5
         while self._group.sites and not (self._on_target or self._stalled):
+            bound_before = self._target
             yield from self._follow_prices()
             if self._on_target:
                 return
-            gap_before = self._latest_gap()
+            gap_before, rise = self._latest_gap(), self._target - bound_before
+            wait = _ALLOT_WHEN_SETTLED if rise <= self._allowed_miss / 2 else _ALLOT_AT_LEAST_EVERY
             if connection and (
                 gap_before * allotment_gain <= self._allowed_miss
-                or self._rounds - last_allotted >= _ALLOT_AT_LEAST_EVERY
+                or self._rounds - last_allotted >= wait
             ):
                 yield from self._allot(connection)
                 last_allotted, fitted = self._rounds, connection.latest.feasible

@@ -57,13 +57,14 @@ def find_schedule(
     coordinator.hear_alone_plans(post.deliver(group.plan(requests) if alone.improve() else plans))
     del plans
     baseline = _Baseline(sites, certificate.member_fees)
-    rounds = Rounds(
-        post,
-        coordinator,
-        sites,
-        certificate,
-        lambda: rules.tolerance * baseline.saving(coordinator),
-    )
+
+    def aim() -> float:
+        """A saving near zero is not chased while the costs alone are far less certain than that."""
+        alone_miss = alone.gap - alone.commitment_allowance
+        blur = alone_miss / 20 if alone_miss > allowed_alone() and not alone.stalled else 0.0
+        return max(rules.tolerance * baseline.saving(coordinator), blur)
+
+    rounds = Rounds(post, coordinator, sites, certificate, aim)
 
     def allowed_alone() -> float:
         saving = abs(baseline.alone_cost - coordinator.best.cost)

@@ -5,17 +5,17 @@ import numpy as np
 from ..arrays import Floats
 from ..supply_curve import SupplyCurve
 
-_FIRST_FEE = 0.3
-_FEE_DECAY = 0.85
+_FIRST_FEE = 0.5
+_FEE_DECAY = 0.8
 # By then it is under a thousandth of the spread, and the sites answer faster without one.
-_FEE_ROUNDS = 35
+_FEE_ROUNDS = 28
 
 
 class TransferFee:
     """On every kWh that leaves or enters a site. It fades away, and so changes no cost.
 
-    It starts at 30% of half the spread between the curve's prices just above and below zero
-    demand, and falls by 15% a round. All arrays are money per kWh, (steps,).
+    It starts at 50% of half the spread between the curve's prices just above and below zero
+    demand, and falls by 20% a round. All arrays are money per kWh, (steps,).
     """
 
     def __init__(self, curve: SupplyCurve) -> None:
