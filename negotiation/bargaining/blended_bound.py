@@ -36,14 +36,15 @@ class BlendedBound:
         limits = [(one.choice.least, one.choice.most) for _, one in certificate.sized]
         self._limits = np.reshape(limits, (-1, 2))
         if limits:
-            self._glut = self._blend = self._cut(certificate.lowest_prices)
+            self._anchors = [self._cut(prices) for prices in certificate.discouraging_prices]
+            self._blend = self._anchors[0]
 
     def with_prices(self, prices: Prices) -> tuple[float, Prices]:
         """The best bound that these prices add, and the prices that prove it."""
         if not len(self._limits):
             return self._certificate.bound_at(prices), prices
         latest, self._count = self._cut(prices), self._count + 1
-        cuts = [self._glut, self._blend, *self._cuts, latest]
+        cuts = [*self._anchors, self._blend, *self._cuts, latest]
         weights = self._best_weights(cuts)
         blend = self._blended(cuts, weights)
         if self._count > _EVALUATE_AFTER:
@@ -51,7 +52,7 @@ class BlendedBound:
         self._blend = max(self._blend, latest, blend, key=self._bound)
         room = int(np.clip(_MOST_PRICES / sum(part.size for part in prices), 4, _MOST_CUTS))
         if len(self._cuts) == room:  # The oldest of those that count least.
-            del self._cuts[weights[2:-1].argmin()]
+            del self._cuts[weights[-1 - room : -1].argmin()]
         self._cuts.append(latest)
         return self._bound(self._blend), self._blend.prices
 

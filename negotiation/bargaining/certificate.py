@@ -90,8 +90,8 @@ class Certificate(ABC):
 
     @property
     @abstractmethod
-    def lowest_prices(self) -> Prices:
-        """Those of a glut, at which building pays least."""
+    def discouraging_prices(self) -> list[Prices]:
+        """The lowest, at which generating pays least, and the flattest, at which storing does."""
 
     @abstractmethod
     def bound_without_sizes(self, prices: Prices) -> float:

@@ -53,9 +53,11 @@ class ConnectionCertificate(Certificate):
         self.fixed_cost = self._connection.fixed_cost
 
     @property
-    def lowest_prices(self) -> Prices:
-        price = self._curve.without_arbitrage(np.zeros(self._clock.steps))
-        return Prices(price, price[None], np.zeros((len(self._connection.peaks), 2, len(price))))
+    def discouraging_prices(self) -> list[Prices]:
+        lowest = self._curve.without_arbitrage(np.zeros(self._clock.steps))
+        flattest = self._curve.without_arbitrage(np.full(len(lowest), lowest.max()))
+        no_peaks = np.zeros((len(self._connection.peaks), 2, len(lowest)))
+        return [Prices(price, price[None], no_peaks) for price in (lowest, flattest)]
 
     def bound_without_sizes(self, prices: Prices) -> float:
         curve, on_floors = self._with_peaks(self._curve, prices)

@@ -50,10 +50,16 @@ class MeterCertificate(Certificate):
         return len(self._sites) == 1 or (self._meters.count > 1 and bool((lowest >= highest).all()))
 
     @property
-    def lowest_prices(self) -> Prices:
-        meters = self._meters
+    def discouraging_prices(self) -> list[Prices]:
+        meters, planned = self._meters, self._meters.planned
         no_peaks = np.zeros((len(meters.peaks), 2, self._clock.steps))
-        return Prices(meters.limits[0], meters.planned.exports, no_peaks)
+        level = np.minimum(meters.limits[0].max(), meters.limits.max(axis=0))
+        draw_price, feed_price = planned.at(level) if meters.count > 1 else planned[:2]
+        flattest = np.clip(feed_price.max(axis=1, keepdims=True), feed_price, draw_price)
+        return [
+            Prices(meters.limits[0], planned.exports, no_peaks),
+            Prices(level, flattest, no_peaks),
+        ]
 
     def bound_without_sizes(self, prices: Prices) -> float:
         return self._bound(prices, self._meters.planned)

@@ -64,6 +64,11 @@ def test_limits_far_above_the_optimum_change_nothing(seed, own_meters):
     assert_within_a_thousandth(street_of(seed, most=3000.0, own_meters=own_meters))
 
 
+@pytest.mark.parametrize("seed", [5, 15])
+def test_far_limits_on_a_battery_that_pays_even_at_export_prices(seed):
+    assert_within_a_thousandth(street_of(seed, most=3000.0, own_meters=False))
+
+
 @pytest.mark.parametrize(
     ("price", "least", "most", "size"),
     [
