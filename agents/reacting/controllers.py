@@ -130,7 +130,8 @@ class Controllers:
             "plan": self._expected.curtailed_kw[:, : self._steps],
         }.get(self._control)
         tanks = bidders.power_kw[self._tanks], bidders.stored_kwh[self._tanks]
-        return Actions(battery_kw, curtailed_kw, [one.row for one in self._expected.tanks], *tanks)
+        rows = [one.row for one in self._expected.tanks]
+        return Actions(battery_kw, curtailed_kw, rows, *tanks, self._expected.peak_caps)
 
     def _unreacting_kw(self) -> Floats:
         battery_kw = self._expected.battery_kw[:, : self._steps].copy()

@@ -5,26 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...environment import Clock, Grid
-from ...environment.accounting.real_time import Equipment
+from ...environment.accounting.peak_caps import PeakCaps
 from ...environment.devices.diesel import commitment_problem
-from ...environment.environment import Environment
 from ...environment.tariffs.sharing import prices_of, without_reselling
 from ...solvers.arrays import Bools, Floats
 from ...solvers.commitment.problem import Generators
 from ...solvers.reacting.steps import Market
+from .situation import Expected
 
 # A peak that is broken once is paid for the whole period, so a step bears these days' part of it.
 _PEAK_DAYS = 2
 
 
-def market_of(
-    environment: Environment,
-    equipment: Sequence[Equipment],
-    net_kw: Floats,
-    curtailable_kw: Floats,
-    is_alone: bool,
-) -> Market:
+def market_of(expected: Expected, net_kw: Floats, curtailable_kw: Floats) -> Market:
     """The plan's net powers set the peaks to keep to, and say which diesels were meant to run."""
+    environment, equipment, is_alone = expected.environment, expected.equipment, expected.is_alone
     clock, sharing, count = environment.clock, environment.sharing, len(equipment)
     is_shared, shares = bool(sharing and not is_alone and count > 1), [1.0] * count
     if is_alone:
@@ -55,6 +50,9 @@ def market_of(
         running[own] = commitment_problem(
             generators, curve, net_kw[meter], clock
         ).cheapest_running()
+    if (diesel_kw := expected.diesel_kw) is not None:
+        running = diesel_kw[[one.diesel is not None for one in equipment]] > 0
+        net_kw = net_kw - (diesel_kw if is_alone else diesel_kw.sum(axis=0))
     caps_kw, tier_prices, begins, both = _peaks(grids, clock, net_kw)
     return Market(
         is_shared,
@@ -98,20 +96,19 @@ def refill_prices(market: Market) -> Floats:
 
 
 def _peaks(
-    grids: Sequence[Grid], clock: Clock, net_kw: Floats
+    grids: Sequence[Grid], clock: Clock, metered_kw: Floats
 ) -> tuple[Floats, Floats, Bools, Bools]:
     shape = len(grids), max(len(grid.billed_peaks) for grid in grids), clock.steps
     caps_kw, tier_prices = np.full(shape, np.inf), np.zeros(shape)
     begins, both = np.zeros(shape, dtype=bool), np.zeros(shape[:2], dtype=bool)
     for meter, grid in enumerate(grids):
+        own = meter, slice(len(grid.billed_peaks))
+        caps_kw[own], tier_prices[own], begins[own] = PeakCaps.of_plan(
+            grid, clock, metered_kw[meter]
+        )
         for place, charge in enumerate(grid.billed_peaks):
-            bounds, window, price = charge.on(clock)
-            lengths, at = np.diff(bounds), (meter, place)
-            billed_kw = charge.billed_kw(
-                clock, net_kw[meter].clip(0.0), -net_kw[meter].clip(max=0.0)
-            )
-            caps_kw[at] = np.where(window, np.repeat(billed_kw, lengths), np.inf)
+            lengths = np.diff(charge.on(clock)[0])
             part = np.minimum(24 * _PEAK_DAYS / clock.step_hours / lengths, 1.0)
-            tier_prices[at] = np.repeat(price * part / clock.step_hours, lengths)
-            begins[at][bounds[:-1]], both[at] = True, charge.direction == "both"
+            tier_prices[meter, place] *= np.repeat(part, lengths)
+            both[meter, place] = charge.direction == "both"
     return caps_kw, tier_prices, begins, both

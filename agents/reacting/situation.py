@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...environment import Environment
+from ...environment.accounting.peak_caps import PeakCaps
 from ...environment.accounting.real_time import Equipment
 from ...environment.devices.tank import TankDevice
 from ...solvers.arrays import Floats
@@ -51,6 +53,7 @@ class Expected:
         group_margins_kw: The group's, shape `(outlooks, steps)`; None if each party is alone.
         price: The community's, as the plan found it.
         ends_run: Whether energy that is missing at the end will be charged for.
+        diesel_kw: As planned, where diesel units have peaks to shave; otherwise None.
     """
 
     environment: Environment
@@ -64,10 +67,27 @@ class Expected:
     group_margins_kw: Floats | None
     price: Floats
     ends_run: bool = True
+    diesel_kw: Floats | None = None
 
     @property
     def is_alone(self) -> bool:
         return self.group_margins_kw is None
+
+    @cached_property
+    def peak_caps(self) -> list[PeakCaps]:
+        """Those for the diesel units to keep to: the group's, or each party's when alone."""
+        if self.diesel_kw is None:
+            return []
+        grid, clock = self.environment.grid, self.environment.clock
+        net_kw = (
+            self.load_kw - self.output_kw + self.battery_kw + self.curtailed_kw - self.diesel_kw
+        )
+        for tank in self.tanks:
+            net_kw[tank.row] += tank.power_kw
+        if not self.is_alone:
+            return [PeakCaps.of_plan(grid, clock, net_kw.sum(axis=0))]
+        pairs = zip(self.equipment, net_kw, strict=True)
+        return [PeakCaps.of_plan(one.grid or grid, clock, kw) for one, kw in pairs]
 
     def beginning_with(self, actions: "Actions") -> "Expected":
         """The plan, with those actions in its first steps."""
@@ -83,7 +103,7 @@ class Expected:
         tanks_kw = np.reshape([one.power_kw[:steps] for one in self.tanks], (-1, steps))
         rows = [one.row for one in self.tanks]
         powers_kw = self.battery_kw[:, :steps], self.curtailed_kw[:, :steps]
-        return Actions(*powers_kw, rows, tanks_kw, np.zeros(tanks_kw.shape))
+        return Actions(*powers_kw, rows, tanks_kw, np.zeros(tanks_kw.shape), self.peak_caps)
 
 
 class Actual(NamedTuple):
@@ -97,7 +117,7 @@ class Actual(NamedTuple):
 
 
 class Actions(NamedTuple):
-    """The first two have a row per party, and the last two one per tank."""
+    """The first two have a row per party, and the next three one per tank."""
 
     battery_kw: Floats
     curtailed_kw: Floats | None
@@ -105,6 +125,7 @@ class Actions(NamedTuple):
     tank_rows: Sequence[int]
     tanks_kw: Floats
     tanks_kwh: Floats
+    peak_caps: Sequence[PeakCaps] = ()
 
     @property
     def devices_kw(self) -> Floats:

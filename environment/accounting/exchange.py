@@ -109,7 +109,7 @@ def pool(
     )
     diesel_kw, fuel = np.zeros((2, *net_kw.shape))
     if diesels and len(diesels.owners):
-        output_kw = _outputs_kw(diesels, curve, net_kw)
+        output_kw = outputs_kw(diesels, curve, net_kw)
         np.add.at(diesel_kw, diesels.owners, output_kw)
         np.add.at(fuel, diesels.owners, diesels.generators.hourly_cost(output_kw))
         net_kw = net_kw - diesel_kw
@@ -144,7 +144,7 @@ def pool(
     )
 
 
-def _outputs_kw(diesels: Diesels, curve: SupplyCurve, net_kw: Floats) -> Floats:
+def outputs_kw(diesels: Diesels, curve: SupplyCurve, net_kw: Floats) -> Floats:
     """What each running unit delivers. Among equally dear ones, those needed at home come first."""
     units, owners, running, set_kw = diesels
     if set_kw is not None:

@@ -18,6 +18,12 @@ from ..tariffs.sharing import Meter, Sharing, prices_of, without_reselling
 from .exchange import Exchange, pool
 
 
+def beside_diesel(environment: Environment) -> Environment:
+    """The environment of sites of which some have a generator."""
+    grid = environment.grid
+    return replace(environment, grid=BesideDiesel.of(grid)) if grid.peak_charges else environment
+
+
 def is_metered(environment: Environment) -> bool:
     """Whether plans are made on `Meters`, rather than on the merit order of one connection."""
     grid = environment.grid

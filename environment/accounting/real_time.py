@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solvers.arrays import Floats
-from ...solvers.commitment.problem import Generators
+from ...solvers.commitment.problem import CommitmentProblem, Generators
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.following import follow_plans
 from ..devices.battery import Battery
@@ -15,8 +15,9 @@ from ..devices.storage import storage_columns
 from ..environment import Environment
 from ..tariffs.costs import Costs
 from ..tariffs.grid import Grid
-from .exchange import Diesels, Exchange, pool
+from .exchange import Diesels, Exchange, outputs_kw, pool
 from .meters import costs_by_site, exchange_of, under_key
+from .peak_caps import PeakCaps
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,12 @@ def play_steps(
     connection_share: float = 1.0,
     curtailed_kw: Floats | None = None,
     overlap_kw: Floats | None = None,
+    peak_caps: PeakCaps | None = None,
 ) -> PlayedSteps:
     """Balance each step at least cost around the batteries. Arrays have a row per party.
 
-    Diesel units start and stop by the step. Charging is cut before any load is lost.
+    Diesel units start and stop by the step, and also run where keeping to `peak_caps` pays.
+    Charging is cut before any load is lost.
     `curtailed_kw` is heeded where a meter's bill depends on who curtails, or on a peak of exports.
     """
     grid, clock = environment.grid, environment.clock
@@ -122,6 +125,8 @@ def play_steps(
         curve = grid.supply_curve(curtailable_kw.sum(axis=0), all_load_kw, connection_share)
         problem = commitment_problem(generators, curve, net_kw.sum(axis=0), clock)
         diesels = Diesels(generators, owners, problem.cheapest_running())
+        if peak_caps:
+            diesels = _shaving(diesels, problem, net_kw, peak_caps)
     if sharing := environment.sharing:
         names = [own.name for own in equipment]
         flows = under_key(
@@ -138,3 +143,20 @@ def play_steps(
     if overlap_kw is not None:
         load_kw, output_kw = load_kw + overlap_kw, output_kw + overlap_kw
     return PlayedSteps(load_kw, output_kw, battery_kw, levels * clock.step_hours, flows, costs)
+
+
+def _shaving(
+    diesels: Diesels, problem: CommitmentProblem, net_kw: Floats, caps: PeakCaps
+) -> Diesels:
+    """In each step the units follow the merit order or keep to the caps, whichever asks more."""
+    usual_kw = set_kw = outputs_kw(diesels, problem.curve, net_kw)
+    # A step depends on the peak of those before it only, so each pass settles at least one more.
+    for _ in problem.idle_kw:
+        curve = caps.on_curve(problem.curve, problem.idle_kw - set_kw.sum(axis=0))
+        running = replace(problem, curve=curve).cheapest_running()
+        capped_kw = outputs_kw(diesels._replace(running=running), curve, net_kw)
+        before_kw = set_kw
+        set_kw = np.where(capped_kw.sum(axis=0) > usual_kw.sum(axis=0), capped_kw, usual_kw)
+        if np.allclose(set_kw, before_kw, rtol=0, atol=1e-9):
+            break
+    return diesels._replace(running=set_kw > 0, set_kw=set_kw)

@@ -50,14 +50,3 @@ def check_combination(environment: Environment, sites: Sequence[Site], settlemen
                 f"site '{site.name}': to commit generators, the operator has to be told each "
                 "device's equations, and it knows only those of batteries, cars and heat pumps."
             )
-
-
-def check_real_time(environment: Environment, sites: Sequence[Site]) -> None:
-    """The same, for steps that are played as they come."""
-    with_diesel = [site.name for site in sites if site.diesel]
-    if with_diesel and environment.grid.billed_peaks:
-        raise InputError(
-            f"a peak_charge cannot be used with diesel, which site '{with_diesel[0]}' has, on "
-            "forecasts or with bargaining.uncertainty: generators then start and stop by the step, "
-            "without regard to peaks. Plan the whole period ahead, or remove one of the two."
-        )

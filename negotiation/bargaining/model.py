@@ -10,8 +10,8 @@ from ...agents.bargaining.diesel_unit import diesel_name
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.bargaining.schedule import Schedule
 from ...environment import Environment, InputError
+from ...environment.accounting.meters import beside_diesel
 from ...environment.tariffs.costs import capped_export_notes
-from ...environment.tariffs.grid import BesideDiesel
 from ...solvers.commitment.problem import CommitmentLimits
 from ..core.games import RoundFigures, Rounds, watched
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
@@ -94,8 +94,8 @@ class BargainingModel(NegotiationModel):
         check_members(names, classes)
         check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
         self.post.game = "bargaining"
-        if environment.grid.peak_charges and any(data.diesel for data in sites):
-            environment = replace(environment, grid=BesideDiesel.of(environment.grid))
+        if any(data.diesel for data in sites):
+            environment = beside_diesel(environment)
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
         self.members = [

@@ -18,7 +18,7 @@ from ...environment.devices.tank import TankDevice
 from ...environment.premises import overlaps_of
 from ...environment.settings import Fraction, NotNegative, Settings
 from ...solvers.arrays import Floats
-from ..reacting.game import Reacting, metered
+from ..reacting.game import Reacting, metered, shaving_kw
 from .billing import asset_parts
 from .model import BargainingModel
 
@@ -167,6 +167,9 @@ class _Case:
             spreads * np.sqrt(by_load + by_sun**2)[:, None],
             spreads * np.sqrt(by_load.sum(axis=0) + by_sun.sum(axis=0) ** 2) if together else None,
             model.schedule.price,
+            diesel_kw=None
+            if errors.control == "self-consumption"
+            else shaving_kw(model.sites, together),
         )
         self._overlap_kw, self._reacting = (
             overlaps_of(everyone),

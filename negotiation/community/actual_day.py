@@ -79,7 +79,9 @@ class ActualDay:
     def _split_sites(self, actions: Actions, steps: slice) -> None:
         """Tanks were metered as load, and wind as PV."""
         flows, members = self.flows, self._members
-        for (row, tank), power_kw, kwh in zip(members.tanks, *actions[-2:], strict=True):
+        for (row, tank), power_kw, kwh in zip(
+            members.tanks, actions.tanks_kw, actions.tanks_kwh, strict=True
+        ):
             flows[f"{tank.name}_kw"][row] += power_kw
             flows["load_kw"][row] -= power_kw
             if tank.level_column:

@@ -16,7 +16,7 @@ from ...environment import Device, InputError
 from ...environment.devices.car import Car
 from ...environment.devices.heat_pump import HeatPump
 from ...solvers.arrays import Floats
-from ..bargaining.combinations import check_combination, check_real_time
+from ..bargaining.combinations import check_combination
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..pricing.game import PricingGame
 from .data import Community
@@ -66,7 +66,6 @@ class Members:
         ]
         """The assets come last."""
         check_combination(environment, self.sites, "payments")
-        check_real_time(environment, self.sites)
         self.premises = [site.premises for site in self.sites]
         """Each site's, over the whole clock."""
         self.tanks = [

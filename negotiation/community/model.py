@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+from ...environment.accounting.meters import beside_diesel
 from ...environment.errors import InputError, some_of
 from ...environment.tariffs.costs import capped_export_notes
 from ...forecasting import Forecaster
@@ -62,6 +63,8 @@ class CommunityModel(NegotiationModel):
         trace: TraceLevel | None = None,
     ) -> None:
         super().__init__(seed=seed, trace=trace)
+        if any(data.diesel for data in community.sites):
+            community = replace(community, environment=beside_diesel(community.environment))
         self.community, self._seed = community, seed
         operation, clock = community.operation, community.environment.clock
         if community.users or community.sizing or community.operator.batteries:

@@ -23,7 +23,7 @@ from ..bargaining.settlement import auction
 from ..core.games import Game, watched
 from ..core.post import Post
 from ..pricing.day import STACKELBERG
-from ..reacting.game import Reacting
+from ..reacting.game import Reacting, shaving_kw
 from .day_plan import Day, DayPlan
 from .sides import Side
 
@@ -70,7 +70,10 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
         )
         price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
 
-    together = side.expected(ahead, users_kw, _actions(plans, fixed_kw), day.margins_kw, price)
+    diesel_kw = _diesel_kw(day, parties.agents, together=True)
+    together = side.expected(
+        ahead, users_kw, _actions(plans, fixed_kw), day.margins_kw, price, diesel_kw
+    )
     together, actions, planned = _foreseen(day, side, together, users_kw[:, first])
     grid_bill, alone = float(planned.costs.grid_bill.sum()), None
     payments = np.pad([grid_bill], (0, len(parties.agents) - 1))
@@ -144,6 +147,10 @@ def _actions(plans: Sequence[Powers], fixed_kw: Floats) -> Actions:
     return Actions(battery_kw, np.array(curtailed_kw), rows, tanks_kw, 0 * tanks_kw)
 
 
+def _diesel_kw(day: Day, agents: Sequence[Site], together: bool) -> Floats | None:
+    return None if day.control == "self-consumption" else shaving_kw(agents, together)
+
+
 def _foreseen(
     day: Day, side: Side, expected: Expected, users_kw: Floats | None
 ) -> tuple[Expected, Actions, PlayedSteps]:
@@ -186,7 +193,8 @@ def _plan_alone(day: Day, side: Side, price: Floats) -> Expected:
             rules = parties.members.community.scheduling_rules
             GoingAlone(agents, rules.max_rounds, rules.limits).improve()
         plans = [party.alone_powers for party in agents]
-    return side.expected(ahead, None, _actions(plans, fixed_kw), day.margins_kw, price)
+    diesel_kw = _diesel_kw(day, agents, together=False)
+    return side.expected(ahead, None, _actions(plans, fixed_kw), day.margins_kw, price, diesel_kw)
 
 
 def _value_day(day: Day, side: Side, expected: Expected, planned: PlayedSteps) -> None:

@@ -110,6 +110,7 @@ class Side:
         plan: Actions,
         margins_kw: Floats,
         price: Floats,
+        diesel_kw: Floats | None = None,
     ) -> Expected:
         """`margins_kw` has the rows of `Profiles.needs_kw`."""
         own_kw = np.zeros((len(self.parties.agents), *margins_kw.shape[1:]))
@@ -131,6 +132,7 @@ class Side:
             None if self.is_alone else margins_kw[-1],
             price,
             self.window.stop == self.parties.members.community.environment.clock.steps,
+            diesel_kw,
         )
 
     def actual(self, profiles: Profiles, users_kw: Floats | None, is_real: bool = True) -> Actual:

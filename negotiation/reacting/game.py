@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...agents import Site
 from ...agents.bargaining.operator import OPERATOR
 from ...agents.messages import EVERYONE, Bundle
 from ...agents.reacting.controllers import Controllers, Prospects
@@ -13,6 +14,7 @@ from ...agents.reacting.messages import ExpectedPrices, Readiness, StepBid, Step
 from ...agents.reacting.situation import Actions, Actual, Control, Expected
 from ...environment import Environment
 from ...environment.accounting.real_time import Equipment, PlayedSteps, play_steps
+from ...solvers.arrays import Floats
 from ...solvers.reacting import steps as kernels
 from ...solvers.reacting.outlooks import Curve, community_curve, connection_curves
 from ..core.post import Post
@@ -48,9 +50,7 @@ class Reacting:
         if self._post and control != "self-consumption":
             told = self._post.deliver(Bundle(Readiness, self._names, OPERATOR, told)).each
         net_kw, curtailable_kw, claims = told.values()
-        self._market = market_of(
-            expected.environment, expected.equipment, net_kw, curtailable_kw, expected.is_alone
-        )
+        self._market = market_of(expected, net_kw, curtailable_kw)
         if control == "self-consumption":
             self._market = without_prices(self._market)
         elif expected.group_margins_kw is None:
@@ -111,6 +111,19 @@ class Reacting:
         kernels.follow(bidders, step, cleared.each["net_kw"] - lowest_kw, widths_kw, sources)
 
 
+def shaving_kw(sites: Sequence[Site], together: bool) -> Floats | None:
+    """Each site's planned diesel output; None unless some diesel is under a peak charge."""
+    if not any(site.diesel and site.premises.grid.billed_peaks for site in sites):
+        return None
+    diesel_kw = np.zeros((len(sites), len(next(site.idle_kw for site in sites if site.diesel))))
+    for row, site in enumerate(sites):
+        if site.diesel:
+            diesel_kw[row] = (
+                site.diesel.output_kw if together else site.alone_exchange().diesel_kw[0]
+            )
+    return diesel_kw
+
+
 def metered(
     environment: Environment,
     equipment: Sequence[Equipment],
@@ -126,7 +139,10 @@ def metered(
         curtailed_kw, overlap_kw = (
             None if kw is None else kw[rows] for kw in (actions.curtailed_kw, actual.overlap_kw)
         )
-        return play_steps(environment, equipment[rows], *series, share, curtailed_kw, overlap_kw)
+        caps = actions.peak_caps[rows.start or 0] if actions.peak_caps else None
+        return play_steps(
+            environment, equipment[rows], *series, share, curtailed_kw, overlap_kw, caps
+        )
 
     if not alone:
         return play(environment, slice(None), 1.0)

@@ -217,12 +217,14 @@ def clear(
         cleared[:] = _clear_shared(market, step, net_kw, prices, widths_kw)
     for meter in range(meters):
         own = slice(meter, meter + 1) if meters > 1 else slice(0, len(net_kw))
+        diesel_kw = 0.0
         if not market.is_shared:
-            cleared[own] = _clear_connection(
+            cleared[own], diesel_kw = _clear_connection(
                 market, meter, step, net_kw[own], prices[own], widths_kw[own]
             )
+        metered_kw = net_kw[own].sum() - diesel_kw
         for charge in range(market.both.shape[1]):
-            power_kw = abs(net_kw[own].sum()) if market.both[meter, charge] else net_kw[own].sum()
+            power_kw = abs(metered_kw) if market.both[meter, charge] else metered_kw
             if market.caps_kw[meter, charge, step] < np.inf:
                 power_kw += market.overlap_kw[meter, step]
                 market.peaks_kw[meter, charge] = max(market.peaks_kw[meter, charge], power_kw)
@@ -280,8 +282,11 @@ def _bands(
 @kernel
 def _clear_connection(
     market: Market, meter: int, step: int, net_kw: Floats, prices: Floats, widths_kw: Floats
-) -> float:
-    """The connection bids too: to import less is to take more. Each count of diesels is tried."""
+) -> tuple[float, float]:
+    """The connection bids too: to import less is to take more. Each count of diesels is tried.
+
+    Returns the price, and what the diesels deliver.
+    """
     edges_kw = np.empty(2 * market.both.shape[1] * len(_TIERS) + 3)
     extras, units = np.empty(len(edges_kw) - 1), np.flatnonzero(market.unit_meters == meter)
     _bands(market, meter, step, True, edges_kw, extras)
@@ -303,6 +308,7 @@ def _clear_connection(
     stairs[count, 0], stairs[count, 1] = _untied(market.lost_load_price, 1), ample_kw
     volume_kw, count = import_kw + ample_kw - net_kw.sum(), count + 1
     price, part, best = _fill(stairs[:count], volume_kw)
+    first_unit, first_kw, diesel_kw = count, volume_kw, 0.0
     if len(units):
         terms, fuel = market.units[units], 0.0
         full_load = terms[:, 2] + terms[:, 3] / terms[:, 1]
@@ -317,10 +323,13 @@ def _clear_connection(
             trial = _fill(stairs[:count], volume_kw)
             if trial[2] - fuel > best:
                 price, part, best = trial[0], trial[1], trial[2] - fuel
+                diesel_kw = volume_kw - first_kw
+                for stair in range(first_unit, count):
+                    diesel_kw -= stairs[stair, 1] * _taken(stairs[stair, 0], price, part)
     for party in range(len(net_kw)):
         for stair in range(prices.shape[1]):
             net_kw[party] += widths_kw[party, stair] * _taken(prices[party, stair], price, part)
-    return price
+    return price, diesel_kw
 
 
 @kernel

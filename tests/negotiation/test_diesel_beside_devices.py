@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.environment import Clock, Diesel, Grid, InputError
+from gridpact.environment import Clock, Diesel, Environment, Grid
+from gridpact.environment.accounting.peak_caps import PeakCaps
+from gridpact.environment.accounting.real_time import Equipment, play_steps
+from gridpact.environment.devices.battery import NO_BATTERY
 from gridpact.environment.tariffs.peak_charge import PeakCharge
-from gridpact.runs import load_scenario, run
+from gridpact.negotiation.bargaining.uncertainty import Replay, Uncertainty
+from gridpact.runs import build_model, load_scenario, run
 from support.own_meters import Programme, Street, random_street, with_devices, with_diesel
 
 DAY = Clock.of_days(dt.date(2024, 6, 3), 1, "UTC")
@@ -117,8 +121,59 @@ def test_days_on_forecasts_charge_the_car_from_the_diesel():
     assert hours["diesel_kw"].sum() == pytest.approx(48 * 4.5 + hours["car_kw"].sum())
 
 
-@pytest.mark.parametrize("key", ["operation", "bargaining.uncertainty"])
-def test_peak_shaving_by_diesel_is_refused_where_steps_are_played_as_they_come(key):
-    grid = {"import_price": 0.3, "export_price": 0.0, "peak_charge": {"price": 5}}
-    with pytest.raises(InputError, match="peak_charge cannot be used with diesel, which site 'far"):
-        run(load_scenario(HAMLET | {"grid": grid}, {key: {}}))
+SHAVER = {
+    "study": "bargaining",
+    "time": {"start": "2019-03-11", "days": 2, "zone": "UTC"},
+    "grid": {"import_price": 0.1, "export_price": 0, "peak_charge": {"price": 2, "period": "day"}},
+    "sites": [
+        {"name": "farm", "load": [4] * 18 + [12] + [4] * 5, "diesel": DIESEL.model_dump()},
+        {"name": "house", "load": 1},
+    ],
+}
+
+
+@pytest.mark.parametrize("control", ["react", "plan"])
+def test_a_diesel_shaves_the_peak_day_by_day(control):
+    operation = {"forecaster": "perfect", "compare": [], "control": control}
+    summary = run(load_scenario(SHAVER, {"operation": operation})).summary
+    cost = 2 * (0.1 * 120 + 2 * 5 + fuel_cost(1, 8))
+    assert [summary["alone_cost"], summary["joint_cost"]] == pytest.approx([cost] * 2)
+
+
+def metered_under_a_cap(load_kw, **grid):
+    """A day whose plan had a peak of 4 kW, at 2 a kW."""
+    grid = Grid(PRICE, 0 * PRICE, peak_charges=(PeakCharge(price=2, period="day"),), **grid)
+    load_kw = np.pad(load_kw, (0, 24 - len(load_kw)))[None].astype(float)
+    farm, nothing = Equipment(NO_BATTERY, 0.0, DIESEL), 0 * load_kw
+    caps = PeakCaps.of_plan(grid, DAY, np.full(24, 4.0))
+    return play_steps(Environment(DAY, grid), [farm], load_kw, nothing, nothing, peak_caps=caps)
+
+
+@pytest.mark.parametrize(
+    ("load_kw", "grid", "diesel_kw"),
+    [
+        ([4, 9, 4], {}, [0, 5, 0]),
+        ([5], {}, [3]),  # Its least output costs 1.28 more than the grid, and spares 2.
+        ([4.5, 5, 5.5], {}, [0, 0, 0]),  # Half a kW spares only 1, and the cap follows the peak.
+        ([20, 9, 14], {}, [10, 0, 4]),
+        ([3.5], {"limit_kw": 2}, [3]),
+    ],
+)
+def test_an_unforeseen_load_starts_the_diesel_where_that_spares_more(load_kw, grid, diesel_kw):
+    flows = metered_under_a_cap(load_kw, **grid).exchange
+    assert flows.diesel_kw[0, : len(load_kw)] == pytest.approx(diesel_kw)
+    assert not flows.unserved_kw.any()
+
+
+def test_errors_on_a_shaved_peak_are_replayed_from_the_agreed_gains():
+    house = {"name": "house", "load": [1] * 7 + [7] + [1] * 16}
+    scenario = load_scenario(SHAVER | {"sites": [SHAVER["sites"][0], house]})
+    model = build_model(scenario)
+    model.run_model()
+    replay, load_kw = Replay(model, {}, Uncertainty()), np.array([s.load_kw for s in model.sites])
+    # Together the farm's diesel takes the house's 6 kW peak, and alone nothing does.
+    saving = 2 * (2 * 6 + 0.1 * 6 - fuel_cost(1, 6))
+    assert replay.gains(load_kw, 0 * load_kw).sum() == pytest.approx(saving)
+    load_kw[1, 7] += 2
+    more = 2 * (2 + 0.1 - 0.246)
+    assert replay.gains(load_kw, 0 * load_kw).sum() == pytest.approx(saving + more)

@@ -10,7 +10,7 @@ from support.public_data import SCENARIOS, SHARED, needs_public_data
 from support.villages import ZONE, small_street, small_village, with_later_data_changed
 
 CONTROLS = "react", "plan", "self-consumption"
-ACTIONS = ["charge_kw", "discharge_kw", "car_kw", "heat_pump_kw", "curtailed_kw"]
+ACTIONS = ["charge_kw", "discharge_kw", "car_kw", "heat_pump_kw", "curtailed_kw", "diesel_kw"]
 DIESEL = {"capacity_kw": 12, "min_kw": 3, "fuel_price": 1.0}
 GRIDS = {
     "connected": {},
@@ -18,6 +18,10 @@ GRIDS = {
     "peaks": {"grid.peak_charge": {"price": 9, "direction": "both"}},
     "island": {"grid.mode": "islanded"},
     "diesel": {"grid.mode": "islanded", "sites.farm.diesel": DIESEL},
+    "shaved peaks": {
+        "grid.peak_charge": {"price": 1.5, "period": "day"},
+        "sites.farm.diesel": DIESEL | {"capacity_kw": 4, "min_kw": 1},
+    },
 }
 STREETS = {"own meters": {}, "one connection": {"sharing": None}}
 

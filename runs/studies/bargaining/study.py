@@ -8,7 +8,6 @@ import numpy as np
 from ....agents import SiteData
 from ....environment.finance import Finance
 from ....negotiation import BargainingModel
-from ....negotiation.bargaining.combinations import check_real_time
 from ...scenario.inputs import Inputs
 from ..study import Findings, ModelOptions, Study
 from . import plots
@@ -77,8 +76,6 @@ class BargainingStudy(BargainingModel):
             sampled_orders=asked.sampled_orders,
             assets=[asset_data(entry, inputs, finance) for entry in scenario.assets],
         )
-        if asked.uncertainty:
-            check_real_time(self.environment, self.sites)
         finest, minutes = inputs.finest_minutes("sites."), scenario.time.step_minutes
         if (
             finest
