@@ -72,7 +72,7 @@ class Site(Participant):
 
     is_asset = False
     _priced: Powers
-    _drift: Drift
+    _drift: Drift | None
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
         super().__init__(model, data.name)
@@ -403,12 +403,11 @@ class Site(Participant):
             return Powers(self.checked_response(request))
         plan, is_priced = self.recall(max(self._plans, default=0)), isinstance(request, PriceSignal)
         if not self._plans:
-            self._priced, self._drift = plan, Drift(plan)
+            may_drift = not (self.premises.is_metered or self.premises.sized)
+            self._priced, self._drift = plan, Drift(plan) if may_drift else None
         elif is_priced:
             # An allotment in between must not upset the price rounds.
-            plan = self._priced
-            if not (self.premises.is_metered or self.premises.sized):
-                plan = self._drift.ahead_of(plan)
+            plan = self._drift.ahead_of(self._priced) if self._drift else self._priced
         for _ in range(passes_needed(self.premises)):
             if self.device.reach_kw:
                 battery_kw = self.checked_response(as_the_battery_sees_it(request, plan))

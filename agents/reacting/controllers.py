@@ -52,8 +52,7 @@ class Controllers:
         self._stores = self._stores_of(expected.output_kw, tanks, expected.environment.clock.steps)
         plan = expected.as_planned(len(self._stores.begins))
         self._planned_kw = np.vstack([plan.battery_kw[self._battery_rows], plan.tanks_kw])
-        self.net_kw = expected.load_kw - expected.output_kw + plan.battery_kw + plan.devices_kw
-        self.net_kw += expected.curtailed_kw
+        self.net_kw = expected.net_kw
         self._added_kw = np.zeros(self.net_kw.shape)
         self.claims = self._by_party(self._claims())
         spans = np.zeros((len(self._planned_kw), 0, steps, 2), dtype=np.int64)

@@ -42,17 +42,18 @@ def market_of(expected: Expected, net_kw: Floats, curtailable_kw: Floats) -> Mar
     ]
     unit_meters = np.array([meter for meter, _ in owners], dtype=np.int64)
     units = np.column_stack(Generators.joined([diesel.as_units() for _, diesel in owners]))
-    running = np.zeros((len(units), clock.steps), dtype=bool)
-    for meter in set(unit_meters.tolist()):
-        own, load_kw = unit_meters == meter, np.maximum(net_kw[meter], 0.0)
-        curve = grids[meter].supply_curve(curtailable_kw[meter], load_kw, shares[meter])
-        generators = Generators._make(units[own].T)
-        running[own] = commitment_problem(
-            generators, curve, net_kw[meter], clock
-        ).cheapest_running()
     if (diesel_kw := expected.diesel_kw) is not None:
         running = diesel_kw[[one.diesel is not None for one in equipment]] > 0
         net_kw = net_kw - (diesel_kw if is_alone else diesel_kw.sum(axis=0))
+    else:
+        running = np.zeros((len(units), clock.steps), dtype=bool)
+        for meter in set(unit_meters.tolist()):
+            own, load_kw = unit_meters == meter, np.maximum(net_kw[meter], 0.0)
+            curve = grids[meter].supply_curve(curtailable_kw[meter], load_kw, shares[meter])
+            generators = Generators._make(units[own].T)
+            running[own] = commitment_problem(
+                generators, curve, net_kw[meter], clock
+            ).cheapest_running()
     caps_kw, tier_prices, begins, both = _peaks(grids, clock, net_kw)
     return Market(
         is_shared,

@@ -73,17 +73,21 @@ class Expected:
     def is_alone(self) -> bool:
         return self.group_margins_kw is None
 
+    @property
+    def net_kw(self) -> Floats:
+        """Each party's planned net power, before any diesel."""
+        devices_kw = np.zeros(self.battery_kw.shape)
+        for tank in self.tanks:
+            devices_kw[tank.row] += tank.power_kw
+        return self.load_kw - self.output_kw + self.battery_kw + devices_kw + self.curtailed_kw
+
     @cached_property
     def peak_caps(self) -> list[PeakCaps]:
         """Those for the diesel units to keep to: the group's, or each party's when alone."""
         if self.diesel_kw is None:
             return []
         grid, clock = self.environment.grid, self.environment.clock
-        net_kw = (
-            self.load_kw - self.output_kw + self.battery_kw + self.curtailed_kw - self.diesel_kw
-        )
-        for tank in self.tanks:
-            net_kw[tank.row] += tank.power_kw
+        net_kw = self.net_kw - self.diesel_kw
         if not self.is_alone:
             return [PeakCaps.of_plan(grid, clock, net_kw.sum(axis=0))]
         pairs = zip(self.equipment, net_kw, strict=True)

@@ -42,6 +42,11 @@ class GoingAlone:
         return sum(game.commitment_allowance for game in self._games)
 
     @property
+    def miss(self) -> float:
+        """The rest of the gap, which more rounds have to close."""
+        return self.gap - self.commitment_allowance
+
+    @property
     def stalled(self) -> bool:
         return any(game.standing and not game.standing.on_target for game in self._games)
 

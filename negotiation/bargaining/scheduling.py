@@ -60,8 +60,7 @@ def find_schedule(
 
     def aim() -> float:
         """A saving near zero is not chased while the costs alone are far less certain than that."""
-        alone_miss = alone.gap - alone.commitment_allowance
-        blur = alone_miss / 20 if alone_miss > allowed_alone() and not alone.stalled else 0.0
+        blur = alone.miss / 20 if alone.miss > allowed_alone() and not alone.stalled else 0.0
         return max(rules.tolerance * baseline.saving(coordinator), blur)
 
     rounds = Rounds(post, coordinator, sites, certificate, aim)
@@ -96,8 +95,7 @@ def find_schedule(
                 to_commit = False
             if not (apart and alone.gap):
                 yield from rounds.close_gap()
-            alone_miss = alone.gap - alone.commitment_allowance
-            if alone_miss <= allowed_alone() or not alone.improve(0.9 * allowed_alone()):
+            if alone.miss <= allowed_alone() or not alone.improve(0.9 * allowed_alone()):
                 return
             plans = group.plan(post.deliver(coordinator.ask_to_go_alone()))
             coordinator.hear_better_alone_plans(post.deliver(plans))

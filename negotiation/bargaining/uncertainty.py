@@ -167,9 +167,7 @@ class _Case:
             spreads * np.sqrt(by_load + by_sun**2)[:, None],
             spreads * np.sqrt(by_load.sum(axis=0) + by_sun.sum(axis=0) ** 2) if together else None,
             model.schedule.price,
-            diesel_kw=None
-            if errors.control == "self-consumption"
-            else shaving_kw(model.sites, together),
+            diesel_kw=shaving_kw(errors.control, model.sites, together),
         )
         self._overlap_kw, self._reacting = (
             overlaps_of(everyone),

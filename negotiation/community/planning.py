@@ -70,7 +70,7 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
         )
         price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
 
-    diesel_kw = _diesel_kw(day, parties.agents, together=True)
+    diesel_kw = shaving_kw(day.control, parties.agents, together=True)
     together = side.expected(
         ahead, users_kw, _actions(plans, fixed_kw), day.margins_kw, price, diesel_kw
     )
@@ -147,10 +147,6 @@ def _actions(plans: Sequence[Powers], fixed_kw: Floats) -> Actions:
     return Actions(battery_kw, np.array(curtailed_kw), rows, tanks_kw, 0 * tanks_kw)
 
 
-def _diesel_kw(day: Day, agents: Sequence[Site], together: bool) -> Floats | None:
-    return None if day.control == "self-consumption" else shaving_kw(agents, together)
-
-
 def _foreseen(
     day: Day, side: Side, expected: Expected, users_kw: Floats | None
 ) -> tuple[Expected, Actions, PlayedSteps]:
@@ -193,7 +189,7 @@ def _plan_alone(day: Day, side: Side, price: Floats) -> Expected:
             rules = parties.members.community.scheduling_rules
             GoingAlone(agents, rules.max_rounds, rules.limits).improve()
         plans = [party.alone_powers for party in agents]
-    diesel_kw = _diesel_kw(day, agents, together=False)
+    diesel_kw = shaving_kw(day.control, agents, together=False)
     return side.expected(ahead, None, _actions(plans, fixed_kw), day.margins_kw, price, diesel_kw)
 
 

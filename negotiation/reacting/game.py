@@ -111,11 +111,12 @@ class Reacting:
         kernels.follow(bidders, step, cleared.each["net_kw"] - lowest_kw, widths_kw, sources)
 
 
-def shaving_kw(sites: Sequence[Site], together: bool) -> Floats | None:
-    """Each site's planned diesel output; None unless some diesel is under a peak charge."""
-    if not any(site.diesel and site.premises.grid.billed_peaks for site in sites):
+def shaving_kw(control: Control, sites: Sequence[Site], together: bool) -> Floats | None:
+    """Each site's planned diesel output; None unless a plan has some diesel shave peaks."""
+    shavers = [site for site in sites if site.diesel and site.premises.grid.billed_peaks]
+    if control == "self-consumption" or not shavers:
         return None
-    diesel_kw = np.zeros((len(sites), len(next(site.idle_kw for site in sites if site.diesel))))
+    diesel_kw = np.zeros((len(sites), shavers[0].environment.clock.steps))
     for row, site in enumerate(sites):
         if site.diesel:
             diesel_kw[row] = (
