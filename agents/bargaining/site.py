@@ -408,7 +408,7 @@ class Site(Participant):
         elif is_priced:
             # An allotment in between must not upset the price rounds.
             plan = self._drift.ahead_of(self._priced) if self._drift else self._priced
-        for _ in range(passes_needed(self.premises)):
+        for _ in range(passes_needed(self.premises, request)):
             if self.device.reach_kw:
                 battery_kw = self.checked_response(as_the_battery_sees_it(request, plan))
                 plan = plan._replace(battery_kw=battery_kw)

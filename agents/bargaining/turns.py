@@ -1,7 +1,8 @@
 """How the devices behind one meter answer a request: in turn, each given the others' latest power.
 
 The battery goes first, because a site's own rule may run it. One pass a round is mostly enough,
-since the rounds themselves repeat it.
+since the rounds themselves repeat it. But such rough answers can keep the prices swinging, so in a
+long game the devices take more care.
 """
 
 from dataclasses import replace
@@ -12,11 +13,12 @@ from ...environment.accounting.exchange import pool
 from ...environment.devices.tank import TankDevice
 from ...environment.premises import Powers, Premises
 from ...solvers.arrays import Floats, shares_of
-from .messages import Allotment, PriceSignal, ScheduleRequest
+from .messages import Allotment, PriceSignal, Revision, ScheduleRequest
 
 # The cosine of the angle between two rounds' swaps.
 _SAME_WAY = 0.9
 _PASSES = 3
+_CAREFUL_AFTER = 100
 
 
 class Drift:
@@ -48,9 +50,9 @@ class Drift:
         return Powers(battery_kw, tuple(devices_kw), plan.curtailed_kw)
 
 
-def passes_needed(premises: Premises) -> int:
+def passes_needed(premises: Premises, request: ScheduleRequest) -> int:
     """After a single pass, sizes can chase each other round the kinks of a merit order."""
-    return _PASSES if premises.sized and not premises.is_metered else 1
+    return _PASSES if _is_late(request) or (premises.sized and not premises.is_metered) else 1
 
 
 def as_the_battery_sees_it(request: ScheduleRequest, latest: Powers) -> ScheduleRequest:
@@ -82,6 +84,10 @@ def curtailed_alone(premises: Premises, plan: Powers) -> Powers:
     return plan._replace(curtailed_kw=pool(premises.grid, *rows[:, None]).curtailed_kw[0])
 
 
+def _is_late(request: ScheduleRequest) -> bool:
+    return isinstance(request, Revision) and request.plan_number > _CAREFUL_AFTER
+
+
 def _nearest(premises: Premises, signal: PriceSignal, plan: Powers) -> Powers:
     stiffness, devices_kw = signal.stiffness / signal.share, list(plan.devices_kw)
     short_kw = signal.target_kw - signal.price / stiffness - premises.idle_kw - plan.total_kw
@@ -89,7 +95,9 @@ def _nearest(premises: Premises, signal: PriceSignal, plan: Powers) -> Powers:
         if premises.device_reaches_kw[place]:
             wanted_kw = devices_kw[place] + short_kw
             if sized := premises.sized.get(place):
-                devices_kw[place] = sized.nearest(wanted_kw, stiffness, devices_kw[place])
+                devices_kw[place] = sized.nearest(
+                    wanted_kw, stiffness, devices_kw[place], _is_late(signal)
+                )
             else:
                 devices_kw[place] = device.nearest(wanted_kw, stiffness)
             short_kw = wanted_kw - devices_kw[place]

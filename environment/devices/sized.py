@@ -15,6 +15,9 @@ from .choice import Choice
 from .device import Device
 from .storage import StorageDevice
 
+# How far a battery's size is tried and how far it may leap, in plain steps.
+_TRIAL_STEPS, _MOST_STEPS = 3, 100
+
 
 class SizedDevice(Device):
     """`cheapest` and `nearest` count the cost of the size, but `wear` leaves it out."""
@@ -40,13 +43,17 @@ class SizedDevice(Device):
 
     def size_for(self, power_kw: Floats) -> float:
         """The least size that can follow a schedule."""
-        return min(max(self._needed(power_kw), self.choice.least), self.choice.most)
+        return self._allowed(self._needed(power_kw))
 
     @abstractmethod
     def nearest(
-        self, wanted_kw: Floats, stiffness: Floats, latest_kw: Floats | None = None
+        self,
+        wanted_kw: Floats,
+        stiffness: Floats,
+        latest_kw: Floats | None = None,
+        carefully: bool = False,
     ) -> Floats:
-        """The search for the size starts from that of `latest_kw`."""
+        """The search for the size starts from that of `latest_kw`. With care it goes further."""
 
     @abstractmethod
     def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
@@ -57,6 +64,9 @@ class SizedDevice(Device):
 
     @abstractmethod
     def _needed(self, power_kw: Floats) -> float: ...
+
+    def _allowed(self, size: float) -> float:
+        return min(max(size, self.choice.least), self.choice.most)
 
     def _margin(self, unit_kw: Floats, price: Floats) -> float:
         wear = self.wear(unit_kw)
@@ -86,7 +96,11 @@ class SizedGenerator(SizedDevice):
         return -self.choice.least * self._sure_per_kw
 
     def nearest(
-        self, wanted_kw: Floats, stiffness: Floats, latest_kw: Floats | None = None
+        self,
+        wanted_kw: Floats,
+        stiffness: Floats,
+        latest_kw: Floats | None = None,
+        carefully: bool = False,
     ) -> Floats:
         outputs, weights = (self._per_kw, self._sure_per_kw), self._clock.amounts(stiffness)
         start = self.choice.least if latest_kw is None else self.size_for(latest_kw)
@@ -127,22 +141,41 @@ class SizedBattery(SizedDevice):
         return self._unit.wear(power_kw)
 
     def nearest(
-        self, wanted_kw: Floats, stiffness: Floats, latest_kw: Floats | None = None
+        self,
+        wanted_kw: Floats,
+        stiffness: Floats,
+        latest_kw: Floats | None = None,
+        carefully: bool = False,
     ) -> Floats:
-        """One step towards it: the best schedule of that size, and then its best multiple."""
-        if size := (self.choice.least if latest_kw is None else self.size_for(latest_kw)):
+        """One step towards it: the best schedule of that size, and then its best multiple.
+
+        That step falls short, because a multiple also changes the powers that are at no limit.
+        With care, a trial further on gives a secant to the size from which there is no step.
+        """
+        size = self.choice.least if latest_kw is None else self.size_for(latest_kw)
+        unit_kw, step = self._step_from(size, wanted_kw, stiffness)
+        if carefully and abs(step) > 1e-12 * size:
+            trial = self._allowed(size + _TRIAL_STEPS * step)
+            _, next_step = self._step_from(trial, wanted_kw, stiffness)
+            fall = min(max((step - next_step) / (trial - size), 1 / _MOST_STEPS), 1.0)
+            size = self._allowed(trial + next_step / fall)
+            unit_kw, step = self._step_from(size, wanted_kw, stiffness)
+        return unit_kw * self._allowed(size + step)
+
+    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
+        size = self.size_for(latest_kw)
+        return size * self._unit.cheapest(prices, kinks_kw / size) if size else latest_kw
+
+    def _step_from(self, size: float, wanted_kw: Floats, stiffness: Floats) -> tuple[Floats, float]:
+        """The best schedule of that size, per unit, and the way to its best multiple."""
+        if size:
             unit_kw = self._unit.nearest(wanted_kw / size, stiffness * size)
         else:
             unit_kw = self._unit.cheapest(-stiffness * wanted_kw)
         cost, weights = self.unit_cost, self._clock.amounts(stiffness)
         if (wear := self.wear(unit_kw)) is not None:
             cost += self._clock.total(wear)
-        size = best_scale(unit_kw, wanted_kw, weights, cost)
-        return unit_kw * min(max(size, self.choice.least), self.choice.most)
-
-    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
-        size = self.size_for(latest_kw)
-        return size * self._unit.cheapest(prices, kinks_kw / size) if size else latest_kw
+        return unit_kw, self._allowed(best_scale(unit_kw, wanted_kw, weights, cost)) - size
 
     def _cheapest_unit(self, price: Floats) -> Floats:
         return self._unit.cheapest(price)

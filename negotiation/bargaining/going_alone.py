@@ -61,9 +61,7 @@ class GoingAlone:
         games = self._games
         if not games:
             return False
-        factor = (
-            _FIRST_AIM if allowed_gap is None else allowed_gap / sum(game.floor for game in games)
-        )
+        factor = _FIRST_AIM if allowed_gap is None else self._floors_each(allowed_gap)
         left = sum(game.rounds_left for game in games)
         standard = [game for game in games if game.suits_threads]
 
@@ -75,6 +73,14 @@ class GoingAlone:
             if not game.suits_threads:
                 play(game)
         return allowed_gap is None or sum(game.rounds_left for game in games) < left
+
+    def _floors_each(self, allowed_gap: float) -> float:
+        """Games that have stalled keep their gap, and the others make up for it if they can."""
+        games, going = self._games, [game for game in self._games if not game.stalled]
+        left = allowed_gap - sum(game.miss for game in games if game.stalled)
+        if going and left > 0:
+            return left / sum(game.floor for game in going)
+        return allowed_gap / sum(game.floor for game in games)
 
 
 class _OwnGame:
@@ -90,10 +96,18 @@ class _OwnGame:
         self.standing: Standing | None = None
         self.suits_threads = not (site.has_own_code or offered_units([site]))
 
+    @property
+    def stalled(self) -> bool:
+        return bool(self.standing and self.standing.stalled)
+
+    @property
+    def miss(self) -> float:
+        return self.site.alone_gap - self.commitment_allowance
+
     def settle(self, floors: float) -> None:
         """Play on until the gap is at most so many times the one that is always allowed."""
         before = self.standing
-        if before and (before.stalled or before.gap <= floors * self.floor):
+        if before and (self.stalled or before.gap <= floors * self.floor):
             return
         stand_in, game = self._kept or self._opened(before.bearings if before else None)
         standing = game.play(floors * game.floor, before.lower_bound if before else -math.inf)

@@ -1,10 +1,11 @@
 """The coordinator's half of sharing ADMM: from the sites' net positions to the next prices.
 
-Two things are added to the textbook method (Boyd et al., "Distributed Optimization and Statistical
-Learning via the Alternating Direction Method of Multipliers", section 7.3):
+Three things are added to the textbook method (Boyd et al., "Distributed Optimization and
+Statistical Learning via the Alternating Direction Method of Multipliers", section 7.3):
 
 - each site takes a share of its meter's imbalance, so large and small sites converge alike;
-- each meter and step has its own penalty weight, scaled from the data and adapted.
+- each meter and step has its own penalty weight, scaled from the data and adapted;
+- in long games, a `Gear` scales all weights together.
 """
 
 from collections.abc import Callable
@@ -14,11 +15,13 @@ import numpy as np
 
 from ..arrays import Floats, read_only
 from ..compiled import in_threads, kernel
+from .gear import Gear
 
 _OVER_RELAXATION = 1.6
 # Adapting more often than this chases the method's own oscillation.
 _ADAPT_EVERY = 5
 _ADAPT_RATE = 0.3
+_GEAR_FROM, _GEAR_EVERY = 60, 20
 WIDE = (1 / 30, 300.0)
 """The usual range of the factor by which a penalty weight adapts."""
 SOFT = (1 / 300, 10.0)
@@ -70,6 +73,7 @@ class SharingState:
         self.target_kw, self.price, self._price_scale = net_kw, price, price_scale
         self._weigh(reach_kw, np.ones(price.shape))
         self._last_adapted, self.rounds = (self.target_kw, self.price), 0
+        self._gear = Gear()
 
     def update(self, net_kw: Floats, clear: Clearing) -> None:
         """Take in the positions with which the sites answered, and set up the next round.
@@ -93,6 +97,8 @@ class SharingState:
         self.target_kw, self.price = target_kw, price
         if self.rounds % _ADAPT_EVERY == 0:
             self._adapt_stiffness()
+        if self.rounds >= _GEAR_FROM and self.rounds % _GEAR_EVERY == 0:
+            self._scale_weights(self._gear.shift(target_kw, price, self.stiffness, self.shares))
 
     def resume(self, target_kw: Floats, price: Floats, stiffness: Floats) -> None:
         """Go on from where a similar problem ended."""
@@ -108,6 +114,11 @@ class SharingState:
         self.shares: Floats = reach_kw / by_meter_kw
         self._base_stiffness: Floats = 2 * self._price_scale / by_meter_kw[..., None]
         self.stiffness = self._base_stiffness * factor
+
+    def _scale_weights(self, factor: float) -> None:
+        self._price_scale = factor * self._price_scale
+        self._base_stiffness = factor * self._base_stiffness
+        self.stiffness = factor * self.stiffness
 
     def _adapt_stiffness(self) -> None:
         """Stiffen the steps in which the price does the moving, and soften the others."""

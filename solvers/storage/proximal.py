@@ -137,19 +137,36 @@ def _nearest_rows(
                 bounds[own],
             )
             _changes(ramps[own], _ALL_RAMPS, deepest[own], 1.0, bounds[own], changes[own])
-            stored = start
-            for step in range(begin, finish):
-                # Clipping stops rounding errors from adding up over a year.
-                change = min(max(stored + changes[step], low), high) - stored
-                if abs(change) < 1e-12 * high:
-                    change = 0.0
-                stored += change
-                if change > 0:
-                    power = change / fleet.charge_efficiency[row]
-                else:
-                    power = change * fleet.discharge_efficiency[row]
-                power_kw[row, step] = power
+            _follow(fleet, row, begin, finish, changes, deepest, lows, power_kw[row])
     return power_kw
+
+
+@kernel
+def _follow(
+    fleet: Fleet,
+    row: int,
+    begin: int,
+    finish: int,
+    changes: Floats,
+    deepest: Floats,
+    lows: Floats,
+    power_kw: Floats,
+) -> None:
+    """A period's powers, held to every limit: rounding adds up, and grows as the pull softens."""
+    into, out = fleet.charge_efficiency[row], fleet.discharge_efficiency[row]
+    most_kw, high, stored = fleet.charge_limit_kw[row], fleet.high_kwh[row], fleet.start_kwh[row]
+    for step in range(finish - 1, begin, -1):
+        needed = lows[step] - into * most_kw[step]
+        if needed <= lows[step - 1]:
+            break
+        lows[step - 1] = needed
+    for step in range(begin, finish):
+        change = min(max(changes[step], -deepest[step]), into * most_kw[step])
+        change = min(max(stored + change, lows[step]), high) - stored
+        if abs(change) < 1e-12 * high:
+            change = 0.0
+        stored += change
+        power_kw[step] = change / into if change > 0 else change * out
 
 
 @kernel

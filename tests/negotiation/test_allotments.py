@@ -14,7 +14,7 @@ from gridpact.negotiation.bargaining.notes import open_gap_notes
 from gridpact.solvers.admm.allotting import shares_by_moves
 from support.central import central_optimum
 from support.communities import flat_environment, random_battery
-from support.own_meters import assert_within_a_thousandth, random_street, with_devices
+from support.own_meters import random_street, with_devices
 
 MOVED_KW = np.array([[1.0, 0.0], [-2.0, 0.0], [0.0, 0.0]])
 REACH_KW = np.array([1.0, 1.0, 2.0])
@@ -74,10 +74,6 @@ def test_allotments_leave_the_price_rounds_of_several_devices_as_they_were(monke
     (plain, was_allotted), (interrupted, is_allotted) = map(fifteenth_priced_plans, (100, 5))
     assert is_allotted and not was_allotted
     assert np.array_equal(plain, interrupted)
-
-
-def test_a_saving_near_zero_leaves_rounds_for_the_costs_alone():
-    assert_within_a_thousandth(with_devices(random_street(29, days=2), 29))
 
 
 def test_a_gap_of_under_a_cent_is_not_shown_as_none():

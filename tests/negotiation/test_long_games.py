@@ -1,0 +1,87 @@
+"""Games that plain rounds would not finish: near ties, and devices that have to change places."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+from gridpact.environment import Battery, Clock
+from gridpact.environment.devices.choice import Choice
+from gridpact.environment.devices.sized import SizedBattery
+from gridpact.environment.finance import UnitCosts
+from gridpact.solvers.admm.gear import Gear
+from support import hard_cases
+from support.own_meters import assert_within_a_thousandth
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        (hard_cases.devices, 103),
+        (hard_cases.devices, 172),
+        (hard_cases.devices_under_a_limit, 1259),
+        (hard_cases.sizes, 35),
+        (hard_cases.sizes_with_far_limits, 2),
+    ],
+)
+def test_they_reach_the_linear_programme(kind, seed):
+    assert_within_a_thousandth(kind(seed))
+
+
+@pytest.mark.parametrize("rounding", [0, 1e-14, 3e-14])
+def test_a_saving_near_zero_is_proven_whatever_the_rounding(rounding):
+    street = hard_cases.devices(29)
+    sites = [replace(site, load_kw=site.load_kw * (1 + rounding)) for site in street.sites]
+    assert_within_a_thousandth(replace(street, sites=sites))
+
+
+def shifts(targets_kw, prices):
+    gear, one = Gear(), np.ones(1)
+    points = zip(targets_kw, prices, strict=True)
+    return [gear.shift(kw * one[None], price * one, one, one) for kw, price in points]
+
+
+def test_creeping_targets_soften_the_weights_until_they_turn():
+    assert shifts([0, 1, 2, 3, 2, 3, 2], [0] * 7) == pytest.approx([1, 1, 1 / 3, 1 / 3, 3, 3, 1])
+
+
+def test_creeping_prices_stiffen_the_weights_up_to_a_limit():
+    assert shifts([0] * 7, range(7)) == pytest.approx([1, 1, 3, 3, 3, 30 / 27, 1])
+
+
+@pytest.mark.parametrize("path", [[0] * 5, range(5), [0, 1, 0, 1, 0]])
+def test_the_weights_stay_where_targets_and_prices_move_alike(path):
+    assert shifts(path, path) == [1] * 5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_careful_step_comes_far_nearer_to_the_best_size(seed):
+    clock, unit = Clock.of_days(dt.date(2024, 6, 3), 2, "UTC"), Battery(capacity_kwh=1, power_kw=1)
+    device = SizedBattery(Choice("battery", unit, 0.0, 100.0, UnitCosts(200, 1.0)), clock)
+    wanted_kw, stiffness = np.random.default_rng(seed).normal(0, 3, 48), np.ones(48)
+
+    def power_kw(size):
+        battery = Battery(capacity_kwh=size, power_kw=size)
+        return battery.as_device(clock, np.zeros(48)).nearest(wanted_kw, stiffness)
+
+    def cost(size):
+        return device.unit_cost * size + ((power_kw(size) - wanted_kw) ** 2).sum() / 2
+
+    best = minimize_scalar(cost, bounds=(0.1, 100), options={"xatol": 1e-8}).x
+    plain, careful = (
+        device.size_for(device.nearest(wanted_kw, stiffness, power_kw(0.97 * best), carefully))
+        for carefully in (False, True)
+    )
+    assert abs(careful - best) < 0.2 * abs(plain - best)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_battery_keeps_its_limits_under_the_softest_pull(seed):
+    rng, clock = np.random.default_rng(seed), Clock.of_days(dt.date(2024, 6, 3), 2, "UTC")
+    battery = Battery(capacity_kwh=rng.uniform(5, 50), power_kw=3, initial_soc=0.5)
+    device, stiffness = battery.as_device(clock, np.zeros(48)), np.full(48, 1e-11)
+    power_kw = device.nearest(-rng.uniform(0.1, 0.4, 48) / stiffness, stiffness)
+    assert device.fault(power_kw) is None
+    assert power_kw.min() < -1
