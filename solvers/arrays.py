@@ -25,6 +25,11 @@ def no_power(steps: int) -> Floats:
     return read_only(np.zeros(steps))
 
 
+def only_in(steps: Bools, power_kw: Floats) -> Floats:
+    """The power in those steps and zero in the others, which takes no memory if there are none."""
+    return power_kw * steps if steps.any() else no_power(len(power_kw))
+
+
 def stacked(rows: Sequence[Any]) -> NDArray[Any]:
     """The rows as one array, which takes no new memory for a single row or for rows of zeros."""
     if len(rows) == 1:
@@ -34,8 +39,8 @@ def stacked(rows: Sequence[Any]) -> NDArray[Any]:
     return np.asarray(rows)
 
 
-def shares_of(amounts: Floats) -> Floats:
+def shares_of(amounts: Floats, out: Floats | None = None) -> Floats:
     """Each row's part of its column's total; zero where the total is zero."""
     total = amounts.sum(axis=0)
-    shares: Floats = amounts / np.where(total > 0, total, np.inf)
+    shares: Floats = np.divide(amounts, np.where(total > 0, total, np.inf), out=out)
     return shares

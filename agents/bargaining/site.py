@@ -18,7 +18,7 @@ from ...environment.devices.tank import TankDevice
 from ...environment.own_device import OwnDevice
 from ...environment.premises import Powers, Premises
 from ...environment.tariffs.costs import Costs, costs_of
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, only_in
 from ...solvers.commitment.problem import CommitmentProblem, Generators
 from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.proximal import Pull
@@ -281,8 +281,10 @@ class Site(Participant):
             battery_kw=premises.reach_kw,
             grid_charging=not self.device.store.pv_only,
             idle_kw=premises.rest_kw,
-            curtailable_kw=premises.output_kw * (grid.may_curtail & (not premises.is_metered)),
-            sheddable_kw=premises.sheddable_kw * grid.may_shed,
+            curtailable_kw=only_in(
+                grid.may_curtail & (not premises.is_metered), premises.output_kw
+            ),
+            sheddable_kw=only_in(grid.may_shed, premises.sheddable_kw),
             wear_cost_per_kwh=self.device.store.wear_cost_per_kwh,
             refill_kwh=max(self.battery.initial_kwh - self.device.store.start_kwh, 0.0),
             lowest_kw=limits_kw and limits_kw[0],

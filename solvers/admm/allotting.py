@@ -25,9 +25,11 @@ def shares_by_moves(moved_kw: Floats, reach_kw: Floats, headroom_kw: Floats | No
     Returns:
         Above zero, (sites, steps).
     """
+    weights = moved_kw.copy()
     if headroom_kw is not None:
         nearest_kw = np.take_along_axis(headroom_kw, np.abs(headroom_kw).argmin(axis=0)[None], 0)
-        moved_kw = np.maximum(moved_kw * np.sign(nearest_kw), 0.0)
-    weights = shares_of(moved_kw**2)
+        weights *= np.sign(nearest_kw)
+        np.maximum(weights, 0.0, out=weights)
+    shares_of(np.square(weights, out=weights), out=weights)
     weights += _BY_REACH * shares_of(reach_kw)[:, None]
-    return shares_of(weights)
+    return shares_of(weights, out=weights)
