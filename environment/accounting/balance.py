@@ -58,7 +58,8 @@ def check_money(place: str, received: ArrayLike, spent: ArrayLike) -> float:
     Both have shape `(items,)`, or `(items, accounts)` to check several accounts at once.
     """
     amounts = np.concatenate([np.asarray(received), -np.asarray(spent)])
-    error = np.abs(amounts.sum(axis=0))
-    if not np.all(error <= 1e-9 * (1 + np.abs(amounts).sum(axis=0))):
+    error, turnover = np.abs(amounts.sum(axis=0)), np.abs(amounts).sum(axis=0)
+    # An account whose items cancel, such as an asset's, takes on the rounding of all the others.
+    if not np.all(error <= 1e-9 * (1 + turnover) + 1e-11 * turnover.sum()):
         raise BalanceError(f"money does not balance {place}: it is out by {error.max():.6g}.")
     return float(error.max())

@@ -25,6 +25,8 @@ _ALLOT_WHEN_SETTLED = 10
 _MOST_ALLOTMENTS_IN_A_ROW = 8
 # The rounds give up when the gap has not fallen by a hundredth in this many.
 _PATIENCE = 200
+# Within so many times the allowed gap, they wait twice as long.
+_NEARLY_THERE = 10
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,7 @@ class Rounds:
                 last_progress = self._rounds
             elif self._miss < 0.99 * miss_to_beat:
                 miss_to_beat, last_progress = self._miss, self._rounds
-            elif self._rounds - last_progress >= _PATIENCE:
+            elif self._rounds - last_progress >= self._patience:
                 self.use_bound(self._certificate.pooled_bound)
                 self.use_bound(self._certificate.milp_bound)
                 self._stalled = True
@@ -208,13 +210,17 @@ class Rounds:
     def _on_target(self) -> bool:
         return self._miss <= self._allowed_miss
 
+    @property
+    def _patience(self) -> int:
+        return _PATIENCE * (2 if self._miss <= _NEARLY_THERE * self._allowed_miss else 1)
+
     def _must_lose_load(self, coordinator: ConnectionCoordinator, idle_rounds: int) -> bool:
         """Whether the rounds at the working price have done what they can."""
         if self._on_target or not coordinator.lost_load_discount:
             return False
         miss = self._miss - coordinator.lost_load_discount * coordinator.best.unserved_kwh
         done = miss <= self._allowed_miss and not self._has_diesel
-        return (done and coordinator.must_shed) or idle_rounds >= _PATIENCE / 4
+        return (done and coordinator.must_shed) or idle_rounds >= self._patience / 4
 
     def _follow_prices(self) -> Iterator[Standing]:
         coordinator = self._coordinator

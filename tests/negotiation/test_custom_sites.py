@@ -32,6 +32,18 @@ def test_a_site_asked_on_its_own_answers_as_it_does_in_the_group():
     assert single.outcome.battery_kw == pytest.approx(group.outcome.battery_kw, abs=1e-6)
 
 
+def test_a_site_with_its_own_plan_method_is_asked_in_every_kind_of_round():
+    kinds = set()
+
+    class Logging(Site):
+        def plan(self, request):
+            kinds.add(request.kind)
+            return super().plan(request)
+
+    assert with_class(Logging).outcome.cost == pytest.approx(with_class(Site).outcome.cost)
+    assert kinds == {"go_alone", "price_signal", "allotment"}
+
+
 def test_a_site_with_its_own_rule_changes_the_outcome():
     class Resting(Site):
         def respond(self, request):
