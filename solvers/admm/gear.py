@@ -9,7 +9,7 @@ from ..arrays import Floats
 _STEP = 3.0
 _RANGE = (1e-4, 30.0)
 # Cosines of the angle between two moves.
-_SAME_WAY, _TURNED = 0.9, 0.5
+_STRAIGHT, _SAME_WAY, _TURNED = 0.99, 0.9, 0.5
 # A move is one-sided where its other part is smaller than this.
 _ONE_SIDED = 0.3
 
@@ -20,8 +20,9 @@ class Gear:
     Between two nearly equal plans, the targets move a little in every round, by the difference in
     cost over the stiffness, while the prices stand still. The weights of single steps cannot help,
     because the stiffest step on the way sets the pace. So while the targets keep their direction
-    and the prices hardly move, all weights are divided by 3, again and again. Where only the prices
-    creep, they are multiplied by 3. Once the moves turn, the factor returns to 1.
+    and the prices hardly move, or while they keep it exactly, all weights are divided by 3, again
+    and again. Where only the prices creep, they are multiplied by 3. Once the moves turn, the
+    factor returns to 1.
 
     Moves are measured in the norm in which the method contracts, as for the primal weight of
     Applegate and others, "Practical Large-Scale Linear Programming using Primal-Dual Hybrid
@@ -42,7 +43,7 @@ class Gear:
         moved, course = _last_move(targets_kw, stiffness / shares[:, None])
         repriced, price_course = _last_move(prices, 1 / stiffness)
         factor = before = self._factor
-        if repriced < _ONE_SIDED * moved and course > _SAME_WAY:
+        if course > (_SAME_WAY if repriced < _ONE_SIDED * moved else _STRAIGHT):
             factor /= _STEP
         elif moved < _ONE_SIDED * repriced and price_course > _SAME_WAY:
             factor *= _STEP

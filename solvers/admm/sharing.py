@@ -5,7 +5,7 @@ Statistical Learning via the Alternating Direction Method of Multipliers", secti
 
 - each site takes a share of its meter's imbalance, so large and small sites converge alike;
 - each meter and step has its own penalty weight, scaled from the data and adapted;
-- in long games, a `Gear` scales all weights together.
+- a long game restarts from its mean at intervals, and a `Gear` then scales all weights together.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,9 @@ _OVER_RELAXATION = 1.6
 # Adapting more often than this chases the method's own oscillation.
 _ADAPT_EVERY = 5
 _ADAPT_RATE = 0.3
-_GEAR_FROM, _GEAR_EVERY = 60, 20
+# After so many rounds, a game is reviewed at the end of every stretch.
+_LONG_GAME, _STRETCH = 100, 20
+_NO_SUMS: tuple[Floats, Floats] = np.zeros(()), np.zeros(())
 WIDE = (1 / 30, 300.0)
 """The usual range of the factor by which a penalty weight adapts."""
 SOFT = (1 / 300, 10.0)
@@ -73,7 +75,7 @@ class SharingState:
         self.target_kw, self.price, self._price_scale = net_kw, price, price_scale
         self._weigh(reach_kw, np.ones(price.shape))
         self._last_adapted, self.rounds = (self.target_kw, self.price), 0
-        self._gear = Gear()
+        self._gear, self._sums = Gear(), _NO_SUMS
 
     def update(self, net_kw: Floats, clear: Clearing) -> None:
         """Take in the positions with which the sites answered, and set up the next round.
@@ -97,8 +99,10 @@ class SharingState:
         self.target_kw, self.price = target_kw, price
         if self.rounds % _ADAPT_EVERY == 0:
             self._adapt_stiffness()
-        if self.rounds >= _GEAR_FROM and self.rounds % _GEAR_EVERY == 0:
-            self._scale_weights(self._gear.shift(target_kw, price, self.stiffness, self.shares))
+        if self.rounds > _LONG_GAME:
+            self._sums = self._sums[0] + target_kw, self._sums[1] + price
+            if self.rounds % _STRETCH == 0:
+                self._end_stretch()
 
     def resume(self, target_kw: Floats, price: Floats, stiffness: Floats) -> None:
         """Go on from where a similar problem ended."""
@@ -115,7 +119,11 @@ class SharingState:
         self._base_stiffness: Floats = 2 * self._price_scale / by_meter_kw[..., None]
         self.stiffness = self._base_stiffness * factor
 
-    def _scale_weights(self, factor: float) -> None:
+    def _end_stretch(self) -> None:
+        """Go on from its mean, which stops any circling, and change gear if the means creep on."""
+        self.target_kw, self.price = (total / _STRETCH for total in self._sums)
+        self._sums = _NO_SUMS
+        factor = self._gear.shift(self.target_kw, self.price, self.stiffness, self.shares)
         self._price_scale = factor * self._price_scale
         self._base_stiffness = factor * self._base_stiffness
         self.stiffness = factor * self.stiffness

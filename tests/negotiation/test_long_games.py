@@ -12,6 +12,7 @@ from gridpact.environment.devices.choice import Choice
 from gridpact.environment.devices.sized import SizedBattery
 from gridpact.environment.finance import UnitCosts
 from gridpact.solvers.admm.gear import Gear
+from gridpact.solvers.admm.sharing import SharingState
 from support import hard_cases
 from support.own_meters import assert_within_a_thousandth
 
@@ -37,6 +38,16 @@ def test_a_saving_near_zero_is_proven_whatever_the_rounding(rounding):
     assert_within_a_thousandth(replace(street, sites=sites))
 
 
+def test_a_long_game_that_circles_goes_on_from_the_centre():
+    state, prices = SharingState(np.zeros((1, 1)), np.ones(1), np.array([0.3]), 1.0), []
+    for number in range(120):
+        price = np.array([0.3 + 0.1 * np.cos(number * np.pi / 5)])
+        state.update(np.zeros((1, 1)), lambda *_, price=price: price)
+        prices.append(state.price.item())
+    assert prices[99] == pytest.approx(0.3 + 0.1 * np.cos(np.pi / 5))
+    assert prices[119] == pytest.approx(0.3)
+
+
 def shifts(targets_kw, prices):
     gear, one = Gear(), np.ones(1)
     points = zip(targets_kw, prices, strict=True)
@@ -47,12 +58,16 @@ def test_creeping_targets_soften_the_weights_until_they_turn():
     assert shifts([0, 1, 2, 3, 2, 3, 2], [0] * 7) == pytest.approx([1, 1, 1 / 3, 1 / 3, 3, 3, 1])
 
 
+def test_swinging_prices_do_not_hide_targets_that_go_straight_on():
+    assert shifts([0, 1, 2, 3], [0, 5, 0, 5]) == pytest.approx([1, 1, 1 / 3, 1 / 3])
+
+
 def test_creeping_prices_stiffen_the_weights_up_to_a_limit():
     assert shifts([0] * 7, range(7)) == pytest.approx([1, 1, 3, 3, 3, 30 / 27, 1])
 
 
-@pytest.mark.parametrize("path", [[0] * 5, range(5), [0, 1, 0, 1, 0]])
-def test_the_weights_stay_where_targets_and_prices_move_alike(path):
+@pytest.mark.parametrize("path", [[0] * 5, [0, 1, 0, 1, 0]])
+def test_the_weights_stay_where_nothing_creeps(path):
     assert shifts(path, path) == [1] * 5
 
 
