@@ -30,8 +30,9 @@ def play_a_game(dashboard, scenario, slider, key, changes):
     """To convergence, move a slider, reset twice, play, and on to the result that `run` gives."""
     page = dashboard.page
     dashboard.step(2)
-    assert page.locator(".network .arrow").count() > 0
-    assert page.locator(".charts polyline").count() >= 2
+    # The charts reach the browser after the round's number, so they are waited for.
+    expect(page.locator(".network .arrow").first).to_be_attached()
+    expect(page.locator(".charts polyline").nth(1)).to_be_attached()
     dashboard.press("Run to the end")
     assert dashboard.verdict() == "Converged"
 
@@ -43,7 +44,8 @@ def play_a_game(dashboard, scenario, slider, key, changes):
         dashboard.wait_for_round(0)
     dashboard.press("▶")
     page.wait_for_function("document.querySelector('[data-round]').dataset.round >= 2")
-    dashboard.press("Run to the end")
+    # A short game may have played itself out by now, which disables the button.
+    page.get_by_role("button", name="Run to the end", exact=True).click(force=True)
     assert dashboard.verdict() == "Converged"
     expected = run(load_scenario(scenario, changes))
     assert dashboard.round == expected.summary["rounds"]
