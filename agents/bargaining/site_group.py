@@ -30,8 +30,8 @@ class _Block(NamedTuple):
 class SiteGroup:
     """Sites that get the same kind of request. Each row uses that site's data and message only.
 
-    Sites with a battery alone answer a price signal through compiled calls. A site with its own
-    `respond` is asked by itself, on the calling thread.
+    Sites with a battery alone answer price signals and allotments in blocks, unless they have their
+    own `plan`. A site with its own `respond` is asked by itself, on the calling thread.
     """
 
     def __init__(self, sites: Sequence[Site]) -> None:
@@ -81,6 +81,7 @@ class SiteGroup:
     def _powers_kw(self, block: _Block, requests: Bundle[ScheduleRequest]) -> Floats:
         if requests.message_type is not PriceSignal:
             return stacked([self.sites[row].respond(requests[row]) for row in block.rows.tolist()])
+        # A slice takes neighbouring rows without copying them.
         first, last = block.rows[0], block.rows[-1]
         rows = slice(first, last + 1) if last - first < len(block.rows) else block.rows
         told = requests.shared | {name: own[rows] for name, own in requests.each.items()}

@@ -60,12 +60,6 @@ def test_the_balance_checks_fail_when_they_should():
     ledger.record(day, "operator", "grid", "import", 0.01)
     with pytest.raises(BalanceError, match="operator"):
         check_money("at the operator", *ledger.account("operator"))
-
-
-def test_an_empty_account_may_be_out_by_the_rounding_of_large_ones_but_not_by_a_cent():
-    assert check_money("on the bills", [[2e6, 1e-6]], [[2e6, 0.0]]) == 1e-6
-    with pytest.raises(BalanceError, match=r"out by 0\.01"):
-        check_money("on the bills", [[2e6, 0.01]], [[2e6, 0.0]])
     for wrong in (1.001, np.nan):
         right, off = np.ones((1, 2)), np.array([[1, wrong]])
         with pytest.raises(BalanceError, match="step 1"):
@@ -74,3 +68,9 @@ def test_an_empty_account_may_be_out_by_the_rounding_of_large_ones_but_not_by_a_
             check_energy(
                 "here", {"bought_kw": right, "load_kw": right, "sold_kw": off, "pv_kw": off}
             )
+
+
+def test_an_empty_account_may_be_out_by_the_rounding_of_large_ones_but_not_by_a_cent():
+    assert check_money("on the bills", [[2e6, 1e-6]], [[2e6, 0.0]]) == 1e-6
+    with pytest.raises(BalanceError, match=r"out by 0\.01"):
+        check_money("on the bills", [[2e6, 0.01]], [[2e6, 0.0]])
