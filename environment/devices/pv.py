@@ -23,12 +23,15 @@ def pv_output_kw(
     irradiance: Floats,
     air_temperature: Floats | None = None,
     temperature_coefficient: float = -0.004,
+    losses: float = 0.0,
 ) -> Floats:
-    """`capacity * irradiance / 1000 * (1 + coefficient * (cell temperature - 25))`.
+    """PVWatts' model of the panels (Dobos, "PVWatts Version 5 Manual"), with one factor for losses:
+
+        (1 - losses) * capacity * irradiance / 1000 * (1 + coefficient * (cell temperature - 25))
 
     `irradiance` is on the panels, in W/m2. Without a temperature (C) the last factor is 1.
     """
-    output_kw = capacity_kw * irradiance / 1000
+    output_kw = (1 - losses) * capacity_kw * irradiance / 1000
     if air_temperature is not None:
         cell_temperature = air_temperature + _CELL_HEATING_PER_W_M2 * irradiance
         output_kw = output_kw * (1 + temperature_coefficient * (cell_temperature - 25))
@@ -64,7 +67,7 @@ def tilted_irradiance(weather: Weather, clock: Clock, tilt: float, azimuth: floa
 
 
 class Panels(Settings):
-    """How panels are mounted, and how they take heat."""
+    """How panels are mounted, how they take heat, and what is lost before the meter."""
 
     tilt: Annotated[Number, Field(ge=0, le=90)] = 0.0
     """Degrees from the horizontal."""
@@ -72,6 +75,9 @@ class Panels(Settings):
     """Degrees clockwise from north; 180 is south. Default: facing the equator."""
     temperature_coefficient: Annotated[Number, Field(ge=-0.02, le=0.02)] = -0.004
     """The relative change in output per degree C. The default is assumed."""
+    losses: Annotated[Number, Field(ge=0, lt=1)] = 0.14
+    """The part of the output from the weather that inverter, wiring, dirt and shade take; 0.14 is
+    14%. The default is assumed."""
 
 
 class PvArray(Panels):
@@ -89,9 +95,8 @@ class PvArray(Panels):
         if azimuth is None:
             azimuth = 0.0 if weather.location and weather.location.latitude < 0 else 180.0
         irradiance = tilted_irradiance(weather, clock, self.tilt, azimuth)
-        return pv_output_kw(
-            self.capacity_kw, irradiance, weather.temperature, self.temperature_coefficient
-        )
+        terms = weather.temperature, self.temperature_coefficient, self.losses
+        return pv_output_kw(self.capacity_kw, irradiance, *terms)
 
     def yearly_cost(self, finance: Finance) -> float:
         return finance.yearly_cost(self.capital_cost * self.capacity_kw, self.reliability)

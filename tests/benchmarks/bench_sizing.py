@@ -14,7 +14,8 @@ MANY_UNITS = 45
 
 
 def a_year(search, target_seconds):
-    scenario = load_scenario(SCENARIOS / "outback-sizing.toml", {"sizing.search": search})
+    changes = {"sizing.search": search, "units.solar.losses": 0}
+    scenario = load_scenario(SCENARIOS / "outback-sizing.toml", changes)
     started = time.process_time()
     summary = run(scenario).summary
     show(f"Sizing three units for a year, {search}: rounds", summary["rounds"])

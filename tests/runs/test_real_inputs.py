@@ -87,7 +87,7 @@ def sky(times):
 
 def wall_kwh(file, azimuth):
     inputs = wind_inputs({"file": file})
-    wall = PvArray(capacity_kw=1, tilt=90, azimuth=azimuth, temperature_coefficient=0)
+    wall = PvArray(capacity_kw=1, tilt=90, azimuth=azimuth, temperature_coefficient=0, losses=0)
     return inputs.output_kw(wall, "pv").sum()
 
 

@@ -7,6 +7,7 @@ from gridpact.runs import load_scenario, open_run, run
 from support.command_line import gridpact
 from support.public_data import SCENARIOS, needs_public_data
 
+NO_LOSSES = {"units.solar.losses": 0}  # As in the paper.
 NO_SENSITIVITY = {"sizing.sensitivity": {"prices": [], "discount_rates": []}}
 SUN = [max(0, 1 - abs(hour - 12) / 6) for hour in range(24)]
 
@@ -27,7 +28,7 @@ def small(**overrides):
 def test_the_outback_profits_at_stated_capacities():
     stated = {"wind": 8000, "solar": [1000, 1000], "battery": 5000}
     fixed = {f"units.{name}.capacity": capacity for name, capacity in stated.items()}
-    players = run(load_scenario(SCENARIOS / "outback-sizing.toml", fixed)).players
+    players = run(load_scenario(SCENARIOS / "outback-sizing.toml", fixed | NO_LOSSES)).players
     assert list(players["profit"]) == pytest.approx([529893.36, 35337.60, -95696.41] * 5, abs=0.01)
 
 
@@ -40,7 +41,7 @@ def test_the_outback_equilibria():
         "wind|solar+battery": ([7741, 1011, 0], 381915),
         "wind|solar|battery": ([7741, 1011, 0], 381915),
     }
-    result = run(load_scenario(SCENARIOS / "outback-sizing.toml", NO_SENSITIVITY))
+    result = run(load_scenario(SCENARIOS / "outback-sizing.toml", NO_SENSITIVITY | NO_LOSSES))
     assert result.converged and list(result.players["structure"].unique()) == list(expected)
     for structure, players in result.players.groupby("structure"):
         assert list(players["capacity"]) == pytest.approx(expected[structure][0], abs=10)
