@@ -13,14 +13,27 @@ from ..errors import InputError
 from .tank import TankDevice
 
 
-def air_source_cop(outdoor_c: Floats) -> Floats:
-    """With radiators, after Ruhnau, Hirth and Praktiknjo, "Time series of heat demand and heat pump
-    efficiency for energy system modeling" (When2Heat):
+def air_source_cop(outdoor_c: Floats, water_part: Floats | float = 0.0) -> Floats:
+    """After Ruhnau, Hirth and Praktiknjo, "Time series of heat demand and heat pump efficiency for
+    energy system modeling" (When2Heat). At a lift of `d` degrees C, and at least 15, it is
 
-        0.85 * (6.08 - 0.0941 d + 0.000464 d^2),    d = max(15, 40 - 2 * outdoor_c)
+        0.85 * (6.08 - 0.0941 d + 0.000464 d^2)
+
+    with `d = 40 - 2 * outdoor_c` for radiators, and `d = 50 - outdoor_c` for hot water. That takes
+    `water_part` of the heat, and the electricity for the two adds up.
     """
-    lift = np.maximum(15.0, 40 - 2 * outdoor_c)
-    return 0.85 * (6.08 - 0.0941 * lift + 0.000464 * lift**2)
+    lifts = np.maximum(15.0, [40 - 2 * outdoor_c, 50 - outdoor_c])
+    radiators, water = 0.85 * (6.08 - 0.0941 * lifts + 0.000464 * lifts**2)
+    return np.asarray(radiators / (1 + water_part * (radiators / water - 1)))
+
+
+def hot_water_part(water_kw: Floats, heat_kw: Floats) -> Floats:
+    """Of each step's heat. A step without demand can only store heat, for the next that has one."""
+    needing = np.flatnonzero(heat_kw)
+    if not len(needing):
+        return np.zeros(len(heat_kw))
+    served = needing[np.searchsorted(needing, np.arange(len(heat_kw))).clip(max=len(needing) - 1)]
+    return water_kw[served] / heat_kw[served]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ import pandas as pd
 from ...solvers.arrays import Bools, Floats
 from ..clock import Clock
 from ..devices.car import Sessions
+from ..devices.charger_turns import encloses_another, turns_of
 from .charging_log import Log, instants
 from .timeline import DAY_S, HOUR_S
 
@@ -84,19 +85,20 @@ def sessions_on(log: Log, clock: Clock, power_kw: float) -> tuple[Sessions, list
     rows = drop(rows[:, 1] <= rows[:, 0], "not ending after the arrival")
     rows = drop((rows[:, 0] < 0) | (rows[:, 1] > clock.hours), "cut by the run's ends")
     rows = drop(np.asarray(pd.DataFrame(rows).duplicated()), "listed twice")
-    arrive, leave, energy_kwh = rows[np.argsort(rows[:, 0], kind="stable")].T
-    firsts = np.flatnonzero(_stands_apart(arrive, leave))
-    if merged := len(arrive) - len(firsts):
-        repairs.append(f"merged {merged:,} into an overlapping one")
-        arrive, leave = arrive[firsts], np.maximum.reduceat(leave, firsts)
-        energy_kwh = np.add.reduceat(energy_kwh, firsts)
-    most_kwh = power_kw * (leave - arrive)
-    if capped := int((energy_kwh > most_kwh * (1 + 1e-9)).sum()):
-        lost_kwh = (energy_kwh - most_kwh).clip(min=0).sum()
+    arrive, leave, energy_kwh = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+    if overlapping := int((~_stands_apart(arrive, leave)).sum()):
+        repairs.append(f"let {overlapping:,} share the charger with an earlier one")
+    if enclosing := int(encloses_another(leave).sum()):
+        repairs.append(f"charged {enclosing:,} first on the longer side of one that lies within it")
+    session, _, _, hours = turns_of(arrive, leave, energy_kwh / power_kw)
+    most_kwh = power_kw * np.bincount(session, hours, len(arrive))
+    if (capped := energy_kwh > most_kwh * (1 + 1e-9) + 1e-9).any():
         repairs.append(
-            f"capped {capped:,} at what {power_kw:g} kW can deliver ({lost_kwh:,.1f} kWh less)"
+            f"capped {capped.sum():,} at what {power_kw:g} kW can deliver "
+            f"({(energy_kwh - most_kwh)[capped].sum():,.1f} kWh less)"
         )
-    return Sessions(arrive, leave, np.minimum(energy_kwh, most_kwh)), repairs
+    energy_kwh = np.where(capped, most_kwh, energy_kwh)
+    return Sessions(arrive, leave, np.minimum(energy_kwh, power_kw * (leave - arrive))), repairs
 
 
 def _hours(log: Log, clock: Clock) -> tuple[Floats, Floats]:

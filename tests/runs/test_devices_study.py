@@ -129,9 +129,21 @@ def test_a_heat_store_moves_heat_to_the_night():
 def test_heat_and_cop_follow_the_weather():
     pump = {"heat": {"kw_per_degree": 0.2, "hot_water": 0.5}, "power_kw": 4}
     (site,) = sites_of(scenario(heat_pump=pump), {"weather.temperature": [0] * 12 + [20] * 12})
-    # The lifts are 40 and 15 degrees.
-    expected = [3.5 / (0.85 * 3.0584), 0.5 / (0.85 * 4.7729)]
+    # The radiators' lift is 40 degrees, and those of the hot water are 50 and 30.
+    expected = [3 / (0.85 * 3.0584) + 0.5 / (0.85 * 2.535), 0.5 / (0.85 * 3.6746)]
     assert site.devices[0].unmanaged()[[0, 12]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("outdoor_c", "given", "cop"),
+    [(20, {}, 0.85 * 3.6746), (40, {}, 0.85 * 4.7729), (20, {"cop": 2}, 2)],
+)
+def test_hot_water_keeps_its_cop_when_it_is_made_ahead(outdoor_c, given, cop):
+    heat = {"kw_per_degree": 0.2, "hot_water": [0] * 19 + [6] + [0] * 4}
+    pump = {"heat": heat, "power_kw": 4, "storage_kwh": 10} | given
+    result = run(scenario(heat_pump=pump) | {"weather": {"temperature": outdoor_c}})
+    assert result.players["heat_pump_kwh"].item() == pytest.approx(12 / cop)
+    assert result.summary["joint_cost"] == pytest.approx(0.1 * 12 / cop)
 
 
 def test_wind_and_pv_take_a_capacity():

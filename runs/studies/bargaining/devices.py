@@ -12,9 +12,10 @@ from pydantic import (
     model_validator,
 )
 
+from ....environment.clock import Clock
 from ....environment.devices.car import Sessions, car_device
 from ....environment.devices.device import Device
-from ....environment.devices.heat_pump import air_source_cop, heat_pump_device
+from ....environment.devices.heat_pump import air_source_cop, heat_pump_device, hot_water_part
 from ....environment.errors import InputError, errors_within
 from ....environment.readers.charging_log import Log
 from ....environment.readers.sessions import habit_log, moved_to_run, sessions_on, span_of
@@ -69,7 +70,7 @@ class HeatLoss(Settings):
     base_temperature: Annotated[Number, Field(ge=-20, le=40)] = 15.0
     """The outdoor temperature in C from which no heating is needed. The default is assumed."""
     hot_water: PowerSeries = 0.0
-    """Thermal kW that are needed whatever the weather."""
+    """Thermal kW that are needed whatever the weather. By default they have a COP of their own."""
 
 
 def _series_or_loss(value: Any, info: ValidationInfo) -> Series | HeatLoss:
@@ -86,7 +87,8 @@ class HeatPumpTable(Settings):
     power_kw: Positive
     """The most electric power."""
     cop: NumberSeries | None = None
-    """Heat per unit of electricity. Default: air to radiators, from the outdoor temperature."""
+    """Heat per unit of electricity. Default: air to radiators and to `hot_water`, from the outdoor
+    temperature."""
     storage_kwh: NotNegative = 0.0
     """The heat that can be made ahead of need. The store begins empty."""
     loss_per_hour: Annotated[Number, Field(ge=0, lt=1)] = 0.0
@@ -100,7 +102,10 @@ def car_of(car: CarEntry, inputs: Inputs, key: str) -> Device:
 
 
 def sessions_of(car: CarEntry, inputs: Inputs, key: str) -> Sessions:
-    given, clock = car.sessions, inputs.clock
+    """Those of the days that are played, in hours since the start of any history before them."""
+    given, clock, history_days = car.sessions, inputs.clock, inputs.scenario.history_days
+    if 0 < history_days < len(clock.days):
+        clock = clock.during(slice(int(clock.day_bounds[history_days]), None))
     if isinstance(given, Habit):
         log = habit_log(clock, *given.seconds, given.energy_kwh, given.weekdays)
         sessions, repairs = sessions_on(log, clock, car.power_kw)
@@ -109,16 +114,18 @@ def sessions_of(car: CarEntry, inputs: Inputs, key: str) -> Sessions:
             inputs.note(f"{key}: a session that the run's start or end cuts is dropped.")
         repairs = [repair for repair in repairs if "run's ends" not in repair]
     else:
-        sessions, repairs = sessions_on(_log_for_run(given, inputs, key), clock, car.power_kw)
+        log = _log_for_run(given, inputs, clock, key)
+        sessions, repairs = sessions_on(log, clock, car.power_kw)
     if repairs or not len(sessions.arrive):
         used = f"{len(sessions.arrive):,} session(s) with {sessions.energy_kwh.sum():,.1f} kWh used"
         used = used if len(sessions.arrive) else "no whole session lies in the run"
         inputs.note(f"{key}: {'; '.join([used, *repairs])}.")
-    return sessions
+    earlier = inputs.clock.hours - clock.hours
+    return Sessions(sessions.arrive + earlier, sessions.leave + earlier, sessions.energy_kwh)
 
 
-def _log_for_run(given: ChargingLog, inputs: Inputs, key: str) -> Log:
-    (whole, log), clock = inputs.log(given, key), inputs.clock
+def _log_for_run(given: ChargingLog, inputs: Inputs, clock: Clock, key: str) -> Log:
+    whole, log = inputs.log(given, key)
     first, last, years = clock.days[0], clock.days[-1], 0
     inputs.note(*log.notes)
     if inputs.scenario.time.align == "calendar":
@@ -144,11 +151,14 @@ def heat_pump_of(pump: HeatPumpTable, inputs: Inputs, key: str) -> Device:
     if isinstance(pump.heat, HeatLoss):
         outdoor_c = _outdoor_c(inputs, f"{key}.heat", "give heat as a series")
         heat_kw = pump.heat.kw_per_degree * np.maximum(pump.heat.base_temperature - outdoor_c, 0.0)
-        heat_kw = heat_kw + inputs.demand_kw(pump.heat.hot_water, f"{key}.heat.hot_water")
+        water_kw = inputs.demand_kw(pump.heat.hot_water, f"{key}.heat.hot_water")
+        heat_kw = heat_kw + water_kw
     else:
         heat_kw = inputs.demand_kw(pump.heat, f"{key}.heat")
+        water_kw = np.zeros_like(heat_kw)
     if pump.cop is None:
-        cop = air_source_cop(_outdoor_c(inputs, f"{key}.cop", "give a cop, such as 3"))
+        outdoor_c = _outdoor_c(inputs, f"{key}.cop", "give a cop, such as 3")
+        cop = air_source_cop(outdoor_c, hot_water_part(water_kw, heat_kw))
     else:
         cop = inputs.hourly(pump.cop, f"{key}.cop")
     with errors_within(key):

@@ -88,7 +88,7 @@ def test_workbooks_and_parquet(read, tmp_path, write_xlsx, kind):
     assert repairs == ["dropped 1 open at one end (4.0 kWh)"]
 
 
-def test_faulty_sessions_are_dropped_merged_or_capped_and_counted(read):
+def test_faulty_sessions_are_dropped_or_capped_and_counted(read):
     rows = [
         "2024-01-10 18:00,NA,50",  # before the run, so not counted
         "2024-01-14 22:00,2024-01-15 06:00,1",
@@ -104,14 +104,15 @@ def test_faulty_sessions_are_dropped_merged_or_capped_and_counted(read):
         "2024-01-21 22:00,2024-01-22 06:00,2",
     ]
     sessions, repairs = read(HEAD + "\n".join(rows))
-    assert sessions.T.tolist() == [[8, 21, 10], [21, 22, 7], [104, 106, 9]]
+    assert sessions.T.tolist() == [[8, 20, 5], [9, 10, 2], [19, 21, 3], [21, 22, 7], [104, 106, 9]]
     assert repairs == [
         "dropped 1 open at one end (6.0 kWh)",
         "dropped 2 whose energy is missing or negative (0.0 kWh)",
         "dropped 1 not ending after the arrival (4.0 kWh)",
         "dropped 2 cut by the run's ends (3.0 kWh)",
         "dropped 1 listed twice (9.0 kWh)",
-        "merged 2 into an overlapping one",
+        "let 2 share the charger with an earlier one",
+        "charged 1 first on the longer side of one that lies within it",
         "capped 1 at what 7 kW can deliver (3.0 kWh less)",
     ]
 
