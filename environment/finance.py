@@ -1,6 +1,7 @@
-"""Turning investments into costs per year."""
+"""Turning investments into costs per year, and into a payback time."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .settings import Fraction, Settings, Years
@@ -24,6 +25,16 @@ class UnitCosts(NamedTuple):
     """The part of the capital that is repaid each year, with interest."""
     upkeep: float = 0.0
     """A year."""
+    life_years: float = math.inf
+    project_years: float = math.inf
+
+    @property
+    def purchase_years(self) -> list[float]:
+        """It is bought in year 0, and again at the end of each life before the project's end."""
+        if self.life_years >= self.project_years:
+            return [0.0]
+        lives = math.ceil(self.project_years / self.life_years - 1e-9)
+        return [number * self.life_years for number in range(lives)]
 
     @property
     def yearly(self) -> float:
@@ -33,13 +44,32 @@ class UnitCosts(NamedTuple):
         return float(self.yearly * hours / 8760)
 
 
+def payback_years(
+    outlays: Iterable[tuple[float, float]], yearly_saving: float, project_years: float
+) -> float | None:
+    """When `yearly_saving * years - outlays so far` turns positive for good, without interest.
+
+    Each outlay is a year and an amount. None if nothing is spent, or if that sum is still negative
+    at the project's end. What the equipment is worth by then does not count.
+    """
+    if yearly_saving <= 0:
+        return None
+    spent, payback = 0.0, None
+    for year, amount in sorted(outlays):
+        spent += amount
+        if spent > yearly_saving * year * (1 + 1e-9):  # Touching zero is not turning negative.
+            payback = spent / yearly_saving
+    return payback if payback is not None and payback <= project_years else None
+
+
 class Finance(Settings):
     """The terms on which equipment is paid for."""
 
     discount_rate: Fraction = 0.12
     """Real interest a year; 0.12 is 12%."""
     project_years: Years = 20
-    """The life of equipment that states none, and the years over which upkeep is spread."""
+    """The years within which a project has to pay for itself, and over which upkeep is spread. It
+    is also the life of equipment that states none."""
 
     def unit_costs(
         self, capital: float, reliability: float, life_years: float | None, upkeep: float = 0.0
@@ -51,10 +81,10 @@ class Finance(Settings):
         and its `upkeep`. Repaying it over its own life pays for each replacement once. Without
         `life_years`, it lasts as long as the project.
         """
-        recovery = capital_recovery_factor(self.discount_rate, life_years or self.project_years)
-        return UnitCosts(
-            capital, recovery, upkeep + capital * (1 - reliability) / self.project_years
-        )
+        life_years = life_years or self.project_years
+        recovery = capital_recovery_factor(self.discount_rate, life_years)
+        upkeep += capital * (1 - reliability) / self.project_years
+        return UnitCosts(capital, recovery, upkeep, life_years, self.project_years)
 
     def yearly_cost(
         self, capital: float, reliability: float, life_years: float | None = None

@@ -47,6 +47,49 @@ def test_where_nothing_pays_the_price_at_which_it_would_is_given():
     assert "would pay at 4,000 per kW, rather than 5,000" in result.answer.sentence
 
 
+@pytest.mark.parametrize(
+    ("capital_cost", "life_years", "years", "again"),
+    [
+        (1000, 10, 2.5, 2000),  # The second purchase leaves the sum positive.
+        (2400, 10, 12, 4800),  # It is positive from year 6, and again for good from year 12.
+        (1900, 6, 19, 11400),
+        (4400, 10, None, 8800),
+        (4400, 20, 11, 0),  # Nothing is bought in the project's last moment.
+        (8800, 25, None, 0),
+    ],
+)
+def test_payback_counts_replacements_and_ends_with_the_project(
+    capital_cost, life_years, years, again
+):
+    """Each kW saves 400 a year after upkeep, over a project of 20 years."""
+    pv = roof(capital_cost, capacity_kw=2, life_years=life_years)
+    more = {"assets": [{"name": "barn", "pv": pv}], "sharing": {}}
+    more["bargaining"] = {"settlement": "sharing-price"}
+    result = run(scenario([{"name": "home", "load": 2}], **more))
+    summary, words = result.summary, result.answer.sentence
+    assert summary["payback_years"] == pytest.approx(years)
+    assert summary["replacement_capital"] == again
+    assert ("does not pay for itself within the project's 20 years" in words) == (years is None)
+    assert ("has paid for itself" in words) == (years is not None)
+    assert (f"costs another {again:,}" in words) == bool(again)
+
+
+@pytest.mark.parametrize(
+    ("site", "asset", "words"),
+    [
+        ({}, {}, "By trading, the 2 sites save 2.40"),
+        ({}, {"battery": {"capacity_kwh": 0, "power_kw": 0}}, "Nothing more is built."),
+        ({"pv": roof(9000)}, {}, "Beside the PV at barn, no more equipment pays"),
+        ({"pv": roof(1000)}, {}, "includes that of the PV at barn, for which no cost is given"),
+        ({}, {"pv": roof(1000, capacity_kw=0)}, "Nothing is built."),
+    ],
+)
+def test_only_sizes_that_could_be_chosen_are_said_not_to_pay(site, asset, words):
+    sites = [{"name": "home", "load": 2} | site, {"name": "shop", "load": 1}]
+    result = run(scenario(sites, assets=[{"name": "barn", "pv": NOON} | asset], sharing={}))
+    assert words in result.answer.sentence and "Nothing pays" not in result.answer.sentence
+
+
 def test_a_batterys_break_even_price_is_where_it_begins_to_be_built():
     def at(price):
         battery = {"capacity_kwh": {"max": 9}, "duration_hours": 2, "capital_cost": price}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment.devices.choice import Purchase
+from ....environment.finance import payback_years
 from ....negotiation import BargainingModel
 from ....negotiation.bargaining.billing import asset_parts
 from ....negotiation.bargaining.size_trials import SizeTrials
@@ -34,13 +35,19 @@ def weigh_investment(model: BargainingModel, with_curves: bool) -> Generator[str
         yield "the cost with nothing built"
         unbuilt = trials.with_nothing_built().found
     saved = (unbuilt - (cost - investment.sum() + upkeep.sum())) * _YEAR_HOURS / hours
+    bought = [one for own in outcome.purchases for one in own]
+    outlays = [
+        (year, size * costs.capital) for _, size, costs in bought for year in costs.purchase_years
+    ]
+    project_years = min((one.costs.project_years for one in bought), default=0.0)
     figures = {
         "capital": float(capital.sum()),
+        "replacement_capital": float(sum(amount for year, amount in outlays if year)),
         "investment_cost": float(investment.sum()),
         "alone_investment_cost": float(alone[1].sum()),
         "unbuilt_cost": unbuilt,
         "yearly_running_saving": float(saved),
-        "payback_years": float(capital.sum() / saved) if min(saved, capital.sum()) > 0 else None,
+        "payback_years": payback_years(outlays, float(saved), project_years),
     }
     columns = {
         "alone_capital": alone[0, :members],
@@ -121,7 +128,8 @@ def _other_sizes(
 
 def _notes(model: BargainingModel, hours: float) -> Iterator[str]:
     assert model.outcome is not None
-    if hours < _SHORT_HOURS:
+    has_sizes = any(site.premises.sized or site.premises.purchases for site in model.sites)
+    if has_sizes and hours < _SHORT_HOURS:
         yield (
             f"The run covers {hours / 24:,.0f} days. Sizes and yearly figures take the whole year "
             "to be like those, so run a year before you buy."

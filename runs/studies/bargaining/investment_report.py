@@ -12,23 +12,25 @@ from ...reporting.page import Block, Plot, Section, Table
 from ...reporting.style import Axes
 from ...reporting.words import HALF_A_CENT, number, percent, whole_money
 from ...results.result import BUILT, Result
+from .equipment import KINDS, sized_tables
 from .schema import BargainingScenario
 
 _KINDS = {"pv": "PV", "wind": "wind", "battery": "battery"}
 
 
 def matters(result: Result) -> bool:
-    return "sizes.csv" in result.tables
+    """An asset whose output is a series has no size, and is there without being built."""
+    return len(result.tables.get("sizes.csv", ())) > 0
 
 
 def sentence(result: Result) -> str:
     """What to build, against one baseline: the same group with nothing built."""
-    summary, sizes = result.summary, result.sizes
+    summary, sizes, free = result.summary, result.sizes, _free_equipment(result)
     if not sizes["together"].any():
-        given = (sizes["min"] > 0).any()
-        return (
-            "Nothing is built." if given else f"Nothing pays at these prices.{_would_pay(result)}"
-        )
+        if sizes["min"].any() or not sizes["max"].any():
+            return "Nothing more is built." if free else "Nothing is built."
+        nothing = f"Beside {some_of(free)}, no more equipment" if free else "Nothing"
+        return f"{nothing} pays at these prices.{_would_pay(result)}"
     owned = sizes[~sizes["name"].isin(result.players["name"])]
     words = f"Build {_amounts(sizes)}"
     if owned["together"].any():
@@ -41,13 +43,29 @@ def sentence(result: Result) -> str:
         f"{words}. That costs {whole_money(summary['capital'])}",
     )
     if summary["payback_years"] is not None:
+        # Results of earlier releases did not count replacements.
+        aside = "interest" if "replacement_capital" in summary else "interest and replacements"
         words += (
             f", saves {whole_money(saved)} a year against building nothing, and has paid for "
-            f"itself after {summary['payback_years']:,.1f} years, interest aside."
+            f"itself after {summary['payback_years']:,.1f} years, {aside} aside."
+        )
+    elif saved > 0 and summary["capital"] > 0:
+        words += (
+            f" and saves {whole_money(saved)} a year against building nothing, but does not pay "
+            f"for itself within the project's {_project_years(result)}."
         )
     else:
         verb = "saves" if saved > 0 else "loses"
         words += f", and {verb} {whole_money(abs(saved))} a year against building nothing."
+    if again := summary.get("replacement_capital"):
+        words += f" Replacing what wears out costs another {whole_money(again)}"
+        words += (
+            "."
+            if summary["payback_years"] is None
+            else f" over {_project_years(result)}, which is counted."
+        )
+    if free:
+        words += f" The saving includes that of {some_of(free)}, for which no cost is given."
     if summary["joint_cost"] - summary["unbuilt_cost"] > summary["gap"] + HALF_A_CENT:
         words += (
             " With interest it does not pay under your sharing key: sizes are chosen for the best."
@@ -62,12 +80,14 @@ def sentence(result: Result) -> str:
 
 def figures(result: Result) -> list[tuple[str, str]]:
     summary = result.summary
-    if summary["payback_years"] is None:
+    if min(summary["capital"], summary["yearly_running_saving"]) <= 0:
         return []
     return [
         (whole_money(summary["capital"]), "to build"),
         (whole_money(summary["yearly_running_saving"]), "saved a year, against building nothing"),
-        (f"{summary['payback_years']:,.1f} years", "until it has paid for itself"),
+        ("No payback", f"within {_project_years(result)}")
+        if summary["payback_years"] is None
+        else (f"{summary['payback_years']:,.1f} years", "until it has paid for itself"),
     ]
 
 
@@ -156,6 +176,22 @@ def _who_pays(result: Result) -> list[Section]:
         "and is what is left after that period's part of all repayments, interest and upkeep."
     )
     return [Section("Who pays for the assets", [words, table])]
+
+
+def _project_years(result: Result) -> str:
+    years = cast(BargainingScenario, result.scenario).finance.project_years
+    return f"{years:g} year{'s' * (years != 1)}"
+
+
+def _free_equipment(result: Result) -> list[str]:
+    """The assets' output that is given as a series, and so has neither a size nor a cost."""
+    assets = cast(BargainingScenario, result.scenario).assets if result.summary["agreed"] else ()
+    return [
+        f"the {_KINDS[kind]} at {asset.name}"
+        for asset in assets
+        for kind in KINDS
+        if getattr(asset, kind) and kind not in sized_tables(asset)
+    ]
 
 
 def _would_pay(result: Result) -> str:

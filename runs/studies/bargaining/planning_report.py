@@ -6,7 +6,7 @@ from typing import cast
 from ...reporting.page import Block, Plot, Section, Table
 from ...reporting.words import HALF_A_CENT, money, number, per_kwh
 from ...results.result import Result
-from . import device_plots
+from . import device_plots, investment_report
 from .group_table import device_names
 from .schema import BargainingScenario
 from .titles import CASE_TITLES, device_title
@@ -25,7 +25,7 @@ def planning_saving(result: Result) -> float:
 
 def matters(result: Result) -> bool:
     """With batteries alone, the difference can mostly be what is built, or load that is lost."""
-    if "sizes.csv" in result.tables or _may_lose_load(result):
+    if investment_report.matters(result) or _may_lose_load(result):
         return bool(device_names(result.tables))
     return bool(device_names(result.tables)) or abs(planning_saving(result)) >= HALF_A_CENT
 
@@ -35,7 +35,7 @@ def sentence(result: Result) -> str:
     saving = planning_saving(result)
     if not device_names(result.tables) or saving < HALF_A_CENT or _may_lose_load(result):
         return ""
-    building = " and building" * ("sizes.csv" in result.tables)
+    building = " and building" * investment_report.matters(result)
     return f" Apart from any trade, planning the devices{building} saves {money(saving)}."
 
 
@@ -49,7 +49,7 @@ def cases_table(result: Result) -> Table:
         "Sharing saves": ["", "", money(summary["saving"])],
     }
     caption = "Each saving is against the row above."
-    if "sizes.csv" in result.tables:
+    if investment_report.matters(result):
         caption += " With nothing planned, sizes are at their least, so planning includes building."
     if summary.get("unmanaged_peak_kw"):
         caption += " The peak is the whole group's."
