@@ -34,9 +34,27 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # Neither the install folder nor the user's cache can be written.
         return cast(Function, numba.njit(**options)(function))
     if store := getattr(compiled, "_cache", None):
+        store.load_overload = _passing_over_damage(store)
         # On a full disk the kernel is still compiled, and only the next start is slower.
         store.save_overload = _ignoring_disk_errors(store.save_overload)
     return cast(Function, compiled)
+
+
+def _passing_over_damage(store: Any) -> Callable[..., Any]:
+    """A kernel whose cache cannot be read is compiled afresh, and then saved over it."""
+    load = store.load_overload
+
+    def try_to_load(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # Unpickling damaged bytes can raise nearly anything.
+            try:
+                store.flush()
+            except OSError:
+                store.disable()  # Saving would read the damaged index again.
+            return None
+
+    return try_to_load
 
 
 def _ignoring_disk_errors(save: Callable[..., None]) -> Callable[..., None]:
