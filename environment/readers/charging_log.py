@@ -188,7 +188,7 @@ def _time_cells(body: Body, key: str, names: Names) -> tuple[Cells, str]:
     # Some chargers write a zero date while a car is still plugged in.
     absent = np.any([is_missing(part) for part in parts], axis=0)
     absent |= matches(cells, r"^(?:(?i:nat)$|0$|000[01]-0[01]-0[01]|1970-01-01|1899-12-3[01])")
-    given = cells.filter(~absent)
+    given = cells.take(np.flatnonzero(~absent))
     if len(given) and not matches(given, r"^[\d.,]+$").all():
         has_day = ~matches(given, r"^\d\d?[:h]\d\d")
         if not has_day.any() or not pc.any(pc.not_equal(split_moments(given)[1], "")).as_py():

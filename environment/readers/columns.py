@@ -252,7 +252,7 @@ def _sample(cells: Cells) -> list[str]:
         return [cell for cell in found if cell.casefold() not in MISSING]
 
     sample = spread(cells)
-    return sample if len(sample) > 6 else spread(cells.filter(~is_missing(cells)))
+    return sample if len(sample) > 6 else spread(cells.take(np.flatnonzero(~is_missing(cells))))
 
 
 def _is_identifier(body: Body, index: int, sample: list[str], time_columns: list[int]) -> bool:

@@ -57,7 +57,12 @@ def is_missing(cells: Cells) -> Bools:
 
 def normalized(cells: Cells) -> Cells:
     """Full-width digits and no-break spaces as their plain twins."""
-    return cells if pc.all(pc.string_is_ascii(cells)).as_py() else pc.utf8_normalize(cells, "NFKC")
+    if pc.all(pc.string_is_ascii(cells)).as_py() is not False:
+        return cells
+    # Not pyarrow's utf8_normalize, which up to version 25 parts accents from their letters.
+    distinct = pc.drop_null(pc.unique(cells))
+    plain = as_cells([unicodedata.normalize("NFKC", cell) for cell in distinct.to_pylist()])
+    return plain.take(pc.index_in(cells, distinct))
 
 
 def _split_suffix(cell: str) -> tuple[str, str]:
