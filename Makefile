@@ -28,13 +28,14 @@ test-wheel:
 	build/wheel/bin/python -m pip install --quiet "$$(ls build/wheel/gridpact-*.whl)[dev]"
 	build/wheel/bin/pytest -q -n 2
 
-# Each built-in case, briefly, on the lowest versions that pyproject.toml allows.
+# The readers' tests, and each built-in case briefly, on the lowest versions that pyproject.toml allows.
 test-floors:
 	rm -rf build/floors build/lib
 	$(PYTHON) -m venv build/floors
 	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)[^>]*>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
 		> build/floors/pins.txt
-	build/floors/bin/python -m pip install --quiet --constraint build/floors/pins.txt .
+	build/floors/bin/python -m pip install --quiet --constraint build/floors/pins.txt . pytest
+	build/floors/bin/pytest -q tests/environment/readers tests/environment/test_clock_changes.py
 	for case in $(basename $(notdir $(wildcard runs/cases/*.toml))); do \
 		days=7; [ $$case != rooftop-forecast ] || days=200; \
 		build/floors/bin/gridpact run $$case --set time.days=$$days --out build/floors/results || exit 1; \

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -18,8 +18,12 @@ from .errors import InputError, suggest
 
 HOUR = pd.Timedelta(hours=1)
 MAX_HOURS = 50 * 8784
+MAX_DAYS = MAX_HOURS // 24
+YEARS = range(1678, 2211)
+"""Those in which the longest run can begin, and stay within the times that pandas 2 holds."""
 STEP_MINUTES = (60, 30, 15)
 Span = Literal["run", "month", "step"]
+Times = TypeVar("Times", pd.Timestamp, pd.DatetimeIndex)
 
 
 def check_zone(zone: str) -> str:
@@ -32,6 +36,11 @@ def check_zone(zone: str) -> str:
             hint = "Use a name such as 'Europe/Brussels' or 'UTC'."
         raise InputError(f"'{zone}' is not a time zone. {hint}") from None
     return zone
+
+
+def in_zone(times: Times, zone: str) -> Times:
+    """Given only the zone's name, pandas 2 knows no summer time from 2038."""
+    return times.tz_convert(ZoneInfo(zone))
 
 
 def local_midnight(day: dt.date, zone: str) -> pd.Timestamp:
@@ -54,6 +63,8 @@ class Clock:
         zone: The time zone whose midnights end the days, such as "Europe/Brussels".
         day_weights: If given, each day is a typical day that stands for so many.
         step_minutes: 60, 30 or 15.
+        missing_minutes: What the last of the `hours` lacks, in whole steps. Some zones change
+            their clocks by half an hour.
     """
 
     start: pd.Timestamp
@@ -61,6 +72,7 @@ class Clock:
     zone: str = "UTC"
     day_weights: tuple[float, ...] | None = None
     step_minutes: int = 60
+    missing_minutes: int = 0
 
     def __post_init__(self) -> None:
         check_zone(self.zone)
@@ -71,6 +83,11 @@ class Clock:
             raise InputError(f"a run covers 1 to {MAX_HOURS:,} hours, not {self.hours:,}.")
         if self.step_minutes not in STEP_MINUTES:
             raise InputError(f"a step lasts 60, 30 or 15 minutes, not {self.step_minutes}.")
+        if self.missing_minutes not in range(0, 60, self.step_minutes):
+            raise InputError(
+                f"an hour cannot lack {self.missing_minutes} minutes in steps of "
+                f"{self.step_minutes}."
+            )
         if self.day_weights is not None and len(self.day_weights) != len(self.days):
             raise InputError(
                 f"day_weights has {len(self.day_weights)} entries for {len(self.days)} days. "
@@ -87,12 +104,18 @@ class Clock:
         step_minutes: int = 60,
     ) -> Clock:
         """So many whole local days, from the midnight at which `first_day` begins in `zone`."""
+        if first_day.year not in YEARS:
+            raise InputError(f"a run begins from {YEARS[0]} to {YEARS[-1]}, not on {first_day}.")
         start = local_midnight(first_day, check_zone(zone))
-        if days > MAX_HOURS // 24:
-            raise InputError(f"a run covers at most {MAX_HOURS // 24:,} days, not {days:,}.")
+        if not 1 <= days <= MAX_DAYS:
+            raise InputError(
+                f"a run covers at least 1 and at most {MAX_DAYS:,} days, not {days:,}."
+            )
         end = local_midnight(first_day + dt.timedelta(days=days), zone)
         weights = None if day_weights is None else tuple(day_weights)
-        return cls(start, (end - start) // HOUR, zone, weights, step_minutes)
+        minutes = (end - start) // pd.Timedelta(minutes=1)
+        minutes -= minutes % (step_minutes or 60)
+        return cls(start, -(-minutes // 60), zone, weights, step_minutes, -minutes % 60)
 
     @property
     def step_hours(self) -> float:
@@ -101,7 +124,16 @@ class Clock:
     @property
     def steps(self) -> int:
         """The length of every series."""
-        return self.hours * 60 // self.step_minutes
+        return (self.hours * 60 - self.missing_minutes) // self.step_minutes
+
+    @property
+    def steps_per_hour(self) -> int:
+        return 60 // self.step_minutes
+
+    @property
+    def exact_hours(self) -> float:
+        """The length of the run, without any `missing_minutes`."""
+        return self.hours - self.missing_minutes / 60 if self.missing_minutes else self.hours
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
@@ -112,7 +144,7 @@ class Clock:
 
     @cached_property
     def local_times(self) -> pd.DatetimeIndex:
-        return self.times.tz_convert(self.zone)
+        return in_zone(self.times, self.zone)
 
     @cached_property
     def local_hours(self) -> Ints:

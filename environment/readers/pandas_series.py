@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Floats
+from ..clock import YEARS
 from ..errors import InputError
 from .dates import time_kind
 from .table import Stamps
@@ -35,6 +36,10 @@ def pandas_stamps(index: "pd.Index[Any]", label: str) -> Stamps | None:
     if index.hasnans:
         row = int(np.flatnonzero(index.isna())[0])
         raise InputError(f"{label}, row {row + 1}: its time is missing. Remove that row.")
+    for year in {index.min().year, index.max().year}.difference(YEARS):
+        raise InputError(
+            f"{label}: has a time in the year {year}. Give times from {YEARS[0]} to {YEARS[-1]}."
+        )
     wall = index.tz_localize(None).to_numpy("datetime64[s]").astype(np.int64)
     offsets = None
     if index.tz is not None:

@@ -13,6 +13,7 @@ from .hourly import stretches
 from .series import ALIGN_CURE, HOURS_OF_A_YEAR, HourlySeries, describe_period
 
 DEFAULT_START = dt.date(2019, 1, 1)
+START_YEARS = range(1900, 2201)
 _MOST_LISTED = 6
 
 
@@ -28,14 +29,14 @@ def shared_clock(
 ) -> tuple[Clock, list[str]]:
     """The run's clock, and notes on it. By default it is the hours that all the series share."""
     check_zone(zone)
-    if start is not None and not 1900 <= start.year <= 2200:
-        raise InputError(f"start under [time] is {start}. Give a day from 1900 to 2200.")
+    check_start(start)
     if days is None and day_weights is not None:
         days = len(day_weights)
     if days is not None and days < 1:
         raise InputError(f"a run of {days} days is empty. Give at least one under [time].")
     if start is not None and days is not None:
-        return Clock.of_days(start, days, zone, day_weights, step_minutes), []
+        clock = Clock.of_days(start, days, zone, day_weights, step_minutes)
+        return _as_far_as_known(clock, days, series, by_calendar)
 
     dated = [one for one in series if one.start is not None and not one.typical_year]
     notes = []
@@ -49,7 +50,9 @@ def shared_clock(
         first_day = clock.days[0]
         if local_midnight(first_day, zone) < clock.start:
             first_day += dt.timedelta(days=1)
-        return Clock.of_days(first_day, days, zone, day_weights, step_minutes), notes
+        clock = Clock.of_days(first_day, days, zone, day_weights, step_minutes)
+        clock, more_notes = _as_far_as_known(clock, days, series, by_calendar)
+        return clock, [*notes, *more_notes]
 
     rows = [one.known_hours[1] for one in series if one.start is None]
     clock = Clock(clock.start, min([clock.hours, *rows]), zone)
@@ -61,6 +64,32 @@ def shared_clock(
             f"Other hours are left out: {_spans(longer, zone)}."
         )
     return replace(clock, step_minutes=step_minutes), notes
+
+
+def check_start(start: dt.date | None) -> None:
+    if start is not None and start.year not in START_YEARS:
+        raise InputError(
+            f"start under [time] is {start}. Give a day from {START_YEARS[0]} to {START_YEARS[-1]}."
+        )
+
+
+def _as_far_as_known(
+    clock: Clock, days: int, series: Sequence[HourlySeries], by_calendar: bool
+) -> tuple[Clock, list[str]]:
+    """Where clocks change by part of an hour, the days may outlast the steps or the data."""
+    cure = "Shorter steps, which a bargaining study takes, can follow that."
+    if clock.missing_minutes and not all(
+        one.place(clock, by_calendar).covered.all() for one in series
+    ):
+        clock = replace(clock, hours=clock.hours - 1, missing_minutes=0)
+        cure = "To include them, give data for an hour more."
+    end = local_midnight(clock.days[0] + dt.timedelta(days=days), clock.zone)
+    if minutes := round(60 * ((end - clock.start) / HOUR - clock.exact_hours)):
+        return clock, [
+            f"The clocks of {clock.zone} change by part of an hour, so the run leaves out its last "
+            f"{minutes} minutes. {cure}"
+        ]
+    return clock, []
 
 
 def _bounds(series: HourlySeries) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -1,6 +1,5 @@
 """A series by the hour, with any shorter steps beside it, and how it is laid onto a clock."""
 
-import datetime as dt
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 from zoneinfo import ZoneInfo
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Bools, Floats, Ints
-from ..clock import HOUR, Clock
+from ..clock import HOUR, Clock, in_zone
 from ..errors import InputError, suggest
 from .hourly import interpolated, stretches
 from .timeline import DAY_S, HOUR_S, Timeline, standard_offset
@@ -92,14 +91,16 @@ class HourlySeries:
             count = int(np.isnan(values).sum())
             notes.append(f"filled {count:,} hours by '{gaps}', {period}{more}.")
             known = _fill(known.ravel(), gaps, known.shape[1]).reshape(known.shape)
-        return placement.take_steps(known), [f"{self.label}: {note}" for note in notes]
+        return placement.take_steps(known)[: clock.steps], [
+            f"{self.label}: {note}" for note in notes
+        ]
 
     def measured_on(self, clock: Clock, *, by_calendar: bool = False) -> Floats:
         """The values on the clock, NaN in every hour that was not wholly measured."""
         if self._rows_are_steps(clock):
             return self._grouped(clock).measured_on(clock)
         measured = np.where(self.filled[:, None], np.nan, self._by_step(clock))
-        return self.place(clock, by_calendar).take_steps(measured)
+        return self.place(clock, by_calendar).take_steps(measured)[: clock.steps]
 
     def timing_on(self, clock: Clock) -> RowTiming:
         """Rows without dates begin with the run."""
@@ -117,15 +118,16 @@ class HourlySeries:
 
     def _grouped(self, clock: Clock) -> "HourlySeries":
         """With each row as a step."""
-        per_hour, timing = clock.steps // clock.hours, self.timing_on(clock)
-        whole = slice(len(self.values) // per_hour * per_hour)
+        per_hour, timing = clock.steps_per_hour, self.timing_on(clock)
+        count = max(len(self.values) // per_hour, clock.hours) * per_hour
+        whole = np.arange(count).clip(max=len(self.values) - 1)  # The last hour may be short.
         steps = self.values[whole].reshape(-1, per_hour) * (per_hour if self.per_row else 1)
         filled = np.asarray(self.filled[whole].reshape(-1, per_hour).any(axis=1))
         return replace(self, values=steps.mean(axis=1), filled=filled, steps=steps, rows=timing)
 
     def _by_step(self, clock: Clock) -> Floats:
         """Shape (hours, steps in an hour). Without shorter steps, each hour's value is held."""
-        shape = len(self.values), clock.steps // clock.hours
+        shape = len(self.values), clock.steps_per_hour
         if self.steps is not None and self.steps.shape == shape:
             return self.steps
         return np.broadcast_to(self.values[:, None], shape)
@@ -222,8 +224,8 @@ class Placement:
         return np.where(self.covered[:, None], blend, np.nan).ravel()
 
 
-def describe_period(start: pd.Timestamp, hours: int, zone: str | dt.tzinfo) -> str:
-    first, end = start.tz_convert(zone), (start + hours * HOUR).tz_convert(zone)
+def describe_period(start: pd.Timestamp, hours: int, zone: str) -> str:
+    first, end = in_zone(start, zone), in_zone(start + hours * HOUR, zone)
     return f"from {first:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from ...environment.clock import in_zone
 from ..scenario.schema import Scenario
 from .page import Answer, Page, Plot, Table
 from .style import can_be_narrow, drawn, narrowed
@@ -24,7 +25,7 @@ _WIDTH_INCHES, _NARROW_INCHES = 9.0, 4.2
 
 
 def render(summary: Mapping[str, Any], scenario: Scenario, page: Page) -> str:
-    start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
+    start = in_zone(pd.Timestamp(summary["start"]), summary["zone"])
     minutes, currency = scenario.time.step_minutes, scenario.currency or "the scenario's currency"
     steps = f", in steps of {minutes} minutes" * (minutes != 60)
     particulars = (

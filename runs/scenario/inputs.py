@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...environment import Environment, Grid
-from ...environment.clock import local_midnight
+from ...environment import Clock, Environment, Grid
+from ...environment.clock import MAX_DAYS, local_midnight
 from ...environment.devices.pv import Panels, PvArray
 from ...environment.devices.wind import USUAL_HEIGHT_M, WindTurbine
 from ...environment.errors import InputError, errors_within, suggest
 from ...environment.readers import HourlySeries, SeriesReader, shared_clock
 from ...environment.readers.charging_log import Log
+from ...environment.readers.period import START_YEARS, check_start
 from ...environment.readers.sessions import span_of
 from ...environment.settings import LARGEST
 from ...environment.weather import Location, Weather
 from ...solvers.arrays import Bools, Floats
 from .members import members_of
-from .schema import GridTable, MemberEntry, Scenario, WeatherTable
+from .schema import GridTable, MemberEntry, Scenario, TimeTable, WeatherTable
 from .series import Series, Source, WeekSeries, paths_of, sources_in, tables_in
 from .sessions import ChargingLog, logs_in
 
@@ -61,9 +62,8 @@ class Inputs:
         if scenario.saved_run and (changes := scenario.saved_run.changes(self.checksums)):
             self.note(f"{changes}, so these figures may differ from those.")
         history = scenario.history_days
-        start = time.start and time.start - dt.timedelta(
-            days=min(history, time.start.toordinal() - 1)
-        )
+        _check_period(time, history)
+        start = time.start and time.start - dt.timedelta(days=history)
         if history and start and not self._by_calendar:
             _check_reaches_back(series, local_midnight(start, time.zone), history, time.zone)
         days = time.days and time.days + history
@@ -78,6 +78,8 @@ class Inputs:
             by_calendar=self._by_calendar,
             step_minutes=time.step_minutes,
         )
+        if scenario.played_as == "community":
+            _check_days_of_whole_hours(self.clock, history)
         self._steps_word = "hours" if time.step_minutes == 60 else "steps"
         self.note(*notes)
         count = sum(len(entries) for entries in members.values())
@@ -175,8 +177,8 @@ class Inputs:
         seed, clock = [self.scenario.seed, zlib.crc32(key.encode())], self.clock
         by_day, by_hour = np.random.default_rng(seed).spawn(2)
         days = np.repeat(by_day.standard_normal(len(clock.days)), np.diff(clock.day_bounds))
-        hours = np.repeat(by_hour.standard_normal(clock.hours), clock.steps // clock.hours)
-        noise = entry.load_noise * (days + hours) / np.sqrt(2)
+        hours = np.repeat(by_hour.standard_normal(clock.hours), clock.steps_per_hour)
+        noise = entry.load_noise * (days + hours[: clock.steps]) / np.sqrt(2)
         return load_kw * np.exp(noise - entry.load_noise**2 / 2)
 
     def filled_hours(self, key: str) -> Bools | None:
@@ -339,6 +341,32 @@ class Inputs:
             hour = int(np.argmax(values < lowest))
             when = self.clock.local_times[hour].strftime("%Y-%m-%d %H:%M")
             raise InputError(f"{key}: is {values[hour]:g} kW at {when}. {cure}")
+
+
+def _check_period(time: TimeTable, history_days: int) -> None:
+    """Before any date is worked out from these, which could overflow."""
+    check_start(time.start)
+    if (days := time.days or 1) > MAX_DAYS:
+        raise InputError(f"time.days: a run covers at most {MAX_DAYS:,} days, not {days:,}.")
+    if days + history_days > MAX_DAYS:
+        raise InputError(
+            f"operation.history_days: is {history_days:,}, but a run and its history cover at most "
+            f"{MAX_DAYS:,} days. Lower it."
+        )
+    if time.start and (time.start - dt.timedelta(days=history_days)).year < START_YEARS[0]:
+        raise InputError(
+            f"operation.history_days: {history_days:,} days before time.start is earlier than "
+            f"{START_YEARS[0]}. Lower it, or start later."
+        )
+
+
+def _check_days_of_whole_hours(clock: Clock, history_days: int) -> None:
+    played = np.diff(clock.day_bounds)[history_days:]
+    if clock.missing_minutes or (played % clock.steps_per_hour).any():
+        raise InputError(
+            f"time.step_minutes: the clocks of {clock.zone} change by part of an hour in this "
+            "period, but [operation] plans in whole hours. Use steps of 60 minutes."
+        )
 
 
 def _check_reaches_back(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....environment.clock import in_zone
 from ....environment.errors import InputError, suggest
 from ...reporting import style
 from ...reporting.style import Axes
@@ -78,7 +79,7 @@ def _by_case(result: Result, device: str) -> tuple[pd.DataFrame, pd.DatetimeInde
     Typical days do not follow each other, and a single day has no night, so those stay whole.
     """
     power_kw = result.group.pivot_table(f"{device}_kw", "time", "case")
-    times = pd.DatetimeIndex(power_kw.index).tz_convert(result.summary["zone"])
+    times = in_zone(pd.DatetimeIndex(power_kw.index), result.summary["zone"])
     by_midnight = result.scenario.time.day_weights or result.summary["hours"] < 36
     days = (times.tz_localize(None) - (0 if by_midnight else 1) * _NOON).normalize()
     return power_kw.set_axis(times), days

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment import InputError
+from ....environment.clock import in_zone
 from ...reporting import style
 from ...reporting.flows import stacked_flows
 from ...reporting.style import Axes
@@ -54,7 +55,7 @@ def transfers(result: Result, ax: Axes) -> None:
 def week(result: Result, ax: Axes) -> None:
     """The whole group's energy flows in the week in which most is traded."""
     group = result.hours.drop(columns=["agent", "weight"]).groupby("time").sum()
-    times = pd.DatetimeIndex(group.index).tz_convert(result.summary["zone"]).tz_localize(None)
+    times = in_zone(pd.DatetimeIndex(group.index), result.summary["zone"]).tz_localize(None)
     minutes = result.scenario.time.step_minutes
     steps = _WEEK_HOURS * 60 // minutes
     starts = np.flatnonzero((times == times.normalize())[: max(len(times) - steps + 1, 0)])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment.accounting import bills
+from ....environment.clock import in_zone
 from ....environment.errors import InputError, suggest
 from ....solvers.arrays import Floats
 from ...reporting.page import Block, Page, Section, Table
@@ -94,7 +95,7 @@ def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
         sections.append(Section("Month by month", [_by_month(months)]))
         sections.append(Section("The whole period", _by_item(own)))
     sections += [Section(month, _by_item(rows)) for month, rows in months]
-    start = pd.Timestamp(summary["start"]).tz_convert(summary["zone"])
+    start = in_zone(pd.Timestamp(summary["start"]), summary["zone"])
     particulars = (
         f"A simulation of {period(summary)} from {start:%d %B %Y}, not an invoice. Prices are "
         "averages, and a negative amount is paid to you. Amounts are rounded one by one."

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from ....environment.clock import in_zone
 from ....environment.errors import InputError
 from ...reporting import style
 from ...reporting.flows import stacked_flows
@@ -32,7 +33,7 @@ def _devices(flows: pd.DataFrame) -> dict[str, str]:
 
 def local_hours(result: Result) -> pd.DataFrame:
     """The whole community's hours, by the wall clock."""
-    times = pd.DatetimeIndex(result.community["time"]).tz_convert(result.summary["zone"])
+    times = in_zone(pd.DatetimeIndex(result.community["time"]), result.summary["zone"])
     return result.community.drop(columns="time").set_axis(times.tz_localize(None))
 
 

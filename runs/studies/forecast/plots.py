@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from ....environment.clock import in_zone
 from ...reporting import style
 from ...reporting.style import Axes
 from ...results.result import Result
@@ -41,7 +42,7 @@ def week(result: Result, ax: Axes) -> None:
     errors = ((hours["forecast"] - hours["actual"]) ** 2).groupby(weeks).agg(["mean", "count"])
     errors = errors[errors["count"] >= 0.9 * errors["count"].max()].sort_values("mean")
     hours = hours[weeks == errors.index[len(errors) // 2]]
-    times = pd.DatetimeIndex(hours.index).tz_convert(result.summary["zone"]).tz_localize(None)
+    times = in_zone(pd.DatetimeIndex(hours.index), result.summary["zone"]).tz_localize(None)
     (unit, size), levels = shown_unit(result), settings(result).quantiles
     low, high = (hours[quantile_column(level)] / size for level in (min(levels), max(levels)))
     colour, dots = _colours(result)[best], "." if hours["forecast"].isna().any() else ""

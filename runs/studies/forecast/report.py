@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from ....environment.clock import in_zone
 from ...reporting.forecasters import explained
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.words import counted, number, percent
@@ -74,7 +75,7 @@ def _scored_hours(result: Result) -> str:
 
 def _accuracy(result: Result) -> str:
     summary = result.summary
-    first = result.forecasts["issued"].min().tz_convert(summary["zone"])
+    first = in_zone(result.forecasts["issued"].min(), summary["zone"])
     words = f"Each model issued {counted(summary['forecasts_issued'], 'forecast')} from "
     words += f"{first:%Y-%m-%d} on, after one fit on the "
     words += f"{counted(round(summary['history_hours'] / 24), 'day')} before."
