@@ -17,8 +17,9 @@ from ..negotiation.core.model import AgentClasses, NegotiationModel, check_agent
 from ..negotiation.core.trace import TraceLevel
 from .catalogue import study_named
 from .reporting.words import amounts_in
-from .results.folders import check_replaceable
+from .results.folders import check_replaceable, tidy_after_killed_runs
 from .results.journal_folder import JournalFolder
+from .results.locks import sole_writer
 from .results.result import Result
 from .scenario.inputs import Inputs
 from .scenario.loading import ScenarioLike, load_scenario
@@ -71,6 +72,7 @@ def run(
     scenario = load_scenario(scenario)
     target = None if out is None else Path(out).expanduser().resolve()
     if target is not None:
+        tidy_after_killed_runs(target.parent)
         check_replaceable(target)
         if scenario.saved_run is not None:
             scenario.saved_run.check_not_replaced(target)
@@ -81,7 +83,7 @@ def run(
         # What a user's own agents remember cannot be saved, so such a run starts afresh.
         if target is not None and hasattr(model, "journal") and not agent_classes:
             model.journal = journal = JournalFolder(target, scenario, trace)
-            stack.enter_context(journal.held())
+            stack.enter_context(sole_writer(target, "run"))
         while model.running:
             tell(model.progress)
             under_way.step()
@@ -171,7 +173,7 @@ def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float
         "seconds": seconds,
         **findings.figures,
         "start": clock.start.isoformat(),
-        "hours": clock.hours,
+        "hours": clock.exact_hours,
         "represented_hours": float(clock.weights.sum()),
         "zone": clock.zone,
         "notes": [*notes, *scenario.reading_notes, *inputs.notes],

@@ -2,16 +2,19 @@
 
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...environment.errors import InputError
+from .locks import locked
 
 SUMMARY = "summary.json"
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_DRAFT_PARTS = re.compile(r"(\.gridpact-[0-9a-f]{8})(-earlier|-lock)?")
 _OWN_PAGE = "· Gridpact</title>"
 _CURE = "Choose another folder with --out."
 
@@ -41,21 +44,53 @@ def replacing(target: Path) -> Iterator[Path]:
     """Give an empty folder, which takes the target's place if the block ends without an error."""
     check_replaceable(target)
     draft = target.with_name(f".gridpact-{uuid.uuid4().hex[:8]}")
-    earlier = draft.with_name(f"{draft.name}-earlier")
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        check_replaceable(target)
-        if target.exists():
-            target.rename(earlier)
-        draft.rename(target)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with locked(_lock_of(draft), wait=True) as lock:
+            lock.file.write(os.fsencode(target.name))  # For whoever tidies up, if this is killed.
+            try:
+                draft.mkdir()
+                yield draft
+                check_replaceable(target)
+                if target.exists():
+                    target.rename(_earlier_of(draft))
+                draft.rename(target)
+            finally:
+                _clear_away(draft, target)
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}. {_CURE}") from None
-    finally:
-        if os.path.lexists(earlier) and not target.exists():
+
+
+def tidy_after_killed_runs(parent: Path) -> None:
+    """Clear away the drafts in a folder whose writers no longer hold their locks."""
+    with suppress(OSError):
+        found = (_DRAFT_PARTS.fullmatch(path.name) for path in parent.iterdir())
+        for draft in {parent / parts[1] for parts in found if parts}:
+            with suppress(OSError), locked(_lock_of(draft)) as lock:
+                lock.file.seek(0)
+                name = os.fsdecode(lock.file.read())
+                if lock.is_enforced:
+                    _clear_away(draft, draft.with_name(Path(name).name) if name else None)
+
+
+def _clear_away(draft: Path, target: Path | None) -> None:
+    """Earlier results that had made room for the draft are put back, if it is known where."""
+    earlier = _earlier_of(draft)
+    if draft.exists() and os.path.lexists(earlier):
+        if target is None:
+            return
+        if not target.exists():
             earlier.rename(target)
-        shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(earlier, ignore_errors=True)
+    shutil.rmtree(draft, ignore_errors=True)
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+def _lock_of(draft: Path) -> Path:
+    return draft.with_name(f"{draft.name}-lock")
+
+
+def _earlier_of(draft: Path) -> Path:
+    return draft.with_name(f"{draft.name}-earlier")
 
 
 def write_pages(folder: Path, pages: Iterable[tuple[str, str]]) -> list[Path]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from ..reporting.words import amounts_in
 from ..scenario.loading import load_scenario
 from ..scenario.saving import write_scenarios
 from ..scenario.schema import FORMAT, Scenario
+from .damage import CHECKSUMS, changed_tables, table_checksum, tables_that_do_not_add_up
 from .folders import SUMMARY, replacing, write_pages
 from .table_files import column_types, read_table, write_table
 
@@ -161,6 +162,7 @@ class Result(MessageViews):
             contents = {
                 "files": sorted([*written, SUMMARY]),
                 "tables": {file: column_types(table) for file, table in self.tables.items()},
+                CHECKSUMS: {file: table_checksum(draft / file) for file in self.tables},
             }
             text = json.dumps(self.summary | contents, indent=2, allow_nan=False)
             (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -199,7 +201,8 @@ def open_run(folder: str | Path) -> Result:
         The result with all its saved tables, and None as its `model`.
 
     Raises:
-        InputError: If the folder is missing, incomplete, unreadable or in another format version.
+        InputError: If the folder is missing, incomplete, unreadable or in another format version,
+            or if a table has been cut short or changed.
     """
     folder = Path(folder).expanduser().resolve()
     try:
@@ -209,11 +212,14 @@ def open_run(folder: str | Path) -> Result:
                 f"{folder} is in format {summary['format']}, but this Gridpact reads {FORMAT}. "
                 "Upgrade it."
             )
+        _refuse_any(changed_tables(folder, summary), folder)
         del summary["files"]
         tables = {
             file: read_table(folder / Path(file).name, types)
             for file, types in summary.pop("tables").items()
         }
+        if summary.pop(CHECKSUMS, None) is None:
+            _refuse_any(tables_that_do_not_add_up(summary, tables), folder)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -223,3 +229,11 @@ def open_run(folder: str | Path) -> Result:
         ) from None
     built = load_scenario(folder / BUILT) if (folder / BUILT).is_file() else None
     return Result(load_scenario(folder / "scenario.toml"), summary, tables, folder, built=built)
+
+
+def _refuse_any(damaged: Iterable[str], folder: Path) -> None:
+    for file in damaged:
+        raise InputError(
+            f"{folder / file} no longer agrees with {SUMMARY}: it has been cut short or changed. "
+            "Put the original back, or run the folder's scenario.toml again."
+        )

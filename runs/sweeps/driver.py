@@ -13,6 +13,7 @@ import pandas as pd
 from ...environment.errors import InputError
 from ...negotiation.core.model import AgentClasses, check_agent_classes
 from ...solvers.compiled import thread_count
+from ..results.locks import sole_writer
 from ..results.result import REPORT, Result
 from ..runner import build_model
 from ..scenario.documents import to_document
@@ -68,8 +69,9 @@ def sweep(
     Raises:
         InputError: If the scenario is bad or no run could start; a key has no list of values; there
             are no seeds or over 100,000 runs; `workers` is below 1 or given with `scheduler`; Dask
-            is missing or the scheduler cannot be reached; or `out` cannot be written or holds
-            anything else, such as a sweep whose scenario, data, values, seeds or classes differ.
+            is missing or the scheduler cannot be reached; or `out` cannot be written, is in use by
+            another sweep, or holds anything else, such as a sweep whose scenario, data, values,
+            seeds or classes differ.
     """
     if workers is not None and (scheduler is not None or workers < 1):
         raise InputError("give either --workers, of at least 1, or --scheduler.")
@@ -78,24 +80,25 @@ def sweep(
     plan = planned_runs(vary, range(base.seed, base.seed + seeds))
     identity = _identity(base, plan, agent_classes)
     _refuse_if_nothing_can_run(base, plan, agent_classes)
-    with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
-        folder = SweepFolder(out)
-        folder.open_for(base, identity)
-        book = _Book(folder, base, plan, progress or (lambda *_: None))
-        stack.callback(book.save)
-        jobs = book.jobs(agent_classes)
-        if client is None:
-            outcomes = on_processes(jobs, workers or thread_count())
-        else:
-            outcomes = on_cluster(jobs, client, book.tell)
-        for outcome in stack.enter_context(closing(outcomes)):
-            book.enter(outcome)
-    table = folder.table()
-    if report:
-        from .report import render_sweep
+    folder = SweepFolder(out)
+    with sole_writer(folder.path, "sweep"):
+        with ExitStack() as stack:
+            client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+            folder.open_for(base, identity)
+            book = _Book(folder, base, plan, progress or (lambda *_: None))
+            stack.callback(book.save)
+            jobs = book.jobs(agent_classes)
+            if client is None:
+                outcomes = on_processes(jobs, workers or thread_count())
+            else:
+                outcomes = on_cluster(jobs, client, book.tell)
+            for outcome in stack.enter_context(closing(outcomes)):
+                book.enter(outcome)
+        table = folder.table()
+        if report:
+            from .report import render_sweep
 
-        folder.save_text(REPORT, render_sweep(table, list(vary), base))
+            folder.save_text(REPORT, render_sweep(table, list(vary), base))
     return table
 
 

@@ -1,7 +1,6 @@
 """A sweep on disk: what it is, its finished runs, and its table."""
 
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -11,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ...environment.errors import InputError
-from ..results.folders import SUMMARY, check_replaceable, replacing
+from ..results.damage import CHECKSUMS, changed_tables, ends_within_a_row
+from ..results.folders import SUMMARY, check_replaceable, replacing, tidy_after_killed_runs
 from ..results.table_files import column_types, read_table, write_table
 from ..scenario.saving import write_scenarios
 from ..scenario.schema import FORMAT, Scenario
@@ -19,7 +19,7 @@ from ..scenario.schema import FORMAT, Scenario
 MANIFEST, TABLE = "sweep.json", "sweep.csv"
 # The same for every run, or (the seconds) different every time. Each run's summary has them.
 _NOT_FIGURES = {"format", "study", "seconds", "seed", "versions", "input_checksums", "trace"}
-_NOT_FIGURES |= {"start", "zone", "files", "tables"}
+_NOT_FIGURES |= {"start", "zone", "files", "tables", CHECKSUMS}
 
 
 class SweepFolder:
@@ -31,6 +31,7 @@ class SweepFolder:
 
         `identity` maps what must not have changed, in words, to its fingerprint.
         """
+        tidy_after_killed_runs(self.path.parent)
         if (self.path / MANIFEST).exists():
             for what, saved in self._manifest()["identity"].items():
                 if identity.get(what) != saved:
@@ -38,8 +39,7 @@ class SweepFolder:
                         f"{self.path} holds a sweep, but {what} changed since it began. "
                         "Undo that to continue it, or choose another folder with --out."
                     )
-            for unfinished in self.path.glob("runs/.gridpact-*"):
-                shutil.rmtree(unfinished, ignore_errors=True)
+            tidy_after_killed_runs(self.path / "runs")
             return
         if (self.path / SUMMARY).exists():
             raise InputError(
@@ -55,13 +55,16 @@ class SweepFolder:
         return self.path / "runs" / f"{number:06}"
 
     def saved_summary(self, number: int) -> dict[str, Any] | None:
+        """None for a run that has to be played, as one with a damaged table has."""
+        folder = self.run_folder(number)
         try:
-            return json.loads((self.run_folder(number) / SUMMARY).read_text(encoding="utf-8"))
-        except (OSError, ValueError):
+            summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+            return None if any(changed_tables(folder, summary)) else summary
+        except (OSError, ValueError, KeyError, TypeError):
             return None
 
     def save_table(self, table: pd.DataFrame) -> None:
-        manifest = self._manifest() | {"columns": column_types(table)}
+        manifest = self._manifest() | {"columns": column_types(table), "runs": len(table)}
         self.save_text(MANIFEST, json.dumps(manifest, indent=2))
         with self._replacing(TABLE) as draft:
             write_table(table, draft)
@@ -85,9 +88,14 @@ class SweepFolder:
             ) from None
 
     def table(self) -> pd.DataFrame:
-        types = self._manifest().get("columns", {})
+        manifest = self._manifest()
         try:
-            return read_table(self.path / TABLE, types)
+            table = read_table(self.path / TABLE, manifest.get("columns", {}))
+            if len(table) != manifest.get("runs", len(table)):
+                raise ValueError(f"it has {len(table):,} of {manifest['runs']:,} runs")
+            if ends_within_a_row(self.path / TABLE):
+                raise ValueError("it ends within a row")
+            return table
         except (OSError, ValueError, KeyError) as error:
             raise InputError(
                 f"{self.path / TABLE} cannot be read ({error}). Run the sweep again to rewrite it."

@@ -11,7 +11,7 @@ from scipy import optimize
 
 from gridpact.environment.errors import InputError
 from gridpact.runs import ScenarioModel, load_scenario, run, sweep
-from gridpact.runs.results.journal_folder import JournalFolder
+from gridpact.runs.results.locks import sole_writer
 from gridpact.solvers.compiled import kernel
 from gridpact.solvers.cooperative.nucleolus import nucleolus
 
@@ -22,10 +22,12 @@ def no_space(*_):
 
 def test_a_second_run_into_a_folder_is_refused_until_the_first_ends(tmp_path):
     scenario = load_scenario("village", {"time.days": 1})
-    first = JournalFolder(tmp_path / "out", scenario, None)
-    with first.held(), pytest.raises(InputError, match="another run is writing"):
+    with (
+        sole_writer(tmp_path / "out", "run"),
+        pytest.raises(InputError, match="another run is writing"),
+    ):
         run(scenario, tmp_path / "out")
-    with first.held():
+    with sole_writer(tmp_path / "out", "run"):
         assert (tmp_path / "out.unfinished").is_dir()
     assert not list(tmp_path.iterdir())
 
