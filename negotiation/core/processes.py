@@ -1,6 +1,8 @@
 """Worker processes that end with the one that started them."""
 
+import multiprocessing
 import os
+import sys
 import threading
 import time
 from typing import Any
@@ -22,9 +24,18 @@ def _end_with(parent: int) -> None:
     """Otherwise the workers of a process that was itself killed would wait for ever."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        _wait_for_end_of(parent)
         os._exit(1)
 
-    if os.getppid() == parent:  # On Windows a launcher may stand between the two.
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":
+        # There an orphan keeps its parent's number, but loky hands it a handle to wait on.
+        process = multiprocessing.parent_process()
+        assert process is not None
+        process.join()
+    else:
+        while os.getppid() == parent:
+            time.sleep(1)

@@ -3,7 +3,6 @@
 import gc
 import io
 import itertools
-import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from ..cases import DEFAULT_CASE, DEFAULT_DAYS, case_names, case_path
+from ..reporting.shell import shell_command
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -30,6 +30,26 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in grid.export_price=0.05."),
 ]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"gridpact {version('gridpact')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options_of_all_commands(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -115,7 +135,7 @@ def new(
             raise InputError(f"'{case}' is not a built-in case. {suggest(case, case_names())}")
         path = (folder or Path(case)) / "scenario.toml"
         _write_new({path: case_path(case).read_bytes()})
-    typer.echo(f"Wrote {path}. Edit it, then: gridpact run {shlex.quote(str(path))}")
+    typer.echo(f"Wrote {path}. Edit it, then: {shell_command('gridpact', 'run', str(path))}")
 
 
 @app.command()

@@ -1,11 +1,11 @@
 """The sliders that a scenario gets, and the keys that each of them changes."""
 
 import json
-import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..reporting.shell import shell_command
 from ..scenario.documents import Document, to_document
 from ..scenario.schema import Scenario
 from ..scenario.series import is_by_weekday
@@ -114,7 +114,7 @@ class Sliders:
 def command_line(source: str, changes: Mapping[str, Any]) -> str:
     """The command that gives the same result, with a report."""
     options = (("--set", f"{key}={json.dumps(value)}") for key, value in changes.items())
-    return shlex.join(["gridpact", "run", source, *(word for pair in options for word in pair)])
+    return shell_command("gridpact", "run", source, *(word for pair in options for word in pair))
 
 
 def _days(scenario: Scenario) -> list[Slider]:

@@ -50,7 +50,7 @@ def connect(scheduler: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. In Gridpact's folder, run: pip install '.[cluster]'"
+            '--scheduler needs Dask. In Gridpact\'s folder, run: pip install ".[cluster]"'
         ) from None
     try:
         return Client(scheduler, timeout=10, set_as_default=False)
