@@ -30,7 +30,8 @@ def turns_of(arrive: Floats, leave: Floats, needed: Floats) -> tuple[Ints, Float
         turns += [(*window, session) for window in windows]
     start, end, owner = map(np.array, zip(*sorted(turns), strict=True))
     hours = _most_hours(start, end, owner, needed)
-    start, end, owner, hours = (values[hours > _NO_HOURS] for values in (start, end, owner, hours))
+    used = hours > _NO_HOURS
+    start, end, owner, hours = start[used], end[used], owner[used], hours[used]
     # No turn starts before those ahead can have ended, or ends too late for those behind.
     for turn in range(1, len(hours)):
         start[turn] = max(start[turn], start[turn - 1] + hours[turn - 1])

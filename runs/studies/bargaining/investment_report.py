@@ -172,8 +172,9 @@ def _who_pays(result: Result) -> list[Section]:
     words = (
         "The members own the assets in proportion to their bargaining power"
         + f", which is {parts} each" * (players["bargaining_power"].nunique() == 1)
-        + ". The capital is paid once. The gain is over the simulated period, against going alone, "
-        "and is what is left after that period's part of all repayments, interest and upkeep."
+        + ". The capital is that of the first purchase. The gain is over the simulated period, "
+        "against going alone, and is what is left after that period's part of all repayments, "
+        "interest and upkeep."
     )
     return [Section("Who pays for the assets", [words, table])]
 
