@@ -46,6 +46,7 @@ class Premises:
         is_metered: Whether it curtails for itself, as it must where a meter's bill depends on that.
         curtailable_kw: What it could then gain by curtailing, if anything.
         purchases: Equipment of a settled size whose cost counts in the rounds.
+        measured_kw: The part of its output that is a meter's reading, and so cannot be curtailed.
     """
 
     clock: Clock
@@ -59,11 +60,17 @@ class Premises:
     is_metered: bool
     curtailable_kw: Floats | None
     purchases: tuple[Purchase, ...] = ()
+    measured_kw: Floats | None = None
 
     @property
     def output_kw(self) -> Floats:
         """What PV and wind could deliver."""
         return self.pv_kw if self.wind_kw is None else self.pv_kw + self.wind_kw
+
+    @property
+    def spare_kw(self) -> Floats:
+        """The part of that which may be curtailed."""
+        return self.output_kw if self.measured_kw is None else self.output_kw - self.measured_kw
 
     @cached_property
     def idle_kw(self) -> Floats:
@@ -145,7 +152,7 @@ class Premises:
 
     def free_kw(self, battery_kw: Floats) -> Floats:
         """The generation, less what a battery that may not charge from the grid is taking."""
-        return self.battery.free_pv_kw(battery_kw, self.output_kw)
+        return self.battery.free_pv_kw(battery_kw, self.spare_kw)
 
     def held_kw(self, powers: Powers) -> Floats | None:
         """By how much a plan lessens what the operator may curtail; None if it cannot."""

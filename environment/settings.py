@@ -20,6 +20,9 @@ Flag = Annotated[bool, Strict()]
 LocalHour = Annotated[int, Strict(), Field(ge=0, le=23)]
 Count = Annotated[int, Strict(), Field(ge=1)]
 
+IN_EUROS = "in euros"
+"""Marks a default that suits euros and dollars, and so is scaled to a scenario's prices."""
+
 
 class Settings(BaseModel):
     """Immutable and checked; an unknown key is an error. A field's docstring describes its key."""
@@ -46,3 +49,9 @@ class Settings(BaseModel):
                 ):
                     raise ValueError(f"{key} is too large. Give at most {LARGEST:g}.")
         return given
+
+    def defaults_in_euros(self) -> list[str]:
+        """The keys that were not given, and whose defaults assume a currency."""
+        fields = type(self).model_fields.items()
+        marked = (key for key, field in fields if IN_EUROS in field.metadata)
+        return [key for key in marked if key not in self.model_fields_set]

@@ -56,7 +56,7 @@ class _Learner(AnomalyForecaster):
         super().__init__(seed=seed, effort=effort)
         if find_spec("sklearn") is None:
             raise InputError(
-                "this model needs scikit-learn. In Gridpact's folder, run: pip install '.[ml]'"
+                'this model needs scikit-learn. In a clone of Gridpact, run: pip install ".[ml]"'
             )
 
     @abstractmethod

@@ -21,9 +21,11 @@ from .results.folders import check_replaceable, tidy_after_killed_runs
 from .results.journal_folder import JournalFolder
 from .results.locks import sole_writer
 from .results.result import Result
+from .scenario.currency import in_its_currency
 from .scenario.inputs import Inputs
 from .scenario.loading import ScenarioLike, load_scenario
 from .scenario.schema import FORMAT, Scenario
+from .scenario.yearly_figures import note_yearly_figures
 from .studies.study import ModelOptions, Steppable
 
 _LIBRARIES = ("gridpact", "mesa", "numba", "numpy", "pandas", "scipy")
@@ -138,12 +140,14 @@ class Run:
                 "split_rule must be a function of a Group, and needs a bargaining study without "
                 "[operation]."
             )
-        self._scenario, self._seconds = scenario, 0.0
+        self._seconds = 0.0
         with errors_within(scenario.origin):
             self._inputs = Inputs(scenario)
+            self._scenario = in_its_currency(scenario, self._inputs)
             self.model: Steppable = study_named(scenario.played_as).build(
                 self._inputs.scenario, self._inputs, ModelOptions(trace, agent_classes, split_rule)
             )
+            note_yearly_figures(self._inputs)
 
     def step(self) -> None:
         """Play a round. Compiling or loading kernels does not count as the game's time."""

@@ -23,6 +23,8 @@ def test_a_released_name_takes_what_it_took(name):
     module = import_module(f"gridpact.{package}")
     assert exported in module.__all__
     found = getattr(module, exported)
+    if hasattr(found, "model_rebuild"):  # Settings get their signature on first use.
+        found.model_rebuild()
     if member:
         found = getattr(found, member[0])
     if not (released := RELEASED[name]):

@@ -1,7 +1,7 @@
 """The operator's work towards the cheapest joint schedule."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +18,8 @@ from .schedule import Schedule
 
 # The rounds after which the reach of a site that chooses sizes is read off its plans.
 _RESCALE_AFTER = (5, 10, 15, 20, 30, 40, 60, 80, 120, 160, 240, 320)
+# So many times the stiffest penalty weight makes a site keep to a target, whatever that costs it.
+_FIRM = 1e6
 
 
 class Plans(NamedTuple):
@@ -95,6 +97,7 @@ class Coordinator(ABC, Generic[AnyDraft]):
         self._reach_kw, self._unmoving_cost = _likely_reach_kw(self._told)[self._movable], 0.0
         self._fixed_kw = self._told["idle_kw"][self._told["battery_kw"] == 0].sum(axis=0)
         self._sharing: SharingState | None = None
+        self._under_key: AnyDraft | None = None
         self.working_price = self._grid.lost_load_price
         self._prepare()
         at_rest = Plans(0, self._of_movable(self._told["idle_kw"]))
@@ -186,12 +189,41 @@ class Coordinator(ABC, Generic[AnyDraft]):
         if self.latest.feasible and (self.latest.cost < self.best.cost or not self.best.feasible):
             self.best = self.latest
 
+    def signal_blend(self, joint: float, alone: float) -> Bundle[PriceSignal]:
+        """Ask for the plans nearest to a blend of the best, those alone, and for the rest none."""
+        state, idle_kw = self._sharing, self._of_movable(self._told["idle_kw"])
+        assert state is not None
+        target_kw = joint * self.best.plans.net_kw + alone * self._alone.plans.net_kw
+        target_kw += (1 - joint - alone) * idle_kw
+        nothing, firm = np.zeros(self._clock.steps), _FIRM * state.stiffness.max()
+        each = {"share": state.shares, "target_kw": target_kw}
+        shared = {"price": nothing, "fee": nothing, "stiffness": nothing + firm}
+        return self._revision(PriceSignal, each, shared)
+
+    def hear_blended_plans(self, plans: Bundle[Plan]) -> float:
+        """Returns what they are billed under the group's key."""
+        number = self.latest.plans.number + 1
+        self.latest = replace(self.latest, plans=self._plans(number, plans.each))
+        cost = self._settled(self.latest).joint_cost
+        if cost < self.close().joint_cost:
+            self._under_key = self.latest
+        return cost
+
     def close(self) -> Schedule:
-        # Where plans were made on capped prices, those for going alone may be the better ones.
-        drafts = [self.best, self._alone] if self._plans_on_capped_prices() else [self.best]
-        return min(
-            map(self._settled, drafts), key=lambda schedule: schedule.joint_cost - schedule.key_loss
-        )
+        """The plans that are billed least, of those that the sites still know.
+
+        Those for going alone may be the better ones where the rounds were played on capped prices,
+        or for another key than the group's.
+        """
+        sharing = self._environment.sharing
+        has_key = sharing is not None and sharing.key != "best"
+        drafts = [self.best, *[self._alone] * (has_key or self._plans_on_capped_prices())]
+        schedules = [self._settled(draft) for draft in drafts]
+        at_best = min(one.joint_cost - one.key_loss for one in schedules)
+        if self._under_key:
+            schedules[0] = self._settled(self._under_key)
+        chosen = min(schedules, key=lambda schedule: schedule.joint_cost)
+        return replace(chosen, key_loss=(chosen.joint_cost - at_best) * has_key)
 
     def _alone_plans(self, plans: Bundle[Plan]) -> Plans:
         self._unmoving_cost = float(np.delete(plans.each["wear_cost"], self._movable).sum())
@@ -205,7 +237,8 @@ class Coordinator(ABC, Generic[AnyDraft]):
         return Plans(number, told["net_kw"], told.get("held_pv_kw"), wear_cost)
 
     def _revision(self, kind: type[M], each: dict[str, Any], shared: dict[str, Any]) -> Bundle[M]:
-        shared |= {"plan_number": self.latest.plans.number + 1, "best_plan": self.best.plans.number}
+        kept = (self._under_key or self.best).plans.number
+        shared |= {"plan_number": self.latest.plans.number + 1, "best_plan": kept}
         return Bundle(kind, self._name, self.movable_sites, each, shared)
 
     def _all_net_kw(self, plans: Plans) -> Floats:

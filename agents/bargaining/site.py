@@ -94,7 +94,7 @@ class Site(Participant):
         """
         # Its other series and its devices were for the steps that it turns away from.
         dropped = (
-            {"wind_kw": None, "overlap_kw": None, "devices": ()}
+            {"wind_kw": None, "overlap_kw": None, "measured_kw": None, "devices": ()}
             if hasattr(self, "premises")
             else {}
         )
@@ -239,7 +239,7 @@ class Site(Participant):
                 tie_break = _TIE_BREAK * request.prices.max()
                 return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break), self.idle_kw)
             case GoAlone():
-                problem = self._alone(self.premises.output_kw, request.connection_share)
+                problem = self._alone(self.premises.spare_kw, request.connection_share)
                 if not (len(self.generators.min_kw) and self.device.reach_kw):
                     return self._cheapest(
                         problem.curve.prices, problem.curve.kinks_kw, problem.idle_kw
@@ -281,9 +281,7 @@ class Site(Participant):
             battery_kw=premises.reach_kw,
             grid_charging=not self.device.store.pv_only,
             idle_kw=premises.rest_kw,
-            curtailable_kw=only_in(
-                grid.may_curtail & (not premises.is_metered), premises.output_kw
-            ),
+            curtailable_kw=only_in(grid.may_curtail & (not premises.is_metered), premises.spare_kw),
             sheddable_kw=only_in(grid.may_shed, premises.sheddable_kw),
             wear_cost_per_kwh=self.device.store.wear_cost_per_kwh,
             refill_kwh=max(self.battery.initial_kwh - self.device.store.start_kwh, 0.0),

@@ -34,6 +34,8 @@ class SiteData:
         devices: Its cars, its heat pump and any `Device` of your own, over the same steps.
         choices: PV, wind or a battery that it may build, at a size that it chooses in the rounds.
         purchases: Those of its PV, wind and battery whose cost counts in the rounds.
+        measured_kw: The part of `pv_kw` that its meter has recorded as fed in. That is a fact, and
+            is curtailed only behind a connection with a limit on exports.
     """
 
     name: str
@@ -47,6 +49,7 @@ class SiteData:
     devices: Sequence[Device] = ()
     choices: Sequence[Choice] = ()
     purchases: Sequence[Purchase] = ()
+    measured_kw: ArrayLike | None = None
 
     def with_sizes(self, sizes: Mapping[str, float]) -> "SiteData":
         """The site once it has built its choices of those kinds, in kW or kWh."""
@@ -74,7 +77,14 @@ def premises_of(data: SiteData, environment: Environment) -> Premises:
     load_kw, pv_kw = checked(data.load_kw, "load"), checked(data.pv_kw, "PV")
     wind_kw = None if data.wind_kw is None else checked(data.wind_kw, "wind")
     output_kw = pv_kw if wind_kw is None else pv_kw + wind_kw
-    curtailable_kw = output_kw * (metered and environment.may_curtail(data.name))
+    measured_kw = None
+    if data.measured_kw is not None and np.isinf(environment.grid_of(data.name).export_limit_kw):
+        measured_kw = np.minimum(checked(data.measured_kw, "injection"), output_kw)
+    spare_kw = output_kw if measured_kw is None else output_kw - measured_kw
+    curtailable_kw = spare_kw * (metered and environment.may_curtail(data.name))
+    battery = (data.battery or NO_BATTERY).as_device(clock, output_kw)
+    if measured_kw is not None and measured_kw.any():  # Storing that does avoid a negative price.
+        battery = replace(battery, store=battery.store._replace(pv_only=False))
     devices = (
         one if isinstance(one, TankDevice) else OwnDevice(one, data.name, clock.steps)
         for one in data.devices
@@ -86,11 +96,12 @@ def premises_of(data: SiteData, environment: Environment) -> Premises:
         pv_kw,
         wind_kw,
         None if data.overlap_kw is None else checked(data.overlap_kw, "overlap"),
-        (data.battery or NO_BATTERY).as_device(clock, output_kw),
+        battery,
         (*devices, *_sized(data, environment)),
         metered,
         curtailable_kw if curtailable_kw.any() else None,
         tuple(data.purchases),
+        measured_kw,
     )
 
 

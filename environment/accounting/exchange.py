@@ -13,6 +13,9 @@ from ..clock import Clock, Span
 from ..tariffs.costs import Costs, costs_of
 from ..tariffs.grid import Grid
 
+MOST_PAIRED = 1000
+"""Whatever is worked out for every pair or group of members is for groups of up to so many."""
+
 
 class Diesels(NamedTuple):
     """Generators, the row of each one's owner, and whether each runs in each step."""

@@ -61,7 +61,7 @@ def car_device(clock: Clock, power_kw: float, sessions: Sessions) -> Car:
         )
     arrive, leave, energy_kwh = (np.asarray(values, dtype=float) for values in sessions)
     fits = (energy_kwh >= 0) & (energy_kwh <= power_kw * (leave - arrive + 1e-9))
-    if not ((np.diff(arrive, prepend=0) >= 0) & (leave <= clock.hours) & fits).all():
+    if not ((np.diff(arrive, prepend=0) >= 0) & (leave <= clock.exact_hours) & fits).all():
         raise InputError(
             "a car's sessions must lie in the run, in order, and be long enough for their energy."
         )
@@ -69,7 +69,7 @@ def car_device(clock: Clock, power_kw: float, sessions: Sessions) -> Car:
         _, arrive, leave, hours = turns_of(arrive, leave, energy_kwh / power_kw)
         energy_kwh = power_kw * hours
     sessions = Sessions(arrive, leave, energy_kwh)
-    tank = _tank(np.linspace(0.0, clock.hours, clock.steps + 1), power_kw, sessions)
+    tank = _tank(np.linspace(0.0, clock.exact_hours, clock.steps + 1), power_kw, sessions)
     return Car("car", tank, True, power_kw=power_kw, sessions=sessions, step_hours=clock.step_hours)
 
 

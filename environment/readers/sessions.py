@@ -83,7 +83,7 @@ def sessions_on(log: Log, clock: Clock, power_kw: float) -> tuple[Sessions, list
     rows = drop(np.isnan(rows[:, :2]).any(axis=1), "open at one end")
     rows = drop(~(rows[:, 2] >= 0), "whose energy is missing or negative")
     rows = drop(rows[:, 1] <= rows[:, 0], "not ending after the arrival")
-    rows = drop((rows[:, 0] < 0) | (rows[:, 1] > clock.hours), "cut by the run's ends")
+    rows = drop((rows[:, 0] < 0) | (rows[:, 1] > clock.exact_hours), "cut by the run's ends")
     rows = drop(np.asarray(pd.DataFrame(rows).duplicated()), "listed twice")
     arrive, leave, energy_kwh = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
     if overlapping := int((~_stands_apart(arrive, leave)).sum()):
@@ -107,7 +107,7 @@ def _hours(log: Log, clock: Clock) -> tuple[Floats, Floats]:
 
 
 def _touches(arrive: Floats, leave: Floats, clock: Clock) -> Bools:
-    return (np.fmax(arrive, leave) > 0) & (np.fmin(arrive, leave) < clock.hours)
+    return (np.fmax(arrive, leave) > 0) & (np.fmin(arrive, leave) < clock.exact_hours)
 
 
 def _stands_apart(arrive: Floats, leave: Floats) -> Bools:

@@ -16,6 +16,18 @@ LOST_LOAD_PRICE = 5.0
 _WORKING_FACTOR = 5
 
 
+def currency_scale(usual_price: float, highest_price: float = 0.0) -> float:
+    """The power of ten by which defaults in euros are scaled, for a currency with such prices.
+
+    It is 1 while a kWh usually costs up to 2, as in euros and dollars. Crowns at 0.5 to 2 a kWh are
+    told by a highest price for which the default would shed load.
+    """
+    scale = 1.0
+    while usual_price > (0.5 if highest_price > LOST_LOAD_PRICE * scale else 2.0) * scale:
+        scale *= 10
+    return scale
+
+
 @dataclass(frozen=True)
 class Grid:
     """The connection that all sites share, and what its meter costs.
@@ -25,7 +37,8 @@ class Grid:
         export_price: What the grid pays per kWh, shape `(steps,)`.
         mode: Whether it carries both ways, imports only, or nothing, whatever its prices.
         limit_kw: The most that the whole group imports or exports; None for no limit.
-        lost_load_price: The cost of each kWh of load that is not served.
+        lost_load_price: The cost of each kWh of load that is not served. Default: 5, times a power
+            of ten in a currency in which a kWh usually costs more than 2.
         peak_charges: Prices on the meter's highest power. Load that is not served counts towards
             it, so that a charge is never a reason to shed any.
         fee_per_month: A fixed fee for the meter.
@@ -35,9 +48,15 @@ class Grid:
     export_price: Floats
     mode: GridMode = "connected"
     limit_kw: float | None = None
-    lost_load_price: float = LOST_LOAD_PRICE
+    lost_load_price: float = math.nan
     peak_charges: tuple[PeakCharge, ...] = ()
     fee_per_month: float = 0.0
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.lost_load_price):
+            prices = np.nan_to_num(np.abs(np.append(self.import_price, 0.0)), posinf=0.0)
+            scale = currency_scale(prices.mean(), prices.max())
+            object.__setattr__(self, "lost_load_price", LOST_LOAD_PRICE * scale)
 
     @property
     def billed_peaks(self) -> tuple[PeakCharge, ...]:

@@ -108,6 +108,26 @@ class Certificate(ABC):
     def milp_bound(self) -> float:
         """For small cases, a MILP's bound, which holds where no prices can prove the optimum."""
 
+    def worth_of_waste(self, prices: Prices) -> float:
+        """What the batteries' losses could earn if each might charge and discharge at once.
+
+        Prices can prove no more than the cost of a mixture of schedules, which may do just that.
+        """
+        worth = 0.0
+        for row, site in enumerate(self._sites):
+            grid, price = site.premises.grid, prices.meters[row % len(prices.meters)]
+            lowest = np.minimum(price, grid.import_price if grid.import_limit_kw else 0.0)
+            batteries = [site.battery] + [
+                one.choice.battery(one.choice.most)
+                for one in site.premises.sized.values()
+                if one.name == "battery"
+            ]
+            for one in batteries:
+                round_trip = one.charge_efficiency * one.discharge_efficiency
+                waste_kw = one.power_kw * (1 - round_trip) / (1 + round_trip)
+                worth += waste_kw * self._clock.total(np.maximum(-lowest, 0.0))
+        return worth
+
     def pooled_bound(self) -> float:
         """A bound that needs no prices, where there is one."""
         return -np.inf

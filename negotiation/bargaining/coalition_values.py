@@ -138,6 +138,8 @@ def _route(model: ScheduledGame) -> tuple[str, TwoPriceCoalitions | None]:
         return "rounds", None
     if any(site.has_own_code or site.premises.devices or site.is_asset for site in sites):
         return "rounds", None
+    if any(site.premises.measured_kw is not None for site in sites) and grid.may_curtail.any():
+        return "rounds", None
     if offered_units(sites):
         return "commitment", None
     if fleet is not None and (grid.pays_for_waste or not are_alike(fleet)):

@@ -4,12 +4,18 @@ from collections.abc import Sequence
 
 from ...agents import Site
 from ...environment import Environment, InputError
+from ...environment.accounting.exchange import MOST_PAIRED
 from ...environment.own_device import OwnDevice
 
 
 def check_combination(environment: Environment, sites: Sequence[Site], settlement: object) -> None:
     """Raises `InputError`, which says why."""
     sharing, with_diesel = environment.sharing, [site.name for site in sites if site.diesel]
+    if settlement in ("transfer-prices", "shapley") and len(sites) > MOST_PAIRED:
+        raise InputError(
+            f'settlement = "{settlement}" works on pairs or groups of sites, and takes at most '
+            f"{MOST_PAIRED:,} sites, not {len(sites):,}. Choose another, or merge some sites."
+        )
     if sharing and with_diesel:
         raise InputError(
             f"[sharing] cannot be used with diesel, which site '{with_diesel[0]}' has: generators "

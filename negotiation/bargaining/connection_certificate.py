@@ -35,8 +35,9 @@ class ConnectionCertificate(Certificate):
         super().__init__(environment, sites)
         self._grid = grid = environment.grid
         self._load_kw = load_kw = _total(site.premises.sheddable_kw for site in sites)
-        self._pv_kw = pv_kw = _total(site.premises.output_kw for site in sites)
-        self._curve = self._grid.supply_curve(pv_kw, load_kw)
+        pv_kw = _total(site.premises.output_kw for site in sites)
+        self._pv_kw = _total(site.premises.spare_kw for site in sites)
+        self._curve = self._grid.supply_curve(self._pv_kw, load_kw)
         idle_kw = _total(site.load_kw for site in sites) - pv_kw
         generators = Generators.joined([site.generators for site in sites])
         self.problem = commitment_problem(generators, self._curve, idle_kw, self._clock)
@@ -74,7 +75,7 @@ class ConnectionCertificate(Certificate):
         costs = self._device_costs(price)
         for row, site in enumerate(self._sites):
             curve = self._grid.supply_curve(
-                site.premises.output_kw, site.premises.sheddable_kw, site.connection_share
+                site.premises.spare_kw, site.premises.sheddable_kw, site.connection_share
             )
             curve, _ = self._with_peaks(curve, prices)
             hourly = price * site.idle_kw + curve.least_cost_less_revenue(price)

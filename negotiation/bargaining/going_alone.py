@@ -42,9 +42,14 @@ class GoingAlone:
         return sum(game.commitment_allowance for game in self._games)
 
     @property
+    def duality_gap(self) -> float:
+        """The part that is accepted because their problems are not convex."""
+        return sum(game.duality_gap for game in self._games)
+
+    @property
     def miss(self) -> float:
         """The rest of the gap, which more rounds have to close."""
-        return self.gap - self.commitment_allowance
+        return sum(game.miss for game in self._games)
 
     @property
     def stalled(self) -> bool:
@@ -101,8 +106,13 @@ class _OwnGame:
         return bool(self.standing and self.standing.stalled)
 
     @property
+    def duality_gap(self) -> float:
+        is_accepted = self.standing and self.standing.duality_gap
+        return self.site.alone_gap - self.commitment_allowance if is_accepted else 0.0
+
+    @property
     def miss(self) -> float:
-        return self.site.alone_gap - self.commitment_allowance
+        return self.site.alone_gap - self.commitment_allowance - self.duality_gap
 
     def settle(self, floors: float) -> None:
         """Play on until the gap is at most so many times the one that is always allowed."""

@@ -82,7 +82,7 @@ class MeterCertificate(Certificate):
             tanks = [one.tank for one in premises.devices if isinstance(one, TankDevice)]
             if len(tanks) < len(premises.devices):
                 return -np.inf
-            devices.append(programme.add_site(premises.battery.store, premises.output_kw, tanks))
+            devices.append(programme.add_site(premises.battery.store, premises.spare_kw, tanks))
         if meters.count == 1:
             devices = [[term for own in devices for term in own]]
         for row, idle_kw in enumerate(
@@ -101,7 +101,7 @@ class MeterCertificate(Certificate):
         costs = self._device_costs(prices.meters)
         for row, site in enumerate(self._sites):
             price = prices.meters[row % self._meters.count]
-            curtailed_kw = site.premises.output_kw * (price < 0) if site.premises.reach_kw else 0.0
+            curtailed_kw = site.premises.spare_kw * (price < 0) if site.premises.reach_kw else 0.0
             costs[row] += self._clock.total(price * (site.idle_kw + curtailed_kw))
         return costs
 

@@ -20,7 +20,7 @@ from .certificate import Certificate
 from .certificates import certificate_for
 from .coalition_values import CoalitionValues, most_valued_sites, value_coalitions
 from .combinations import check_combination
-from .notes import deal_notes, loser_notes, open_gap_notes, proof_notes, reselling_notes
+from .notes import deal_notes, key_notes, loser_notes, open_gap_notes, proof_notes, reselling_notes
 from .outcome import BargainingOutcome, play_out
 from .rounds import Standing
 from .scheduling import MAX_ROUNDS, TOLERANCE, SchedulingRules, find_schedule
@@ -139,9 +139,7 @@ class BargainingModel(NegotiationModel):
             return "each site plans alone"
         standing, clock, now = self.scheduling, self.environment.clock, f"round {self.round}"
         if standing.commitment and (done := standing.commitment.steps.stop) < clock.steps:
-            return (
-                f"{now}: diesel committed for {done * clock.step_hours:,g} of {clock.hours:,} hours"
-            )
+            return f"{now}: diesel committed for {done * clock.step_hours:,g} of {clock.exact_hours:,g} hours"
         return f"{now}: gap {standing.gap:,.2f}, aiming for {standing.allowed_gap:,.2f}"
 
     @property
@@ -157,8 +155,10 @@ class BargainingModel(NegotiationModel):
         """The most that better plans could save, at the prices on which plans are made."""
         if self.outcome is None or self.schedule is None or self.certificate.capped_steps:
             return self.scheduling.gap
-        key_loss = self.schedule.key_loss * self.outcome.agreed
-        return max(float(self.outcome.cost.sum()) - key_loss - self.scheduling.lower_bound, 0.0)
+        if self.schedule.key_loss and not self.outcome.agreed:
+            return self.scheduling.gap
+        cost = float(self.outcome.cost.sum()) - self.schedule.key_loss
+        return max(cost - self.scheduling.lower_bound, 0.0)
 
     def among(self, rows: Iterable[int], environment: Environment) -> "BargainingModel":
         """A new game of the sites in those places, settled by payments and without a trace."""
@@ -237,8 +237,9 @@ class BargainingModel(NegotiationModel):
         environment, standing, deal = self.environment, self.scheduling, self.settlement
         self.outcome = play_out(environment, self.sites, self.schedule, deal.payments, deal.prices)
         self.notes += [
-            *open_gap_notes(standing, any(s.premises.grid.pays_for_waste for s in self.sites)),
+            *open_gap_notes(standing),
             *deal_notes(deal, self.tolerance),
+            *key_notes(environment, self.schedule, self.outcome),
         ]
         self.notes += loser_notes([site.name for site in self.sites], self.outcome)
         self.running = False

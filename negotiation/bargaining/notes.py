@@ -4,25 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...agents.bargaining.schedule import Schedule
+from ...environment import Environment
 from ...environment.errors import some_of
 from .outcome import BargainingOutcome
 from .rounds import Standing
 from .settlement import Deal
 
 
-def open_gap_notes(standing: Standing, pays_for_waste: bool) -> Iterator[str]:
+def open_gap_notes(standing: Standing) -> Iterator[str]:
     if standing.converged:
+        if gap := max(standing.duality_gap, standing.alone_duality_gap):
+            yield (
+                "Negative prices would pay a battery to charge and discharge at once. It cannot, "
+                "so the problem is not convex, and no prices can prove the best plan. The rounds "
+                "ended when they found nothing cheaper. It is proven that the costs are at most "
+                f"{_amount(standing.gap)} above the least together and "
+                f"{_amount(standing.alone_gap)} alone. It is not proven that they are within "
+                f"bargaining.tolerance, which that gap exceeds by {_amount(gap)}."
+            )
         return
     why, cure = "max_rounds was reached", None
     alone_is_open = standing.alone_gap > standing.allowed_alone_gap
     alone_stalled = alone_is_open and (standing.alone_stalled or not standing.commitment)
     if standing.stalled or (alone_stalled and standing.on_target):
         why = "the gap stopped closing"
-        if pays_for_waste:
-            cure = (
-                "Negative import prices can leave a gap that no prices close, even around the "
-                "cheapest schedule. Raise bargaining.tolerance to accept it."
-            )
     elif standing.commitment and standing.on_target:
         why = "the diesel commitment is not proven to be close enough to the best"
         cure = "Raise bargaining.commitment_tolerance to accept this commitment."
@@ -48,6 +54,20 @@ def deal_notes(deal: Deal, tolerance: float) -> Iterator[str]:
         yield (
             f"Not converged: the split may fall {deal.gap:.2%} short of the Nash "
             'solution. Use bargaining.search = "exact", or raise bargaining.time_limit_seconds.'
+        )
+
+
+def key_notes(
+    environment: Environment, schedule: Schedule | None, outcome: BargainingOutcome
+) -> Iterator[str]:
+    if outcome.agreed or not (schedule and environment.sharing):
+        return
+    saving = float(outcome.alone_cost.sum()) - schedule.joint_cost + schedule.key_loss
+    if min(saving, schedule.key_loss) >= 0.005:
+        yield (
+            f'The key "{environment.sharing.key}" costs {schedule.key_loss:,.2f} against the best '
+            f"matching, under which the sites would save {saving:,.2f}. Try another sharing.key or "
+            "other key_share values."
         )
 
 

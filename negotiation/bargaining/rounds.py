@@ -27,6 +27,7 @@ _MOST_ALLOTMENTS_IN_A_ROW = 8
 _PATIENCE = 200
 # Within so many times the allowed gap, they wait twice as long.
 _NEARLY_THERE = 10
+_BLEND_STEPS = 1.0, 0.5, 0.2, 0.05
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Standing:
     allowed_alone_gap: float = 0.0
     alone_stalled: bool = False
     """Whether some site's own price rounds have stopped short of their aim."""
+    duality_gap: float = 0.0
+    """The part of `allowed_gap` that is accepted because the problem is not convex."""
+    alone_duality_gap: float = 0.0
+    """The same, of `allowed_alone_gap`."""
     bearings: Bearings | None = None
     """Where the price rounds ended."""
 
@@ -165,6 +170,29 @@ class Rounds:
                 self.use_bound(self._certificate.milp_bound)
                 self._stalled = True
 
+    def fit_key(self) -> Iterator[Standing]:
+        """Try blends of the joint plans, those for going alone and none, under the group's key.
+
+        The price rounds plan for the key "best". Under another, a battery may charge on energy
+        that the key does not give it. So each of these rounds bills a blend, and the cheapest
+        stays: first the corners, then halfway from the best blend to each, and so on.
+        """
+        coordinator, sharing = self._coordinator, self._sites[0].environment.sharing
+        if not (self._group.sites and sharing and sharing.key != "best"):
+            return
+        if (schedule := coordinator.close()).key_loss <= self._allowed_miss:
+            return
+        corners = np.array([(0.0, 0.0), (0.0, 1.0), (1.0, 0.0)])
+        best, least, tried = corners[-1], schedule.joint_cost, {(1.0, 0.0)}
+        for way in _BLEND_STEPS:
+            for blend in best + way * (corners - best):
+                if tuple(blend) not in tried:
+                    tried.add(tuple(blend))
+                    plans = self._group.plan(self._deliver(coordinator.signal_blend(*blend)))
+                    if (cost := coordinator.hear_blended_plans(self._deliver(plans))) <= least:
+                        best, least = blend, cost
+                    yield self.end_round("key")
+
     def use_bound(self, find_bound: Callable[[], float]) -> None:
         """In a group, only where it settles the matter; otherwise it stays one that prices gave."""
         if self._has_diesel or self._on_target:
@@ -181,17 +209,26 @@ class Rounds:
         return self.standing(phase)
 
     def standing(self, phase: str) -> Standing:
+        duality_gap = self._duality_gap()
         return Standing(
             phase,
             self._coordinator.best.cost,
             self._bound,
-            self._allowed_miss + self.commitment_allowance,
-            self._on_target,
+            self._allowed_miss + self.commitment_allowance + duality_gap * (1 + 1e-9),
+            self._on_target or duality_gap > 0,
             self._prices,
             self._commitment,
             self._stalled,
             self._coordinator.lost_load_discount,
+            duality_gap=duality_gap,
         )
+
+    def _duality_gap(self) -> float:
+        """What stalled rounds have left open, if one-way batteries can be the cause of it all."""
+        if not self._stalled or self._on_target or not self._coordinator.best.feasible:
+            return 0.0
+        left = self._miss - self._allowed_miss
+        return left * (left <= self._certificate.worth_of_waste(self._prices))
 
     @property
     def _target(self) -> float:

@@ -58,6 +58,10 @@ def find_schedule(
     del plans
     baseline = _Baseline(sites, certificate.member_fees)
 
+    is_proven = rules.proves_alone or not any(map(needs_own_rounds, sites))
+    apart = certificate.sites_are_apart and is_proven
+    apart &= not (has_units or certificate.trusted_sites or baseline.has_assets)
+
     def aim() -> float:
         """A saving near zero is not chased while the costs alone are far less certain than that."""
         blur = alone.miss / 20 if alone.miss > allowed_alone() and not alone.stalled else 0.0
@@ -74,17 +78,20 @@ def find_schedule(
             found = replace(found, timed_out=found.timed_out + alone.timed_out)
             standing = replace(standing, commitment=found)
         allowed = allowed_alone() + alone.commitment_allowance
+        if standing.gap > standing.allowed_gap and apart and alone.duality_gap:
+            standing = replace(standing, allowed_gap=standing.allowed_gap + alone.duality_gap)
         return replace(
-            standing, alone_gap=alone.gap, allowed_alone_gap=allowed, alone_stalled=alone.stalled
+            standing,
+            alone_gap=alone.gap,
+            allowed_alone_gap=allowed + alone.duality_gap,
+            alone_stalled=alone.stalled,
+            alone_duality_gap=min(alone.duality_gap, max(alone.gap - allowed, 0.0)),
         )
 
     def play() -> Iterator[Standing]:
         nonlocal baseline
         if baseline.cost - coordinator.best.cost <= certificate.floor:
             rounds.use_bound(certificate.pooled_bound)
-        is_proven = rules.proves_alone or not any(map(needs_own_rounds, sites))
-        apart = certificate.sites_are_apart and is_proven
-        apart &= not (has_units or certificate.trusted_sites or baseline.has_assets)
         to_commit = has_units
         while True:
             if apart:
@@ -96,6 +103,7 @@ def find_schedule(
             if not (apart and alone.gap):
                 yield from rounds.close_gap()
             if alone.miss <= allowed_alone() or not alone.improve(0.9 * allowed_alone()):
+                yield from rounds.fit_key()
                 return
             plans = group.plan(post.deliver(coordinator.ask_to_go_alone()))
             coordinator.hear_better_alone_plans(post.deliver(plans))

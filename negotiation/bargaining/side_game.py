@@ -65,8 +65,10 @@ class SideGame:
 
     @property
     def cost(self) -> float:
-        """That of the best plans, as it would be billed."""
+        """That of the best plans, as it would be billed. No price round may follow."""
         coordinator = self.coordinator
+        for _ in self._rounds.fit_key():
+            self._post.start_round()
         return float(
             coordinator.best.cost if self._is_billed_as_planned else coordinator.close().joint_cost
         )

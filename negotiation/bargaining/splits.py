@@ -227,7 +227,8 @@ class Splits:
         """Each site pays the least that it could when trading freely at the final prices.
 
         No coalition can do better than those sums. What they leave of the joint cost is the gap
-        that the prices prove, and is shared equally. The flag says whether that proof holds.
+        that the prices prove, and is shared equally. The key's loss falls on each site in
+        proportion to its gain. The flag says whether that proof holds.
         """
         model = self._model
         certificate, standing, key_loss = (
@@ -242,8 +243,10 @@ class Splits:
             return self._evenest(np.ones(len(self._powers))), convex
         gains = np.array([site.alone_cost for site in model.sites]) - certificate.site_costs(prices)
         gains = self._by_member(gains)
-        unpaid = gains.sum() - self._saving
-        return gains - unpaid / len(gains), convex and unpaid <= standing.gap + self._rounding
+        unpaid = gains.sum() - self._saving - key_loss
+        gains = gains - unpaid / len(gains)
+        gains -= key_loss * shares_of(np.maximum(gains, 0.0) + 1e-300)
+        return gains, convex and unpaid <= standing.gap + self._rounding
 
     def _prices_with_diesel(self) -> Floats:
         """The final prices, with a diesel's kWh valued at its cost at full load.

@@ -63,7 +63,7 @@ class Replay:
         )
         without_heat = replace(self._environment.weather, temperature=None)
         self._irradiance = {
-            array: array.model_copy(update={"capacity_kw": 1e3}).output_kw(
+            array: array.model_copy(update={"capacity_kw": 1e3, "losses": 0.0}).output_kw(
                 without_heat, self._clock
             )
             for array in set(panels.values())
@@ -121,9 +121,8 @@ class Replay:
         for row, site in enumerate(self._sites):
             if (array := self._panels.get(site.name)) and air is not None:
                 irradiance = self._irradiance[array] * sun
-                pv_kw[row] = pv_output_kw(
-                    array.capacity_kw, irradiance, air + warming, array.temperature_coefficient
-                )
+                terms = air + warming, array.temperature_coefficient, array.losses
+                pv_kw[row] = pv_output_kw(array.capacity_kw, irradiance, *terms)
         return pv_kw
 
 

@@ -71,6 +71,13 @@ def _allotment(now: _Round) -> str:
     )
 
 
+def _key(now: _Round) -> str:
+    return (
+        f"The operator asked {now.parties('price_signal')} for a more cautious plan, to see "
+        "whether that is billed less under the group's sharing key."
+    )
+
+
 def _standing(now: _Round) -> str:
     cost, gap, aim = (now.row[key] for key in ("joint_cost", "gap", "allowed_gap"))
     best = f"The best plans so far cost {money(cost)} together"
@@ -199,6 +206,7 @@ _BY_PHASE: dict[str, Callable[[_Round], str]] = {
     "commitment": _commitment,
     "prices": _prices,
     "allotment": _allotment,
+    "key": _key,
     "offers": _offers,
     "bills": _bills,
     "proposals": _proposals,

@@ -111,9 +111,12 @@ def _is_by_position(changes: Mapping[str, Any], base: Any) -> bool:
 
 
 def to_document(value: Any, place_source: Callable[[Source], Document] | None = None) -> Any:
-    """Checked settings as plain values, defaults included. `place_source` may rewrite sources."""
+    """Checked settings as plain values, defaults included. `place_source` may rewrite sources.
+
+    Defaults that follow the currency are left out, so that they follow any new prices too.
+    """
     if isinstance(value, Settings):
-        keys = {**value.__dict__}
+        keys = value.__dict__ | dict.fromkeys(value.defaults_in_euros())
         if place_source is not None and isinstance(value, Source):
             keys |= place_source(value)
         return {k: to_document(item, place_source) for k, item in keys.items() if item is not None}

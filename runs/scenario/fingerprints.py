@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...environment.devices.pv import Panels
 from ...environment.readers.files import matching_files
 from ...environment.settings import Settings
 from .documents import Document
@@ -24,8 +25,11 @@ def fingerprint(settings: Settings | Document, checksum: Callable[[str], str]) -
 
     def plain(value: Any) -> Any:
         if isinstance(value, Settings):
-            fields = type(value).model_fields
-            value = {k: v for k, v in value if k == "data" or v != fields[k].default}
+            unsaid = {key: field.default for key, field in type(value).model_fields.items()}
+            if isinstance(value, Panels):  # Before they had this key, they had no losses.
+                is_unused = getattr(value, "output_per_kw", None) is not None
+                unsaid["losses"] = value.losses if is_unused else 0.0
+            value = {k: v for k, v in value if k == "data" or v != unsaid[k]}
         if isinstance(value, pd.Series | pd.DataFrame):
             rows = pd.util.hash_pandas_object(value).to_numpy().tobytes()
             return hashlib.sha256(rows).hexdigest(), list(getattr(value, "columns", []))

@@ -297,7 +297,7 @@ class Inputs:
             self.note(
                 f"In {count:,} {self._steps_word} importing costs more than lost_load_price "
                 f"({grid.lost_load_price:g}), so load is shed rather than bought. If that is not "
-                "meant, raise grid.lost_load_price to suit the currency."
+                "meant, raise grid.lost_load_price."
             )
         return Environment(self.clock, grid, self.weather)
 

@@ -10,6 +10,7 @@ from ..cases import case_names, case_path
 from ..catalogue import study_named
 from .addresses import with_value
 from .documents import checked, described, read_document, to_document
+from .earlier_releases import AS_PLAYED, as_played
 from .members import column_names
 from .saved_data import SavedRun
 from .schema import FORMAT, Scenario
@@ -57,6 +58,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
             notes = (
                 f"{path.name} was read as {code_page}. If names look wrong, save it as UTF-8.",
             )
+        if (played := as_played(document, path)) != document:
+            document, notes = played, (*notes, AS_PLAYED)
         if folder == case_path("").parent.resolve():  # A built-in case has no folder of its own.
             folder = Path.cwd()
     with errors_within(origin):

@@ -20,7 +20,7 @@ from pydantic import (
 from ...environment.clock import STEP_MINUTES
 from ...environment.devices.pv import PvArray
 from ...environment.readers import GapFill
-from ...environment.settings import Count, Flag, Fraction, NotNegative, Positive, Settings
+from ...environment.settings import IN_EUROS, Count, Flag, Fraction, NotNegative, Positive, Settings
 from ...environment.tariffs.grid import LOST_LOAD_PRICE, GridMode
 from ...environment.weather import Location
 from .saved_data import SavedRun
@@ -146,8 +146,9 @@ class GridTable(Settings):
     """What the grid pays per kWh."""
     limit_kw: NotNegative | None = None
     """The most that the whole group imports or exports. Default: no limit."""
-    lost_load_price: Positive = LOST_LOAD_PRICE
-    """The cost of each kWh of load not served. The default is assumed."""
+    lost_load_price: Annotated[Positive, IN_EUROS] = LOST_LOAD_PRICE
+    """The cost of each kWh of load not served. The default is assumed, and scaled to the currency.
+    """
 
     @model_validator(mode="after")
     def _priced_if_connected(self) -> Self:

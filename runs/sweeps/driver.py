@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ...solvers.compiled import thread_count
 from ..results.locks import sole_writer
 from ..results.result import REPORT, Result
 from ..runner import build_model
-from ..scenario.documents import to_document
+from ..scenario.documents import Document, to_document
 from ..scenario.fingerprints import file_checksum, fingerprint
 from ..scenario.loading import ScenarioLike, load_scenario
 from ..scenario.schema import Scenario
@@ -84,6 +84,7 @@ def sweep(
     with sole_writer(folder.path, "sweep"):
         with ExitStack() as stack:
             client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
+            folder.check_same_model(_documents(base, plan))
             folder.open_for(base, identity)
             book = _Book(folder, base, plan, progress or (lambda *_: None))
             stack.callback(book.save)
@@ -183,6 +184,12 @@ def _finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "reason": " ".join(summary["notes"][:1]),
         **figures_of(summary),
     }
+
+
+def _documents(base: Scenario, plan: Sequence[PlannedRun]) -> Iterator[Document]:
+    for run in plan:
+        with suppress(InputError):  # That run fails, and says why.
+            yield to_document(load_scenario(base, run.changes))
 
 
 def _identity(

@@ -1,7 +1,7 @@
 """A sweep on disk: what it is, its finished runs, and its table."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +13,8 @@ from ...environment.errors import InputError
 from ..results.damage import CHECKSUMS, changed_tables, ends_within_a_row
 from ..results.folders import SUMMARY, check_replaceable, replacing, tidy_after_killed_runs
 from ..results.table_files import column_types, read_table, write_table
+from ..scenario.documents import Document
+from ..scenario.earlier_releases import corrected_since, is_earlier
 from ..scenario.saving import write_scenarios
 from ..scenario.schema import FORMAT, Scenario
 
@@ -50,6 +52,15 @@ class SweepFolder:
             write_scenarios({"scenario.toml": scenario}, draft, self.path)
             manifest = {"format": FORMAT, "gridpact": version("gridpact"), "identity": identity}
             (draft / MANIFEST).write_text(json.dumps(manifest, indent=2), encoding="utf-8")
+
+    def check_same_model(self, documents: Iterable[Document]) -> None:
+        """Refuse to go on with an earlier release's sweep whose runs would now mean other ones."""
+        release = (self.path / MANIFEST).exists() and self._manifest().get("gridpact")
+        for what in filter(None, map(corrected_since, documents if is_earlier(release) else ())):
+            raise InputError(
+                f"{self.path} holds a sweep of Gridpact {release}, in which {what}. So that its "
+                "runs are not mixed with today's, choose another folder with --out."
+            )
 
     def run_folder(self, number: int) -> Path:
         return self.path / "runs" / f"{number:06}"

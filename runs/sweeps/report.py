@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...environment.errors import InputError
 from ..catalogue import study_named
 from ..reporting import style
 from ..reporting.forecasters import explained
@@ -16,6 +17,8 @@ from ..reporting.html import render_page
 from ..reporting.page import Block, Page, Plot, Section, Table
 from ..reporting.style import Axes
 from ..reporting.words import amounts_in, counted, currency, figure
+from ..scenario.fingerprints import fingerprint
+from ..scenario.loading import load_scenario
 from ..scenario.schema import Scenario
 from . import words
 from .words import FIGURES
@@ -93,7 +96,7 @@ def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) ->
     return render_page(
         title,
         page,
-        _sizes_without_cost(table, varied),
+        _sizes_without_cost(table, varied, scenario),
         f"Gridpact {version('gridpact')}.",
         settled=True,
     )
@@ -137,7 +140,9 @@ def _varies(table: pd.DataFrame, column: str) -> bool:
     return column in table and table[column].round(2).nunique() > 1
 
 
-def _sizes_without_cost(table: pd.DataFrame, varied: Sequence[str]) -> list[str]:
+def _sizes_without_cost(
+    table: pd.DataFrame, varied: Sequence[str], scenario: Scenario
+) -> list[str]:
     """A warning for each varied size of equipment, if the equipment's cost does not follow it."""
     sizes = [key for key in varied if _SIZE.search(key) and table[key].nunique() > 1]
     if "fixed_cost" not in table or _varies(table, "fixed_cost"):
@@ -146,7 +151,20 @@ def _sizes_without_cost(table: pd.DataFrame, varied: Sequence[str]) -> list[str]
         f"The {words.varied(key).name} is varied, but the equipment's cost stays the same, so a "
         "larger size looks free. Give it a capital_cost to see which size pays."
         for key in sizes
+        if not _is_priced(key, varied, scenario)
     ]
+
+
+def _is_priced(size: str, varied: Sequence[str], scenario: Scenario) -> bool:
+    """The scenario has to tell: an asset's cost is not in `fixed_cost`, nor anywhere if unbuilt."""
+    price = f"{size.rpartition('.')[0]}.capital_cost"
+    if not size.startswith("assets.") or price in varied:
+        return price in varied
+    try:
+        free = load_scenario(scenario, {price: 0})
+    except InputError:
+        return False
+    return fingerprint(free, str) != fingerprint(scenario, str)
 
 
 def _results_shown(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> list[str]:

@@ -102,7 +102,7 @@ def test_bad_input_names_the_key_and_the_cure(changes, words):
 
 def test_without_scikit_learn_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(learners, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"svm: .* pip install '\.\[ml\]'"):
+    with pytest.raises(InputError, match=r"svm: .* pip install .\.\[ml\]."):
         run(scenario_of(made_up("wind"), models=["svm"]))
 
 

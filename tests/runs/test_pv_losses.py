@@ -94,3 +94,13 @@ def test_only_the_papers_cases_are_without_losses(case, panels_of, kept):
 def test_a_percentage_is_refused():
     with pytest.raises(InputError, match=r"pv\.losses: must be less than 1, not 14"):
         load_scenario("six-sites", {"sites.school.pv.losses": 14})
+
+
+def test_a_replay_without_errors_has_the_same_losses():
+    errors = {"irradiance_error": 0, "temperature_error": 0, "load_error": 0, "samples": 2}
+    sites = [{"name": "a", "load": 0, "pv": {"capacity_kw": 1}}, {"name": "b", "load": 2}]
+    more = {"study": "bargaining", "sites": sites, "bargaining": {"uncertainty": errors}}
+    result = run(load_scenario(SUNNY_DAY | GRID | more, {"weather.temperature": 20}))
+    assert result.uncertainty["mean_gain"].tolist() == pytest.approx(
+        result.players["gain"].tolist()
+    )

@@ -191,3 +191,11 @@ def test_a_key_in_words(key, label):
 
 def test_every_key_figure_has_words():
     assert {name for one in STUDIES for name in study_named(one).key_figures} <= set(words.FIGURES)
+
+
+@pytest.mark.parametrize("capital_cost", [0, 100, 1e5])
+def test_only_an_asset_without_a_price_is_said_to_look_free(two_sites, capital_cost):
+    battery = {"capacity_kwh": 1, "duration_hours": 2, "capital_cost": capital_cost}
+    scenario = load_scenario(two_sites, {"assets": [{"name": "shed", "battery": battery}]})
+    sweep(scenario, {"assets.shed.battery.capacity_kwh": [1, 2]}, "out", workers=1)
+    assert ("looks free" in Path("out/report.html").read_text("utf-8")) == (not capital_cost)

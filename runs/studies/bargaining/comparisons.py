@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment import InputError
+from ....environment.accounting.exchange import MOST_PAIRED
 from ....environment.accounting.meters import mid_market_price
 from ....environment.tariffs.grid import GridMode
 from ....environment.tariffs.keys import Key
@@ -27,7 +28,6 @@ NEAR_ENOUGH = 1e-6
 """The shortfall at which a search counts as having arrived."""
 _MODES: tuple[GridMode, ...] = ("islanded", "connected", "import-only")
 _NEED_COALITIONS = {*get_args(SplitName), "uniform-prices", "keys", "sharing-prices"}
-_MOST_SITES = 1000
 
 
 class Compared(NamedTuple):
@@ -43,9 +43,10 @@ class Comparisons:
     def __init__(self, scenario: BargainingScenario, model: BargainingModel) -> None:
         self._scenario, self._asked, self._model = scenario, scenario.bargaining, model
         self._names = [site.name for site in model.members]
-        if set(self._asked.compare) & _NEED_COALITIONS and len(self._names) > _MOST_SITES:
+        by_groups = set(self._asked.compare) & {*_NEED_COALITIONS, "leaving"}
+        if by_groups and len(self._names) > MOST_PAIRED:
             raise InputError(
-                f"bargaining.compare: splits are compared for at most {_MOST_SITES:,} "
+                f"bargaining.compare: splits are compared for at most {MOST_PAIRED:,} "
                 f"sites, not {len(self._names):,}. Leave them out, or merge some sites."
             )
         self._figures: dict[str, Any] = {}

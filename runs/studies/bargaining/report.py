@@ -3,6 +3,7 @@
 from functools import partial
 from typing import cast
 
+from ....agents.messages import EVERYONE
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions, step_assumption
 from ...reporting.words import HALF_A_CENT, in_money, money, number, per_kwh, percent, period
@@ -53,7 +54,8 @@ def _parts(result: Result) -> list[Table]:
 def _accuracy(result: Result) -> str:
     summary, bound = result.summary, money(result.summary["lower_bound"])
     gap = f"at most {money(summary['gap'])} more could be saved"
-    if summary["saving"] >= HALF_A_CENT and not headline.Spending.of(result).loses_load:
+    is_a_part = summary["saving"] >= max(summary["gap"], HALF_A_CENT)
+    if is_a_part and not headline.Spending.of(result).loses_load:
         gap += f" ({percent(summary['gap'], summary['saving'], 3)} of the saving)"
     if summary.get("capped_steps"):
         words = f"Without reselling, {gap}. With it, no schedule costs less than {bound}."
@@ -139,17 +141,19 @@ def _trade(result: Result) -> Section:
     transfers, title = result.transfers, "Who supplies whom"
     if transfers.empty:
         return Section(title, ["No energy moves between the sites."])
-    seller, buyer, energy_kwh, *_ = transfers.iloc[int(transfers["energy_kwh"].argmax())]
+    pairs_kwh = transfers["energy_kwh"] * transfers[["seller", "buyer"]].ne(EVERYONE).all(axis=1)
+    seller, buyer, energy_kwh, *_ = transfers.iloc[int(pairs_kwh.argmax())]
     count = len(with_assets(result))
     shown = min(count, plots.MOST_SITES)
     caption = "Energy from each seller (row) to each buyer (column), in kWh."
     if shown < count:
         caption += f" The {shown} sites that trade most are shown."
-    blocks: list[Block] = [
-        "In each step, sites with energy to spare supply those that are short. The largest flow "
-        f"is {number(energy_kwh)} kWh, from {seller} to {buyer}.",
-        Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
-    ]
+    blocks: list[Block] = ["In each step, sites with energy to spare supply those that are short."]
+    if pairs_kwh.any():
+        blocks = [
+            f"{blocks[0]} The largest flow is {number(energy_kwh)} kWh, from {seller} to {buyer}.",
+            Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
+        ]
     if "price" in transfers:
         rows = [
             [one, other, number(kwh), f"{price:g}"]

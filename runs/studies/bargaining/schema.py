@@ -7,7 +7,7 @@ from pydantic import Field, Strict, model_validator
 
 from ....environment import Diesel
 from ....environment.finance import Finance
-from ....environment.settings import Count, Flag, Fraction, Number, Positive, Settings
+from ....environment.settings import IN_EUROS, Count, Flag, Fraction, Number, Positive, Settings
 from ....negotiation.bargaining.scheduling import MAX_ROUNDS, TOLERANCE
 from ....negotiation.bargaining.search_trials import TRIALS
 from ....negotiation.bargaining.settlement import (
@@ -101,8 +101,9 @@ class BargainingTable(Settings):
 
     settlement: SettlementKind = "payments"
     """The Nash split, by free payments or a price for each pair; or a rule that is billed."""
-    transfer_prices: Annotated[tuple[Number, ...], Field(min_length=1)] = TRANSFER_PRICES
-    """The prices per kWh from which each pair takes one. Default: those of Oladejo's thesis."""
+    transfer_prices: Annotated[tuple[Number, ...], Field(min_length=1), IN_EUROS] = TRANSFER_PRICES
+    """The prices per kWh from which each pair takes one. The default is from Oladejo's thesis, and
+    is scaled to the currency."""
     search: SearchName = "exact"
     """How the operator looks for the split."""
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = TOLERANCE

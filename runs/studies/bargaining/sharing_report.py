@@ -34,7 +34,7 @@ def saving_section(result: Result) -> Section:
 
 def parts_table(result: Result) -> Table:
     amounts = ["alone", "together", "saving"]
-    shown = list(PARTS if "sizes.csv" in result.tables else PARTS[:-1])
+    shown = list(PARTS if len(result.tables.get("sizes.csv", ())) else PARTS[:-1])
     costs, lost = result.costs, result.costs["item"] == LOST_LOAD
     shown += [LOST_LOAD] * bool(lost.any())
     parts = costs.groupby(costs["part"].mask(lost, LOST_LOAD))[amounts].sum()

@@ -31,7 +31,8 @@ def site_data(entry: SiteEntry, inputs: Inputs, finance: Finance) -> SiteData:
         injection_kw = inputs.output_kw(entry.injection, f"{key}.injection")
         overlap_kw = np.minimum(load_kw, injection_kw)
         load_kw = load_kw - overlap_kw
-        data = replace(data, pv_kw=np.add(data.pv_kw, injection_kw - overlap_kw))
+        measured_kw = injection_kw - overlap_kw
+        data = replace(data, pv_kw=np.add(data.pv_kw, measured_kw), measured_kw=measured_kw)
         if entry.pv or entry.wind:
             inputs.note(f"{key}: its pv or wind comes on top of what its injection already holds.")
     devices = [car_of(car, inputs, f"{key}.cars.{i}") for i, car in enumerate(entry.cars, 1)]

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....environment.accounting.exchange import transfers_kwh
+from ....agents.messages import EVERYONE
+from ....environment import Clock
+from ....environment.accounting.exchange import MOST_PAIRED, transfers_kwh
 from ....environment.finance import Finance
 from ....negotiation import BargainingModel
 from ....negotiation.bargaining.outcome import BargainingOutcome, play_out
@@ -22,6 +24,7 @@ from .group_table import group_net_kw, group_table, peak_figures
 from .schema import BargainingScenario, SiteEntry
 
 _ENERGIES = ("load", "pv", "curtailed", "diesel", "import", "export", "bought", "sold", "unserved")
+_NAMED_IN_A_LARGE_GROUP = 100
 
 
 def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findings:
@@ -78,8 +81,10 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "energy_error_kw": outcome.energy_error_kw,
         "money_error": outcome.money_error,
     }
-    traded_kwh = transfers_kwh(hourly["sold_kw"], hourly["bought_kw"], clock)
-    transfers = transfers_table(names, traded_kwh, total["load_kwh"], model.settlement.prices)
+    traded_kw = hourly["sold_kw"], hourly["bought_kw"]
+    transfers = transfers_table(
+        names, *traded_kw, clock, total["load_kwh"], model.settlement.prices
+    )
     tables = {
         "players.csv": players[: len(model.members)],
         "transfers.csv": transfers,
@@ -99,9 +104,26 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
 
 
 def transfers_table(
-    names: Sequence[str], traded_kwh: Floats, load_kwh: float, prices: Floats | None = None
+    names: Sequence[str],
+    sold_kw: Floats,
+    bought_kw: Floats,
+    clock: Clock,
+    load_kwh: float,
+    prices: Floats | None = None,
 ) -> pd.DataFrame:
-    """A row for each seller and buyer whose trade is more than rounding beside the load."""
+    """A row for each seller and buyer whose trade is more than rounding beside the load.
+
+    In a large group only those that trade most are named, and `*` stands for all the others.
+    """
+    if len(names) > MOST_PAIRED:
+        turnover_kwh = clock.totals(sold_kw) + clock.totals(bought_kw)
+        named = np.sort(np.argsort(-turnover_kwh, kind="stable")[:_NAMED_IN_A_LARGE_GROUP])
+        others = ~np.isin(np.arange(len(names)), named)[:, None]
+        names = [*(names[row] for row in named), EVERYONE]
+        sold_kw, bought_kw = (
+            np.vstack([kw[named], kw.sum(axis=0, where=others)]) for kw in (sold_kw, bought_kw)
+        )
+    traded_kwh = transfers_kwh(sold_kw, bought_kw, clock)
     sellers, buyers = np.nonzero(traded_kwh > 1e-12 * load_kwh)
     members = pd.Series(names).array
     table = pd.DataFrame(
@@ -164,7 +186,7 @@ def _terms(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Any]
     if steps := model.certificate.capped_steps:
         terms["capped_steps"] = steps
     if model.environment.sharing:
-        terms["key_loss"] = model.schedule.key_loss if model.schedule and outcome.agreed else 0.0
+        terms["key_loss"] = model.schedule.key_loss if model.schedule else 0.0
         if model.schedule:
             terms |= fair_price_figures(Splits(model))
     return terms

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ....environment import Clock, Environment
 from ....environment.accounting.balance import check_money
-from ....environment.accounting.exchange import transfers_kwh
 from ....environment.accounting.ledger import GRID, Ledger
 from ....negotiation.community.actual_day import flow_names
 from ....negotiation.community.data import PERFECT
@@ -50,7 +49,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     by_day.insert(0, "day", pd.to_datetime(clock.days).astype("datetime64[ms]"))
     forecasters = _forecasters(model)
     trade_kw = days.hourly("party_trade_kw")
-    traded_kwh = transfers_kwh(np.maximum(-trade_kw, 0), np.maximum(trade_kw, 0), clock)
+    sold_kw, bought_kw = np.maximum(-trade_kw, 0), np.maximum(trade_kw, 0)
     parties = [party.name for party in days.parties.agents]
 
     total = {column: float(players[column].sum()) for column in players.columns[2:]}
@@ -73,7 +72,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "fixed_cost": total["fixed_cost"],
         **{key: total[key] for key in ("missing_energy_cost", "alone_missing_energy_cost")},
         **_energy_figures(flows, clock),
-        "transfer_kwh": float(traded_kwh.sum()),
+        "transfer_kwh": clock.total(bought_kw),
         "plan_gap": float(by_day["plan_gap"].sum()),
         "max_regret": float(by_day["max_regret"].max()),
         "energy_error_kw": float(by_day["energy_error_kw"].max()),
@@ -94,7 +93,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "statements.csv": _statements(entries, members.names),
         "months.csv": _months(days, clock),
         "forecasters.csv": forecasters,
-        "transfers.csv": transfers_table(parties, traded_kwh, total["load_kwh"]),
+        "transfers.csv": transfers_table(parties, sold_kw, bought_kw, clock, total["load_kwh"]),
         "community.parquet": _group_hours(days, environment, flows),
     }
     for game in (sizing_findings(model), pricing_findings(model, clock)):

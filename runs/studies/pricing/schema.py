@@ -10,7 +10,7 @@ from ....agents.pricing.price_search import RESTARTS
 from ....agents.pricing.user import DISCOMFORT
 from ....environment import Battery
 from ....environment.devices.pv import PvArray
-from ....environment.settings import Count, Fraction, NotNegative, Settings
+from ....environment.settings import IN_EUROS, Count, Fraction, NotNegative, Settings
 from ....environment.tariffs.retail import BAND
 from ....negotiation.pricing.day import MAX_ROUNDS, Protocol
 from ...scenario.operation import OperatedScenario
@@ -103,8 +103,9 @@ class UserEntry(MemberEntry):
     """In place of a share: the shiftable load at its preferred times, on top of `load`."""
     max_shiftable_kw: PowerSeries | None = None
     """The most shiftable load in any hour. Default: no cap."""
-    discomfort: NotNegative = DISCOMFORT
-    """Shifting costs half of this times each hour's change squared. The default is assumed."""
+    discomfort: Annotated[NotNegative, IN_EUROS] = DISCOMFORT
+    """Shifting costs half of this times each hour's change squared. The default is assumed, and
+    scaled to the currency."""
 
     @model_validator(mode="after")
     def _shiftable_once(self) -> Self:
