@@ -1,22 +1,15 @@
 """The members of a community, and the messages that they answer."""
 
 from ..environment.tariffs.retail import Tariff
-from .bargaining.messages import (
-    Allotment,
-    Bill,
-    GoAlone,
-    Offer,
-    PriceCheck,
-    PriceSignal,
-    ScheduleRequest,
-)
-from .bargaining.operator import Operator
-from .bargaining.site import Site
-from .bargaining.site_data import SiteData
-from .messages import Message
+from .messages.base import Message
+from .messages.scheduling import Allotment, GoAlone, PriceCheck, PriceSignal, ScheduleRequest
+from .messages.settlement import Bill, Offer
+from .operator.operator import Operator
 from .pricing.messages import Quote
 from .pricing.operator import OperatorData
 from .pricing.user import User, UserData
+from .site.data import SiteData
+from .site.site import Site
 from .sizing.market import SizingMarket
 from .sizing.unit import Unit, UnitData
 

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import mesa
 
-from .messages import Message
+from .messages.base import Message
 
 
 class _IdCounters(WeakKeyDictionary[Any, Iterator[int]]):

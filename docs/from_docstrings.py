@@ -19,11 +19,11 @@ from gridpact.runs.reporting.message_words import KINDS, label_and_unit
 PACKAGES = "runs", "negotiation", "agents", "environment", "forecasting"
 MESSAGES = "<!-- What follows is written by `make reference`. -->\n"
 _MESSAGE_MODULES = {
-    "Bargaining": "bargaining.messages",
+    "Scheduling": "messages.scheduling",
+    "Settling": "messages.settlement",
     "Pricing": "pricing.messages",
     "Sizing": "sizing.messages",
-    "Reacting within a day": "reacting.messages",
-    "Closing a day": "bargaining.day_messages",
+    "Reacting, and closing a day": "messages.operation",
 }
 _INTRODUCTION = """# Python reference
 

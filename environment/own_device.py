@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..solvers.arrays import Floats, read_only
-from .accounting.balance import SOURCES, USES
+from .billing.balance import SOURCES, USES
 from .devices.device import Device, outside
 from .errors import InputError
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solvers.arrays import Floats, no_power, read_only
-from .accounting.connection import billed_flows
-from .accounting.exchange import Diesels, Exchange, pool
 from .clock import Clock
 from .devices.choice import Purchase
 from .devices.device import Device
 from .devices.sized import SizedDevice
 from .devices.storage import StorageDevice
+from .network.connection import billed_flows
+from .network.exchange import Diesels, Exchange, pool
 from .tariffs.grid import Grid
 
 

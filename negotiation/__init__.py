@@ -6,9 +6,9 @@ from .core.exports import on_first_use
 
 if TYPE_CHECKING:
     from .bargaining.model import BargainingModel
-    from .bargaining.split_rule import Group, SplitRule
     from .community.model import CommunityModel
     from .pricing.model import PricingModel
+    from .settlement.split_rule import Group, SplitRule
     from .sizing.model import SizingModel
 
 __all__ = ["BargainingModel", "CommunityModel", "Group", "PricingModel", "SizingModel", "SplitRule"]
@@ -17,7 +17,7 @@ __getattr__ = on_first_use(
     __name__,
     {
         "bargaining.model": ("BargainingModel",),
-        "bargaining.split_rule": ("Group", "SplitRule"),
+        "settlement.split_rule": ("Group", "SplitRule"),
         "community.model": ("CommunityModel",),
         "pricing.model": ("PricingModel",),
         "sizing.model": ("SizingModel",),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...environment import Clock
 from ...solvers.arrays import Floats
-from ..messages import EVERYONE, Bundle
+from ..messages.base import EVERYONE, Bundle
 from .messages import LoadPlan, Quote
 
 # Up to this loop gain from load to price and back, Newton's method needs no help.

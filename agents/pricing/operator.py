@@ -11,7 +11,7 @@ from ...environment import Battery, Clock, Environment, InputError
 from ...environment.devices.battery import NO_BATTERY
 from ...environment.settings import NotNegative, Settings
 from ...solvers.arrays import Floats
-from ..bargaining.operator import Operator
+from ..operator.operator import Operator
 
 
 class PvCost(Settings):

@@ -8,7 +8,7 @@ import numpy as np
 from ...environment import Clock, InputError
 from ...solvers.arrays import Bools, Floats, read_only
 from ...solvers.demand.water_filling import Loads, cheapest_loads, loads_in_turn
-from ..messages import Bundle
+from ..messages.base import Bundle
 from .messages import LoadPlan, PreferredLoad, Quote
 from .user import User
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...environment import Clock, Grid
-from ...environment.accounting.peak_caps import PeakCaps
 from ...environment.devices.diesel import commitment_problem
+from ...environment.network.peak_caps import PeakCaps
 from ...environment.tariffs.sharing import prices_of, without_reselling
 from ...solvers.arrays import Bools, Floats
 from ...solvers.commitment.problem import Generators

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...environment import Environment
-from ...environment.accounting.peak_caps import PeakCaps
-from ...environment.accounting.real_time import Equipment
+from ...environment.billing.real_time import Equipment
 from ...environment.devices.tank import TankDevice
+from ...environment.network.peak_caps import PeakCaps
 from ...solvers.arrays import Floats
 from ...solvers.storage.fleet import Tank
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...solvers.arrays import Floats
-from ..messages import Message
+from ..messages.base import Message
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -13,7 +13,7 @@ from ...environment.devices.battery import Efficiency
 from ...environment.finance import capital_recovery_factor, sinking_fund_factor
 from ...environment.settings import NotNegative, Number, Positive, Settings
 from ...solvers.arrays import Floats, read_only
-from ..messages import EVERYONE
+from ..messages.base import EVERYONE
 from ..participant import Participant
 from .coalition import CoalitionView, Turn
 from .market import Incomes, SizingMarket

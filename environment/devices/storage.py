@@ -10,7 +10,7 @@ import numpy as np
 from ...solvers.arrays import Floats
 from ...solvers.storage.cheapest import cheapest_schedule
 from ...solvers.storage.fleet import Fleet, Store
-from ...solvers.storage.proximal import Pull, nearest_schedules
+from ...solvers.storage.proximal import Penalty, nearest_schedules
 from ..errors import InputError
 from .device import Device, outside
 
@@ -69,9 +69,9 @@ class StorageDevice(Device):
 
     def nearest(self, wanted_kw: Floats, stiffness: Floats) -> Floats:
         nothing = self.unmanaged()
-        return self.pulled(nothing, wanted_kw, 1.0, Pull(nothing, nothing, stiffness))
+        return self.pulled(nothing, wanted_kw, 1.0, Penalty(nothing, nothing, stiffness))
 
-    def pulled(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Pull) -> Floats:
+    def pulled(self, idle_kw: Floats, target_kw: Floats, share: float, pull: Penalty) -> Floats:
         """`nearest`, with a price and a fee on the net position `idle_kw + power_kw`."""
         own = self.fleet, idle_kw[None], target_kw[None], np.array([share])
         power_kw: Floats = nearest_schedules(*own, pull)[0]

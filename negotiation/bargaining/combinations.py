@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...agents import Site
 from ...environment import Environment, InputError
-from ...environment.accounting.exchange import MOST_PAIRED
+from ...environment.network.exchange import MOST_PAIRED
 from ...environment.own_device import OwnDevice
 
 

@@ -5,28 +5,35 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...agents import Operator, Site, SiteData
-from ...agents.bargaining.asset import Asset
-from ...agents.bargaining.diesel_unit import diesel_name
-from ...agents.bargaining.operator import OPERATOR
-from ...agents.bargaining.schedule import Schedule
+from ...agents.operator.operator import OPERATOR
+from ...agents.operator.schedule import Schedule
+from ...agents.site.asset import Asset
+from ...agents.site.diesel_unit import diesel_name
 from ...environment import Environment, InputError
-from ...environment.accounting.meters import beside_diesel
+from ...environment.network.meters import beside_diesel
 from ...environment.tariffs.costs import capped_export_notes
 from ...solvers.commitment.problem import CommitmentLimits
 from ..core.games import RoundFigures, Rounds, watched
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..core.trace import TraceLevel
-from .certificate import Certificate
-from .certificates import certificate_for
-from .coalition_values import CoalitionValues, most_valued_sites, value_coalitions
+from ..scheduling.certificate import Certificate
+from ..scheduling.certificates import certificate_for
+from ..scheduling.game import MAX_ROUNDS, TOLERANCE, SchedulingRules, find_schedule
+from ..scheduling.rounds import Status
+from ..settlement.coalition_values import CoalitionValues, most_valued_sites, value_coalitions
+from ..settlement.game import (
+    TRANSFER_PRICES,
+    Deal,
+    SearchName,
+    SettlementKind,
+    SettlementRules,
+    settle,
+)
+from ..settlement.outcome import BargainingOutcome, play_out
+from ..settlement.split_rule import SplitRule
+from ..settlement.splits import Splits
 from .combinations import check_combination
 from .notes import deal_notes, key_notes, loser_notes, open_gap_notes, proof_notes, reselling_notes
-from .outcome import BargainingOutcome, play_out
-from .rounds import Standing
-from .scheduling import MAX_ROUNDS, TOLERANCE, SchedulingRules, find_schedule
-from .settlement import TRANSFER_PRICES, Deal, SearchName, SettlementKind, SettlementRules, settle
-from .split_rule import SplitRule
-from .splits import Splits
 
 
 class BargainingModel(NegotiationModel):
@@ -118,7 +125,7 @@ class BargainingModel(NegotiationModel):
             sampled_orders,
         )
         self._site_data, self._classes = [*sites, *assets], classes
-        self.scheduling, self.settlement = Standing(), Deal()
+        self.scheduling, self.settlement = Status(), Deal()
         self.schedule: Schedule | None = None
         self.outcome: BargainingOutcome | None = None
         self.coalition_values: CoalitionValues | None = None
@@ -137,10 +144,11 @@ class BargainingModel(NegotiationModel):
             return self._words
         if not self.round:
             return "each site plans alone"
-        standing, clock, now = self.scheduling, self.environment.clock, f"round {self.round}"
-        if standing.commitment and (done := standing.commitment.steps.stop) < clock.steps:
-            return f"{now}: diesel committed for {done * clock.step_hours:,g} of {clock.exact_hours:,g} hours"
-        return f"{now}: gap {standing.gap:,.2f}, aiming for {standing.allowed_gap:,.2f}"
+        status, clock, now = self.scheduling, self.environment.clock, f"round {self.round}"
+        if status.commitment and (done := status.commitment.steps.stop) < clock.steps:
+            hours = f"{done * clock.step_hours:,g} of {clock.exact_hours:,g} hours"
+            return f"{now}: diesel committed for {hours}"
+        return f"{now}: gap {status.gap:,.2f}, aiming for {status.allowed_gap:,.2f}"
 
     @property
     def lower_bound(self) -> float:
@@ -229,24 +237,24 @@ class BargainingModel(NegotiationModel):
     def _value_coalitions(self) -> Iterator[str]:
         self.coalition_values = yield from value_coalitions(self)
 
-    def _watch(self, standing: Standing) -> RoundFigures:
-        self.scheduling = standing
-        return standing.figures()
+    def _watch(self, status: Status) -> RoundFigures:
+        self.scheduling = status
+        return status.figures()
 
     def _conclude(self) -> None:
-        environment, standing, deal = self.environment, self.scheduling, self.settlement
+        environment, status, deal = self.environment, self.scheduling, self.settlement
         self.outcome = play_out(environment, self.sites, self.schedule, deal.payments, deal.prices)
         self.notes += [
-            *open_gap_notes(standing),
+            *open_gap_notes(status),
             *deal_notes(deal, self.tolerance),
             *key_notes(environment, self.schedule, self.outcome),
         ]
         self.notes += loser_notes([site.name for site in self.sites], self.outcome)
         self.running = False
-        self.converged = standing.converged and deal.settled and deal.gap <= self.tolerance
+        self.converged = status.converged and deal.settled and deal.gap <= self.tolerance
         if environment.sharing:
             self.notes += reselling_notes(self.certificate.capped_steps)
         else:
             self.notes += capped_export_notes(environment.grid, environment.clock)
         alone_gap = sum(site.alone_gap for site in self.sites if site.diesel)
-        self.notes += proof_notes(standing, self.certificate.trusted_sites, alone_gap)
+        self.notes += proof_notes(status, self.certificate.trusted_sites, alone_gap)

@@ -4,38 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...agents.bargaining.schedule import Schedule
+from ...agents.operator.schedule import Schedule
 from ...environment import Environment
 from ...environment.errors import some_of
-from .outcome import BargainingOutcome
-from .rounds import Standing
-from .settlement import Deal
+from ..scheduling.rounds import Status
+from ..settlement.game import Deal
+from ..settlement.outcome import BargainingOutcome
 
 
-def open_gap_notes(standing: Standing) -> Iterator[str]:
-    if standing.converged:
-        if gap := max(standing.duality_gap, standing.alone_duality_gap):
+def open_gap_notes(status: Status) -> Iterator[str]:
+    if status.converged:
+        if gap := max(status.duality_gap, status.alone_duality_gap):
             yield (
                 "Negative prices would pay a battery to charge and discharge at once. It cannot, "
                 "so the problem is not convex, and no prices can prove the best plan. The rounds "
                 "ended when they found nothing cheaper. It is proven that the costs are at most "
-                f"{_amount(standing.gap)} above the least together and "
-                f"{_amount(standing.alone_gap)} alone. It is not proven that they are within "
+                f"{_amount(status.gap)} above the least together and "
+                f"{_amount(status.alone_gap)} alone. It is not proven that they are within "
                 f"bargaining.tolerance, which that gap exceeds by {_amount(gap)}."
             )
         return
     why, cure = "max_rounds was reached", None
-    alone_is_open = standing.alone_gap > standing.allowed_alone_gap
-    alone_stalled = alone_is_open and (standing.alone_stalled or not standing.commitment)
-    if standing.stalled or (alone_stalled and standing.on_target):
+    alone_is_open = status.alone_gap > status.allowed_alone_gap
+    alone_stalled = alone_is_open and (status.alone_stalled or not status.commitment)
+    if status.stalled or (alone_stalled and status.on_target):
         why = "the gap stopped closing"
-    elif standing.commitment and standing.on_target:
+    elif status.commitment and status.on_target:
         why = "the diesel commitment is not proven to be close enough to the best"
         cure = "Raise bargaining.commitment_tolerance to accept this commitment."
-    alone = f", and going alone up to {_amount(standing.alone_gap)}" if standing.alone_gap else ""
+    alone = f", and going alone up to {_amount(status.alone_gap)}" if status.alone_gap else ""
     yield (
-        f"Not converged: {why}. The best schedule found may cost up to {_amount(standing.gap)} "
-        f"more than the cheapest{alone}; the aim was {_amount(standing.allowed_gap)}."
+        f"Not converged: {why}. The best schedule found may cost up to {_amount(status.gap)} "
+        f"more than the cheapest{alone}; the aim was {_amount(status.allowed_gap)}."
     )
     yield from [cure] if cure else []
 
@@ -89,17 +89,17 @@ def reselling_notes(steps: int) -> Iterator[str]:
         )
 
 
-def proof_notes(standing: Standing, trusted: list[str], alone_gap: float) -> Iterator[str]:
-    if trusted and not standing.commitment:
+def proof_notes(status: Status, trusted: list[str], alone_gap: float) -> Iterator[str]:
+    if trusted and not status.commitment:
         yield (
             f"Own rules are followed by {', '.join(trusted)}. The lower bound holds if such a "
             "site's answer to plain prices is the cheapest that its rule allows."
         )
-    if standing.commitment and (timed_out := standing.commitment.timed_out):
+    if status.commitment and (timed_out := status.commitment.timed_out):
         yield (
             f"{timed_out:,} of the diesel commitment's solves were stopped by "
             "bargaining.time_limit_seconds, so another machine may give other figures. The "
             "lower bound still holds."
         )
-    if alone_gap - standing.alone_gap >= 0.005:  # The summary has the part that rounds leave.
+    if alone_gap - status.alone_gap >= 0.005:  # The summary has the part that rounds leave.
         yield f"The costs alone may together be up to {alone_gap:,.2f} above the least."

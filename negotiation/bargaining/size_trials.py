@@ -8,8 +8,8 @@ import numpy as np
 from ...agents import Site
 from ...environment import Environment
 from ...environment.devices.choice import Choice
+from ..scheduling.side_game import SideGame, own_environment
 from .model import BargainingModel
-from .side_game import SideGame, own_environment
 
 _CURVE = (0.5, 0.75, 1.25, 1.5)
 # Each trial's gap, as a part of the cost of the equipment that is tried.
@@ -106,7 +106,7 @@ class SizeTrials:
             for row, (site, sizes) in enumerate(zip(self._model.sites, self.chosen, strict=True))
         ]
         return SideGame(
-            self._model.environment, sites, _MOST_ROUNDS, self._model.scheduling.bearings
+            self._model.environment, sites, _MOST_ROUNDS, self._model.scheduling.warm_start
         )
 
 

@@ -10,16 +10,16 @@ from pydantic import Field, Strict
 
 from ...agents import Site
 from ...agents.reacting.situation import QUANTILES, Actions, Actual, Control, Expected, PlannedTank
-from ...environment.accounting.imbalance import settle_imbalance, settle_reaction
-from ...environment.accounting.missing_energy import missing_energy
-from ...environment.accounting.real_time import Equipment, PlayedSteps
+from ...environment.billing.imbalance import settle_imbalance, settle_reaction
+from ...environment.billing.missing_energy import missing_energy
+from ...environment.billing.real_time import Equipment, PlayedSteps
 from ...environment.devices.pv import PvArray, pv_output_kw
 from ...environment.devices.tank import TankDevice
 from ...environment.premises import overlaps_of
 from ...environment.settings import Fraction, NotNegative, Settings
 from ...solvers.arrays import Floats
-from ..reacting.game import Reacting, metered, shaving_kw
-from .billing import asset_parts
+from ..operation.reacting import Reacting, metered, shaving_kw
+from ..settlement.billing import asset_parts
 from .model import BargainingModel
 
 

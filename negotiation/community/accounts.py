@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ...agents.bargaining.operator import OPERATOR
+from ...agents.operator.operator import OPERATOR
 from ...agents.sizing.market import market_during
 from ...agents.sizing.pay import pay_for
-from ...environment.accounting.balance import check_money
-from ...environment.accounting.bills import ASSETS
-from ...environment.accounting.imbalance import settle_imbalance, settle_reaction
-from ...environment.accounting.ledger import GRID, Ledger
-from ...environment.accounting.missing_energy import Missing
+from ...environment.billing.balance import check_money
+from ...environment.billing.bills import ASSETS
+from ...environment.billing.imbalance import settle_imbalance, settle_reaction
+from ...environment.billing.ledger import GRID, Ledger
+from ...environment.billing.missing_energy import Missing
 from ...solvers.arrays import Floats, shares_of
-from ..bargaining.billing import asset_parts
 from ..pricing.game import PricingGame
+from ..settlement.billing import asset_parts
 from .actual_day import ActualDay
 from .day_plan import DayPlan
 

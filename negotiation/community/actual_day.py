@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...agents.reacting.situation import Actions
-from ...environment.accounting.balance import check_energy
+from ...environment.billing.balance import check_energy
 from ...solvers.arrays import Floats, read_only, shares_of
 from ...solvers.demand.water_filling import Loads, cheapest_loads
 from ..core.post import Post
-from ..reacting.game import Reacting
+from ..operation.reacting import Reacting
 from .day_plan import DayPlan
 from .forecasts import Profiles
 from .members import Members

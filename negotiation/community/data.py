@@ -14,8 +14,8 @@ from ...environment.settings import Count, Positive, Settings
 from ...environment.tariffs.retail import Tariff
 from ...forecasting.forecaster import Effort
 from ...solvers.arrays import Bools
-from ..bargaining.scheduling import SchedulingRules
 from ..pricing.day import Rules
+from ..scheduling.game import SchedulingRules
 from ..sizing.game import SizingRules
 
 PERFECT = "perfect"

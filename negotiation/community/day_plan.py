@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...agents.reacting.situation import Actions, Control, Expected
-from ...environment.accounting.missing_energy import Missing, missing_energy
-from ...environment.accounting.real_time import PlayedSteps
+from ...environment.billing.missing_energy import Missing, missing_energy
+from ...environment.billing.real_time import PlayedSteps
 from ...solvers.arrays import Floats
 from .forecasts import Profiles
 from .parties import Parties

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...agents.bargaining.day_messages import DayBill, MeterReading
-from ...agents.bargaining.operator import OPERATOR
-from ...agents.messages import Bundle
+from ...agents.messages.base import Bundle
+from ...agents.messages.operation import DayBill, MeterReading
+from ...agents.operator.operator import OPERATOR
 from ...solvers.arrays import Floats
 from ..core.games import Game
 from ..core.post import Post

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from ...agents.bargaining.operator import OPERATOR
+from ...agents.operator.operator import OPERATOR
 from ...agents.reacting.situation import QUANTILES
 from ...environment import Environment
 from ...forecasting.daily import DailyForecasts

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents import Site, Unit, UnitData, User
-from ...agents.bargaining.asset import Asset
-from ...agents.bargaining.diesel_unit import diesel_name
-from ...agents.bargaining.operator import OPERATOR
+from ...agents.operator.operator import OPERATOR
 from ...agents.pricing.operator import PricingOperator
 from ...agents.pricing.user_group import UserGroup
+from ...agents.site.asset import Asset
+from ...agents.site.diesel_unit import diesel_name
 from ...environment import Device, InputError
 from ...environment.devices.car import Car
 from ...environment.devices.heat_pump import HeatPump

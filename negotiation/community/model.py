@@ -5,8 +5,8 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
-from ...environment.accounting.meters import beside_diesel
 from ...environment.errors import InputError, some_of
+from ...environment.network.meters import beside_diesel
 from ...environment.tariffs.costs import capped_export_notes
 from ...forecasting import Forecaster
 from ...forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...agents import Site, SiteData, UnitData
 from ...environment import Battery
-from ...environment.accounting.real_time import Equipment
+from ...environment.billing.real_time import Equipment
 from ...environment.premises import overlaps_of
 from ...solvers.arrays import Floats
 from .forecasts import Profiles

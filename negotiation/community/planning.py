@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from ...agents import Site
-from ...agents.bargaining.auctioneer import Auctioneer
-from ...agents.bargaining.messages import GoAlone
+from ...agents.messages.scheduling import GoAlone
+from ...agents.operator.auctioneer import Auctioneer
 from ...agents.pricing.dispatch import DaySupply, Dispatch, Dispatcher
 from ...agents.reacting.situation import Actions, Expected
 from ...environment import Environment
-from ...environment.accounting.real_time import PlayedSteps, play_steps
+from ...environment.billing.real_time import PlayedSteps, play_steps
 from ...environment.premises import Powers
 from ...solvers.arrays import Floats
-from ..bargaining.certificates import certificate_for
-from ..bargaining.going_alone import GoingAlone
-from ..bargaining.rounds import Standing
-from ..bargaining.scheduling import announce, find_schedule
-from ..bargaining.settlement import auction
 from ..core.games import Game, watched
 from ..core.post import Post
+from ..operation.reacting import Reacting, shaving_kw
 from ..pricing.day import STACKELBERG
-from ..reacting.game import Reacting, shaving_kw
+from ..scheduling.certificates import certificate_for
+from ..scheduling.game import announce, find_schedule
+from ..scheduling.going_alone import GoingAlone
+from ..scheduling.rounds import Status
+from ..settlement.game import auction
 from .day_plan import Day, DayPlan
 from .sides import Side
 
@@ -55,10 +55,10 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
         users_kw[:, first], fixed_kw[row, first] = outcome.loads_kw, outcome.dispatch.battery_kw
         base, max_regret = outcome.base, led.max_regret
     if members.sites or members.stores:
-        price, standing = yield from _schedule(post, day, users_kw, fixed_kw)
+        price, status = yield from _schedule(post, day, users_kw, fixed_kw)
         plans = [party.joint_powers for party in parties.agents]
         if day.control != "self-consumption":
-            gap, converged["bargaining"] = standing.gap, standing.converged
+            gap, converged["bargaining"] = status.gap, status.converged
     else:
         plans, (load_kw, output_kw) = (
             [Powers(0 * fixed_kw[0])],
@@ -99,7 +99,7 @@ def _dispatch(side: Side, supply_kw: Floats, users_kw: Floats) -> Dispatch:
 
 def _schedule(
     post: Post, day: Day, users_kw: Floats, fixed_kw: Floats
-) -> Game[tuple[Floats, Standing]]:
+) -> Game[tuple[Floats, Status]]:
     """Returns the community's price. All plan around `fixed_kw`, the supply's battery."""
     post.game, agents, members, side = (
         "bargaining",
@@ -115,9 +115,9 @@ def _schedule(
     if day.control == "self-consumption":  # No plan is kept, so one round for a price will do.
         rules = replace(rules, max_rounds=1)
     game = find_schedule(post, members.operator, agents, certificate, rules)
-    schedule, standing = yield from watched(game, Standing.figures)
+    schedule, status = yield from watched(game, Status.figures)
     announce(post, members.operator.name, agents, schedule)
-    return schedule.price, standing
+    return schedule.price, status
 
 
 def _look_ahead(

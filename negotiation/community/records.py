@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...environment.accounting.ledger import Entry
+from ...environment.billing.ledger import Entry
 from ...solvers.arrays import Floats
 from ..core.games import RoundFigures
 from ..core.journal import Page

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...agents.reacting.situation import Actions
-from ...environment.accounting.missing_energy import missing_energy
+from ...environment.billing.missing_energy import missing_energy
 from ...solvers.arrays import Floats
-from ..reacting.game import Reacting
+from ..operation.reacting import Reacting
 from .forecasts import Profiles
 from .parties import Parties
 from .sides import Side

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...agents.reacting.situation import Actions, Actual, Arrival, Expected, PlannedTank
 from ...environment import Environment, Grid
-from ...environment.accounting.real_time import Equipment, PlayedSteps
+from ...environment.billing.real_time import Equipment, PlayedSteps
 from ...environment.devices.car import Car
 from ...environment.devices.tank import TankDevice
 from ...solvers.arrays import Floats
 from ...solvers.storage.tanks import levels_kwh
-from ..reacting.game import metered
+from ..operation.reacting import metered
 from .forecasts import Profiles
 from .parties import Parties
 

@@ -7,9 +7,9 @@ from typing import TypeVar
 import mesa
 import pandas as pd
 
-from ...agents.bargaining.operator import OPERATOR
-from ...agents.messages import EVERYONE
-from ...environment.accounting.ledger import GRID
+from ...agents.messages.base import EVERYONE
+from ...agents.operator.operator import OPERATOR
+from ...environment.billing.ledger import GRID
 from ...environment.errors import InputError, suggest
 from .collector import FigureCollector
 from .games import RoundFigures, Rounds

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import TypeVar
 
-from ...agents.messages import EVERYONE, Bundle, Message
+from ...agents.messages.base import EVERYONE, Bundle, Message
 from .trace import Trace, TraceLevel
 
 Mail = TypeVar("Mail", bound=Message | Bundle[Message])

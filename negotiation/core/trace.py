@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from ...agents.messages import Bundle, Message, payload_defaults
+from ...agents.messages.base import Bundle, Message, payload_defaults
 from ...environment.errors import InputError, suggest
 
 TraceLevel = Literal["off", "summary", "full"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...agents.messages import EVERYONE
+from ...agents.messages.base import EVERYONE
 from ...environment.errors import InputError, suggest
 
 

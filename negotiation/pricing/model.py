@@ -5,8 +5,8 @@ from typing import get_args
 
 import numpy as np
 
-from ...agents.bargaining.operator import OPERATOR
-from ...agents.messages import EVERYONE
+from ...agents.messages.base import EVERYONE
+from ...agents.operator.operator import OPERATOR
 from ...agents.pricing.messages import TariffNotice
 from ...agents.pricing.operator import OperatorData, PricingOperator
 from ...agents.pricing.price_search import RESTARTS

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ...agents import SizingMarket, Unit
-from ...agents.messages import EVERYONE
+from ...agents.messages.base import EVERYONE
 from ...agents.sizing.coalition import CoalitionView, Turn
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...environment import InputError

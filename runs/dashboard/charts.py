@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.bargaining.messages import Bid, Bill, Plan, PricedBill, PriceSignal
-from ...agents.messages import Message
+from ...agents import Bill
+from ...agents.messages.base import Message
+from ...agents.messages.scheduling import Plan, PriceSignal
+from ...agents.messages.settlement import Bid, PricedBill
 from ...agents.pricing.messages import LoadPlan, PreferredLoad, Quote
 from ...agents.sizing.messages import StorageProfile
 from ...solvers.arrays import Floats

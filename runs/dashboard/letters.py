@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.bargaining.messages import PricedBill, RunningHours
-from ...agents.messages import EVERYONE, Bundle, Message
-from ...agents.reacting.messages import ExpectedPrices, StepBid, StepClearing
+from ...agents.messages.base import EVERYONE, Bundle, Message
+from ...agents.messages.operation import ExpectedPrices, StepBid, StepClearing
+from ...agents.messages.scheduling import RunningHours
+from ...agents.messages.settlement import PricedBill
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...negotiation.core.post import Post
 from ...solvers.arrays import Floats

@@ -10,9 +10,9 @@ from typing import Any
 import mesa
 
 from ...agents import Operator, Site, Unit, User
-from ...agents.bargaining.asset import Asset
-from ...agents.bargaining.diesel_unit import DieselUnit
-from ...agents.messages import Bundle, Message
+from ...agents.messages.base import Bundle, Message
+from ...agents.site.asset import Asset
+from ...agents.site.diesel_unit import DieselUnit
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...environment.errors import InputError
 from ...negotiation import CommunityModel, PricingModel

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable
 
-from ...agents.bargaining.messages import Verdict
-from ...agents.messages import Bundle
+from ...agents.messages.base import Bundle
+from ...agents.messages.settlement import Verdict
 from ...negotiation.core.games import RoundFigures
 from ..reporting.words import amounts_in, counted, figure, money, whole_money
 from .live import Frame, type_of

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...agents.bargaining.operator import OPERATOR
-from ...agents.messages import EVERYONE, Bundle
+from ...agents.messages.base import EVERYONE, Bundle
+from ...agents.operator.operator import OPERATOR
 from ..reporting.message_words import KINDS
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, TEAL, YELLOW
 from .live import Frame, Mail, type_of

@@ -14,8 +14,8 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 from solara.components.applayout import sidebar_portal
 
-from ...agents.bargaining.messages import Plan
-from ...agents.bargaining.operator import OPERATOR
+from ...agents.messages.scheduling import Plan
+from ...agents.operator.operator import OPERATOR
 from ...agents.sizing.messages import GeneratorProfile
 from ...environment.errors import InputError
 from ..scenario.loading import load_scenario

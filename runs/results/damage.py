@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...agents.bargaining.operator import OPERATOR
+from ...agents.operator.operator import OPERATOR
 
 CHECKSUMS = "table_checksums"
 Tables = Mapping[str, pd.DataFrame]

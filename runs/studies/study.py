@@ -7,9 +7,9 @@ from typing import Any, Generic, Protocol, TypeVar
 import pandas as pd
 
 from ...environment.clock import Clock
-from ...negotiation.bargaining.split_rule import SplitRule
 from ...negotiation.core.model import AgentClasses
 from ...negotiation.core.trace import TraceLevel
+from ...negotiation.settlement.split_rule import SplitRule
 from ..reporting.page import Answer, Page
 from ..results.result import Result
 from ..scenario.inputs import Inputs

@@ -24,7 +24,7 @@ _RESCALE_AT = 0.01
 _FORGOTTEN_WORTH = 1e13
 
 
-class Pull(NamedTuple):
+class Penalty(NamedTuple):
     """What a net position costs in each step. Each array may also have a row per site.
 
     Attributes:
@@ -39,7 +39,7 @@ class Pull(NamedTuple):
 
 
 def nearest_schedules(
-    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Pull
+    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Penalty
 ) -> Floats:
     """Each site's cheapest battery schedule, when straying from a target has a cost too.
 
@@ -66,7 +66,7 @@ def nearest_schedules(
     Returns:
         The batteries' power, positive when charging, kW, (sites, steps).
     """
-    terms = Pull._make(read_only(np.atleast_2d(one)) for one in pull)
+    terms = Penalty._make(read_only(np.atleast_2d(one)) for one in pull)
     return _nearest_rows(fleet, read_only(idle_kw), read_only(target_kw), read_only(shares), terms)
 
 
@@ -107,7 +107,7 @@ def _tank_changes(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
 
 @kernel
 def _nearest_rows(
-    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Pull
+    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Penalty
 ) -> Floats:
     power_kw = np.empty(idle_kw.shape)
     steps = idle_kw.shape[1]
@@ -176,7 +176,7 @@ def _step_ramps(
     idle_kw: Floats,
     target_kw: Floats,
     share: float,
-    pull: Pull,
+    pull: Penalty,
     ramps: Floats,
 ) -> None:
     """Each step's change in stored energy over its worth, as rising ramps (foot, top, slope)."""

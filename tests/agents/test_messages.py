@@ -3,8 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from gridpact.agents.bargaining.messages import Plan
-from gridpact.agents.messages import Bundle
+from gridpact.agents.messages.base import Bundle
+from gridpact.agents.messages.scheduling import Plan
 
 
 def test_a_message_cannot_be_changed():

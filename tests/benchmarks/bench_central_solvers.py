@@ -92,9 +92,9 @@ def one_battery():
 def all_coalitions():
     """HiGHS gets each sampled coalition as one site with one merged battery, its smallest form."""
     from gridpact.agents import SiteData
-    from gridpact.negotiation.bargaining.coalition_values import value_coalitions
     from gridpact.negotiation.core.games import played_off_record
     from gridpact.negotiation.core.post import Post
+    from gridpact.negotiation.settlement.coalition_values import value_coalitions
     from gridpact.runs import build_model, load_scenario
     from gridpact.solvers.cooperative.shapley import shapley_values
     from support.central import central_optimum

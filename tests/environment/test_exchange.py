@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Grid
-from gridpact.environment.accounting.balance import BalanceError, check_energy, check_money
-from gridpact.environment.accounting.exchange import pool, transfers_kwh
-from gridpact.environment.accounting.ledger import Ledger
+from gridpact.environment.billing.balance import BalanceError, check_energy, check_money
+from gridpact.environment.billing.ledger import Ledger
+from gridpact.environment.network.exchange import pool, transfers_kwh
 from support.communities import flat_environment
 
 

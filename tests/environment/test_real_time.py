@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gridpact.environment import Battery, Diesel
-from gridpact.environment.accounting.imbalance import settle_imbalance, settle_reaction
-from gridpact.environment.accounting.real_time import Equipment, play_steps
+from gridpact.environment.billing.imbalance import settle_imbalance, settle_reaction
+from gridpact.environment.billing.real_time import Equipment, play_steps
 from support.communities import flat_environment
 
 HOUR = flat_environment().during(slice(1))

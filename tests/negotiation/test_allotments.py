@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.agents.bargaining.site_group import SiteGroup
-from gridpact.agents.messages import Bundle
+from gridpact.agents.messages.base import Bundle
+from gridpact.agents.site.group import SiteGroup
 from gridpact.negotiation import BargainingModel
-from gridpact.negotiation.bargaining import rounds
 from gridpact.negotiation.bargaining.notes import open_gap_notes
+from gridpact.negotiation.scheduling import rounds
 from gridpact.solvers.admm.allotting import shares_by_moves
 from support.central import central_optimum
 from support.communities import flat_environment, random_battery
@@ -77,6 +77,6 @@ def test_allotments_leave_the_price_rounds_of_several_devices_as_they_were(monke
 
 
 def test_a_gap_of_under_a_cent_is_not_shown_as_none():
-    standing = rounds.Standing("closed", 10.0017, 10.0, allowed_gap=0.00093, stalled=True)
-    (note,) = open_gap_notes(standing, pays_for_waste=False)
+    status = rounds.Status("closed", 10.0017, 10.0, allowed_gap=0.00093, stalled=True)
+    (note,) = open_gap_notes(status, pays_for_waste=False)
     assert "up to 0.0017 more than the cheapest; the aim was 0.00093." in note

@@ -11,7 +11,7 @@ from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Device, Diesel, Grid, InputError
 from gridpact.environment.devices.car import Sessions, car_device
 from gridpact.environment.devices.heat_pump import heat_pump_device
-from gridpact.negotiation.bargaining.unmanaged import play_unmanaged
+from gridpact.negotiation.scheduling.unmanaged import play_unmanaged
 from support.own_meters import Street, assert_within_a_thousandth, random_street, with_devices
 from support.public_data import ROOT
 

@@ -8,9 +8,9 @@ import pytest
 
 from gridpact.agents import SiteData
 from gridpact.environment import Clock, Diesel, Environment, Grid
-from gridpact.environment.accounting.peak_caps import PeakCaps
-from gridpact.environment.accounting.real_time import Equipment, play_steps
+from gridpact.environment.billing.real_time import Equipment, play_steps
 from gridpact.environment.devices.battery import NO_BATTERY
+from gridpact.environment.network.peak_caps import PeakCaps
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.negotiation.bargaining.uncertainty import Replay, Uncertainty
 from gridpact.runs import build_model, load_scenario, run

@@ -10,9 +10,9 @@ import pytest
 
 from gridpact.agents import Site
 from gridpact.environment import InputError
-from gridpact.environment.accounting.bills import amounts_of
+from gridpact.environment.billing.bills import amounts_of
 from gridpact.environment.tariffs.keys import Key, share_by_key
-from gridpact.negotiation.bargaining.splits import Splits
+from gridpact.negotiation.settlement.splits import Splits
 from support.own_meters import random_street
 
 KEYS = get_args(Key)

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridpact.agents.bargaining import messages
-from gridpact.agents.bargaining.auctioneer import Auctioneer
-from gridpact.agents.bargaining.operator import coordinator_for
-from gridpact.agents.messages import Bundle, Message
+from gridpact.agents.messages import scheduling, settlement
+from gridpact.agents.messages.base import Bundle, Message
+from gridpact.agents.operator.auctioneer import Auctioneer
+from gridpact.agents.operator.operator import coordinator_for
 from gridpact.solvers.commitment.problem import CommitmentLimits
 from support.communities import bargain, random_community, random_island
 from support.own_meters import random_street, with_devices, with_diesel
 
 KINDS = {
     kind.kind: kind
-    for kind in vars(messages).values()
+    for kind in (vars(scheduling) | vars(settlement)).values()
     if isinstance(kind, type) and issubclass(kind, Message) and kind is not Message
 }
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.negotiation.bargaining.coalition_values import value_coalitions
-from gridpact.negotiation.bargaining.splits import Splits
 from gridpact.negotiation.core.games import played_off_record
 from gridpact.negotiation.core.post import Post
+from gridpact.negotiation.settlement.coalition_values import value_coalitions
+from gridpact.negotiation.settlement.splits import Splits
 from gridpact.solvers.cooperative.shapley import shapley_values
 from support.central import central_optimum
 from support.communities import (

@@ -6,7 +6,7 @@ from scipy.stats import gmean
 
 from gridpact.agents import SiteData
 from gridpact.environment import InputError
-from gridpact.negotiation.bargaining.settlement import TRANSFER_PRICES
+from gridpact.negotiation.settlement.game import TRANSFER_PRICES
 from gridpact.solvers.search.population import SEARCHES, ParticleSwarm
 from support.communities import bargain, flat_environment
 

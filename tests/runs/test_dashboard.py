@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from gridpact.agents.bargaining.messages import Plan
+from gridpact.agents.messages.scheduling import Plan
 from gridpact.runs import load_scenario, open_run, run
 from gridpact.runs.dashboard import drawing, letters, panels, server
 from gridpact.runs.dashboard.charts import Window, charts_of, days_to_show

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridpact.environment.accounting.missing_energy import Missing
+from gridpact.environment.billing.missing_energy import Missing
 from gridpact.negotiation.community.day_plan import Day
 from gridpact.runs import load_scenario, run
 from support.central import central_optimum

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Environment, Grid
-from gridpact.solvers.storage.proximal import Pull
+from gridpact.solvers.storage.proximal import Penalty
 from support.central import central_optimum
 from support.communities import flat_environment, random_battery
 
@@ -88,7 +88,7 @@ def test_the_proximal_step_agrees_with_a_general_optimiser(seed):
         constraints={"type": "ineq", "fun": limits},
         options={"ftol": 1e-12, "maxiter": 500},
     )
-    net = idle + device.pulled(idle, target, share, Pull(price, fee, stiffness))
+    net = idle + device.pulled(idle, target, share, Penalty(price, fee, stiffness))
     assert device.fault(net - idle) is None
     assert cost(net, np.maximum(idle - net, 0), np.abs(net)) == pytest.approx(
         reference.fun, abs=1e-6

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Clock
-from ....environment.accounting import bills
-from ....negotiation.bargaining.outcome import BargainingOutcome
+from ....environment.billing import bills
+from ....negotiation.settlement.outcome import BargainingOutcome
 
 PARTS = ("energy", "charges", "peaks", "fees", "investment")
 _PART_OF = {

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ....environment import InputError
-from ....environment.accounting.exchange import MOST_PAIRED
-from ....environment.accounting.meters import mid_market_price
+from ....environment.network.exchange import MOST_PAIRED
+from ....environment.network.meters import mid_market_price
 from ....environment.tariffs.grid import GridMode
 from ....environment.tariffs.keys import Key
 from ....negotiation import BargainingModel
-from ....negotiation.bargaining.coalition_values import CoalitionValues, value_coalitions, worth_of
-from ....negotiation.bargaining.search_trials import Trial, search_trials
-from ....negotiation.bargaining.splits import SplitName, Splits
 from ....negotiation.bargaining.uncertainty import Replay, Uncertainty
+from ....negotiation.settlement.coalition_values import CoalitionValues, value_coalitions, worth_of
+from ....negotiation.settlement.search_trials import Trial, search_trials
+from ....negotiation.settlement.splits import SplitName, Splits
 from ....solvers.arrays import Floats
 from ...reporting.words import HALF_A_CENT
 from .equipment import SitePanels, SizeRange

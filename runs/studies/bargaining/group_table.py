@@ -9,7 +9,7 @@ import pandas as pd
 from ....agents import Site
 from ....environment import Clock
 from ....environment.premises import Powers
-from ....negotiation.bargaining.outcome import BargainingOutcome
+from ....negotiation.settlement.outcome import BargainingOutcome
 from ....solvers.arrays import Floats
 
 CASES = "unmanaged", "alone", "together"

@@ -9,8 +9,8 @@ import pandas as pd
 from ....environment.devices.choice import Purchase
 from ....environment.finance import payback_years
 from ....negotiation import BargainingModel
-from ....negotiation.bargaining.billing import asset_parts
 from ....negotiation.bargaining.size_trials import SizeTrials
+from ....negotiation.settlement.billing import asset_parts
 from ....solvers.arrays import Floats
 from .comparisons import Compared
 

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import cast
 
-from ....agents.messages import EVERYONE
+from ....agents.messages.base import EVERYONE
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions, step_assumption
 from ...reporting.words import HALF_A_CENT, in_money, money, number, per_kwh, percent, period

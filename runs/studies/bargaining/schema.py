@@ -8,16 +8,16 @@ from pydantic import Field, Strict, model_validator
 from ....environment import Diesel
 from ....environment.finance import Finance
 from ....environment.settings import IN_EUROS, Count, Flag, Fraction, Number, Positive, Settings
-from ....negotiation.bargaining.scheduling import MAX_ROUNDS, TOLERANCE
-from ....negotiation.bargaining.search_trials import TRIALS
-from ....negotiation.bargaining.settlement import (
+from ....negotiation.bargaining.uncertainty import Uncertainty
+from ....negotiation.scheduling.game import MAX_ROUNDS, TOLERANCE
+from ....negotiation.settlement.game import (
     TRANSFER_PRICES,
     SearchName,
     SettlementKind,
     SettlementRules,
 )
-from ....negotiation.bargaining.splits import SplitName
-from ....negotiation.bargaining.uncertainty import Uncertainty
+from ....negotiation.settlement.search_trials import TRIALS
+from ....negotiation.settlement.splits import SplitName
 from ....solvers.commitment.problem import CommitmentLimits
 from ...scenario.operation import OperatedScenario
 from ...scenario.schema import MemberEntry, Name

@@ -4,7 +4,7 @@ from typing import cast
 
 import pandas as pd
 
-from ....environment.accounting.bills import LOST_LOAD
+from ....environment.billing.bills import LOST_LOAD
 from ...reporting.page import Block, Section, Table
 from ...reporting.words import HALF_A_CENT, as_money, in_money, money, number
 from ...results.result import Result

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ....environment.accounting import bills
+from ....environment.billing import bills
 from ....environment.clock import in_zone
 from ....environment.errors import InputError, suggest
 from ....solvers.arrays import Floats

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....agents.messages import EVERYONE
+from ....agents.messages.base import EVERYONE
 from ....environment import Clock
-from ....environment.accounting.exchange import MOST_PAIRED, transfers_kwh
 from ....environment.finance import Finance
+from ....environment.network.exchange import MOST_PAIRED, transfers_kwh
 from ....negotiation import BargainingModel
-from ....negotiation.bargaining.outcome import BargainingOutcome, play_out
-from ....negotiation.bargaining.splits import Splits
-from ....negotiation.bargaining.unmanaged import play_unmanaged
+from ....negotiation.scheduling.unmanaged import play_unmanaged
+from ....negotiation.settlement.outcome import BargainingOutcome, play_out
+from ....negotiation.settlement.splits import Splits
 from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ..study import Findings

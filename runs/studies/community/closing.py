@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Environment
-from ....environment.accounting.missing_energy import Missing
+from ....environment.billing.missing_energy import Missing
 from ....negotiation import BargainingModel
 from ....negotiation.community.days import Days
 from ....negotiation.community.model import CommunityModel

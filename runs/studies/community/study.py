@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....agents.bargaining.operator import OPERATOR
+from ....agents.operator.operator import OPERATOR
 from ....agents.sizing.market import ContractMarket
-from ....negotiation.bargaining.scheduling import SchedulingRules
 from ....negotiation.community.data import Community, SizingSetup
 from ....negotiation.community.model import CommunityModel
 from ....negotiation.pricing.day import Rules
+from ....negotiation.scheduling.game import SchedulingRules
 from ....solvers.commitment.problem import CommitmentLimits
 from ...scenario.inputs import Inputs
 from ...scenario.operation import OperatedScenario

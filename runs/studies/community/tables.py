@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Clock, Environment
-from ....environment.accounting.balance import check_money
-from ....environment.accounting.ledger import GRID, Ledger
+from ....environment.billing.balance import check_money
+from ....environment.billing.ledger import GRID, Ledger
 from ....negotiation.community.actual_day import flow_names
 from ....negotiation.community.data import PERFECT
 from ....negotiation.community.days import Days

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Battery
-from ....environment.accounting.balance import check_energy, check_money
+from ....environment.billing.balance import check_energy, check_money
 from ....environment.tariffs.costs import costs_of
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, OUTCOMES, STACKELBERG
 from ....negotiation.pricing.model import PricingModel

@@ -1,1 +1,0 @@
-"""Sites, and the operator's three roles towards them: coordinator, auctioneer and mediator."""

@@ -1,0 +1,1 @@
+"""What agents say to each other while they schedule, settle and operate."""

@@ -1,1 +1,0 @@
-"""Where energy and money go, and the checks that none is lost."""

@@ -1,0 +1,1 @@
+"""The tree of meters, and where the energy goes in it."""

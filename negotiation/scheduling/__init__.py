@@ -1,0 +1,1 @@
+"""The rounds that find the cheapest joint schedule, and the proof that they have."""

@@ -1,0 +1,82 @@
+"""Price rounds that are played apart from a model's own, and leave no trace."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+from ...agents import Site
+from ...agents.messages.base import Bundle
+from ...agents.operator.coordinator import WarmStart
+from ...agents.operator.operator import OPERATOR, coordinator_for
+from ...agents.site.group import SiteGroup
+from ...environment import Environment
+from ...solvers.commitment.problem import CommitmentLimits
+from ..core.post import Post
+from .certificates import certificate_for
+from .rounds import Rounds, Status, offer_units
+
+
+class SideGame:
+    """Its `sites` are stand-ins, which keeps their plans apart from those of the model's game.
+
+    `known` is where a similar game ended, if its prices are to be the first ones.
+
+    Attributes:
+        coordinator: Holds the best plans so far.
+        floor: The gap in money that is always allowed.
+    """
+
+    def __init__(
+        self,
+        environment: Environment,
+        sites: Sequence[Site],
+        max_rounds: int,
+        known: WarmStart | None = None,
+    ) -> None:
+        self._post = Post("off")
+        introductions = Bundle.of([site.introduce(OPERATOR) for site in sites])
+        self.coordinator = coordinator = coordinator_for(OPERATOR, environment, introductions)
+        offer_units(self._post, OPERATOR, coordinator, sites)
+        coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
+        if known:
+            coordinator.start_from(known)
+        certificate = certificate_for(environment, sites)
+        self._rounds = Rounds(self._post, coordinator, sites, certificate, lambda: 0.0)
+        self._is_billed_as_planned = not certificate.capped_steps and (
+            environment.sharing is None or environment.sharing.key == "best"
+        )
+        self.floor, self.rounds_left = certificate.floor, max_rounds
+
+    def commit(self, limits: CommitmentLimits) -> float:
+        """With diesel units, this comes first. Returns the gap that their commitment may leave."""
+        for _ in self._rounds.commit(OPERATOR, limits):
+            self._post.start_round()
+        return self._rounds.commitment_allowance
+
+    def play(self, aim: float, known_bound: float = -math.inf) -> Status:
+        """Go on until the gap is at most `aim`, in money, or has stopped closing."""
+        self._rounds.aim = lambda: aim
+        self._rounds.know_bound(known_bound)
+        for _ in islice(self._rounds.close_gap(), self.rounds_left):
+            self._post.start_round()  # This lets go of the round's messages.
+            self.rounds_left -= 1
+        return self._rounds.status("closed")
+
+    @property
+    def cost(self) -> float:
+        """That of the best plans, as it would be billed. No price round may follow."""
+        coordinator = self.coordinator
+        for _ in self._rounds.fit_key():
+            self._post.start_round()
+        return float(
+            coordinator.best.cost if self._is_billed_as_planned else coordinator.close().joint_cost
+        )
+
+
+def own_environment(site: Site) -> Environment:
+    """What a site has when it is alone: its own tariff, and its share of any limit."""
+    grid = site.premises.grid
+    if grid.limit_kw is not None:
+        grid = replace(grid, limit_kw=grid.limit_kw * site.connection_share)
+    return replace(site.environment, grid=grid, sharing=None)

@@ -1,0 +1,64 @@
+"""What the sites would pay alone if nothing were planned."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...agents import Site
+from ...agents.site.turns import curtailed_alone
+from ...environment.devices.diesel import commitment_problem
+from ...environment.network.exchange import Diesels
+from ...solvers.arrays import Floats
+from ...solvers.storage.following import follow_plans
+
+
+class Unmanaged(NamedTuple):
+    cost: Floats
+    """Shape `(sites,)`."""
+    group_kw: Floats
+    """The sum of all meters' net power, shape `(steps,)`."""
+
+
+def play_unmanaged(sites: Sequence[Site]) -> Unmanaged:
+    """Batteries follow self-consumption, cars charge on arrival, and heat pumps follow demand.
+
+    Sizes are at their least, and the group's assets are not built.
+    """
+    costs, group_kw = np.zeros(len(sites)), np.zeros(len(sites[0].idle_kw))
+    for row, site in enumerate(sites):
+        if site.is_asset:
+            continue
+        if sized := site.premises.sized:
+            site = site.with_sizes({one.name: one.choice.least for one in sized.values()})
+        premises, diesels = site.premises, None
+        grid, clock, share = premises.grid, premises.clock, site.connection_share
+        plan = premises.at_rest._replace(battery_kw=_self_consumption(site))
+        if len(site.generators.min_kw):
+            curve = grid.supply_curve(
+                premises.free_kw(plan.battery_kw), premises.sheddable_kw, share
+            )
+            running = commitment_problem(
+                site.generators, curve, premises.idle_kw + plan.total_kw, clock
+            ).cheapest_running()
+            diesels = Diesels(site.generators, np.zeros(1, dtype=np.int64), running)
+        flows = premises.exchange(curtailed_alone(premises, plan), share, diesels)
+        costs[row] = flows.costs(grid, clock, premises.device_costs(plan)).total.item()
+        group_kw += flows.import_kw[0] - flows.export_kw[0]
+    return Unmanaged(costs, group_kw)
+
+
+def _self_consumption(site: Site) -> Floats:
+    """It stores any surplus and covers any deficit, but ends no emptier, like a planned one."""
+    fleet, wanted_kw = site.fleet, -site.premises.rest_kw
+    if not site.device.reach_kw:
+        return site.device.unmanaged()
+    ample_kw = np.full(len(wanted_kw), np.inf)
+    (power_kw,), (levels,) = follow_plans(fleet, wanted_kw[None], ample_kw, ample_kw)
+    for first, stop in pairwise(fleet.period_bounds):
+        # Its last discharges are held back by as much as it would be short at the end.
+        out_kw = np.maximum(-power_kw[first:stop], 0.0)
+        short_kw = (fleet.end_kwh - levels[stop - 1]) * fleet.discharge_efficiency
+        power_kw[first:stop] += np.clip(short_kw - (out_kw.sum() - out_kw.cumsum()), 0.0, out_kw)
+    return power_kw

@@ -1,0 +1,1 @@
+"""The rounds that share out the saving, other ways to split it, and the bills."""
