@@ -12,9 +12,9 @@ from textwrap import dedent
 from typing import Any
 
 from gridpact.agents import Message
+from gridpact.agents.messages.labels import caption, label_and_unit
 from gridpact.agents.participant import Participant
 from gridpact.environment.settings import Settings
-from gridpact.runs.reporting.message_words import KINDS, label_and_unit
 
 PACKAGES = "runs", "negotiation", "agents", "environment", "forecasting"
 MESSAGES = "<!-- What follows is written by `make reference`. -->\n"
@@ -42,8 +42,8 @@ def messages() -> str:
     for game, module in _MESSAGE_MODULES.items():
         parts.append(f"### {game}\n")
         for one in vars(import_module(f"gridpact.agents.{module}")).values():
-            if inspect.isclass(one) and getattr(one, "kind", None) in KINDS:
-                title, sender, receiver = KINDS[one.kind]
+            if inspect.isclass(one) and Message in one.__mro__[1:] and caption(one).sender:
+                title, sender, receiver = caption(one)
                 parts += [
                     f"#### `{one.kind}`\n",
                     f"**{title}**, {sender} to {receiver}. {_text(one)}",
@@ -55,7 +55,7 @@ def messages() -> str:
 def _field_table(message: type[Message]) -> str:
     rows, meanings = ["| Field | Shown as | Unit | Meaning |", "|---|---|---|---|"], _notes(message)
     for field in dataclasses.fields(message)[2:]:
-        cells = f"`{field.name}`", *label_and_unit(field.name), meanings[field.name]
+        cells = f"`{field.name}`", *label_and_unit(message, field.name), meanings[field.name]
         rows.append(f"| {' | '.join(cells)} |")
     return "\n".join(rows) + "\n"
 

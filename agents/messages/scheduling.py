@@ -7,111 +7,113 @@ stated, and prices are per kWh.
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from ...solvers.arrays import Bools, Floats
 from .base import Message
+from .labels import MONEY, PER_KWH, PER_KWH_AND_KW, message
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Introduction", "site", "operator")
 class Introduction(Message):
     """What the operator has to know about a site."""
 
     peak_load_kw: float
     """Its highest load, by which a limited connection is shared."""
-    battery_kw: float
+    battery_kw: Annotated[float, "Flexible power"]
     """How far the net position can move from `idle_kw`."""
-    grid_charging: bool
+    grid_charging: Annotated[bool, "Charges from the grid"]
     """Whether its battery may charge from anything but its own PV."""
-    idle_kw: Floats
+    idle_kw: Annotated[Floats, "Net load with nothing planned"]
     """The net position with the device at rest."""
-    curtailable_kw: Floats
+    curtailable_kw: Annotated[Floats, "Output that may be cut"]
     """The PV output, in those steps only in which curtailing could matter."""
-    sheddable_kw: Floats
+    sheddable_kw: Annotated[Floats, "Load that may be shed"]
     """The load, in those steps only in which shedding could matter."""
-    wear_cost_per_kwh: float = 0.0
+    wear_cost_per_kwh: Annotated[float, "Wear"] = 0.0
     """What each kWh that its battery delivers costs it."""
-    refill_kwh: float = 0.0
+    refill_kwh: Annotated[float, "Still to store"] = 0.0
     """What it still has to store by the end, after earlier days have drawn its device down."""
-    lowest_kw: Floats | None = None
+    lowest_kw: Annotated[Floats | None, "Lowest net load"] = None
     """The least net position that it can reach in each step; sent where meters are planned for."""
-    highest_kw: Floats | None = None
+    highest_kw: Annotated[Floats | None, "Highest net load"] = None
     """The most that it can reach."""
-    overlap_kw: Floats | None = None
+    overlap_kw: Annotated[Floats | None, "Drawn and fed in at once"] = None
     """What its meter shows in both directions within a step, if it has two registers."""
-    sized_kw: float | None = None
+    sized_kw: Annotated[float | None, "Flexible power yet to be built"] = None
     """The part of `battery_kw` that it would only have if it built the most that it may."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Diesel on offer", "diesel unit", "operator")
 class DieselOffer(Message):
     """A diesel unit's range and fuel curve, and the site at which it stands."""
 
     site: str
     """The name of its owner."""
-    min_kw: float
+    min_kw: Annotated[float, "Least output"]
     """The least that it delivers while it runs."""
-    capacity_kw: float
+    capacity_kw: Annotated[float, "Most output"]
     """The most that it can deliver."""
-    cost_per_kwh: float
+    cost_per_kwh: Annotated[float, "Fuel"]
     """The fuel for each kWh delivered."""
-    cost_per_hour: float
+    cost_per_hour: Annotated[float, "Fuel while running"]
     """The fuel for each hour of running, on top of that."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Battery on offer", "site", "operator")
 class StorageOffer(Message):
     """What a site's battery can do. Sent only where there are diesel units to commit."""
 
-    low_kwh: float
+    low_kwh: Annotated[float, "Least stored"]
     """The least that it may hold."""
-    high_kwh: float
+    high_kwh: Annotated[float, "Most stored"]
     """The most that it may hold."""
-    start_kwh: float
+    start_kwh: Annotated[float, "Stored at the start"]
     """What it holds at the start."""
-    end_kwh: float
+    end_kwh: Annotated[float, "Stored at the end"]
     """The least that it must hold at the end."""
-    charge_efficiency: float
+    charge_efficiency: Annotated[float, "Charging efficiency"]
     """The part of the energy taken in that is stored."""
-    discharge_efficiency: float
+    discharge_efficiency: Annotated[float, "Discharging efficiency"]
     """The part of the energy drawn down that is delivered."""
-    wear_cost_per_kwh: float
+    wear_cost_per_kwh: Annotated[float, "Wear"]
     """What each kWh that it delivers costs."""
-    pv_only: bool
+    pv_only: Annotated[bool, "Charges from PV only"]
     """Whether it may charge from its site's PV only."""
-    charge_limit_kw: Floats
+    charge_limit_kw: Annotated[Floats, "Charging limit"]
     """The most that it can take in."""
-    discharge_limit_kw: Floats
+    discharge_limit_kw: Annotated[Floats, "Discharging limit"]
     """The most that it can deliver."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Car or heat pump on offer", "site", "operator")
 class DemandOffer(Message):
     """What a car or a heat pump needs, and when. Sent only where there are diesel units to commit.
 
     It starts empty, and holds `keep * held before + gain_kwh * power - draw_kwh` after each step.
     """
 
-    unmanaged_kw: Floats
+    unmanaged_kw: Annotated[Floats, "Power with nothing planned"]
     """What it draws when nothing is planned, which is part of the site's `idle_kw`."""
-    limit_kw: Floats
+    limit_kw: Annotated[Floats, "Power limit"]
     """The most that it can draw."""
-    gain_kwh: Floats
+    gain_kwh: Annotated[Floats, "Stored in a step", "kWh per kW"]
     """What each kW adds to its store over the step."""
-    draw_kwh: Floats
+    draw_kwh: Annotated[Floats, "Needed"]
     """What a trip or the demand for heat takes out."""
-    low_kwh: Floats
+    low_kwh: Annotated[Floats, "Least stored"]
     """The least that it must hold after the step."""
-    high_kwh: Floats
+    high_kwh: Annotated[Floats, "Most stored"]
     """The most that it may hold after the step."""
-    keep: float
+    keep: Annotated[float, "Part kept in a step"]
     """The part of its energy that does not leak in a step."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("When to run", "operator", "diesel unit")
 class RunningHours(Message):
     """Whether a diesel unit is to run, in each step from the one numbered `first_hour`."""
 
-    first_hour: int
+    first_hour: Annotated[int, "From step"]
     """The first step that the order covers, counted from 0."""
     running: Bools
     """True in each step in which it is to run."""
@@ -122,13 +124,13 @@ class ScheduleRequest(Message):
     """Any message that a site answers with a `Plan`."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Request to plan alone", "operator", "site")
 class GoAlone(ScheduleRequest):
     """Plan against the grid's tariff, without neighbours."""
 
-    connection_share: float
+    connection_share: Annotated[float, "Share of the connection"]
     """The part of the connection's limit that the site may use, from 0 to 1."""
-    spare_kw: Floats | None = None
+    spare_kw: Annotated[Floats | None, "Spare power"] = None
     """What the group can spare beyond that, for a site that has to refill its device."""
 
 
@@ -138,11 +140,11 @@ class Revision(ScheduleRequest):
 
     plan_number: int = 0
     """The number of the plan that is asked for."""
-    best_plan: int = 0
+    best_plan: Annotated[int, "Best plan so far"] = 0
     """The plan that is part of the best schedule so far. The site may forget the others."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Prices", "operator", "site")
 class PriceSignal(Revision):
     """Plan at the community's prices, staying near a target: the site's step of sharing ADMM.
 
@@ -153,17 +155,17 @@ class PriceSignal(Revision):
 
     price: Floats
     """The marginal cost at the site's meter, which on one connection is the community's price."""
-    fee: Floats
+    fee: Annotated[Floats, "Fading fee on trade", PER_KWH]
     """On each kWh that enters or leaves the site. It fades, and is never billed."""
-    stiffness: Floats
+    stiffness: Annotated[Floats, "Cost of missing the target", PER_KWH_AND_KW]
     """The penalty weight: the price per kWh for each kW by which the group strays."""
-    share: float
+    share: Annotated[float, "Share of the adjustment"]
     """The site's part of the group's flexibility, from 0 to 1."""
-    target_kw: Floats
+    target_kw: Annotated[Floats, "Target net load"]
     """The net position that would balance the group."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Allotment", "operator", "site")
 class Allotment(Revision):
     """Plan against a slice of the community's supply curve, so that all plans fit together.
 
@@ -173,15 +175,15 @@ class Allotment(Revision):
 
     prices: Floats
     """The merit order, ascending, shape `(pieces, steps)`."""
-    headroom_kw: Floats
+    headroom_kw: Annotated[Floats, "Room to each next price"]
     """From the group's latest demand to each change of price, shape `(pieces - 1, steps)`."""
-    anchor_kw: Floats
+    anchor_kw: Annotated[Floats, "Latest net load"]
     """The site's latest net position."""
-    share: Floats
+    share: Annotated[Floats, "Share of the adjustment"]
     """The site's part of the headroom in each step."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Price check", "certificate", "site")
 class PriceCheck(ScheduleRequest):
     """Plan at these prices alone. The certificate asks this, outside the rounds."""
 
@@ -189,36 +191,36 @@ class PriceCheck(ScheduleRequest):
     """Paid for each kWh drawn, and received for each kWh delivered."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Plan", "site", "operator")
 class Plan(Message):
     """The net position that a site intends, and the wear and investment that it would bear."""
 
-    net_kw: Floats
+    net_kw: Annotated[Floats, "Net load"]
     """Its net position in each step."""
-    wear_cost: float
+    wear_cost: Annotated[float, "Wear and investment", MONEY]
     """The plan's wear and investment, as money over the whole period."""
-    held_pv_kw: Floats | None = None
+    held_pv_kw: Annotated[Floats | None, "PV kept for its battery"] = None
     """Curtailable PV that the plan needs, because its device may not draw from the grid.
 
     It is negative where PV or wind of a chosen size adds to what may be curtailed.
     """
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Chosen plan", "operator", "site")
 class JointSchedule(Message):
     """The site's plan that the operator has chosen, and the load that it would leave unserved."""
 
-    net_kw: Floats
+    net_kw: Annotated[Floats, "Net load"]
     """The net position of that plan."""
-    unserved_kwh: float
+    unserved_kwh: Annotated[float, "Energy not served"]
     """The energy that the site would go without, in all."""
-    unserved_kw: Floats
+    unserved_kw: Annotated[Floats, "Load not served"]
     """The same, as power in each step."""
     plan_number: int
     """Which of the site's plans it is. Number 0 is the one for going alone."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Order", "operator", "diesel unit")
 class DieselOrder(Message):
     """What a diesel unit delivers under the joint schedule."""
 

@@ -1,20 +1,21 @@
 """The messages with which the saving is shared out."""
 
-from dataclasses import dataclass
+from typing import Annotated
 
 from ...solvers.arrays import Floats
 from .base import Message
+from .labels import MONEY, message
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Offer", "operator", "everyone")
 class Offer(Message):
     """A proposed gain for each unit of bargaining power."""
 
-    gain_per_power: float
+    gain_per_power: Annotated[float, "Gain per unit of bargaining power", MONEY]
     """Money over the whole period. A site's claim is this times its bargaining power."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Bid", "site", "operator")
 class Bid(Message):
     """What a site would pay towards the community's grid bill under an offer."""
 
@@ -22,7 +23,7 @@ class Bid(Message):
     """Money over the whole period; negative if the site asks to be paid."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Bill", "operator", "site")
 class Bill(Message):
     """What a site is asked to pay, once the bids cover the grid bill."""
 
@@ -30,7 +31,7 @@ class Bill(Message):
     """Money over the whole period, to the operator; negative if the site is paid."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Bill with prices", "operator", "site")
 class PricedBill(Bill):
     """A bill for the site's own use of the grid, and its trade at a price for each other site."""
 
@@ -38,7 +39,7 @@ class PricedBill(Bill):
     """One for each site, in the sites' order."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Verdict", "site", "operator")
 class Verdict(Message):
     """Whether a site prefers its bill to going alone."""
 

@@ -1,12 +1,13 @@
 """The messages of the pricing game, in the order in which they first appear."""
 
-from dataclasses import dataclass
+from typing import Annotated
 
 from ...solvers.arrays import Floats
 from ..messages.base import Message
+from ..messages.labels import PER_KWH, PER_KWH_AND_KW, message
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Preferred load", "user", "operator")
 class PreferredLoad(Message):
     """What a user would use in each hour of the day if it shifted nothing."""
 
@@ -14,7 +15,7 @@ class PreferredLoad(Message):
     """Its fixed and its shiftable load together."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Quote", "operator", "user")
 class Quote(Message):
     """Plan the day as if a load `x` cost `price * x + own_slope / 2 * x^2`, plus its discomfort.
 
@@ -23,25 +24,25 @@ class Quote(Message):
 
     price: Floats
     """Per kWh, shape `(hours,)`, at the total load that the operator expects."""
-    own_slope: Floats
+    own_slope: Annotated[Floats, "Own effect on the price", PER_KWH_AND_KW]
     """Per kWh and kW, shape `(hours,)`."""
-    inertia: float
+    inertia: Annotated[float, "Damping", PER_KWH_AND_KW]
     """To be added to the discomfort. It calms early rounds, and is zero in any that counts."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Planned load", "user", "operator")
 class LoadPlan(Message):
     """A user's answer to a `Quote`."""
 
     load_kw: Floats
     """The whole load that costs it least under that quote."""
-    flexibility: Floats
+    flexibility: Annotated[Floats, "Give", "kW per unit of price"]
     """The kW by which each hour would give way per unit of price; zero where it cannot."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@message("Final prices", "operator", "everyone")
 class TariffNotice(Message):
     """The base prices that the operator has settled on."""
 
-    base: Floats
+    base: Annotated[Floats, "Base price", PER_KWH]
     """For each hour of the whole period. The price is this plus the slope times the total load."""

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.messages.base import EVERYONE, Bundle, Message
+from ...agents.messages.labels import MONEY, caption, label_and_unit
 from ...agents.messages.operation import ExpectedPrices, StepBid, StepClearing
 from ...agents.messages.scheduling import RunningHours
 from ...agents.messages.settlement import PricedBill
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...negotiation.core.post import Post
 from ...solvers.arrays import Floats
-from ..reporting.message_words import KINDS, MONEY, label_and_unit
-from ..reporting.words import counted, figure
+from ..reporting.words import counted, currency, figure
 from . import drawing
 from .charts import Window
 
@@ -82,13 +82,16 @@ def _letter(group: Sequence[Message], window: Window, is_sent: bool) -> Letter:
     elif isinstance(message, RunningHours):
         fields["running"] = np.append(np.full(message.first_hour, np.nan), message.running)
     shown = None if isinstance(message, _NOT_OVER_TIME) else window
-    items = [_item(name, value, shown) for name, value in fields.items() if value is not None]
-    return Letter(KINDS[message.kind].title, address, items)
+    items = [
+        _item(*label_and_unit(type(message), name), value, shown)
+        for name, value in fields.items()
+        if value is not None
+    ]
+    return Letter(caption(type(message)).title, address, items)
 
 
-def _item(field: str, value: Any, window: Window | None) -> Item:
-    label, unit = label_and_unit(field)
-    unit = unit.removeprefix(MONEY).strip()
+def _item(label: str, unit: str, value: Any, window: Window | None) -> Item:
+    unit = unit.replace(MONEY, currency() or "").strip()
     if window and isinstance(value, np.ndarray):
         return _series(label, unit, np.atleast_2d(window.of(value.astype(float))))
     values = np.ravel(value).tolist()

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...agents.messages.base import EVERYONE, Bundle
+from ...agents.messages.base import EVERYONE, Bundle, Message
+from ...agents.messages.labels import caption
 from ...agents.operator.operator import OPERATOR
-from ..reporting.message_words import KINDS
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, TEAL, YELLOW
 from .live import Frame, Mail, type_of
 
@@ -69,18 +69,18 @@ class Network:
         self._ring = _sample([own for own in by_role.values() if own], chosen)
         self.nodes = {node.name: node for node in self._nodes()}
         self.crowded = len(self._ring) > _MOST_LABELLED
-        counts: Counter[str] = Counter()
+        counts: Counter[type[Message]] = Counter()
         for mail in frame.post.delivered:
-            counts[type_of(mail).kind] += len(mail) if isinstance(mail, Bundle) else 1
+            counts[type_of(mail)] += len(mail) if isinstance(mail, Bundle) else 1
         self.kinds = [
-            Kind(KINDS[name].title, count, _KIND_COLOURS[place % len(_KIND_COLOURS)])
-            for place, (name, count) in enumerate(counts.items())
+            Kind(caption(kind).title, count, _KIND_COLOURS[place % len(_KIND_COLOURS)])
+            for place, (kind, count) in enumerate(counts.items())
         ]
         self._audience = self._in_game(frame)
         arrows = {
             arrow: None
             for mail in frame.post.delivered
-            for arrow in self._arrows(mail, list(counts).index(type_of(mail).kind))
+            for arrow in self._arrows(mail, list(counts).index(type_of(mail)))
         }
         self.arrows = sorted(arrows, key=lambda arrow: arrow.chosen)[-_MOST_ARROWS:]
 
