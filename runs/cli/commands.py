@@ -30,6 +30,7 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in grid.export_price=0.05."),
 ]
+ReportOption = Annotated[bool, typer.Option(help="Write report.html.")]
 
 
 def _show_version(is_asked: bool) -> None:
@@ -69,7 +70,7 @@ def run(
             help="How much of each message to keep. Default: as much as fits.",
         ),
     ] = None,
-    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    report: ReportOption = True,
 ) -> None:
     """Run a scenario and write its results. The same command continues a day-by-day run."""
     with _without_collecting():
@@ -196,7 +197,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
     changes: SetOption = None,
-    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    report: ReportOption = True,
 ) -> None:
     """Run a scenario for many values of its keys. The same command continues a stopped sweep."""
     from ..scenario.loading import load_scenario

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...solvers.arrays import Floats
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PALETTE, RED
 from ..reporting.words import amounts_in, in_money
 from .drawing import Bars, Line, Lines
-from .live import Episode, Frame, Mail, type_of
+from .live import Episode, Frame, Mail, each_of, type_of
 
 Chart = Lines | Bars
 HOURS_SHOWN = 72
@@ -66,13 +67,6 @@ def days_to_show(first_mail: Sequence[Mail], steps_per_hour: int = 1) -> tuple[i
 
 
 def _bargaining(episode: Episode, window: Window) -> Iterator[Chart]:
-    def hourly(
-        name: str, rows: Mapping[str, Any], combine: Callable[..., Any], colour: str
-    ) -> Line:
-        line = _hourly(name, [*map(window.of, rows.values())], combine, colour)
-        return replace(line, x=line.x / window.steps_per_hour)
-
-    first, latest = episode.first, episode.latest
     since = f"hours from the start of day {window.first_hour // 24 + 1}"
     if episode.rows and episode.rows[0].get("day"):
         since = "hours from this day's start"
@@ -81,27 +75,21 @@ def _bargaining(episode: Episode, window: Window) -> Iterator[Chart]:
         _by_round(episode, "allowed_gap", GREY, "close enough"),
     ]
     yield Lines(in_money("Still to be saved"), gaps, logarithmic=True)
-    prices = [
-        hourly(name, _field(mail.get(PriceSignal, ()), "price", "receiver"), np.mean, colour)
-        for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
-    ]
+    prices = _prices_sent(episode, PriceSignal, window)
     yield Lines(in_money("Mean price sent, per kWh"), prices, hours=since)
-    alone = _field(first.get(Plan, ()), "net_kw")
+    alone = _field(episode.first.get(Plan, ()), "net_kw")
     # Sites without a battery send no further plans.
-    planned = alone | _field(latest.get(Plan, ()), "net_kw")
+    planned = alone | _field(episode.latest.get(Plan, ()), "net_kw")
     positions = [
-        hourly("alone", alone, np.sum, GREY),
-        hourly("latest plans", planned, np.sum, BLUE),
+        _hourly("alone", alone, np.sum, GREY, window),
+        _hourly("latest plans", planned, np.sum, BLUE, window),
     ]
     yield Lines("Net load of all sites, kW", positions, hours=since)
     cost = _by_round(episode, "joint_cost", BLUE, "best plans so far")
     bound = _by_round(episode, "lower_bound", GREEN, "no plans can cost less")
     yield Lines(in_money("Cost together"), [cost, _within_sight_of(cost, bound)])
-    yield Bars(
-        in_money("Gain over going alone"),
-        _gains(episode),
-        "Offers begin once the schedule is agreed.",
-    )
+    waiting = "Offers begin once the schedule is agreed."
+    yield Bars(in_money("Gain over going alone"), _gains(episode), waiting)
 
 
 def _within_sight_of(cost: Line, bound: Line) -> Line:
@@ -122,28 +110,21 @@ def _gains(episode: Episode) -> dict[str, float]:
 
 
 def _pricing(episode: Episode, _: Window) -> Iterator[Chart]:
-    first, latest, day = episode.first, episode.latest, "hour of the day"
-    prices = [
-        _hourly(
-            name, list(_field(mail.get(Quote, ()), "price", "receiver").values()), np.mean, colour
-        )
-        for name, mail, colour in (("first", first, GREY), ("latest", latest, ORANGE))
-    ]
-    yield Lines(in_money("Quoted price per kWh"), prices, hours=day)
+    day, hours = Window(0, 1), "hour of the day"
+    yield Lines(in_money("Quoted price per kWh"), _prices_sent(episode, Quote, day), hours=hours)
     loads = [
-        _hourly(name, list(_field(latest.get(kind, ()), "load_kw").values()), np.sum, colour)
+        _hourly(name, _field(episode.latest.get(kind, ()), "load_kw"), np.sum, colour, day)
         for name, kind, colour in (("preferred", PreferredLoad, GREY), ("planned", LoadPlan, BLUE))
     ]
-    yield Lines("Load of all users, kW", loads, hours=day)
+    yield Lines("Load of all users, kW", loads, hours=hours)
     # Each price that the operator tries has an equilibrium of its own, reached in a few rounds.
     recent = replace(episode, rows=episode.rows[-_RECENT_ROUNDS:])
     mismatch = _by_round(recent, "mismatch_kw", RED, "between the plans and the quote")
     yield Lines("Mismatch in load, kW", [mismatch], logarithmic=True)
     profit = _by_round(episode, "best_profit", GREEN, "best so far with the battery being tried")
     yield Lines(in_money("Operator's profit for the day"), [profit])
-    yield Lines(
-        in_money("Users' bills for the day"), [_by_round(episode, "user_bills", BLUE, "all users")]
-    )
+    bills = _by_round(episode, "user_bills", BLUE, "all users")
+    yield Lines(in_money("Users' bills for the day"), [bills])
 
 
 def _sizing(episode: Episode, _: Window) -> Iterator[Chart]:
@@ -151,15 +132,10 @@ def _sizing(episode: Episode, _: Window) -> Iterator[Chart]:
     rounds = np.array([number for number, _ in episode.capacities], dtype=float)
     latest = episode.capacities[-1][1] if episode.capacities else {}
     labels = {name: f"{name} ({'kWh' if name in batteries else 'kW'})" for name in latest}
-    paths = [
-        Line(
-            labels[name],
-            rounds,
-            np.array([announced.get(name, np.nan) for _, announced in episode.capacities]),
-            PALETTE[place % len(PALETTE)],
-        )
-        for place, name in enumerate(latest)
-    ]
+    paths = []
+    for name, colour in zip(latest, cycle(PALETTE)):
+        sizes = np.array([announced.get(name, np.nan) for _, announced in episode.capacities])
+        paths.append(Line(labels[name], rounds, sizes, colour))
     yield Lines("Sizes, from each start in turn", paths)
     gains = [
         _by_round(episode, "largest_gain", RED, "by its last change"),
@@ -193,25 +169,26 @@ _BY_GAME = {"bargaining": _bargaining, "pricing": _pricing, "sizing": _sizing}
 
 def _field(mail: Sequence[Mail], name: str, by: str = "sender") -> dict[str, Any]:
     """One field of some messages, by sender or by receiver."""
-    values: dict[str, Any] = {}
-    for item in mail:
-        party = getattr(item, by)
-        if isinstance(item, Message):
-            values[party] = getattr(item, name)
-        else:
-            parties = [party] * len(item) if isinstance(party, str) else party
-            rows = item.each[name] if name in item.each else [item.shared[name]] * len(item)
-            values.update(zip(parties, rows, strict=True))
-    return values
+    pairs = (zip(each_of(one, by), each_of(one, name), strict=True) for one in mail)
+    return dict(chain(*pairs))
 
 
-def _hourly(name: str, rows: Sequence[Floats], combine: Callable[..., Any], colour: str) -> Line:
-    """Each value holds for its whole step."""
-    values = combine(rows, axis=0) if rows else np.empty(0)
-    return Line(name, (np.arange(2.0 * len(values)) + 1) // 2, np.repeat(values, 2), colour)
+def _prices_sent(episode: Episode, request: type[Message], window: Window) -> list[Line]:
+    sent = ("first", episode.first, GREY), ("latest", episode.latest, ORANGE)
+    return [
+        _hourly(name, _field(mail.get(request, ()), "price", "receiver"), np.mean, colour, window)
+        for name, mail, colour in sent
+    ]
 
 
-def _by_round(episode: Episode, key: str, colour: str, name: str | None = None) -> Line:
+def _hourly(
+    name: str, rows: Mapping[str, Floats], combine: Callable[..., Any], colour: str, window: Window
+) -> Line:
+    values = combine([*map(window.of, rows.values())], axis=0) if rows else np.empty(0)
+    return Line.of_steps(name, values, colour, window.steps_per_hour)
+
+
+def _by_round(episode: Episode, key: str, colour: str, name: str) -> Line:
     points = [(row["round"], row[key]) for row in episode.rows if key in row]
     rounds, values = np.array(points, dtype=float).reshape(-1, 2).T
-    return Line(name or key.replace("_", " "), rounds, values, colour)
+    return Line(name, rounds, values, colour)

@@ -24,6 +24,12 @@ class Line:
     y: Floats
     colour: str
 
+    @classmethod
+    def of_steps(cls, name: str, values: Floats, colour: str, steps_per_hour: int = 1) -> "Line":
+        """Each value holds for its whole step."""
+        edges = (np.arange(2.0 * len(values)) + 1) // 2
+        return cls(name, edges / steps_per_hour, np.repeat(values, 2), colour)
+
 
 class Stroke(NamedTuple):
     name: str
@@ -107,12 +113,12 @@ class Bars:
 
 
 def small_lines(rows: Floats) -> list[str]:
-    """The points of a line for each row, on one scale. Each value holds for its whole step."""
-    known, edges = rows[np.isfinite(rows)], (np.arange(2.0 * rows.shape[1]) + 1) // 2
-    lines = [_drawable(Line("", edges, np.repeat(row, 2), "")) for row in rows]
+    """The points of a line for each row, on one scale."""
+    known = rows[np.isfinite(rows)]
+    lines = [_drawable(Line.of_steps("", row, "")) for row in rows]
     return [
         _joined(
-            np.interp(line.x, edges[[0, -1]], [0, SMALL_WIDTH]).round(1),
+            np.interp(line.x, [0, rows.shape[1]], [0, SMALL_WIDTH]).round(1),
             np.interp(line.y, [known.min(), known.max()], [SMALL_HEIGHT - 1, 1]).round(1),
         )
         for line in lines

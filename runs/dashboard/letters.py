@@ -6,19 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.messages.base import EVERYONE, Bundle, Message
-from ...agents.messages.labels import MONEY, caption, label_and_unit
+from ...agents.messages.labels import caption, label_and_unit
 from ...agents.messages.operation import ExpectedPrices, StepBid, StepClearing
 from ...agents.messages.scheduling import RunningHours
 from ...agents.messages.settlement import PricedBill
 from ...agents.sizing.messages import CapacityAnnouncement
 from ...negotiation.core.post import Post
 from ...solvers.arrays import Floats
-from ..reporting.words import counted, currency, figure
+from ..reporting.words import counted, figure, in_currency
 from . import drawing
 from .charts import Window
+from .live import each_of
 
 _MOST_LETTERS = 6
 _MOST_LISTED = 6
+_BY_STEP = StepBid, StepClearing
 _NOT_OVER_TIME = PricedBill, CapacityAnnouncement
 
 
@@ -51,20 +53,16 @@ def sent(post: Post, name: str, window: Window) -> Tray:
 
 def _sent_by(post: Post, name: str) -> Iterator[Message]:
     for mail in post.delivered:
-        if mail.sender == name:
-            yield from mail if isinstance(mail, Bundle) else [mail]
-        elif isinstance(mail, Bundle) and not isinstance(mail.sender, str):
-            yield from (mail[row] for row, sender in enumerate(mail.sender) if sender == name)
+        rows = (row for row, sender in enumerate(each_of(mail, "sender")) if sender == name)
+        yield from (mail[row] if isinstance(mail, Bundle) else mail for row in rows)
 
 
 def _tray(messages: Iterable[Message], window: Window, is_sent: bool) -> Tray:
     """The messages of a day's steps make one letter, whose figures are series."""
     groups: dict[object, list[Message]] = {}
     for place, one in enumerate(messages):
-        by_step = isinstance(one, StepBid | StepClearing)
-        groups.setdefault((one.kind, one.sender, one.receiver) if by_step else place, []).append(
-            one
-        )
+        key = (one.kind, one.sender, one.receiver) if isinstance(one, _BY_STEP) else place
+        groups.setdefault(key, []).append(one)
     letters = [_letter(group, window, is_sent) for group in [*groups.values()][:_MOST_LETTERS]]
     return Tray(letters, sum(map(len, [*groups.values()][_MOST_LETTERS:])))
 
@@ -73,7 +71,7 @@ def _letter(group: Sequence[Message], window: Window, is_sent: bool) -> Letter:
     message, fields = group[0], group[0].payload
     receiver = "everyone" if message.receiver == EVERYONE else message.receiver
     address = f"to {receiver}" if is_sent else f"from {message.sender}"
-    if isinstance(message, StepBid | StepClearing):
+    if isinstance(message, _BY_STEP):
         scalars = [name for name, value in fields.items() if name != "step" and not np.ndim(value)]
         fields = {name: np.array([getattr(one, name) for one in group]) for name in scalars}
         address += f", in each of {counted(len(group), 'step')}"
@@ -91,7 +89,7 @@ def _letter(group: Sequence[Message], window: Window, is_sent: bool) -> Letter:
 
 
 def _item(label: str, unit: str, value: Any, window: Window | None) -> Item:
-    unit = unit.replace(MONEY, currency() or "").strip()
+    unit = in_currency(unit)
     if window and isinstance(value, np.ndarray):
         return _series(label, unit, np.atleast_2d(window.of(value.astype(float))))
     values = np.ravel(value).tolist()

@@ -3,9 +3,10 @@
 import copy
 import datetime as dt
 import threading
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import mesa
 
@@ -63,6 +64,20 @@ def type_of(mail: Mail) -> type[Message]:
     return mail.message_type if isinstance(mail, Bundle) else type(mail)
 
 
+def each_of(mail: Mail, field: str) -> Sequence[Any]:
+    """A field, such as `sender`, of each message in the mail. A bundle is not unpacked for it."""
+    if isinstance(mail, Message):
+        return [getattr(mail, field)]
+    if field in ("sender", "receiver"):
+        names = getattr(mail, field)
+        return [names] * len(mail) if isinstance(names, str) else names
+    return mail.each[field] if field in mail.each else [mail.shared[field]] * len(mail)
+
+
+def game_title(game: str) -> str:
+    return "The real day" if game == "operation" else game.capitalize()
+
+
 @dataclass(frozen=True, eq=False)
 class Episode:
     """One game from its first round: a day's pricing, say, or one coalition structure's sizing."""
@@ -117,6 +132,11 @@ class Frame:
         """The figures of the latest round."""
         episode = self.episodes.get(self.post.game)
         return episode.rows[-1] if episode else {}
+
+    @property
+    def counts(self) -> Counter[type[Message]]:
+        """The latest round's messages by type."""
+        return Counter(type_of(m) for m in self.post.delivered for _ in each_of(m, "sender"))
 
     @property
     def stage(self) -> tuple[Any, ...]:
@@ -225,3 +245,25 @@ def _stops(game: mesa.Model) -> tuple[list[str], list[dt.date]]:
     }
     days = game.community.environment.clock.days[-game.day_count :]
     return [name for name, is_played in played.items() if is_played], list(days)
+
+
+class Place(NamedTuple):
+    """Where to jump: a game, a day, or both. A game alone is the next time that it begins."""
+
+    game: str | None
+    day: dt.date | None
+
+    def lies_behind(self, frame: Frame) -> bool:
+        """Whether the run has to start afresh to get there. It then repeats exactly."""
+        if self.game == "sizing" or frame.result:
+            return frame.post.round > 0
+        return bool(self.day and frame.post.day and self.day <= frame.post.day)
+
+    def is_reached(self, start: Frame, frame: Frame) -> bool:
+        game, day = frame.post.game, frame.post.day
+        if self.game == "sizing":
+            return frame.post.round > 0
+        if self.day and (day is None or day != self.day):
+            return day is not None and day > self.day
+        is_new = not start.post.round or (game, day) != (start.post.game, start.post.day)
+        return self.game in (None, game) and is_new and frame.post.round > 0

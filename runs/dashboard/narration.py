@@ -3,11 +3,10 @@
 from collections import Counter
 from collections.abc import Callable
 
-from ...agents.messages.base import Bundle
 from ...agents.messages.settlement import Verdict
 from ...negotiation.core.games import RoundFigures
-from ..reporting.words import amounts_in, counted, figure, money, whole_money
-from .live import Frame, type_of
+from ..reporting.words import HALF_A_CENT, amounts_in, counted, figure, money, whole_money
+from .live import Frame, each_of, type_of
 
 
 class _Round:
@@ -15,15 +14,12 @@ class _Round:
 
     def __init__(self, frame: Frame) -> None:
         self.row: RoundFigures = frame.row
-        self.counts: Counter[str] = Counter()
-        self.refusals = 0
+        self.counts = Counter({one.kind: count for one, count in frame.counts.items()})
+        verdicts = (mail for mail in frame.post.delivered if type_of(mail) is Verdict)
+        self.refusals = sum(not yes for mail in verdicts for yes in each_of(mail, "accepted"))
         self.step = "hour" if frame.steps_per_hour == 1 else "step"
         # In a community, the operator's supply and its hired batteries bargain beside the sites.
         self.party = "party" if "supply" in frame.roles.values() else "site"
-        for mail in frame.post.delivered:
-            self.counts[type_of(mail).kind] += len(mail) if isinstance(mail, Bundle) else 1
-            if isinstance(mail, Bundle) and mail.message_type is Verdict:
-                self.refusals += int((~mail.each["accepted"]).sum())
 
     def parties(self, kind: str) -> str:
         return counted(self.counts[kind], self.party).replace("partys", "parties")
@@ -102,7 +98,7 @@ def _offers(now: _Round) -> str:
     )
     if now.counts["verdict"]:
         return f"{asked} That just covers the grid's bill. {_verdicts(now)}"
-    if abs(unshared) < 0.005:
+    if abs(unshared) < HALF_A_CENT:
         return f"{asked} That just covers the grid's bill, so nothing is left to share."
     if unshared > 0:
         return (

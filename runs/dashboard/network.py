@@ -1,15 +1,15 @@
 """The picture of the agents, and of the messages that passed between them in one round."""
 
 import cmath
-from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
-from ...agents.messages.base import EVERYONE, Bundle, Message
+from ...agents.messages.base import EVERYONE
 from ...agents.messages.labels import caption
 from ...agents.operator.operator import OPERATOR
 from ..reporting.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, TEAL, YELLOW
-from .live import Frame, Mail, type_of
+from .live import Frame, Mail, each_of, type_of
 
 # Points are complex numbers, in a picture of 400 by 260.
 _CENTRE, _RING_WIDTH, _RING_HEIGHT = 200 + 130j, 112, 104
@@ -69,9 +69,7 @@ class Network:
         self._ring = _sample([own for own in by_role.values() if own], chosen)
         self.nodes = {node.name: node for node in self._nodes()}
         self.crowded = len(self._ring) > _MOST_LABELLED
-        counts: Counter[type[Message]] = Counter()
-        for mail in frame.post.delivered:
-            counts[type_of(mail)] += len(mail) if isinstance(mail, Bundle) else 1
+        counts = frame.counts
         self.kinds = [
             Kind(caption(kind).title, count, _KIND_COLOURS[place % len(_KIND_COLOURS)])
             for place, (kind, count) in enumerate(counts.items())
@@ -91,39 +89,26 @@ class Network:
         roles = list(dict.fromkeys(map(self._roles.get, self._ring)))
         gap = 0.0 if len(roles) == 1 else 0.5 if few else len(self._ring) / 30
         for place, name in enumerate(self._ring):
-            turn = (place + gap * roles.index(self._roles[name])) / (
-                len(self._ring) + gap * len(roles)
-            )
+            role = self._roles[name]
+            turn = (place + gap * roles.index(role)) / (len(self._ring) + gap * len(roles))
             way = cmath.exp(2j * cmath.pi * (turn - 0.25))
             point = _CENTRE + complex(_RING_WIDTH * way.real, _RING_HEIGHT * way.imag)
             label = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
             anchor = "middle" if abs(way.real) < 0.1 else "start" if way.real > 0 else "end"
-            yield Node(
-                name,
-                role := self._roles[name],
-                _ROLES[role][0],
-                point,
-                8 if few else 4,
-                label if few or name == self.chosen else "",
-                point + complex(13 * way.real, 17 * way.imag) + 4j,
-                anchor,
-            )
+            shown = label if few or name == self.chosen else ""
+            beside = point + complex(13 * way.real, 17 * way.imag) + 4j
+            yield Node(name, role, _ROLES[role][0], point, 8 if few else 4, shown, beside, anchor)
 
     def _in_game(self, frame: Frame) -> list[str]:
         """An announcement is drawn to those who have sent anything in this game."""
         episode = frame.episodes.get(frame.post.game)
-        senders = {
-            sender
-            for mails in (episode.first.values() if episode else ())
-            for mail in mails
-            for sender, _ in _parties(mail)
-        }
-        return (
-            [name for name in self.nodes if name in senders] if len(senders) > 1 else [*self.nodes]
-        )
+        first_mail = chain(*episode.first.values()) if episode else ()
+        senders = {sender for mail in first_mail for sender in each_of(mail, "sender")}
+        return [name for name in self.nodes if name in senders or len(senders) < 2]
 
     def _arrows(self, mail: Mail, kind: int) -> Iterator[Arrow]:
-        for sender, addressed in _parties(mail):
+        senders, receivers = each_of(mail, "sender"), each_of(mail, "receiver")
+        for sender, addressed in zip(senders, receivers, strict=True):
             for receiver in self._audience if addressed == EVERYONE else [addressed]:
                 if sender != receiver and sender in self.nodes and receiver in self.nodes:
                     path = _curve(self.nodes[sender], self.nodes[receiver], kind)
@@ -141,15 +126,6 @@ def _sample(groups: list[list[str]], chosen: str | None) -> list[str]:
             own[names.index(chosen) * count // len(names)] = chosen
         shown += own
     return shown
-
-
-def _parties(mail: Mail) -> Iterator[tuple[str, str]]:
-    count = len(mail) if isinstance(mail, Bundle) else 1
-    senders, receivers = (
-        [names] * count if isinstance(names, str) else names
-        for names in (mail.sender, mail.receiver)
-    )
-    return zip(senders, receivers, strict=True)
 
 
 def _curve(sender: Node, receiver: Node, kind: int) -> str:

@@ -21,8 +21,7 @@ from ...environment.errors import InputError
 from ..scenario.loading import load_scenario
 from . import panels
 from .charts import days_to_show
-from .goals import GAME_TITLES, Place, never, next_stage
-from .live import Episode, LiveModel, Setup, watchable_cases
+from .live import Episode, Frame, LiveModel, Place, Setup, game_title, watchable_cases
 from .server import FIRST_CASE, SCENARIO_VARIABLE
 from .sliders import Slider, Sliders, command_line
 
@@ -96,18 +95,22 @@ def _Skips(playing: Any, setup: Setup) -> None:
     model, asked = playing.value, solara.use_reactive(None)
     game, day = solara.use_reactive(None), solara.use_reactive(None)
     goal = asked.value[1] if asked.value and asked.value[0] is model else None
-    games = {GAME_TITLES[name]: name for name in model.frame.games}
+    games = {game_title(name): name for name in model.frame.games}
     days = {f"{one:%d %b %Y}": one for one in model.frame.days}
     place = Place(games.get(game.value), days.get(day.value))
+
+    def has_arrived(start: Frame, frame: Frame) -> bool:
+        if goal == _STAGE:
+            return frame.stage != start.stage
+        return goal == _GO and place.is_reached(start, frame)
 
     def hurry() -> None:
         if goal is None:
             return
         if goal == _STAGE and not model.frame.post.round:
             model.step()
-        reached = {_STAGE: next_stage, _GO: place.seen_from}.get(goal, never)(model.frame)
-        shown = time.monotonic()
-        while model.running and task.is_current() and not reached(model.frame):
+        start, shown = model.frame, time.monotonic()
+        while model.running and task.is_current() and not has_arrived(start, model.frame):
             model.step()
             if time.monotonic() - shown > _SECONDS_BETWEEN_FRAMES:
                 force_update()

@@ -10,8 +10,7 @@ from ..reporting.html import templates_in
 from ..reporting.words import amounts_in, counted
 from . import drawing, letters
 from .charts import HOURS_SHOWN, Window, charts_of
-from .goals import GAME_TITLES
-from .live import Frame
+from .live import Frame, game_title
 from .narration import narrated
 from .network import Network
 
@@ -26,7 +25,7 @@ _FACTS = {
 def status_html(frame: Frame) -> str:
     """Where the negotiation stands, what the latest round did and, at the end, the answer."""
     row, result = frame.row, frame.result
-    facts = [GAME_TITLES.get(frame.post.game, "")]
+    facts = [game_title(frame.post.game)]
     if (day := frame.post.day) in frame.days:
         facts.append(f"{day:%d %b %Y}, day {frame.days.index(day) + 1} of {len(frame.days)}")
     facts += [words.format(row[key]) for key, words in _FACTS.items() if pd.notna(row.get(key))]

@@ -39,13 +39,7 @@ def render(summary: Mapping[str, Any], scenario: Scenario, page: Page) -> str:
 
 def render_page(title: str, page: Page, notes: list[str], particulars: str, settled: bool) -> str:
     return _template("report.html").render(
-        title=title,
-        page=page,
-        notes=notes,
-        particulars=particulars,
-        settled=settled,
-        most_rows=_MOST_ROWS,
-        most_notes=_MOST_NOTES,
+        title=title, page=page, notes=notes, particulars=particulars, settled=settled
     )
 
 
@@ -69,6 +63,7 @@ def templates_in(folder: Path) -> jinja2.Environment:
 @cache
 def _template(name: str) -> jinja2.Template:
     templates = templates_in(Path(__file__).parent)
+    templates.globals.update(most_rows=_MOST_ROWS, most_notes=_MOST_NOTES)
     templates.tests["table"] = lambda block: isinstance(block, Table)
     templates.filters["pictures"] = _pictures
     return templates.get_template(name)

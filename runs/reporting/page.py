@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -39,6 +39,14 @@ class Table:
         object.__setattr__(self, "footer", footer)
         if (named := f"Amounts are in {currency()}.") not in self.caption:
             object.__setattr__(self, "caption", f"{self.caption} {named}".strip())
+
+    @classmethod
+    def of_columns(
+        cls, columns: Mapping[str, Iterable[str]], caption: str = "", text_columns: int = 1
+    ) -> Table:
+        """From each column's cells, by its heading."""
+        rows = list(zip(*columns.values(), strict=True))
+        return cls(list(columns), rows, (), caption, text_columns)
 
     @classmethod
     def of_members(

@@ -26,7 +26,6 @@ def step_assumption(minutes: int) -> str:
 def run_assumptions(day_weights: Sequence[float] | None = None) -> list[str]:
     """The assumptions with which every report ends."""
     weights = ", ".join(f"{weight:g}" for weight in day_weights or ())
-    typical = [f"Each simulated day is a typical one, counted this often: {weights}."] * bool(
-        weights
-    )
-    return [*typical, "Every setting, defaults included, is in scenario.toml beside this report."]
+    typical = f"Each simulated day is a typical one, counted this often: {weights}."
+    settings = "Every setting, defaults included, is in scenario.toml beside this report."
+    return [typical, settings] if weights else [settings]

@@ -1,9 +1,13 @@
-"""The look that all plots share. Matplotlib is imported only once something is drawn."""
+"""The look and the parts that all plots share. Matplotlib is imported only once something is drawn."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import cycle
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
 
 from . import words
 
@@ -18,6 +22,16 @@ SKY, PURPLE, YELLOW, GREY, INK = "#56b4e9", "#cc79a7", "#f0d442", "#a3abb3", "#1
 TEAL = "#8fd3c7"
 PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, GREY)
 _ROWS, _DATES = "rows", "dates"
+_SUPPLIES = (
+    ("pv_kw", "PV", YELLOW),
+    ("wind_kw", "Wind", TEAL),
+    ("discharge_kw", "From batteries", GREEN),
+    ("diesel_kw", "Diesel", ORANGE),
+    ("import_kw", "From the grid", GREY),
+    ("unserved_kw", "Not served", RED),
+)
+_USES = (("charge_kw", "Into batteries", SKY), ("export_kw", "To the grid", PURPLE))
+_DEVICE_COLOURS = "#5e4fa2", "#b5651d", "#7a8b1f", "#8c2d4f"
 
 
 def drawn(draw: Callable[[Axes], object], ax: Axes | None) -> Axes:
@@ -64,13 +78,21 @@ def thousands(ax: Axes, axis: str = "y") -> None:
     ticks.grid(color="#e4e8ec")
 
 
-def rows(ax: Axes, labels: Sequence[str], measure: str, *, zero_line: bool = False) -> None:
+def whole_ticks(ax: Axes) -> None:
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+
+def rows(ax: Axes, labels: Sequence[str], measure: str) -> None:
     """The axes of a chart with a row for each label, from the top down."""
-    if zero_line:
-        ax.axvline(0, color=INK, linewidth=0.8)
     ax.set_yticks(range(len(labels)), labels)
     ax.set(xlabel=measure, ylim=(len(labels) - 0.4, -0.6), gid=_ROWS)
     thousands(ax, "x")
+
+
+def money_rows(ax: Axes, names: Iterable[str], measure: str) -> None:
+    """The same for members' amounts, which may lie on either side of zero."""
+    ax.axvline(0, color=INK, linewidth=0.8)
+    rows(ax, [*map(label, names)], in_money(measure))
 
 
 def can_be_narrow(ax: Axes) -> bool:
@@ -90,10 +112,8 @@ def narrowed(ax: Axes) -> float:
     if (legend := ax.get_legend()) is None:
         return 0.2
     names = [text.get_text() for text in legend.get_texts()]
-    handles, columns = (
-        [one for one in legend.legend_handles if one],
-        1 + (max(map(len, names)) < 20),
-    )
+    handles = [one for one in legend.legend_handles if one]
+    columns = 2 if max(map(len, names)) < 20 else 1
     legend.remove()
     title = fill(legend.get_title().get_text(), 40)
     ax.figure.legend(
@@ -109,13 +129,33 @@ def local_time_axis(ax: Axes) -> None:
     locator = dates.AutoDateLocator(minticks=4, maxticks=13)
     ax.xaxis.set_major_locator(locator)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+    zeros = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     ax.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(
-            locator,
-            formats=formats,
-            zero_formats=["", "%b %Y", *["%d %b"] * 2, "%H:%M", "%H:%M"],
-            show_offset=False,
-        )
+        dates.ConciseDateFormatter(locator, formats=formats, zero_formats=zeros, show_offset=False)
     )
     ax.margins(x=0)
     ax.set_gid(_DATES)
+
+
+def stacked_flows(
+    ax: Axes, flows: pd.DataFrame, edges: pd.DatetimeIndex, devices: Mapping[str, str]
+) -> None:
+    """A group's load, and whichever flows the table has: supplies above zero, other uses below.
+
+    A row holds from one edge to the next. `devices` has the titles of further columns, which are
+    uses, or supplies where negative.
+    """
+    own = [(*one, colour) for one, colour in zip(devices.items(), cycle(_DEVICE_COLOURS))]
+    flows = flows.assign(**{f"-{column}": -flows[column] for column, _, _ in own})
+    fed = [(f"-{column}", f"{name}, feeding", colour) for column, name, colour in own]
+    for sign, layers in ((1, (*_SUPPLIES, *fed)), (-1, (*own, *_USES))):
+        level = np.zeros(len(flows))
+        for column, name, colour in layers:
+            if column in flows and flows[column].max() > 1e-9:
+                top, title = level + sign * flows[column].to_numpy().clip(min=0), label(name)
+                ax.stairs(top, edges, baseline=level, fill=True, color=colour, lw=0, label=title)
+                level = top
+    ax.stairs(flows["load_kw"], edges, baseline=None, color=INK, lw=1.2, label="Load")
+    ax.use_sticky_edges = False
+    thousands(ax)
+    local_time_axis(ax)

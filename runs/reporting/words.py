@@ -1,9 +1,11 @@
 """Numbers as a reader wants them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+
+from ...agents.messages.labels import MONEY
 
 HALF_A_CENT = 0.005
 """Less money than this shows as none."""
@@ -63,6 +65,11 @@ def in_money(title: str) -> str:
     return f"{title}, {currency()}" if currency() else title
 
 
+def in_currency(unit: str) -> str:
+    """A unit such as "money per kWh", with the currency or else nothing for the money."""
+    return unit.replace(MONEY, currency() or "").strip()
+
+
 def figure(value: float) -> str:
     """A number of unknown kind and size."""
     return number(value, 2) if abs(value) >= 10 else f"{value + 0.0:.4g}"
@@ -75,6 +82,15 @@ def percent(part: float, whole: float, decimals: int = 1) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(phrases: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+
+
+def capitalised(words: str) -> str:
+    """Unlike `str.capitalize`, it leaves "PV" as it is."""
+    return words[:1].upper() + words[1:]
 
 
 def period(summary: Mapping[str, Any]) -> str:

@@ -10,32 +10,31 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...environment.errors import InputError
-from .locks import locked
+from .locks import CURE, locked
 
 SUMMARY = "summary.json"
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _DRAFT_PARTS = re.compile(r"(\.gridpact-[0-9a-f]{8})(-earlier|-lock)?")
 _OWN_PAGE = "· Gridpact</title>"
-_CURE = "Choose another folder with --out."
 
 
 def check_replaceable(target: Path) -> None:
     """Refuse a place that cannot be written, or that holds anything but earlier results."""
     parent = next(folder for folder in target.parents or [target] if os.path.lexists(folder))
     if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
-        raise InputError(f"results cannot be written in {parent}. {_CURE}")
+        raise InputError(f"results cannot be written in {parent}. {CURE}")
     if not os.path.lexists(target):
         return
     if not target.is_dir():
-        raise InputError(f"{target} is a file, so it cannot hold results. {_CURE}")
+        raise InputError(f"{target} is a file, so it cannot hold results. {CURE}")
     if Path.cwd().is_relative_to(target):
-        raise InputError(f"{target} is the working folder, which is never replaced. {_CURE}")
+        raise InputError(f"{target} is the working folder, which is never replaced. {CURE}")
     own = _own_files(target)
     for path in target.rglob("*"):
         name = path.relative_to(target).as_posix()
         if name not in own and path.name not in _FILE_BROWSER_LITTER:
             raise InputError(
-                f"{target} holds '{name}', which no run wrote, so it is left as it is. {_CURE}"
+                f"{target} holds '{name}', which no run wrote, so it is left as it is. {CURE}"
             )
 
 
@@ -58,7 +57,7 @@ def replacing(target: Path) -> Iterator[Path]:
             finally:
                 _clear_away(draft, target)
     except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}. {_CURE}") from None
+        raise InputError(f"{target} cannot be written: {error.strerror}. {CURE}") from None
 
 
 def tidy_after_killed_runs(parent: Path) -> None:
@@ -101,12 +100,12 @@ def write_pages(folder: Path, pages: Iterable[tuple[str, str]]) -> list[Path]:
             paths.append(path := folder / name)
             if path.exists() and _OWN_PAGE.encode() not in path.read_bytes():
                 raise InputError(
-                    f"{path} is not a page of Gridpact's, so it is left as it is. {_CURE}"
+                    f"{path} is not a page of Gridpact's, so it is left as it is. {CURE}"
                 )
             folder.mkdir(parents=True, exist_ok=True)
             path.write_text(html, encoding="utf-8")
     except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. {_CURE}") from None
+        raise InputError(f"{folder} cannot be written: {error.strerror}. {CURE}") from None
     return paths
 
 

@@ -9,6 +9,8 @@ from typing import BinaryIO, NamedTuple
 
 from ...environment.errors import InputError
 
+CURE = "Choose another folder with --out."
+
 
 class Lock(NamedTuple):
     file: BinaryIO
@@ -54,8 +56,7 @@ def sole_writer(out: Path, what: str) -> Iterator[None]:
             ) from None
         except OSError as error:
             raise InputError(
-                f"results cannot be written in {out.parent}: {error.strerror}. Choose another "
-                "folder with --out."
+                f"results cannot be written in {out.parent}: {error.strerror}. {CURE}"
             ) from None
         yield
 

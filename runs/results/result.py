@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...environment.clock import in_zone
 from ...environment.errors import InputError, suggest
 from ...negotiation.core.views import MessageViews
 from ..catalogue import study_named
@@ -189,6 +190,11 @@ class Result(MessageViews):
         pages = self._study.statements(self, [members] if isinstance(members, str) else members)
         with amounts_in(self.scenario.currency):
             return write_pages(Path(folder).expanduser(), pages)
+
+
+def local_times(result: Result, times: pd.Series[Any] | pd.Index[Any]) -> pd.DatetimeIndex:
+    """A table's times by the scenario's wall clock, without a zone."""
+    return in_zone(pd.DatetimeIndex(times), result.summary["zone"]).tz_localize(None)
 
 
 def open_run(folder: str | Path) -> Result:

@@ -179,11 +179,8 @@ class _Book:
 def _finished_row(summary: Mapping[str, Any]) -> dict[str, Any]:
     if summary["converged"]:
         return {"status": "ok", **figures_of(summary)}
-    return {
-        "status": "not converged",
-        "reason": " ".join(summary["notes"][:1]),
-        **figures_of(summary),
-    }
+    why = " ".join(summary["notes"][:1])
+    return {"status": "not converged", "reason": why, **figures_of(summary)}
 
 
 def _documents(base: Scenario, plan: Sequence[PlannedRun]) -> Iterator[Document]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...agents.messages.labels import MONEY
 from ...environment.errors import InputError
 from ..catalogue import study_named
 from ..reporting import style
@@ -16,7 +17,7 @@ from ..reporting.forecasters import explained
 from ..reporting.html import render_page
 from ..reporting.page import Block, Page, Plot, Section, Table
 from ..reporting.style import Axes
-from ..reporting.words import amounts_in, counted, currency, figure
+from ..reporting.words import amounts_in, capitalised, counted, figure, in_currency
 from ..scenario.fingerprints import fingerprint
 from ..scenario.loading import load_scenario
 from ..scenario.schema import Scenario
@@ -25,7 +26,6 @@ from .words import FIGURES
 
 _LOST_LOAD = ("unserved_kwh", "alone_unserved_kwh")
 _STATUSES = {"ok": "converged"}
-_HEADINGS = {"run": "Run", "seed": "Seed", "status": "Status", "reason": "Reason"}
 _EQUIPMENT = re.compile(r"\.(battery|pv|diesel)\b")
 _SIZE = re.compile(r"\.(battery|pv|diesel)(\.(capacity_kwh?|scale))?$")
 
@@ -59,9 +59,8 @@ def plot_against(table: pd.DataFrame, key: str, result: str, ax: Axes) -> None:
     ax.set_ylabel(style.label(fill(FIGURES[result].label, 32), 80))
     style.thousands(ax)
     if others:
-        style.legend_above(
-            ax, title=style.label("; ".join(words.varied(one).label for one in others), 110)
-        )
+        title = "; ".join(words.varied(one).label for one in others)
+        style.legend_above(ax, title=style.label(title, 110))
 
 
 def render_sweep(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> str:
@@ -77,9 +76,7 @@ def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) ->
     troubled = table[table["status"] != "ok"]
     if len(troubled):
         columns = ["run", *varied, "status", "reason"]
-        sections.insert(
-            0, Section("Runs that need a look", [_table(troubled, columns, len(columns))])
-        )
+        sections[:0] = [Section("Runs that need a look", [_table(troubled, columns, len(columns))])]
     columns = list(dict.fromkeys(["run", *varied, "seed", "status", *results]))
     sections.append(Section("All runs", [_table(table, columns, 1)]))
     headlines = [
@@ -93,23 +90,18 @@ def _rendered(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) ->
     ]
     page = Page(_sentence(table, keys, results), headlines, sections, assumptions)
     title = f"Sweep: {scenario.title or f'{scenario.study} study'}"
-    return render_page(
-        title,
-        page,
-        _sizes_without_cost(table, varied, scenario),
-        f"Gridpact {version('gridpact')}.",
-        settled=True,
-    )
+    notes = _sizes_without_cost(table, varied, scenario)
+    return render_page(title, page, notes, f"Gridpact {version('gridpact')}.", settled=True)
 
 
 def _section(
     table: pd.DataFrame, varied: Sequence[str], key: str, results: Sequence[str]
 ) -> Section:
     cause, flat = words.varied(key).name, [r for r in results if _is_flat(table, varied, key, r)]
+    titles = {r: capitalised(FIGURES[r].name) for r in results if r not in flat}
     blocks: list[Block] = [
-        Plot(partial(plot_against, table, key, r), f"{FIGURES[r].title} against the {cause}.", 2.9)
-        for r in results
-        if r not in flat
+        Plot(partial(plot_against, table, key, r), f"{title} against the {cause}.", 2.9)
+        for r, title in titles.items()
     ]
     if flat:
         names = ", the ".join(FIGURES[result].name for result in flat)
@@ -123,7 +115,7 @@ def _is_flat(table: pd.DataFrame, varied: Sequence[str], key: str, result: str) 
     """Whether, all else being equal, it moves by no more than rounding or the runs' proven gaps."""
     others = [table[name].astype(str) for name in {*varied, "seed"} - {key}] or [0 * table["run"]]
     own = table[result].groupby(others)
-    is_money = FIGURES[result].unit == words.MONEY
+    is_money = FIGURES[result].unit == MONEY
     noise = (1e-6 if is_money else 5e-3) * table[result].abs().max()
     if is_money and "gap" in table:
         noise = max(noise, table["gap"][table["status"] == "ok"].max())
@@ -168,15 +160,13 @@ def _is_priced(size: str, varied: Sequence[str], scenario: Scenario) -> bool:
 
 
 def _results_shown(table: pd.DataFrame, varied: Sequence[str], scenario: Scenario) -> list[str]:
-    numbers = table[_result_columns(table)].select_dtypes("number")
+    numbers = table.iloc[:, list(table).index("reason") + 1 :].select_dtypes("number")
     key_figures = study_named(scenario.played_as).key_figures
     if _varies(table, "fixed_cost") and any(map(_EQUIPMENT.search, varied)):
         # A saving alone would hide what the equipment costs.
         key_figures = ("total_cost", "fixed_cost", *key_figures)
-    key_figures += tuple(
-        name for name in _LOST_LOAD if name in numbers and numbers[name].max() > 0.05
-    )
-    return [name for name in key_figures if name in numbers and numbers[name].notna().any()]
+    lost = [name for name in _LOST_LOAD if name in numbers and numbers[name].max() > 0.05]
+    return [name for name in key_figures if name in numbers and numbers[name].notna().any()] + lost
 
 
 def _sentence(table: pd.DataFrame, keys: Sequence[str], results: Sequence[str]) -> str:
@@ -197,15 +187,12 @@ def _sentence(table: pd.DataFrame, keys: Sequence[str], results: Sequence[str]) 
 
 
 def _setting(key: str, value: Any) -> str:
-    unit = words.varied(key).unit.replace(words.MONEY, currency() or "").strip()
-    return f"{_shown(value)} {unit}".strip()
+    return f"{_shown(value)} {in_currency(words.varied(key).unit)}".strip()
 
 
 def _table(table: pd.DataFrame, columns: list[str], text_columns: int) -> Table:
     shows = [figure if name in FIGURES else _shown for name in columns]
-    headings = [
-        _HEADINGS.get(name) or (FIGURES.get(name) or words.varied(name)).label for name in columns
-    ]
+    headings = [(FIGURES.get(name) or words.varied(name)).label for name in columns]
     table = table.assign(status=table["status"].replace(_STATUSES))
     rows = [
         ["" if pd.isna(value) else show(value) for show, value in zip(shows, row, strict=True)]
@@ -216,7 +203,3 @@ def _table(table: pd.DataFrame, columns: list[str], text_columns: int) -> Table:
 
 def _shown(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _result_columns(table: pd.DataFrame) -> list[str]:
-    return list(table.columns[list(table).index("reason") + 1 :])

@@ -3,9 +3,8 @@
 import re
 from typing import NamedTuple
 
-from ..reporting.words import as_money, currency, figure
-
-MONEY = "money"
+from ...agents.messages.labels import MONEY, PER_KWH
+from ..reporting.words import as_money, capitalised, figure, in_currency
 
 
 class Quantity(NamedTuple):
@@ -13,14 +12,9 @@ class Quantity(NamedTuple):
     unit: str = ""
 
     @property
-    def title(self) -> str:
-        return self.name[0].upper() + self.name[1:]
-
-    @property
     def label(self) -> str:
         """For an axis or a column."""
-        unit = self.unit.replace(MONEY, currency() or "").strip()
-        return f"{self.title}, {unit}" if unit else self.title
+        return ", ".join(filter(None, [capitalised(self.name), in_currency(self.unit)]))
 
     def worded(self, value: float) -> str:
         if self.unit == MONEY:
@@ -61,13 +55,13 @@ _MEMBERS = re.compile(
 _TABLES_WITHOUT_A_WORD = "grid", "bargaining", "time", "finance", "operation", "pricing", "sizing"
 # The first pattern that fits a key's end gives its unit.
 _UNITS = {
-    r"per_kwh$": "money per kWh",
+    r"per_kwh$": PER_KWH,
     r"_kw$|\.load$": "kW",
     r"_kwh$": "kWh",
     r"peak_charge.*price$": "money per kW",
     r"fuel_price$": "money per litre",
-    r"(price|sharing[._]charge|reward|tariff\.base)$": "money per kWh",
-    r"battery\.capital_cost$": "money per kWh",
+    r"(price|sharing[._]charge|reward|tariff\.base)$": PER_KWH,
+    r"battery\.capital_cost$": PER_KWH,
     r"(pv|wind)\.capital_cost$": "money per kW",
     r"fee_per_month$": MONEY,
 }

@@ -13,8 +13,7 @@ from gridpact.agents.messages.scheduling import Plan
 from gridpact.runs import load_scenario, open_run, run
 from gridpact.runs.dashboard import drawing, letters, panels, server
 from gridpact.runs.dashboard.charts import Window, charts_of, days_to_show
-from gridpact.runs.dashboard.goals import Place
-from gridpact.runs.dashboard.live import Episode, Frame, LiveModel, Setup, watchable_cases
+from gridpact.runs.dashboard.live import Episode, Frame, LiveModel, Place, Setup, watchable_cases
 from gridpact.runs.dashboard.narration import narrated
 from gridpact.runs.dashboard.network import Network
 from gridpact.runs.dashboard.sliders import Sliders, command_line
@@ -232,8 +231,8 @@ def test_a_community_is_grouped_by_kind_and_any_day_and_game_can_be_reached():
     model = LiveModel(Setup("village", {"time.days": 3}))
     place = Place("bargaining", model.frame.days[1])
     assert not place.lies_behind(model.frame)
-    reached = place.seen_from(model.frame)
-    while not reached(model.frame):
+    start = model.frame
+    while not place.is_reached(start, model.frame):
         model.step()
     frame = model.frame
     assert (frame.row["day"], frame.row["phase"]) == (place.day.isoformat(), "alone")

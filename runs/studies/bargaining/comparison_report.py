@@ -1,18 +1,19 @@
 """The report's sections on whatever the scenario asked to compare."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import cast
 
+import numpy as np
 import pandas as pd
 
 from ....environment.errors import some_of
 from ...reporting.page import Block, Plot, Section, Table
-from ...reporting.words import as_money, currency, money, number, percent
+from ...reporting.words import HALF_A_CENT, as_money, currency, in_money, money, number, percent
 from ...results.result import Result
-from . import plots, sharing_report
+from . import plots
 from .comparisons import NEAR_ENOUGH
-from .schema import BargainingScenario
-from .titles import gain_columns, title_of
+from .sharing_report import price_range
+from .titles import gain_columns, scenario_of, title_of
 
 _RULES = {
     "gain_kalai_smorodinsky": "Kalai-Smorodinsky gives each site the same part of the most that it "
@@ -31,27 +32,59 @@ _RULES = {
 
 
 def sections(result: Result) -> list[Section]:
-    writers = {
-        "splits.csv": _splits,
-        "uniform_prices.csv": _uniform_prices,
-        "modes.csv": _modes,
-        "uncertainty.csv": _uncertainty,
-        "searches.csv": _searches,
-    }
-    found = [write(result) for file, write in writers.items() if file in result.tables]
-    return sharing_report.compared_sections(result) + found
+    return [
+        section(result)
+        for is_there, section in (
+            ("keys.csv" in result.tables, _keys),
+            ("others_lose" in result.players, _leaving),
+            ("splits.csv" in result.tables, _splits),
+            ("uniform_prices.csv" in result.tables, _uniform_prices),
+            ("modes.csv" in result.tables, _modes),
+            ("uncertainty.csv" in result.tables, _uncertainty),
+            ("searches.csv" in result.tables, _searches),
+        )
+        if is_there
+    ]
 
 
 def short_tables(result: Result) -> list[Table]:
     """Those that fit a terminal."""
-    tables = [sharing_report.keys_table(result)] if "keys.csv" in result.tables else []
-    tables += [_stability_table(result)] if "splits.csv" in result.tables else []
-    if "modes.csv" in result.tables:
-        table = _modes_table(result)
-        tables.append(Table(table.headings[:5], [row[:5] for row in table.rows], text_columns=2))
-    if "uncertainty.csv" in result.tables:
-        tables.append(_uncertainty_table(result))
-    return tables + ([_searches_table(result)] if "searches.csv" in result.tables else [])
+    tables: dict[str, Callable[[Result], Table]] = {
+        "keys.csv": _keys_table,
+        "splits.csv": _stability_table,
+        "modes.csv": lambda _: Table.of_columns(_mode_costs(result.modes), text_columns=2),
+        "uncertainty.csv": _uncertainty_table,
+        "searches.csv": _searches_table,
+    }
+    return [table(result) for file, table in tables.items() if file in result.tables]
+
+
+def _keys(result: Result) -> Section:
+    words = (
+        "The same meter readings are shared by each key. A flat price per kWh is fair if it "
+        "leaves nobody worse off than alone."
+    )
+    return Section("What each key would save", [words, _keys_table(result)])
+
+
+def _keys_table(result: Result) -> Table:
+    rows = [
+        [key, number(kwh), money(saving), money(loss), price_range(lowest, highest)]
+        for key, kwh, saving, loss, lowest, highest in result.tables["keys.csv"].to_numpy()
+    ]
+    headings = ["Key", "kWh shared", "Saving", "Lost against best", in_money("Fair flat prices")]
+    return Table(headings, rows)
+
+
+def _leaving(result: Result) -> Section:
+    words = (
+        "Without a site, the group's saving falls by what that site adds. Part of that was its "
+        "own gain, and the others lose the rest. A negative loss means that they would be "
+        "better off without it."
+    )
+    columns = {"contribution": "Adds", "gain": "Its own gain", "others_lose": "The others lose"}
+    table = Table.of_members("Site", result.players, columns)
+    return Section("If one site left", [words, Table(table.headings, table.rows)])
 
 
 def _splits(result: Result) -> Section:
@@ -63,9 +96,8 @@ def _splits(result: Result) -> Section:
         _how_valued(result),
     ]
     if set(columns) - {"gain"}:
-        table = Table.of_members(
-            "Site", players, columns, money, "Each site's gain over going alone."
-        )
+        caption = "Each site's gain over going alone."
+        table = Table.of_members("Site", players, columns, money, caption)
         if "shapley_low" in players:
             ends = zip(table.rows, players["shapley_low"], players["shapley_high"], strict=True)
             rows = [[*row, f"{number(low, 2)} to {number(high, 2)}"] for row, low, high in ends]
@@ -111,14 +143,14 @@ def _stability_table(result: Result) -> Table:
 def _how_valued(result: Result) -> str:
     summary = result.summary
     count, kind = f"{summary['coalitions_valued']:,}", summary["coalition_values"]
-    accuracy = "exactly" if summary["coalition_error"] < 0.005 else ""
-    accuracy = accuracy or f"each to within {money(summary['coalition_error'])}"
+    error = summary["coalition_error"]
+    accuracy = "exactly" if error < HALF_A_CENT else f"each to within {money(error)}"
     if kind == "sampled":
         return (
             f"Not all groups were tried: a sample of {count} was valued, "
             f"{accuracy}. A group outside the sample may gain more by leaving."
         )
-    slack = max(result.rounds["gap"].dropna().iloc[-1], summary["coalition_error"])
+    slack = max(result.rounds["gap"].dropna().iloc[-1], error)
     return (
         f"All {count} groups were valued, {accuracy}. A gain from leaving counts only if it is "
         f"more than the solvers' gaps could explain ({money(slack)} at most). "
@@ -128,68 +160,53 @@ def _how_valued(result: Result) -> str:
 
 def _uniform_prices(result: Result) -> Section:
     table = result.uniform_prices
-    levels = list(table["price"].unique())
-    fair = [f"{level:g}" for level in levels if not table["loses"][table["price"] == level].any()]
-    words = "At every one of these prices, some site is worse off than alone."
+    loses = table.groupby("price", sort=False)["loses"].any()
+    fair = ", ".join(f"{price:g}" for price in loses.index[~loses])
+    verdict = "At every one of these prices, some site is worse off than alone."
     if fair:
-        which = (
-            "any of them"
-            if len(fair) == len(levels)
-            else as_money(", ".join(fair)) + " per kWh" * bool(currency())
-        )
-        words = f"Nobody is worse off than alone at {which}."
-    rows = [
-        [
-            str(name),
-            *(number(gain, 2) + " *" * loses for gain, loses in own[["gain", "loses"]].to_numpy()),
-        ]
-        for name, own in table.groupby("name", sort=False)
-    ]
-    return Section(
-        "One price for all trade",
-        [
-            "If every kWh between sites had the same price, that price would move money between "
-            f"buyers and sellers and leave the total as it is. {words}",
-            Table(
-                ["Site", *(f"{level:g}" for level in levels)],
-                rows,
-                ["All", *map(money, table.groupby("price")["gain"].sum())],
-                f"Each site's gain at each price{f' in {currency()}' * bool(currency())} per kWh. "
-                "A star marks a loss against going alone.",
-            ),
-        ],
+        which = as_money(fair) + " per kWh" * bool(currency()) if loses.any() else "any of them"
+        verdict = f"Nobody is worse off than alone at {which}."
+    words = (
+        "If every kWh between sites had the same price, that price would move money between "
+        f"buyers and sellers and leave the total as it is. {verdict}"
     )
+    cells = table["gain"].map(lambda gain: number(gain, 2)) + np.where(table["loses"], " *", "")
+    rows = [[str(name), *own] for name, own in cells.groupby(table["name"], sort=False)]
+    totals = ["All", *map(money, table.groupby("price")["gain"].sum())]
+    caption = (
+        f"Each site's gain at each price{f' in {currency()}' * bool(currency())} per kWh. "
+        "A star marks a loss against going alone."
+    )
+    gains = Table(["Site", *(f"{price:g}" for price in loses.index)], rows, totals, caption)
+    return Section("One price for all trade", [words, gains])
 
 
 def _modes(result: Result) -> Section:
-    modes = result.modes
+    modes, health = result.modes, result.modes["battery_health"]
     cheapest = modes.iloc[int(modes["cost"].argmin())]
-    return Section(
-        "With and without the grid",
-        [
-            "The same sites and equipment, in the six cases of Oladejo's thesis. The cheapest is "
-            f"{cheapest['mode']} and {cheapest['strategy']}. No operating cost is more than "
-            f"{money(modes['gap'].max())} above the least possible for its case.",
-            _modes_table(result),
-        ],
+    words = (
+        "The same sites and equipment, in the six cases of Oladejo's thesis. The cheapest is "
+        f"{cheapest['mode']} and {cheapest['strategy']}. No operating cost is more than "
+        f"{money(modes['gap'].max())} above the least possible for its case."
     )
-
-
-def _modes_table(result: Result) -> Table:
-    rows = [
-        [
-            case["mode"].capitalize(),
-            case["strategy"] + ("" if case["converged"] else " (not converged)"),
-            *(money(case[column]) for column in ("cost", "fixed_cost", "total_cost")),
-            *(number(case[f"{energy}_kwh"]) for energy in ("import", "diesel", "unserved")),
-            "-" if pd.isna(case["battery_health"]) else percent(case["battery_health"], 1, 2),
-        ]
-        for case in result.modes.to_dict("records")
-    ]
-    headings = ["Grid", "Sites", "Operating cost", "Fixed cost", "Total"]
-    headings += ["From grid", "Diesel", "Not served", "Battery health"]
+    columns = _mode_costs(modes) | {
+        "From grid": map(number, modes["import_kwh"]),
+        "Diesel": map(number, modes["diesel_kwh"]),
+        "Not served": map(number, modes["unserved_kwh"]),
+        "Battery health": ["-" if pd.isna(part) else percent(part, 1, 2) for part in health],
+    }
     caption = "Energy is in kWh. Battery health is the mean at the end of the period."
-    return Table(headings, rows, (), caption, text_columns=2)
+    return Section("With and without the grid", [words, Table.of_columns(columns, caption, 2)])
+
+
+def _mode_costs(modes: pd.DataFrame) -> dict[str, Iterable[str]]:
+    return {
+        "Grid": modes["mode"].str.capitalize(),
+        "Sites": modes["strategy"] + np.where(modes["converged"], "", " (not converged)"),
+        "Operating cost": map(money, modes["cost"]),
+        "Fixed cost": map(money, modes["fixed_cost"]),
+        "Total": map(money, modes["total_cost"]),
+    }
 
 
 _UNDER_ERRORS = {
@@ -201,7 +218,7 @@ _UNDER_ERRORS = {
 
 def _uncertainty(result: Result) -> Section:
     table = result.uncertainty
-    errors = cast(BargainingScenario, result.scenario).bargaining.uncertainty
+    errors = scenario_of(result).bargaining.uncertainty
     assert errors is not None
     worst = table.iloc[int(table["loss_chance"].argmax())]
     risk = "No site ended worse off than alone in any of them."
@@ -237,33 +254,24 @@ def _uncertainty_table(result: Result) -> Table:
 
 
 def _searches(result: Result) -> Section:
-    caption = "The median over the trials; lower and further left is better. Logarithmic scales."
-    return Section(
-        "Searching for the split",
-        [
-            "Each search was set to find the Nash split that is known exactly. Its shortfall is "
-            "the part by which the typical gain (the weighted geometric mean) stays below the "
-            "exact one.",
-            Plot(partial(plots.searches, result), caption, 3.2),
-            _searches_table(result),
-        ],
+    words = (
+        "Each search was set to find the Nash split that is known exactly. Its shortfall is the "
+        "part by which the typical gain (the weighted geometric mean) stays below the exact one."
     )
+    caption = "The median over the trials; lower and further left is better. Logarithmic scales."
+    plot = Plot(partial(plots.searches, result), caption, 3.2)
+    return Section("Searching for the split", [words, plot, _searches_table(result)])
 
 
 def _searches_table(result: Result) -> Table:
     rows = []
     for name, trials in result.searches.groupby("search", sort=False):
         needed = trials["evaluations_needed"].dropna()
-        rows.append(
-            [
-                title_of(str(name)),
-                f"{trials['shortfall'].median():.2g}",
-                f"{trials['shortfall'].max():.2g}",
-                "-" if name == "exact" else f"{len(needed)} of {len(trials)}",
-                number(needed.median()) if len(needed) else "-",
-                f"{trials['seconds'].median():.3f}",
-            ]
-        )
+        shortfalls = (f"{one:.2g}" for one in trials["shortfall"].agg(["median", "max"]))
+        arrived = "-" if name == "exact" else f"{len(needed)} of {len(trials)}"
+        tried = number(needed.median()) if len(needed) else "-"
+        seconds = f"{trials['seconds'].median():.3f}"
+        rows.append([title_of(str(name)), *shortfalls, arrived, tried, seconds])
     headings = ["Search", "Shortfall", "At worst", "Arrived", "Splits tried", "Seconds"]
     caption = f"Medians. A trial has arrived once its shortfall is at most {NEAR_ENOUGH:g}."
     return Table(headings, rows, (), caption)

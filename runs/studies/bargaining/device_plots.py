@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....environment.clock import in_zone
 from ....environment.errors import InputError, suggest
 from ...reporting import style
 from ...reporting.style import Axes
 from ...reporting.words import number
-from ...results.result import Result
+from ...results.result import Result, local_times
 from .group_table import device_names
 from .titles import CASE_TITLES, device_title
 
@@ -53,10 +52,11 @@ def device_day(
     except ValueError:
         raise InputError(f"day must be a date such as 2019-01-01, not {day!r}.") from None
     if (shown := power_kw[days == chosen]).empty:
-        raise InputError(f"{day} is not a day of this result. Choose from {_range(days)}.")
+        span = f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
+        raise InputError(f"{day} is not a day of this result. Choose from {span}.")
     # Equal steps from the first, so that a change of the clock does not fold the lines.
     step = f"{result.scenario.time.step_minutes}min"
-    edges = pd.date_range(shown.index[0].tz_localize(None), periods=len(shown) + 1, freq=step)
+    edges = pd.date_range(shown.index[0], periods=len(shown) + 1, freq=step)
     for case, title in CASE_TITLES.items():
         ax.stairs(shown[case], edges, color=_COLOURS[case], label=title, **_LOOKS[case])
     ax.set_ylabel(f"{style.label(device_title(device))}, kW")
@@ -79,11 +79,7 @@ def _by_case(result: Result, device: str) -> tuple[pd.DataFrame, pd.DatetimeInde
     Typical days do not follow each other, and a single day has no night, so those stay whole.
     """
     power_kw = result.group.pivot_table(f"{device}_kw", "time", "case")
-    times = in_zone(pd.DatetimeIndex(power_kw.index), result.summary["zone"])
+    times = local_times(result, power_kw.index)
     by_midnight = result.scenario.time.day_weights or result.summary["hours"] < 36
-    days = (times.tz_localize(None) - (0 if by_midnight else 1) * _NOON).normalize()
+    days = (times - (0 if by_midnight else 1) * _NOON).normalize()
     return power_kw.set_axis(times), days
-
-
-def _range(days: pd.DatetimeIndex) -> str:
-    return f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"

@@ -1,11 +1,11 @@
 """What a bargaining result comes to, against one baseline: each site going alone."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from ...reporting.words import HALF_A_CENT, money, number, per_kwh, percent, period
 from ...results.result import Result
 from . import investment_report, planning_report
-from .schema import BargainingScenario
+from .titles import scenario_of
 
 _LEAST_SHOWN_KWH = 0.05
 
@@ -20,15 +20,10 @@ class Spending(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Spending":
-        summary, price = (
-            result.summary,
-            cast(BargainingScenario, result.scenario).grid.lost_load_price,
-        )
+        summary, price = result.summary, scenario_of(result).grid.lost_load_price
         lost_kwh = summary["alone_unserved_kwh"], summary["unserved_kwh"]
-        alone, together = (
-            summary["alone_cost"] - price * lost_kwh[0],
-            summary["joint_cost"] - price * lost_kwh[1],
-        )
+        alone = summary["alone_cost"] - price * lost_kwh[0]
+        together = summary["joint_cost"] - price * lost_kwh[1]
         return cls(alone, together, price, price * max(lost_kwh) >= HALF_A_CENT)
 
     @property
@@ -41,16 +36,12 @@ def sentence(result: Result) -> str:
     words = _money(result, spent)
     if investment_report.matters(result):
         words = f"{investment_report.sentence(result)} {words}"
-    if summary["agreed"] and _may_trade(result):
+    if traded := summary["agreed"] and _may_trade(result):
         words += _terms(result)
     if spent.loses_load:
-        alone, together = (energy(summary[key]) for key in ("alone_unserved_kwh", "unserved_kwh"))
-        traded = summary["agreed"] and _may_trade(result)
-        words += (
-            f" Load not served goes from {alone} to {together}"
-            if traded
-            else f" {alone} of load is not served"
-        )
+        alone, together = _lost_load(result)
+        change = f" Load not served goes from {alone} to {together}"
+        words += change if traded else f" {alone} of load is not served"
         words += f"; the bills below count it at an assumed {per_kwh(spent.lost_load_price)}."
     words += planning_report.sentence(result)
     if summary["fixed_cost"] >= HALF_A_CENT:
@@ -63,10 +54,8 @@ def figures(result: Result) -> list[tuple[str, str]]:
     summary, spent = result.summary, Spending.of(result)
     last = f"{number(summary['transfer_kwh'])} kWh", "traded between sites"
     if spent.loses_load:
-        last = (
-            energy(summary["unserved_kwh"]),
-            f"not served; alone {energy(summary['alone_unserved_kwh'])}",
-        )
+        alone, together = _lost_load(result)
+        last = together, f"not served; alone {alone}"
     saved = "saved by sharing" if planning_report.matters(result) else "saved"
     cost = "cost with investment" if investment_report.matters(result) else "running cost"
     if investment_report.matters(result) and (built := investment_report.figures(result)):
@@ -84,13 +73,17 @@ def energy(kwh: float) -> str:
     return f"{number(kwh, 0 if kwh >= 100 or kwh < _LEAST_SHOWN_KWH else 1)} kWh"
 
 
+def _lost_load(result: Result) -> tuple[str, str]:
+    return energy(result.summary["alone_unserved_kwh"]), energy(result.summary["unserved_kwh"])
+
+
 def _may_trade(result: Result) -> bool:
     return len(result.players) > 1 or "assets.csv" in result.tables
 
 
 def _terms(result: Result) -> str:
     """The assumption, charge or reward on which the saving rests."""
-    scenario, summary = cast(BargainingScenario, result.scenario), result.summary
+    scenario, summary = scenario_of(result), result.summary
     if scenario.sharing is None:
         return " They are taken to be behind one meter." * (scenario.grid.mode != "islanded")
     if scenario.sharing.reward is not None:
@@ -118,9 +111,8 @@ def _money(result: Result, spent: Spending) -> str:
         return (
             f"Trading saves the {count:,} sites nothing. They pay {alone} over {span} either way."
         )
-    change = (
-        f"save {money(spent.saving)}" if spent.saving > 0 else f"spend {money(-spent.saving)} more"
-    )
+    amount = money(abs(spent.saving))
+    change = f"save {amount}" if spent.saving > 0 else f"spend {amount} more"
     words = f"By trading, the {count:,} sites {change} over {span}"
     if abs(spent.saving) > spent.alone:
         return f"{words}."

@@ -1,7 +1,6 @@
 """The parts of a bargaining report on what to build, and who pays for it."""
 
 from functools import partial
-from typing import cast
 
 import pandas as pd
 
@@ -10,10 +9,10 @@ from ....environment.errors import InputError, some_of, suggest
 from ...reporting import style
 from ...reporting.page import Block, Plot, Section, Table
 from ...reporting.style import Axes
-from ...reporting.words import HALF_A_CENT, number, percent, whole_money
+from ...reporting.words import HALF_A_CENT, capitalised, listed, number, percent, whole_money
 from ...results.result import BUILT, Result
 from .equipment import KINDS, sized_tables
-from .schema import BargainingScenario
+from .titles import scenario_of
 
 _KINDS = {"pv": "PV", "wind": "wind", "battery": "battery"}
 
@@ -35,13 +34,10 @@ def sentence(result: Result) -> str:
     words = f"Build {_amounts(sizes)}"
     if owned["together"].any():
         everything = owned["together"].sum() == sizes["together"].sum()
-        words += (
-            ", owned by the group" if everything else f", of which the group owns {_amounts(owned)}"
-        )
-    saved, words = (
-        summary["yearly_running_saving"],
-        f"{words}. That costs {whole_money(summary['capital'])}",
-    )
+        part = f", of which the group owns {_amounts(owned)}"
+        words += ", owned by the group" if everything else part
+    words += f". That costs {whole_money(summary['capital'])}"
+    saved = summary["yearly_running_saving"]
     if summary["payback_years"] is not None:
         # Results of earlier releases did not count replacements.
         aside = "interest" if "replacement_capital" in summary else "interest and replacements"
@@ -59,11 +55,9 @@ def sentence(result: Result) -> str:
         words += f", and {verb} {whole_money(abs(saved))} a year against building nothing."
     if again := summary.get("replacement_capital"):
         words += f" Replacing what wears out costs another {whole_money(again)}"
-        words += (
-            "."
-            if summary["payback_years"] is None
-            else f" over {_project_years(result)}, which is counted."
-        )
+        if summary["payback_years"] is not None:
+            words += f" over {_project_years(result)}, which is counted"
+        words += "."
     if free:
         words += f" The saving includes that of {some_of(free)}, for which no cost is given."
     if summary["joint_cost"] - summary["unbuilt_cost"] > summary["gap"] + HALF_A_CENT:
@@ -72,7 +66,7 @@ def sentence(result: Result) -> str:
             if summary["joint_cost"] - summary.get("key_loss", 0.0) < summary["unbuilt_cost"]
             else " With interest, the sizes that were given do not pay within their life."
         )
-    grid = cast(BargainingScenario, result.scenario).grid
+    grid = scenario_of(result).grid
     if grid.mode == "islanded" or grid.limit_kw is not None:
         words += " The saving counts the load that it serves at the assumed lost_load_price."
     return words
@@ -96,7 +90,7 @@ def sizes_table(result: Result) -> Table:
     rows = [
         [
             one["name"],
-            f"{_title(one['kind'])}, {SIZE_UNITS[one['kind']]}",
+            f"{capitalised(_KINDS[one['kind']])}, {SIZE_UNITS[one['kind']]}",
             _size(one["alone"]) if one["name"] in set(result.players["name"]) else "",
             _size(one["together"]),
             whole_money(one["capital"]),
@@ -142,7 +136,7 @@ def size_curve(result: Result, ax: Axes, name: str | None = None, kind: str | No
     ax.fill_between(points["size"], extra - points["gap"], extra, color=style.SKY, alpha=0.35, lw=0)
     ax.plot(points["size"], extra, "o-", color=style.BLUE, label="Tried")
     ax.plot(best["size"], 0, "o", color=style.RED, markersize=9, label="Chosen")
-    ax.set_xlabel(f"{_title(kind)} at {style.label(best['name'])}, {SIZE_UNITS[kind]}")
+    ax.set_xlabel(f"{_at(kind, style.label(best['name']))}, {SIZE_UNITS[kind]}")
     ax.set_ylabel(style.in_money("Extra cost a year"))
     style.thousands(ax)
 
@@ -156,7 +150,7 @@ def _curves(result: Result) -> list[Section]:
         "cost lies in the shaded band, and between two points it is no higher than the line."
     )
     plots = [
-        Plot(partial(size_curve, result, name=name, kind=kind), f"{_title(kind)} at {name}.", 2.6)
+        Plot(partial(size_curve, result, name=name, kind=kind), f"{_at(kind, name)}.", 2.6)
         for name, kind in result.size_curves[["name", "kind"]].drop_duplicates().to_numpy()
     ]
     return [Section("If you buy another size", [words, *plots])]
@@ -180,13 +174,13 @@ def _who_pays(result: Result) -> list[Section]:
 
 
 def _project_years(result: Result) -> str:
-    years = cast(BargainingScenario, result.scenario).finance.project_years
+    years = scenario_of(result).finance.project_years
     return f"{years:g} year{'s' * (years != 1)}"
 
 
 def _free_equipment(result: Result) -> list[str]:
     """The assets' output that is given as a series, and so has neither a size nor a cost."""
-    assets = cast(BargainingScenario, result.scenario).assets if result.summary["agreed"] else ()
+    assets = scenario_of(result).assets if result.summary["agreed"] else ()
     return [
         f"the {_KINDS[kind]} at {asset.name}"
         for asset in assets
@@ -198,14 +192,12 @@ def _free_equipment(result: Result) -> list[str]:
 def _would_pay(result: Result) -> str:
     words = ""
     for _, one in result.tables.get("break_even.csv", pd.DataFrame()).iterrows():
-        unit = SIZE_UNITS[one["kind"]]
-        what = f"{_size(one['size'])} {unit} of {_KINDS[one['kind']]}"
-        words += f" The first {what} at {one['name']} would "
+        words += f" The first {_amount(one['size'], one['kind'])} at {one['name']} would "
         if one["break_even_cost"] < 0.5:
             words += "not pay even as a gift."
         else:
             price, asked = whole_money(one["break_even_cost"]), whole_money(one["capital_cost"])
-            words += f"pay at {price} per {unit}, rather than {asked}."
+            words += f"pay at {price} per {SIZE_UNITS[one['kind']]}, rather than {asked}."
     return words
 
 
@@ -220,28 +212,26 @@ def _limit_words(sizes: pd.DataFrame) -> str:
     held: dict[str, list[str]] = {"max": [], "min": []}
     for _, one in sizes[sizes["at_limit"]].iterrows():
         held[_limit(one)].append(f"{_KINDS[one['kind']]} at {one['name']}")
-    words = [f"More may pay, but the max is reached, for {some_of(held['max'])}."] * bool(
-        held["max"]
-    )
-    words += [f"Less may be cheaper, but the min holds, for {some_of(held['min'])}."] * bool(
-        held["min"]
-    )
+    openings = {
+        "max": "More may pay, but the max is reached",
+        "min": "Less may be cheaper, but the min holds",
+    }
+    words = (f"{openings[limit]}, for {some_of(names)}." for limit, names in held.items() if names)
     return " ".join(words) or "No limit binds."
 
 
 def _amounts(sizes: pd.DataFrame) -> str:
     totals = sizes.groupby("kind")["together"].sum()
-    parts = [
-        f"{_size(totals[k])} {SIZE_UNITS[k]} of {name}"
-        for k, name in _KINDS.items()
-        if totals.get(k)
-    ]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return listed([_amount(totals[kind], kind) for kind in _KINDS if totals.get(kind)])
+
+
+def _amount(size: float, kind: str) -> str:
+    return f"{_size(size)} {SIZE_UNITS[kind]} of {_KINDS[kind]}"
+
+
+def _at(kind: str, owner: str) -> str:
+    return capitalised(f"{_KINDS[kind]} at {owner}")
 
 
 def _size(size: float) -> str:
     return number(size, 0 if size >= 1000 or not size else 1 if size >= 1 else 2)
-
-
-def _title(kind: str) -> str:
-    return _KINDS[kind][0].upper() + _KINDS[kind][1:]

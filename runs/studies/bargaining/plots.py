@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ....environment import InputError
-from ....environment.clock import in_zone
 from ...reporting import style
-from ...reporting.flows import stacked_flows
 from ...reporting.style import Axes
-from ...results.result import Result
+from ...results.result import Result, local_times
 from .device_plots import device_day, peaks
 from .group_table import device_names
 from .investment_report import size_curve
-from .titles import device_title, gain_columns, title_of, with_assets
+from .titles import device_columns, gain_columns, title_of, with_assets
 
 MOST_SITES = 24
 _WEEK_HOURS = 168
@@ -27,7 +25,7 @@ def bills(result: Result, ax: Axes) -> None:
     ax.barh(places - 0.2, players["alone_cost"], 0.4, color=style.GREY, label="Alone")
     ax.barh(places + 0.2, players["cost"], 0.4, color=style.BLUE, label="Together")
     measure = "Cost (below zero, the site is paid)" if players["cost"].min() < 0 else "Cost"
-    style.rows(ax, [*map(style.label, players["name"])], style.in_money(measure), zero_line=True)
+    style.money_rows(ax, players["name"], measure)
 
 
 def transfers(result: Result, ax: Axes) -> None:
@@ -55,7 +53,7 @@ def transfers(result: Result, ax: Axes) -> None:
 def week(result: Result, ax: Axes) -> None:
     """The whole group's energy flows in the week in which most is traded."""
     group = result.hours.drop(columns=["agent", "weight"]).groupby("time").sum()
-    times = in_zone(pd.DatetimeIndex(group.index), result.summary["zone"]).tz_localize(None)
+    times = local_times(result, group.index)
     minutes = result.scenario.time.step_minutes
     steps = _WEEK_HOURS * 60 // minutes
     starts = np.flatnonzero((times == times.normalize())[: max(len(times) - steps + 1, 0)])
@@ -63,8 +61,7 @@ def week(result: Result, ax: Axes) -> None:
     first = starts[np.argmax(traded[starts + steps] - traded[starts])] if len(starts) else 0
     group = group.iloc[first : first + steps]
     edges = pd.date_range(times[first], periods=len(group) + 1, freq=f"{minutes}min")
-    devices = {f"{name}_kw": device_title(name) for name in device_names(result.tables)}
-    stacked_flows(ax, group, edges, devices)
+    style.stacked_flows(ax, group, edges, device_columns(device_names(result.tables)))
     if group["bought_kw"].max() > 1e-9:
         ax.stairs(group["bought_kw"], edges, baseline=None, color=style.BLUE, label="Between sites")
     ax.set_ylabel("kW")
@@ -74,18 +71,15 @@ def convergence(result: Result, ax: Axes) -> None:
     """The proven distance from the cheapest schedule, round by round."""
     rounds = result.rounds.dropna(subset="gap")
     # Until all diesel units are committed, the only bound is far too low to be of interest.
-    rounds = (
-        rounds.loc[rounds.index[rounds["phase"] == "commitment"].max() :]
-        if (rounds["phase"] == "commitment").any()
-        else rounds
-    )
+    if len(committing := rounds.index[rounds["phase"] == "commitment"]):
+        rounds = rounds.loc[committing.max() :]
     least_shown = rounds["allowed_gap"].min() / 10
     gap = rounds["gap"].clip(lower=least_shown)
     ax.plot(rounds["round"], gap, ".-", c=style.BLUE, label="The most that could still be saved")
     ax.plot(rounds["round"], rounds["allowed_gap"], "--", c=style.GREEN, label="Close enough")
     ax.set(yscale="log", xlabel="Round", ylabel=style.in_money("Money"))
     ax.set_ylim(bottom=min(gap.min(), rounds["allowed_gap"].iloc[-1]) / 3)
-    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    style.whole_ticks(ax)
     style.thousands(ax)
     ax.yaxis.set_minor_formatter("")
 
@@ -102,20 +96,14 @@ def splits(result: Result, ax: Axes) -> None:
         ax.plot(gains[column], places + shift, marker, color=colour, label=title)
     for place in places[::2]:
         ax.axhspan(place - 0.5, place + 0.5, color="#f3f5f7", zorder=0)
-    style.rows(
-        ax,
-        [*map(style.label, gains.index)],
-        style.in_money("Gain over going alone"),
-        zero_line=True,
-    )
+    style.money_rows(ax, gains.index, "Gain over going alone")
 
 
 def searches(result: Result, ax: Axes) -> None:
     """How near each search has come to the exact split, in the median over its trials."""
     progress = _table(result, "search_progress", '"searches" in bargaining.compare')
-    for colour, (name, steps) in zip(
-        style.PALETTE, progress.groupby("search", sort=False), strict=False
-    ):
+    by_search = progress.groupby("search", sort=False)
+    for colour, (name, steps) in zip(style.PALETTE, by_search, strict=False):
         shortfall = steps["shortfall"].clip(lower=_LEAST_SHORTFALL)
         ax.plot(steps["evaluations"], shortfall, color=colour, label=title_of(str(name)))
     ax.set(xscale="log", yscale="log", xlabel="Splits tried", ylabel="Shortfall")
@@ -132,12 +120,7 @@ def uncertainty(result: Result, ax: Axes) -> None:
     ax.barh(places, width, 0.5, left=table["gain_p05"], color=style.SKY, label="Nine times in ten")
     ax.plot(table["planned_gain"], places, "|", color=style.INK, markersize=14, label="Planned")
     ax.use_sticky_edges = False
-    style.rows(
-        ax,
-        [*map(style.label, table["name"])],
-        style.in_money("Gain over going alone"),
-        zero_line=True,
-    )
+    style.money_rows(ax, table["name"], "Gain over going alone")
 
 
 def _table(result: Result, name: str, needs: str) -> pd.DataFrame:

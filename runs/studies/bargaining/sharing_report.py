@@ -1,16 +1,14 @@
-"""The parts of a bargaining report on meters, charges, keys and sharing prices."""
-
-from typing import cast
+"""The parts of a bargaining report on meters, charges, the key and the sharing price."""
 
 import pandas as pd
 
 from ....environment.billing.bills import LOST_LOAD
 from ...reporting.page import Block, Section, Table
-from ...reporting.words import HALF_A_CENT, as_money, in_money, money, number
+from ...reporting.words import HALF_A_CENT, as_money, money
 from ...results.result import Result
 from .bill_tables import PARTS
 from .planning_report import matters
-from .schema import BargainingScenario
+from .titles import scenario_of
 
 _PART_TITLES = {
     "energy": "Energy",
@@ -43,18 +41,18 @@ def parts_table(result: Result) -> Table:
     rows = [[titles[str(part)], *map(money, row)] for part, row in parts.iterrows()]
     caption = "Energy is imports less exports, and any fuel and battery wear."
     caption += " Load not served has an assumed price, which nobody is paid." * bool(lost.any())
-    return Table(
-        ["Part", "Alone", "Together", "Saved"], rows, ["All", *map(money, parts.sum())], caption
-    )
+    totals = ["All", *map(money, parts.sum())]
+    return Table(["Part", "Alone", "Together", "Saved"], rows, totals, caption)
 
 
 def is_rewarded(result: Result) -> bool:
-    sharing = cast(BargainingScenario, result.scenario).sharing
+    sharing = scenario_of(result).sharing
     return sharing is not None and sharing.reward is not None
 
 
 def fair_prices(result: Result) -> str:
-    ends = _range(result.summary["lowest_sharing_price"], result.summary["highest_sharing_price"])
+    summary = result.summary
+    ends = price_range(summary["lowest_sharing_price"], summary["highest_sharing_price"])
     if ends == "none":
         return "There is no flat sharing price at which every member is as well off as alone."
     return (
@@ -65,10 +63,7 @@ def fair_prices(result: Result) -> str:
 
 def key_words(result: Result) -> str:
     """What the registered key costs; nothing under the best one."""
-    sharing, loss = (
-        cast(BargainingScenario, result.scenario).sharing,
-        result.summary.get("key_loss", 0.0),
-    )
+    sharing, loss = scenario_of(result).sharing, result.summary.get("key_loss", 0.0)
     if sharing is None or abs(loss) < HALF_A_CENT:
         return ""
     if loss > 0:
@@ -79,42 +74,12 @@ def key_words(result: Result) -> str:
     )
 
 
-def keys_table(result: Result) -> Table:
-    rows = [
-        [key, number(kwh), money(saving), money(loss), _range(lowest, highest)]
-        for key, kwh, saving, loss, lowest, highest in result.tables["keys.csv"].to_numpy()
-    ]
-    return Table(
-        ["Key", "kWh shared", "Saving", "Lost against best", in_money("Fair flat prices")], rows
-    )
-
-
-def compared_sections(result: Result) -> list[Section]:
-    sections = []
-    if "keys.csv" in result.tables:
-        words = (
-            "The same meter readings are shared by each key. A flat price per kWh is fair if it "
-            "leaves nobody worse off than alone."
-        )
-        sections.append(Section("What each key would save", [words, keys_table(result)]))
-    if "others_lose" in result.players:
-        words = (
-            "Without a site, the group's saving falls by what that site adds. Part of that was its "
-            "own gain, and the others lose the rest. A negative loss means that they would be "
-            "better off without it."
-        )
-        columns = {"contribution": "Adds", "gain": "Its own gain", "others_lose": "The others lose"}
-        table = Table.of_members("Site", result.players, columns)
-        sections.append(Section("If one site left", [words, Table(table.headings, table.rows)]))
-    return sections
-
-
-def _range(lowest: float | None, highest: float | None) -> str:
+def price_range(lowest: float | None, highest: float | None) -> str:
     return "none" if pd.isna(lowest) or pd.isna(highest) else f"{lowest:.4f} to {highest:.4f}"
 
 
 def _meters(result: Result) -> str:
-    scenario = cast(BargainingScenario, result.scenario)
+    scenario = scenario_of(result)
     if scenario.grid.mode == "islanded":
         return "All sites are taken to be on one private network, as if behind one meter."
     if scenario.sharing is None:

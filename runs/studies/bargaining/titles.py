@@ -1,8 +1,12 @@
-"""What splits and searches are called in tables and plots."""
+"""What the parts of a bargaining report share: titles, and views of the result."""
+
+from collections.abc import Iterable
+from typing import cast
 
 import pandas as pd
 
 from ...results.result import Result
+from .schema import BargainingScenario
 
 CASE_TITLES = {
     "unmanaged": "Nothing planned",
@@ -37,12 +41,19 @@ _RULE_WORDS = {
 }
 
 
+def scenario_of(result: Result) -> BargainingScenario:
+    return cast(BargainingScenario, result.scenario)
+
+
 def with_assets(result: Result) -> pd.DataFrame:
     """The members, and after them any assets, which have energies but no costs."""
-    assets = result.tables.get("assets.csv")
-    return (
-        result.players if assets is None else pd.concat([result.players, assets], ignore_index=True)
-    )
+    if "assets.csv" not in result.tables:
+        return result.players
+    return pd.concat([result.players, result.assets], ignore_index=True)
+
+
+def device_columns(names: Iterable[str]) -> dict[str, str]:
+    return {f"{name}_kw": device_title(name) for name in names}
 
 
 def device_title(name: str) -> str:
@@ -60,12 +71,8 @@ def is_bargained(result: Result) -> bool:
 
 def gain_columns(result: Result) -> dict[str, str]:
     """The columns of `players` that hold a split, with their titles."""
-    columns = (
-        {"gain": title_of("nash") if is_bargained(result) else "The deal"}
-        if result.summary["agreed"]
-        else {}
-    )
-    return columns | {
+    deal = {"gain": title_of("nash") if is_bargained(result) else "The deal"}
+    return (deal if result.summary["agreed"] else {}) | {
         column: title_of(column.removeprefix("gain_").replace("_", " "))
         for column in result.players.columns
         if column.startswith("gain_")

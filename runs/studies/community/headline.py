@@ -6,11 +6,15 @@ from typing import Any
 import pandas as pd
 
 from ...reporting.page import Table
-from ...reporting.words import HALF_A_CENT, money, number, per_kwh, percent, period
+from ...reporting.words import HALF_A_CENT, listed, money, number, per_kwh, percent, period
 from ...results.result import Result
 from .savings import net_figures, with_net_gains
 
-_PARTS = ("trading", "building", "pricing")
+_PARTS = {
+    "trading": "Members trade",
+    "building": "The units are built",
+    "pricing": "Users answer the operator's prices",
+}
 _LEAST_KWH = 0.05
 
 
@@ -66,15 +70,10 @@ def parts_tables(result: Result) -> list[Table]:
     summary = _summary(result)
     if len(parts := _parts(summary)) < 2:
         return []
-    titles = {
-        "trading": "Members trade",
-        "building": "The units are built",
-        "pricing": "Users answer the operator's prices",
-    }
     cost = summary["baseline_cost"]
     rows = [[baseline(result).capitalize(), money(cost), ""]]
     for name, saving in parts.items():
-        rows.append([titles[name], money(cost := cost - saving), money(saving)])
+        rows.append([_PARTS[name], money(cost := cost - saving), money(saving)])
     footer = ["Net saving", "", money(summary["net_saving"])]
     caption = "Each row adds to the one above. New equipment is counted, and subsidies are not."
     return [Table(["Stage", "All members' cost", "Saving"], rows, footer, caption)]
@@ -124,8 +123,8 @@ def _details(summary: dict[str, Any], players: pd.DataFrame) -> Iterator[str]:
             yield f"That counts lost load at an assumed price: {lost}."
     yield from _missing_energy(summary)
     if len(parts := _parts(summary)) > 1:
-        *first, last = (f"{name} {money(saving)}" for name, saving in parts.items())
-        yield f"The parts are {', '.join(first)} and {last}."
+        amounts = [f"{name} {money(saving)}" for name, saving in parts.items()]
+        yield f"The parts are {listed(amounts)}."
     losers = int((players["net_gain"] < -HALF_A_CENT).sum())
     worse = f"{losers:,} {'member is' if losers == 1 else 'members are'}" if losers else "nobody is"
     if _has_subsidy(summary):

@@ -5,13 +5,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from ....environment.clock import in_zone
 from ....environment.errors import InputError
 from ...reporting import style
-from ...reporting.flows import stacked_flows
 from ...reporting.style import Axes
-from ...results.result import Result
-from ..bargaining.titles import device_title
+from ...results.result import Result, local_times
+from ..bargaining.titles import device_columns
 from . import headline
 
 MOST_MEMBERS = 45
@@ -27,14 +25,13 @@ _LONG_RUN_DAYS = 90
 
 
 def _devices(flows: pd.DataFrame) -> dict[str, str]:
-    names = (name for name in ("car", "heat_pump") if f"{name}_kw" in flows)
-    return {f"{name}_kw": device_title(name) for name in names}
+    return device_columns(name for name in ("car", "heat_pump") if f"{name}_kw" in flows)
 
 
 def local_hours(result: Result) -> pd.DataFrame:
     """The whole community's hours, by the wall clock."""
-    times = in_zone(pd.DatetimeIndex(result.community["time"]), result.summary["zone"])
-    return result.community.drop(columns="time").set_axis(times.tz_localize(None))
+    hours = result.community
+    return hours.drop(columns="time").set_axis(local_times(result, hours["time"]))
 
 
 def typical_day(result: Result) -> dt.date:
@@ -53,7 +50,7 @@ def year(result: Result, ax: Axes) -> None:
     step = days_per_step(result)
     means = by_day.resample(f"{step}D").mean().drop(columns=["charge_kw", "discharge_kw"])
     edges = pd.DatetimeIndex([*means.index, by_day.index[-1] + pd.Timedelta(days=1)])
-    stacked_flows(ax, means, edges, _devices(means))
+    style.stacked_flows(ax, means, edges, _devices(means))
     ax.set_ylabel("kWh a day")
     style.legend_above(ax, 7)
 
@@ -66,8 +63,7 @@ def gains(result: Result, ax: Axes) -> None:
     for group in dict.fromkeys(groups):
         own = np.array([one == group for one in groups])
         ax.barh(places[own], players["net_gain"][own], 0.7, color=group[1], label=group[0])
-    measure = style.in_money(f"Gain against {headline.baseline(result)}")
-    style.rows(ax, [*map(style.label, players["name"])], measure, zero_line=True)
+    style.money_rows(ax, players["name"], f"Gain against {headline.baseline(result)}")
     ax.tick_params("y", labelsize=9)
 
 
@@ -86,19 +82,12 @@ def grid_use(result: Result, ax: Axes) -> None:
 def day_flows(result: Result, ax: Axes, day: dt.date | str | None = None) -> None:
     """One day's energy flows, beside the net demand that was planned."""
     hours, edges = _one_day(result, day)
-    stacked_flows(ax, hours, edges, _devices(hours))
+    style.stacked_flows(ax, hours, edges, _devices(hours))
     actual_kw = hours[["load_kw", "charge_kw", *_devices(hours)]].sum(axis=1)
     actual_kw -= hours[["discharge_kw", "pv_kw", "wind_kw", "curtailed_kw"]].sum(axis=1)
     for net_kw, name, line in ((hours["planned_kw"], "planned", "--"), (actual_kw, "actual", "-")):
-        ax.stairs(
-            net_kw,
-            edges,
-            baseline=None,
-            color=style.RED,
-            ls=line,
-            lw=1.3,
-            label=f"Net need, {name}",
-        )
+        label = f"Net need, {name}"
+        ax.stairs(net_kw, edges, baseline=None, color=style.RED, ls=line, lw=1.3, label=label)
     ax.set_ylabel("kW")
     style.legend_above(ax, 5)
 

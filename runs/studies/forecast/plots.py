@@ -4,13 +4,13 @@ from itertools import cycle
 from typing import cast
 
 import numpy as np
-import pandas as pd
 
-from ....environment.clock import in_zone
 from ...reporting import style
 from ...reporting.style import Axes
-from ...results.result import Result
+from ...results.result import Result, local_times
 from .schema import ForecastScenario, ForecastTable, quantile_column
+
+SERIES_TITLES = {"measured": "As measured", "anomaly": "Anomaly"}
 
 
 def settings(result: Result) -> ForecastTable:
@@ -42,7 +42,7 @@ def week(result: Result, ax: Axes) -> None:
     errors = ((hours["forecast"] - hours["actual"]) ** 2).groupby(weeks).agg(["mean", "count"])
     errors = errors[errors["count"] >= 0.9 * errors["count"].max()].sort_values("mean")
     hours = hours[weeks == errors.index[len(errors) // 2]]
-    times = in_zone(pd.DatetimeIndex(hours.index), result.summary["zone"]).tz_localize(None)
+    times = local_times(result, hours.index)
     (unit, size), levels = shown_unit(result), settings(result).quantiles
     low, high = (hours[quantile_column(level)] / size for level in (min(levels), max(levels)))
     colour, dots = _colours(result)[best], "." if hours["forecast"].isna().any() else ""
@@ -68,7 +68,7 @@ def error_by_lead(result: Result, ax: Axes) -> None:
             label, colour = style.label(str(name)), colours[str(name)]
             ax.plot(rows["lead_hours"], rows["rmse"] / size, next(dashes), c=colour, label=label)
         ax.set_xlabel("Hours ahead")
-        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        style.whole_ticks(ax)
     ax.set(ylabel=f"RMSE, {unit}", ylim=(0, None))
     style.thousands(ax)
 
@@ -84,10 +84,10 @@ def pacf(result: Result, ax: Axes) -> None:
 
 
 def _correlogram(result: Result, ax: Axes, column: str) -> None:
-    looks = {"measured": ("As measured", style.GREY, -0.2), "anomaly": ("Anomaly", style.BLUE, 0.2)}
+    looks = {"measured": (style.GREY, -0.2), "anomaly": (style.BLUE, 0.2)}
     table = result.correlations
     for name, rows in table.groupby("series", sort=False):
-        label, colour, shift = looks[str(name)]
+        label, (colour, shift) = SERIES_TITLES[str(name)], looks[str(name)]
         ax.bar(rows["lag_hours"] + shift, rows[column], 0.4, color=colour, label=label)
     band = table["band"].max()
     ax.axhspan(-band, band, color=style.ORANGE, alpha=0.3, lw=0, label="Range of pure noise")

@@ -1,6 +1,7 @@
 """A forecast result in words."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
 
 import pandas as pd
@@ -87,22 +88,21 @@ def _accuracy(result: Result) -> str:
     )
 
 
-def _error_cells(scores: pd.DataFrame, size: float) -> list[list[str]]:
+def _errors(scores: pd.DataFrame, unit: str, size: float) -> dict[str, Iterable[str]]:
     like = scores["rmse"].max() / size
-    return [
-        [_figure(rmse / size, like), _figure(mae / size, like), _part(mape), _part(skill)]
-        for rmse, mae, mape, skill in scores[["rmse", "mae", "mape", "skill"]].to_numpy(float)
-    ]
+    return {
+        f"RMSE, {unit}": [_figure(one / size, like) for one in scores["rmse"]],
+        f"MAE, {unit}": [_figure(one / size, like) for one in scores["mae"]],
+        "MAPE": map(_part, scores["mape"]),
+        "Skill": map(_part, scores["skill"]),
+    }
 
 
 def _scores_table(result: Result) -> Table:
-    scores, (unit, size) = result.scores.sort_values("rmse"), plots.shown_unit(result)
-    rows = zip(scores["model"], _error_cells(scores, size), scores["coverage"], strict=True)
-    return Table(
-        ["Model", f"RMSE, {unit}", f"MAE, {unit}", "MAPE", "Skill", "Coverage"],
-        [[name, *cells, _part(coverage)] for name, cells, coverage in rows],
-        caption=explained(scores["model"]),
-    )
+    scores = result.scores.sort_values("rmse")
+    columns = {"Model": scores["model"], **_errors(scores, *plots.shown_unit(result))}
+    columns["Coverage"] = map(_part, scores["coverage"])
+    return Table.of_columns(columns, explained(scores["model"]))
 
 
 def _scores(result: Result) -> Section:
@@ -128,18 +128,12 @@ def _forecasts(result: Result) -> Section:
 def _totals(result: Result) -> Section:
     if "daily_scores.csv" not in result.tables or result.summary["unit"] != "kW":
         return Section("Daily totals", [])
-    scores, (unit, size) = result.daily_scores, plots.shown_unit(result)
-    scores = scores.sort_values(["days_ahead", "rmse"])
-    days = [
-        f"{counted(n, 'day')} after issue" if n else "day of issue" for n in scores["days_ahead"]
-    ]
-    rows = zip(scores["model"], days, _error_cells(scores, size), strict=True)
-    table = Table(
-        ["Model", "Day", f"RMSE, {unit}h", f"MAE, {unit}h", "MAPE", "Skill"],
-        [[name, day, *cells] for name, day, cells in rows],
-        caption="Errors in the energy of whole local days.",
-        text_columns=2,
-    )
+    scores = result.daily_scores.sort_values(["days_ahead", "rmse"])
+    ahead, (unit, size) = scores["days_ahead"], plots.shown_unit(result)
+    days = [f"{counted(n, 'day')} after issue" if n else "day of issue" for n in ahead]
+    errors = _errors(scores, f"{unit}h", size)
+    caption = "Errors in the energy of whole local days."
+    table = Table.of_columns({"Model": scores["model"], "Day": days, **errors}, caption, 2)
     return Section("Daily totals", [table])
 
 
@@ -169,7 +163,7 @@ def _fits(result: Result) -> Section:
 def _past(result: Result) -> Section:
     if "stationarity.csv" not in result.tables:
         return Section("The history", [])
-    names = {"measured": "As measured", "anomaly": "Anomaly"}
+    names = plots.SERIES_TITLES
     table = Table(
         ["Series", "Dickey-Fuller (ADF)", "p", "Phillips-Perron", "p"],
         [
@@ -182,15 +176,12 @@ def _past(result: Result) -> Section:
         "The fitted models first take out the regular pattern of the series, then forecast what is "
         "left: the anomaly."
     )
-    acf = Plot(
-        partial(plots.acf, result), "Autocorrelation: how much an hour resembles earlier ones.", 2.6
-    )
-    pacf = Plot(
-        partial(plots.pacf, result),
-        "Partial autocorrelation: the same, less what the hours between explain.",
-        2.6,
-    )
-    return Section("The history", [intro, table, acf, pacf])
+    captions = {
+        plots.acf: "Autocorrelation: how much an hour resembles earlier ones.",
+        plots.pacf: "Partial autocorrelation: the same, less what the hours between explain.",
+    }
+    drawn = (Plot(partial(draw, result), caption, 2.6) for draw, caption in captions.items())
+    return Section("The history", [intro, table, *drawn])
 
 
 def _assumptions(result: Result) -> list[str]:

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ....environment.clock import in_zone
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, OUTCOMES, STACKELBERG
 from ...reporting import style
 from ...reporting.style import Axes
-from ...results.result import Result
+from ...results.result import Result, local_times
 from .tables import column_for
 
 MOST_USERS = 20
@@ -94,7 +93,7 @@ def search(result: Result, ax: Axes) -> None:
 def _mean_day(result: Result, values: pd.Series[float], outcome: str) -> np.ndarray:
     """By local hour. `values` has the rows of dispatch.csv, which prices.csv shares."""
     rows = result.dispatch[result.dispatch["outcome"] == outcome]
-    hours = in_zone(pd.DatetimeIndex(rows["time"]), result.summary["zone"]).hour
+    hours = local_times(result, rows["time"]).hour
     weights = np.bincount(hours, rows["weight"], 24)
     totals = np.bincount(hours, rows["weight"] * values[rows.index], 24)
     return totals / np.where(weights > 0, weights, np.nan)

@@ -7,13 +7,19 @@ from typing import cast
 from ....negotiation.pricing.day import FIXED_TARIFF, MAX_REGRET, NO_GAME, OUTCOMES, STACKELBERG
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
-from ...reporting.words import counted, money, number, per_kwh, percent, period
+from ...reporting.words import HALF_A_CENT, counted, money, number, per_kwh, percent, period
 from ...results.result import Result
-from . import headline, plots
+from . import plots
 from .schema import PricingScenario
 from .tables import column_for, users_worse_off
 
 Rows = dict[str, tuple[str, Callable[[float], str]]]
+
+
+def _energy(kwh: float) -> str:
+    """A little lost load can cost much, so it must not be rounded to none."""
+    return f"{kwh:.1g}" if 1e-9 < kwh < 0.05 else number(kwh, 1)
+
 
 _tenths = partial(number, decimals=1)
 _MAIN_ROWS: Rows = {
@@ -29,7 +35,7 @@ _PV_ROWS: Rows = {
     figure: (f"PV {title.lower()}, kWh", _tenths) for figure, (title, _) in plots.PV_USES.items()
 }
 _LOST_ROWS: Rows = {
-    "unserved_kwh": ("Load not served, kWh", headline.energy),
+    "unserved_kwh": ("Load not served, kWh", _energy),
     "lost_load_cost": ("Its assumed cost to the operator", money),
 }
 _ACCOUNT_ROWS: Rows = {
@@ -45,15 +51,100 @@ _ACCOUNT_ROWS: Rows = {
 def answer(result: Result) -> Answer:
     rows = _MAIN_ROWS | _nonzero(result, _LOST_ROWS | _PV_ROWS)
     tables = [_side_by_side(result, rows), _costs_table(result)]
-    if headline.chose_battery(result):
+    if _chose_battery(result):
         tables.append(_sizes_table(result))
-    return Answer(headline.sentence(result), tables, _accuracy(result))
+    return Answer(_sentence(result), tables, _accuracy(result))
 
 
 def page(result: Result) -> Page:
-    sections = [_outcomes(result), _hours(result), _bills(result), _operator(result)]
-    sections.append(_certificate(result))
-    return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
+    sections = [part(result) for part in (_outcomes, _hours, _bills, _operator, _certificate)]
+    return Page(_sentence(result), _figures(result), sections, _assumptions(result))
+
+
+def _sentence(result: Result) -> str:
+    summary, users = result.summary, counted(len(result.players), "user")
+    led = summary["outcomes"][STACKELBERG]
+    battery = f" and a {summary['battery_kwh']:,g} kWh battery" if summary["battery_kwh"] else ""
+    if not battery and _chose_battery(result):
+        battery = " and no battery"
+    profit, cost = _change(result, "operator_profit"), _change(result, "user_cost")
+    return (
+        f"With its own prices{battery}, the operator's profit is {money(led['operator_profit'])} "
+        f"over {period(summary)}, {_compared(profit)} under the fixed tariff. {_equipment(result)}"
+        f"The users' bills plus discomfort come to {money(led['user_cost'])}, {_compared(cost)} "
+        f"under that tariff, which leaves {_losers(result):,} of {users} worse off."
+        f"{_lost_load(result)}"
+    )
+
+
+def _figures(result: Result) -> list[tuple[str, str]]:
+    """The figures that the report sets large."""
+    led, against = result.summary["outcomes"][STACKELBERG], "against the fixed tariff"
+    shown = [
+        (_signed(_change(result, "operator_profit")), f"operator's profit {against}"),
+        (_signed(_change(result, "user_cost")), "users' bills plus discomfort against it"),
+        (f"{_losers(result):,} of {len(result.players):,}", "users worse off than under it"),
+        (f"{result.summary['battery_kwh']:,g} kWh", "battery"),
+    ]
+    if _loses_load(result):
+        shown.append((f"{_energy(led['unserved_kwh'])} kWh", "load not served"))
+    return shown
+
+
+def _chose_battery(result: Result) -> bool:
+    return len(result.battery_sizes) > len(OUTCOMES)
+
+
+def _equipment(result: Result) -> str:
+    """What the profit has paid for the operator's equipment, and which of it came free."""
+    scenario, led = cast(PricingScenario, result.scenario), result.summary["outcomes"][STACKELBERG]
+    owned = {}
+    if scenario.operator.pv is not None or led["pv_cost"]:
+        owned["its PV"] = led["pv_cost"]
+    if result.summary["battery_kwh"]:
+        owned["its battery"] = led["battery_cost"]
+    parts = []
+    if paid := [f"{money(cost)} for {name}" for name, cost in owned.items() if cost]:
+        parts.append(f"is after {' and '.join(paid)}")
+    if free := [name for name, cost in owned.items() if not cost]:
+        parts.append(f"counts no cost for {' or '.join(free)}, as the scenario gives none")
+    return f"That profit {', and '.join(parts)}. " if parts else ""
+
+
+def _lost_load(result: Result) -> str:
+    if not _loses_load(result):
+        return ""
+    led, fixed = (result.summary["outcomes"][name] for name in (STACKELBERG, FIXED_TARIFF))
+    price = cast(PricingScenario, result.scenario).grid.lost_load_price
+    return (
+        f" Load not served is {_energy(led['unserved_kwh'])} kWh, against "
+        f"{_energy(fixed['unserved_kwh'])} kWh. At an assumed {per_kwh(price)}, it takes "
+        f"{money(led['lost_load_cost'])} from the profit, against {money(fixed['lost_load_cost'])}."
+    )
+
+
+def _loses_load(result: Result) -> bool:
+    outcomes = result.summary["outcomes"]
+    return any(outcomes[name]["unserved_kwh"] > 1e-9 for name in (STACKELBERG, FIXED_TARIFF))
+
+
+def _losers(result: Result) -> int:
+    return users_worse_off(result.players, STACKELBERG, FIXED_TARIFF)
+
+
+def _change(result: Result, figure: str) -> float:
+    outcomes = result.summary["outcomes"]
+    return float(outcomes[STACKELBERG][figure] - outcomes[FIXED_TARIFF][figure])
+
+
+def _compared(change: float) -> str:
+    if abs(change) < HALF_A_CENT:
+        return "the same as"
+    return f"{money(abs(change))} {'more' if change > 0 else 'less'} than"
+
+
+def _signed(change: float) -> str:
+    return f"{'+' if change >= HALF_A_CENT else ''}{money(change)}"
 
 
 def _accuracy(result: Result) -> str:
@@ -84,15 +175,14 @@ def _side_by_side(result: Result, rows: Rows, caption: str = "") -> Table:
     return Table(["", *plots.TITLES.values()], cells, caption=caption)
 
 
-def _bills_table(result: Result) -> Table:
-    columns = {column_for("bill", name): title for name, title in plots.TITLES.items()}
-    return Table.of_members("Bill of", result.players, columns)
+def _by_outcome(figure: str) -> dict[str, str]:
+    return {column_for(figure, name): title for name, title in plots.TITLES.items()}
 
 
 def _costs_table(result: Result) -> Table:
-    columns = {column_for("cost", name): title for name, title in plots.TITLES.items()}
     led, fixed = (result.players[column_for("cost", name)] for name in (STACKELBERG, FIXED_TARIFF))
-    players, columns["change"] = result.players.assign(change=led - fixed), "Against fixed"
+    columns = _by_outcome("cost") | {"change": "Against fixed"}
+    players = result.players.assign(change=led - fixed)
     return Table.of_members("Bill plus discomfort", players, columns)
 
 
@@ -120,7 +210,7 @@ def _outcomes(result: Result) -> Section:
         "total of bills and discomfort. Users who each look after themselves do no better.",
     ]
     none, led = (result.summary["outcomes"][name] for name in (NO_GAME, STACKELBERG))
-    if led["operator_profit"] < none["operator_profit"] - 0.005:
+    if led["operator_profit"] < none["operator_profit"] - HALF_A_CENT:
         blocks.append(
             "The operator earns less than if nobody shifted: users move to the cheap hours, and "
             "the regulation keeps it from taking all of that back."
@@ -131,28 +221,23 @@ def _outcomes(result: Result) -> Section:
 def _hours(result: Result) -> Section:
     mean = " The mean over the days." if result.summary["hours"] > 25 else ""
     prices = f"The price in each hour, which rises with the total load.{mean}"
-    return Section(
-        "Prices and load",
-        [
-            Plot(partial(plots.prices, result), prices),
-            Plot(partial(plots.loads, result), f"The users' total load in each hour.{mean}"),
-        ],
-    )
+    loads = f"The users' total load in each hour.{mean}"
+    drawn = Plot(partial(plots.prices, result), prices), Plot(partial(plots.loads, result), loads)
+    return Section("Prices and load", drawn)
 
 
 def _bills(result: Result) -> Section:
     players = result.players
     count, shown = len(players), min(len(players), plots.MOST_USERS)
     caption = "Each user's bill." if shown == count else f"The {shown} largest bills."
-    losers = users_worse_off(players, STACKELBERG, FIXED_TARIFF)
     return Section(
         "Who pays what",
         [
-            f"Counting discomfort, the operator's prices leave {losers:,} of "
+            f"Counting discomfort, the operator's prices leave {_losers(result):,} of "
             f"{counted(count, 'user')} worse off than under the fixed tariff.",
             _costs_table(result),
             Plot(partial(plots.bills, result), caption, 1.2 + 0.4 * shown),
-            _bills_table(result),
+            Table.of_members("Bill of", players, _by_outcome("bill")),
         ],
     )
 
@@ -162,7 +247,7 @@ def _operator(result: Result) -> Section:
     if pv_rows := _nonzero(result, _PV_ROWS):
         blocks.append(Plot(partial(plots.pv_use, result), "Where the PV energy went.", 2.4))
         blocks.append(_side_by_side(result, pv_rows))
-    if headline.chose_battery(result):
+    if _chose_battery(result):
         caption = (
             "Profit after the battery's cost. The operator sets its prices anew for each size."
         )
@@ -179,7 +264,7 @@ def _certificate(result: Result) -> Section:
         _accuracy(result),
     ]
     if (result.rounds["phase"] == "search").any():
-        size = ", with the smallest battery" if headline.chose_battery(result) else ""
+        size = ", with the smallest battery" if _chose_battery(result) else ""
         caption = f"The operator's search for prices on the first day{size}."
         blocks.append(Plot(partial(plots.search, result), caption, 2.8))
     return Section("How sure this is", [*blocks, balanced(summary)])

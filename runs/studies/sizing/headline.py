@@ -34,7 +34,7 @@ def figures(result: Result) -> list[tuple[str, str]]:
         where = f"{network['name']}: " if len(networks) > 1 else ""
         what = "gain a year over building nothing" if "grand_gain" in network else "profit a year"
         shown.append((whole_money(_figure(network)), where + what))
-        grand = report_tables.players(result, network["grand_coalition"])
+        grand = report_tables.grand(result, network)
         if "net_subsidy" in grand and abs(subsidy := grand["net_subsidy"].sum()) >= 0.5:
             shown.append((whole_money(subsidy), f"{where}subsidy counted in that"))
     if len(networks) == 1:
@@ -66,7 +66,7 @@ def _verdict(result: Result, network: Network) -> str:
     figure, count = _figure(network), len(network["units"])
     where = f" of {network['name']}" if len(result.summary["networks"]) > 1 else ""
     does = _does(network, figure)
-    grand = report_tables.players(result, network["grand_coalition"])
+    grand = report_tables.grand(result, network)
     if (grand["bound"] == "fixed").all():
         return f"At the stated capacities, the units{where} {does}."
     if not grand["capacity"].any():
@@ -91,7 +91,7 @@ def _drivers(result: Result, network: Network) -> Iterator[str]:
     """The assumed terms behind the grand coalition's gain."""
     if "grand_gain" not in network:
         return
-    grand = report_tables.players(result, network["grand_coalition"])
+    grand = report_tables.grand(result, network)
     unbuilt_imports = -network["unbuilt_profit"] - network["unbuilt_unserved_cost"]
     counted = {
         "subsidy": grand["net_subsidy"].sum(),

@@ -15,6 +15,13 @@ from ...reporting.words import as_money
 from ...results.result import Result
 
 MOST_STRUCTURES = 16
+ENERGIES = {
+    "served_kwh": ("Served by the units", style.GREEN),
+    "import_kwh": ("Imported", style.GREY),
+    "unserved_kwh": ("Not served", style.RED),
+    "export_kwh": ("Exported", style.PURPLE),
+    "curtailed_kwh": ("Curtailed", style.YELLOW),
+}
 
 
 def network_of(result: Result, microgrid: str | None = None) -> dict[str, Any]:
@@ -50,15 +57,8 @@ def profits(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
 def energy(result: Result, ax: Axes, *, microgrid: str | None = None) -> None:
     """How the load is met under each structure, and what becomes of the surplus."""
     structures = compared(result, microgrid).head(MOST_STRUCTURES)
-    parts = [
-        ("served_kwh", "Served by the units", style.GREEN),
-        ("import_kwh", "Imported", style.GREY),
-        ("unserved_kwh", "Not served", style.RED),
-        ("export_kwh", "Exported", style.PURPLE),
-        ("curtailed_kwh", "Curtailed", style.YELLOW),
-    ]
     left = np.zeros(len(structures))
-    for column, name, colour in parts:
+    for column, (name, colour) in ENERGIES.items():
         mwh = structures[column].to_numpy() / 1000
         ax.barh(np.arange(len(mwh)), mwh, 0.6, left=left, color=colour, label=name)
         left = left + mwh
@@ -84,7 +84,7 @@ def paths(result: Result, ax: Axes, *, structure: str | None = None) -> None:
             else:
                 ax.plot(capacities, c=colour, lw=1, alpha=0.4)
     ax.set(xlabel="Round (0 is the opening)", ylabel="kW, or kWh for a battery")
-    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    style.whole_ticks(ax)
     style.thousands(ax)
     style.legend_above(ax, 5)
 
@@ -104,20 +104,15 @@ def sensitivity(result: Result, ax: Axes, *, microgrid: str | None = None) -> No
     ax.axvline(base, color=style.INK, linewidth=0.8)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    style.rows(
-        ax,
-        [style.label(terms_label(*case), 44) for case in cases],
-        style.in_money("The grand coalition's profit a year"),
-    )
+    labels = [style.label(terms_label(*case), 44) for case in cases]
+    style.rows(ax, labels, style.in_money("The grand coalition's profit a year"))
     ax.locator_params(axis="x", nbins=6)
 
 
 def terms_label(parameter: str, value: float) -> str:
-    return (
-        f"Price {as_money(f'{value:.4g}')}"
-        if parameter == "price"
-        else f"Discount rate {100 * value:.4g}%"
-    )
+    if parameter == "price":
+        return f"Price {as_money(f'{value:.4g}')}"
+    return f"Discount rate {100 * value:.4g}%"
 
 
 def _colours(result: Result, microgrid: str | None) -> dict[str, str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import cast
 
+from ....agents.sizing.market import UNSERVED_PRICE_FACTOR
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import played, run_assumptions
 from ...reporting.words import counted, period, whole_money
@@ -136,7 +137,7 @@ def _sensitivity(result: Result, network: Network) -> Iterator[Block]:
 
 def _certificate(result: Result, network: Network) -> Iterator[Block]:
     yield report_tables.regrets(result, network)
-    if (report_tables.players(result, network["grand_coalition"])["bound"] == "fixed").all():
+    if (report_tables.grand(result, network)["bound"] == "fixed").all():
         return
     table = result.structures[result.structures["microgrid"] == network["name"]]
     failed = table[table["ending"] != "equilibrium"]["structure"]
@@ -157,7 +158,7 @@ def _assumptions(result: Result) -> list[str]:
     assumptions = [
         f"Units are paid the price plus a subsidy of {100 * sizing.subsidy:g}%, {exports}. "
         f"The tie line {tie_line}.",
-        "Load not served costs 1.5 times the price.",
+        f"Load not served costs {UNSERVED_PRICE_FACTOR:g} times the price.",
         "Batteries follow a fixed rule. They do not look ahead or trade on the price.",
         "A battery pays for its charge."
         if sizing.accounting == "net"

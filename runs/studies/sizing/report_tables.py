@@ -1,6 +1,6 @@
 """The tables that the terminal and the report show for one network of a sizing result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from ....negotiation.sizing.outcome import COSTS
 from ...reporting.page import Table
 from ...reporting.words import money, number, percent, whole_money
 from ...results.result import Result
-from .plots import compared, terms_label
+from .plots import ENERGIES, compared, terms_label
 
 Network = Mapping[str, Any]
 
@@ -24,6 +24,7 @@ _ITEMS = {
     "unserved_cost": "Load not served",
     "capital_cost": "Capital",
     "upkeep": "Upkeep",
+    "profit": "Profit",
 }
 _ENDINGS = {
     "equilibrium": "equilibrium",
@@ -35,6 +36,10 @@ _ENDINGS = {
 
 def players(result: Result, structure: str) -> pd.DataFrame:
     return result.players[result.players["structure"] == structure]
+
+
+def grand(result: Result, network: Network) -> pd.DataFrame:
+    return players(result, network["grand_coalition"])
 
 
 def each_alone(result: Result, network: Network) -> "pd.Series[Any] | None":
@@ -68,7 +73,7 @@ def regret_scale(figures: Network) -> str:
 
 def capacities(result: Result, network: Network) -> Table:
     """After table 2 of Ali et al."""
-    headings, rows = _capacity_headings(result, network), []
+    rows = []
     totals = _present(result.structures, {"total_profit": "Profit", "total_gain": "Gain"})
     for structure in compared(result, network["name"]).to_dict("records"):
         own = players(result, structure["structure"])
@@ -77,15 +82,13 @@ def capacities(result: Result, network: Network) -> Table:
             for capacity, bound in own[["capacity", "bound"]].to_numpy()
         ]
         mark = "" if structure["ending"] == "equilibrium" else " (no equilibrium)"
-        rows.append(
-            [structure["structure"] + mark, *sizes, *(whole_money(structure[c]) for c in totals)]
-        )
+        amounts = (whole_money(structure[column]) for column in totals)
+        rows.append([structure["structure"] + mark, *sizes, *amounts])
     caption = f"Capacities, and the total profit a year.{_about_gain(network)}"
     if any(cell.endswith("*") for row in rows for cell in row[1:]):
         caption += " * On a bound."
-    return Table(
-        ["Structure", *headings, *totals.values()], rows, (), about(result, network, caption)
-    )
+    headings = ["Structure", *_capacity_headings(result, network), *totals.values()]
+    return Table(headings, rows, (), about(result, network, caption))
 
 
 def for_terminal(result: Result, network: Network) -> list[Table]:
@@ -104,58 +107,45 @@ def for_terminal(result: Result, network: Network) -> list[Table]:
 
 
 def accounts(result: Result, structure: str, title: str) -> Table:
-    own, rows = players(result, structure), []
-    for item, heading in _ITEMS.items():
-        amounts = -own[item] if item in COSTS else own[item]
-        rows.append([heading, *map(whole_money, amounts), whole_money(amounts.sum())])
-    rows.append(["Profit", *map(whole_money, own["profit"]), whole_money(own["profit"].sum())])
+    own = players(result, structure)
+    lines = {name: -own[item] if item in COSTS else own[item] for item, name in _ITEMS.items()}
     caption = f"{title}: {structure}."
     if "gain" in own:
-        unbuilt = own["profit"] - own["gain"]
-        for heading, amounts in (("If nothing is built", unbuilt), ("Gain", own["gain"])):
-            rows.append([heading, *map(whole_money, amounts), whole_money(amounts.sum())])
+        lines |= {"If nothing is built": own["profit"] - own["gain"], "Gain": own["gain"]}
         subsidy = own["net_subsidy"].sum()
         if abs(repaid := own["subsidy"].sum() - subsidy) >= 0.5:
             back, left = whole_money(repaid), whole_money(subsidy)
             caption += f" Charging pays back {back} of subsidy, leaving {left}."
         if abs(exports := own["export_income"].sum()) >= 0.5:
             caption += f" Exports bring {whole_money(exports)} of the income."
-    return Table(["A year", *own["name"], "All"], rows[:-1], rows[-1], caption)
+    *rows, last = ([name, *map(whole_money, [*line, line.sum()])] for name, line in lines.items())
+    return Table(["A year", *own["name"], "All"], rows, last, caption)
 
 
 def shapley(result: Result, network: Network) -> Table:
     """After table 3 of Ali et al."""
-    together = players(result, network["grand_coalition"])[["name", "profit"]]
+    together = grand(result, network)[["name", "profit"]]
     table = result.shapley.merge(together, on="name")
     titles = "Each on its own", "Together, unshared", "Shapley value", "Its gain"
     keys = "alone_profit", "profit", "value", "gain"
     columns = _present(table, dict(zip(keys, titles, strict=True)))
-    caption = (
-        f"Profit a year. The Shapley values are {'not ' * (not network['in_core'])}in the core."
-    )
+    verdict = "in the core" if network["in_core"] else "not in the core"
+    caption = f"Profit a year. The Shapley values are {verdict}."
     return Table.of_members("Unit", table, columns, whole_money, about(result, network, caption))
 
 
 def energy(result: Result, network: Network) -> Table:
-    columns = {
-        "served_kwh": "Served by units",
-        "import_kwh": "Imported",
-        "unserved_kwh": "Not served",
-        "export_kwh": "Exported",
-        "curtailed_kwh": "Curtailed",
-    }
-    table = compared(result, network["name"])[["structure", *columns]]
-    rows = [[name, *map(number, kwh)] for name, *kwh in table.to_numpy()]
-    caption = about(result, network, "Energy in kWh a year.")
-    return Table(["Structure", *columns.values()], rows, (), caption)
+    table = compared(result, network["name"])
+    columns: dict[str, Iterable[str]] = {"Structure": table["structure"]}
+    columns |= {title: map(number, table[column]) for column, (title, _) in ENERGIES.items()}
+    return Table.of_columns(columns, about(result, network, "Energy in kWh a year."))
 
 
 def sensitivity(result: Result, network: Network) -> Table:
     """After table 4 of Ali et al."""
     table, rows = result.sensitivity[result.sensitivity["microgrid"] == network["name"]], []
-    totals = _present(
-        table, {"profit": "Profit", "gain": "Gain", "profit_unresized": "If not resized"}
-    )
+    titles = {"profit": "Profit", "gain": "Gain", "profit_unresized": "If not resized"}
+    totals = _present(table, titles)
     for parameter in ("price", "discount_rate"):
         for _, own in table[table["parameter"] == parameter].groupby("value"):
             profits = (whole_money(own[column].sum()) for column in totals)
@@ -171,14 +161,9 @@ def regrets(result: Result, network: Network) -> Table:
     for structure in compared(result, network["name"]).to_dict("records"):
         coalitions = players(result, structure["structure"]).drop_duplicates("coalition")
         found = structure["equilibria"]
-        rows.append(
-            [
-                structure["structure"],
-                f"{found} equilibria" if found > 1 else _ENDINGS[structure["ending"]],
-                " | ".join(map(money, coalitions["coalition_regret"])),
-                regret_share(structure["max_regret"]),
-            ]
-        )
+        ending = f"{found} equilibria" if found > 1 else _ENDINGS[structure["ending"]]
+        each = " | ".join(map(money, coalitions["coalition_regret"]))
+        rows.append([structure["structure"], ending, each, regret_share(structure["max_regret"])])
     scale = regret_scale(network)
     caption = f"Each coalition's regret a year, and the largest as a part of the joint {scale}."
     headings = ["Structure", "Result", "Regrets", "Largest"]
@@ -198,5 +183,5 @@ def _about_gain(network: Network) -> str:
 
 
 def _capacity_headings(result: Result, network: Network) -> list[str]:
-    units = players(result, network["grand_coalition"])[["name", "kind"]]
+    units = grand(result, network)[["name", "kind"]]
     return [f"{name} {measure(kind)}" for name, kind in units.to_numpy()]
