@@ -1,4 +1,4 @@
-"""The look and the parts that all plots share. Matplotlib is imported only once something is drawn."""
+"""The look and parts that all plots share. Matplotlib is imported only once something is drawn."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
