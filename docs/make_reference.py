@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from from_docstrings import MESSAGES, api, messages
 from pydantic.fields import FieldInfo
 
+from gridpact.environment.refusals import REFUSALS
 from gridpact.environment.settings import Settings
 from gridpact.runs.catalogue import STUDIES, study_named
 from gridpact.runs.scenario.schema import Scenario
@@ -40,7 +41,18 @@ def reference() -> str:
     for table in sorted(tables, key=_title):
         parts += [f"### {_title(table)}\n", f"{_purpose(table)}\n"]
         parts.append(_keys(table.model_fields))
-    return "\n".join(parts)
+    return "\n".join([*parts, _refusals()])
+
+
+def _refusals() -> str:
+    rows = [
+        "## What cannot be combined\n",
+        "Each of these is refused with a message before anything is written.\n",
+        "| This | With | Because | What to do |",
+        "|---|---|---|---|",
+    ]
+    rows += [f"| {a.value} | {b.value} | {why} | {cure} |" for a, b, why, cure in REFUSALS]
+    return "\n".join(rows) + "\n"
 
 
 def _title(table: type[Settings]) -> str:

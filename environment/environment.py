@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..solvers.arrays import Bools, Floats, Ints, read_only
 from .clock import Clock
 from .errors import InputError
+from .refusals import Feature, refuse_clashes
 from .tariffs.grid import Grid
 from .tariffs.sharing import Sharing
 from .weather import Weather
@@ -35,27 +37,28 @@ class Environment:
             prices = getattr(self.grid, name)
             if np.shape(prices) != (self.clock.steps,) or not np.isfinite(prices).all():
                 raise InputError(f"the grid's {name} needs {self.clock.steps} finite values.")
-        if self.sharing and not all(meter.grid.is_ample for meter in self.sharing.meters.values()):
-            raise InputError("own meters need a connection both ways, without a limit.")
-        if self.clock.day_weights and any(one.billed_peaks for one in self.grids):
+        limit_kw = np.asarray(0.0 if self.grid.limit_kw is None else self.grid.limit_kw)
+        is_series = limit_kw.shape == (self.clock.steps,) and np.isfinite(limit_kw).all()
+        if limit_kw.ndim and not is_series:
             raise InputError(
-                "peak_charge: cannot be used with time.day_weights, because typical days have no "
-                "highest step of a month. Simulate real days."
+                f"the grid's limit_kw needs a number, or {self.clock.steps} finite values."
             )
+        peaks = self.clock.day_weights and any(one.billed_peaks for one in self.grids)
+        island = self.grid.mode == "islanded"
+        refuse_clashes(
+            {Feature.PEAK_CHARGE: peaks, Feature.TYPICAL_DAYS: peaks}
+            | {Feature.SHARING: self.sharing, Feature.ISLAND: island}
+        )
 
     def grid_of(self, name: str) -> Grid:
         """The tariff that the site of that name has when it is alone."""
-        if self.sharing and name not in self.sharing.meters:
-            raise InputError(f"site '{name}' has no meter among those of the environment.")
-        return self.sharing.meters[name].grid if self.sharing else self.grid
+        return self.sharing.meter_of(name).grid if self.sharing else self.grid
 
     def may_curtail(self, name: str) -> Bools:
         """The steps in which that site could lower a meter's bill by leaving generation unused."""
         grid = self.grid_of(name)
         steps = self.sharing.may_curtail(name) if self.sharing else grid.may_curtail
-        for charge in grid.billed_peaks:
-            steps = steps | (charge.on(self.clock)[1] & (charge.direction == "both"))
-        return steps
+        return steps | grid.weighs_curtailment(self.clock) if grid.billed_rules else steps
 
     @property
     def grids(self) -> list[Grid]:
@@ -70,25 +73,8 @@ class Environment:
 
     def priced_as(self, steps: slice | Ints, clock: Clock) -> "Environment":
         """On that clock, with the prices of those steps."""
-
-        def taken(grid: Grid) -> Grid:
-            return replace(
-                grid, import_price=grid.import_price[steps], export_price=grid.export_price[steps]
-            )
-
-        if (sharing := self.sharing) is not None:
-            meters = {
-                name: replace(
-                    one,
-                    grid=taken(one.grid),
-                    bought_price=one.bought_price[steps],
-                    sold_price=one.sold_price[steps],
-                )
-                for name, one in sharing.meters.items()
-            }
-            price = None if sharing.price is None else sharing.price[steps]
-            sharing = replace(sharing, meters=meters, price=price)
-        return Environment(clock, taken(self.grid), sharing=sharing)
+        sharing = self.sharing.during(steps) if self.sharing else None
+        return Environment(clock, self.grid.during(steps), sharing=sharing)
 
     def with_grids(self, grids: Sequence[Grid]) -> "Environment":
         """With those in place of `grids`."""
@@ -97,6 +83,11 @@ class Environment:
         pairs = zip(sharing.meters.items(), grids, strict=True)
         meters = {name: replace(meter, grid=grid) for (name, meter), grid in pairs}
         return replace(self, sharing=replace(sharing, meters=meters))
+
+    def with_connection(self, **changes: Any) -> "Environment":
+        """With another `mode`, `limit_kw` or `lost_load_price`, for the group and each meter."""
+        own = self.with_grids([replace(grid, **changes) for grid in self.grids])
+        return replace(own, grid=replace(self.grid, **changes))
 
     def hourly_kw(self, values: ArrayLike, label: str) -> Floats:
         """A number or a value per step, as a read-only load or output in kW of shape `(steps,)`.

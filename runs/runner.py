@@ -12,6 +12,7 @@ import pandas as pd
 from numba.core import event
 
 from ..environment.errors import InputError, errors_within
+from ..environment.refusals import Feature, refuse_clashes
 from ..negotiation import SplitRule
 from ..negotiation.core.model import AgentClasses, NegotiationModel, check_agent_classes
 from ..negotiation.core.trace import TraceLevel
@@ -133,13 +134,12 @@ class Run:
         split_rule: SplitRule | None = None,
     ) -> None:
         check_agent_classes(agent_classes)
-        if split_rule is not None and not (
-            callable(split_rule) and scenario.played_as == "bargaining"
-        ):
+        if split_rule is not None and not (callable(split_rule) and scenario.study == "bargaining"):
             raise InputError(
-                "split_rule must be a function of a Group, and needs a bargaining study without "
-                "[operation]."
+                "split_rule must be a function of a Group, and needs a bargaining study."
             )
+        whole, daily = split_rule and "split_rule", scenario.played_as == "community"
+        refuse_clashes({Feature.WHOLE_PERIOD: whole, Feature.DAY_BY_DAY: daily})
         self._seconds = 0.0
         with errors_within(scenario.origin):
             self._inputs = Inputs(scenario)

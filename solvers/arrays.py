@@ -44,3 +44,11 @@ def shares_of(amounts: Floats, out: Floats | None = None) -> Floats:
     total = amounts.sum(axis=0)
     shares: Floats = np.divide(amounts, np.where(total > 0, total, np.inf), out=out)
     return shares
+
+
+def rows_of(series: Sequence[Floats | None]) -> Floats | None:
+    """The series as rows, with zeros for any that is missing; None if all are."""
+    given = next((one for one in series if one is not None), None)
+    return (
+        None if given is None else np.array([0 * given if one is None else one for one in series])
+    )

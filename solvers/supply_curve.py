@@ -1,6 +1,5 @@
 """What it costs to balance a net demand, step by step, through a connection to the grid."""
 
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -92,9 +91,11 @@ class SupplyCurve:
         Returns:
             Money per hour, (steps,).
         """
-        cost: Floats = (self._supplies * self.resource_prices * self.flows_kw(demand_kw)).sum(
-            axis=0
-        )
+        return self.cost_of(self.flows_kw(demand_kw))
+
+    def cost_of(self, flows_kw: Floats) -> Floats:
+        """The same, from `flows_kw`."""
+        cost: Floats = (self._supplies * self.resource_prices * flows_kw).sum(axis=0)
         return cost + self._must_run_cost
 
     def excess_kw(self, demand_kw: Floats) -> Floats:
@@ -107,33 +108,6 @@ class SupplyCurve:
             How far it lies beyond the first or last kink, kW, (steps,).
         """
         return demand_kw - np.clip(demand_kw, self.kinks_kw[0], self.kinks_kw[-1])
-
-    def clearing_price(
-        self, demand_kw: Floats, price: Floats, stiffness: Floats, rebate: Floats
-    ) -> Floats:
-        """The marginal cost, for a demand that gives way by 1 kW per `stiffness` above `price`.
-
-        This is the price `p` at which a falling line of demand crosses the staircase of supply:
-
-            d = demand_kw - (p - price) / stiffness
-            p = slope of the cost at d - rebate * sign(d)
-
-        At a kink, `p` lies between the slopes on either side. The penalties count as slopes.
-
-        Args:
-            demand_kw: The net demand at `price`, kW, (steps,).
-            price: Money per kWh, (steps,).
-            stiffness: Money per kWh per kW, above zero, (steps,).
-            rebate: What comes off the cost of each kW of demand or surplus, money per kWh,
-                (steps,). At most half of the spread, which keeps the cost convex.
-
-        Returns:
-            Money per kWh, (steps,).
-        """
-        at_kinks = price + stiffness * (demand_kw - self.kinks_kw)
-        prices = self.prices - self._sides * rebate
-        lowest: Floats = np.maximum(prices[:-1], at_kinks).min(axis=0)
-        return np.minimum(lowest, prices[-1])
 
     def price_at(self, demand_kw: Floats | float, side: Literal["below", "above"]) -> Floats:
         """The price of the resource in use just below or above a demand.
@@ -158,47 +132,6 @@ class SupplyCurve:
             found = np.where(real & (self.kinks_kw[1:] > demand_kw), prices, np.inf).min(axis=0)
             nearest = np.where(real, prices, self.prices[1]).max(axis=0)
         return np.where(np.isfinite(found), found, nearest)
-
-    def without_arbitrage(self, price: Floats) -> Floats:
-        """The nearest price at which no unlimited resource could be used for endless profit.
-
-        Args:
-            price: Money per kWh, (steps,).
-
-        Returns:
-            It, raised to the export price where export is unlimited and lowered to the import price
-            where import is, (steps,).
-        """
-        unlimited = np.isinf(self.resource_limits_kw)
-        floor = np.where(unlimited[EXPORT], self.resource_prices[EXPORT], -np.inf)
-        return np.clip(
-            price, floor, np.where(unlimited[IMPORT], self.resource_prices[IMPORT], np.inf)
-        )
-
-    def least_cost_less_revenue(self, price: Floats) -> Floats:
-        """The least of `cost(demand) - price * demand` over all demands that can be balanced.
-
-        Each resource that profits at this price is used in full, and the others not at all. This is
-        the curve's term in the lower bound that prices give on a joint cost, by Lagrangian duality
-        (Boyd and Vandenberghe, "Convex Optimization").
-
-        Args:
-            price: Money per kWh, (steps,).
-
-        Returns:
-            Money per hour, (steps,). Minus infinity where an unlimited resource profits; see
-            `without_arbitrage`.
-        """
-        margin = self._supplies * (self.resource_prices - price)
-        least: Floats = (margin * np.where(margin < 0, self.resource_limits_kw, 0.0)).sum(axis=0)
-        return least + self._must_run_cost - price * self.must_run_kw
-
-    @cached_property
-    def _sides(self) -> Floats:
-        """For each price, 1 if it applies to a demand and -1 if to a surplus."""
-        sides = np.ones_like(self.prices)
-        sides[:-1] = np.where(self.kinks_kw > 0, 1.0, -1.0)
-        return sides
 
 
 @kernel

@@ -31,6 +31,8 @@ class ExpectedPrices(Message):
     """Quantiles of the group's forecast error, shape `(outlooks, steps)`."""
     all_claims: Annotated[Floats, "The group's room to react", "kWh"]
     """The sum of the parties' claims."""
+    room_kw: Annotated[Floats | None, "Room within the limits"] = None
+    """How far the need of own meters may fall and rise under a limit on their sum, `(steps, 2)`."""
 
 
 @message("Bid for a step", "site", "operator")

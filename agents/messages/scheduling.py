@@ -1,9 +1,9 @@
 """The messages that lead to a joint schedule, in the order in which they first appear.
 
-A net position is load less PV plus the device's power, in kW for each step: positive when the site
-needs energy, and before any diesel or shedding. A site curtails its own PV where its meter's bill
-depends on it; otherwise the operator does, afterwards. Arrays have shape `(steps,)` unless
-stated, and prices are per kWh.
+A net position is load less PV plus the devices' power, in kW for each step: positive when the site
+needs energy, and before any diesel or shedding. A site plans its own curtailment where no merit
+order tells what to curtail; the operator does the rest, afterwards. Arrays have shape `(steps,)`
+unless stated, and prices are per kWh.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Introduction(Message):
     grid_charging: Annotated[bool, "Charges from the grid"]
     """Whether its battery may charge from anything but its own PV."""
     idle_kw: Annotated[Floats, "Net load with nothing planned"]
-    """The net position with the device at rest."""
+    """The net position with nothing planned."""
     curtailable_kw: Annotated[Floats, "Output that may be cut"]
     """The PV output, in those steps only in which curtailing could matter."""
     sheddable_kw: Annotated[Floats, "Load that may be shed"]
@@ -35,13 +35,15 @@ class Introduction(Message):
     refill_kwh: Annotated[float, "Still to store"] = 0.0
     """What it still has to store by the end, after earlier days have drawn its device down."""
     lowest_kw: Annotated[Floats | None, "Lowest net load"] = None
-    """The least net position that it can reach in each step; sent where meters are planned for."""
+    """The least net position that it can reach in each step; sent for own meters and terms."""
     highest_kw: Annotated[Floats | None, "Highest net load"] = None
     """The most that it can reach."""
     overlap_kw: Annotated[Floats | None, "Drawn and fed in at once"] = None
     """What its meter shows in both directions within a step, if it has two registers."""
     sized_kw: Annotated[float | None, "Flexible power yet to be built"] = None
     """The part of `battery_kw` that it would only have if it built the most that it may."""
+    purchase_cost: Annotated[float, "Equipment", MONEY] = 0.0
+    """What its equipment of a given size costs over the period, where that counts."""
 
 
 @message("Diesel on offer", "diesel unit", "operator")
@@ -60,20 +62,24 @@ class DieselOffer(Message):
     """The fuel for each hour of running, on top of that."""
 
 
-@message("Battery on offer", "site", "operator")
+@message("Store on offer", "site", "operator")
 class StorageOffer(Message):
-    """What a site's battery can do. Sent only where there are diesel units to commit."""
+    """What a battery, a car or a heat pump can do. Sent only to commit diesel units.
 
-    low_kwh: Annotated[float, "Least stored"]
-    """The least that it may hold."""
-    high_kwh: Annotated[float, "Most stored"]
+    After a step of `h` hours it holds `keep * held before + h * (what it stores - draw_kw)`. For a
+    battery, the levels and the efficiency are one number each.
+    """
+
+    low_kwh: Annotated[float | Floats, "Least stored"]
+    """The least that it may hold after each step."""
+    high_kwh: Annotated[float | Floats, "Most stored"]
     """The most that it may hold."""
     start_kwh: Annotated[float, "Stored at the start"]
     """What it holds at the start."""
     end_kwh: Annotated[float, "Stored at the end"]
     """The least that it must hold at the end."""
-    charge_efficiency: Annotated[float, "Charging efficiency"]
-    """The part of the energy taken in that is stored."""
+    charge_efficiency: Annotated[float | Floats, "Charging efficiency"]
+    """What is stored of each kWh that it draws. For a heat pump that is its COP."""
     discharge_efficiency: Annotated[float, "Discharging efficiency"]
     """The part of the energy drawn down that is delivered."""
     wear_cost_per_kwh: Annotated[float, "Wear"]
@@ -84,29 +90,12 @@ class StorageOffer(Message):
     """The most that it can take in."""
     discharge_limit_kw: Annotated[Floats, "Discharging limit"]
     """The most that it can deliver."""
-
-
-@message("Car or heat pump on offer", "site", "operator")
-class DemandOffer(Message):
-    """What a car or a heat pump needs, and when. Sent only where there are diesel units to commit.
-
-    It starts empty, and holds `keep * held before + gain_kwh * power - draw_kwh` after each step.
-    """
-
-    unmanaged_kw: Annotated[Floats, "Power with nothing planned"]
-    """What it draws when nothing is planned, which is part of the site's `idle_kw`."""
-    limit_kw: Annotated[Floats, "Power limit"]
-    """The most that it can draw."""
-    gain_kwh: Annotated[Floats, "Stored in a step", "kWh per kW"]
-    """What each kW adds to its store over the step."""
-    draw_kwh: Annotated[Floats, "Needed"]
-    """What a trip or the demand for heat takes out."""
-    low_kwh: Annotated[Floats, "Least stored"]
-    """The least that it must hold after the step."""
-    high_kwh: Annotated[Floats, "Most stored"]
-    """The most that it may hold after the step."""
-    keep: Annotated[float, "Part kept in a step"]
+    draw_kw: Annotated[float | Floats, "Needed"] = 0.0
+    """What a trip or the demand for heat takes out of it."""
+    keep: Annotated[float, "Part kept in a step"] = 1.0
     """The part of its energy that does not leak in a step."""
+    unmanaged_kw: Annotated[float | Floats, "Power with nothing planned"] = 0.0
+    """What it draws when nothing is planned, which is part of the site's `idle_kw`."""
 
 
 @message("When to run", "operator", "diesel unit")
@@ -182,6 +171,11 @@ class Allotment(Revision):
     share: Annotated[Floats, "Share of the adjustment"]
     """The site's part of the headroom in each step."""
 
+    @property
+    def kinks_kw(self) -> Floats:
+        """The net positions at which the price changes, shape `(pieces - 1, steps)`."""
+        return self.anchor_kw + self.share * self.headroom_kw
+
 
 @message("Price check", "certificate", "site")
 class PriceCheck(ScheduleRequest):
@@ -199,8 +193,8 @@ class Plan(Message):
     """Its net position in each step."""
     wear_cost: Annotated[float, "Wear and investment", MONEY]
     """The plan's wear and investment, as money over the whole period."""
-    held_pv_kw: Annotated[Floats | None, "PV kept for its battery"] = None
-    """Curtailable PV that the plan needs, because its device may not draw from the grid.
+    held_pv_kw: Annotated[Floats | None, "Output that may not be cut"] = None
+    """The part of `curtailable_kw` that the plan has cut already, or needs, or that is a reading.
 
     It is negative where PV or wind of a chosen size adds to what may be curtailed.
     """

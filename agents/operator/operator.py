@@ -1,28 +1,16 @@
 """The agent that runs the community's connection and leads its negotiations."""
 
-from typing import Any
-
 import mesa
 
 from ...environment import Environment
-from ...environment.network.meters import is_metered
 from ..messages.base import Bundle
 from ..messages.scheduling import Introduction
 from ..participant import Participant
 from .auctioneer import Auctioneer
-from .connection_coordinator import ConnectionCoordinator
 from .coordinator import Coordinator
-from .meter_coordinator import MeterCoordinator
 from .schedule import Schedule
 
 OPERATOR = "operator"
-
-
-def coordinator_for(
-    name: str, environment: Environment, introductions: Bundle[Introduction]
-) -> Coordinator[Any]:
-    kind = MeterCoordinator if is_metered(environment) else ConnectionCoordinator
-    return kind(name, environment, introductions)
 
 
 class Operator(Participant):
@@ -41,11 +29,11 @@ class Operator(Participant):
 
     def open_scheduling(
         self, environment: Environment, introductions: Bundle[Introduction]
-    ) -> Coordinator[Any]:
+    ) -> Coordinator:
         """Take up the search for a joint schedule of the sites that have introduced themselves."""
-        return coordinator_for(self.name, environment, introductions)
+        return Coordinator(self.name, environment, introductions)
 
-    def close_scheduling(self, coordinator: Coordinator[Any]) -> Schedule:
+    def close_scheduling(self, coordinator: Coordinator) -> Schedule:
         """Settle on the best schedule found, whose grid bill the operator then has to collect."""
         schedule = coordinator.close()
         self._grid_bill = schedule.grid_bill

@@ -20,7 +20,10 @@ class Schedule:
     net_kw: Floats
     """Shape `(sites, steps)`."""
     diesels: Diesels
+    at_best: Exchange
+    """The flows if energy is shared in the way that saves most."""
     exchange: Exchange
+    """Those under the group's key."""
     own_grid_bills: Floats
     """What each site's own imports and exports come to."""
     joint_cost: float

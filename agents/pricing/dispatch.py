@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...environment import Battery, Environment, Grid
-from ...environment.tariffs.costs import costs_of
+from ...environment.billing.bills import meter_charges
+from ...environment.tariffs.items import Readings
 from ...solvers.arrays import Floats
 from ...solvers.supply_curve import SupplyCurve
 
@@ -83,6 +84,6 @@ class Dispatcher:
     def _cost(
         self, grid: Grid, power_kw: Floats, export_kw: Floats, import_kw: Floats, lost_kw: Floats
     ) -> float:
-        wear = self.device.wear(power_kw)
-        costs = costs_of(grid, self.clock, import_kw, export_kw, lost_kw, wear=wear, per="step")
-        return float(costs.total.sum())
+        at_the_meter = meter_charges(grid, Readings(import_kw, export_kw, lost_kw), self.clock)
+        charges = *at_the_meter, *self.device.charges(power_kw)
+        return float(sum(charge.amount(self.clock, "run") for charge in charges))

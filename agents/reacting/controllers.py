@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...environment.devices.device import Flexible
 from ...solvers.arrays import Floats, Ints
-from ...solvers.reacting.outlooks import Curve, behind_own_meter, meter_curves
+from ...solvers.reacting.outlooks import Curve, behind_own_meter, meter_curves, within_limits
 from ...solvers.reacting.steps import Bidders, Market
-from ...solvers.reacting.stores import Stores, Worths, worths_of
-from ...solvers.storage.fleet import Store, Tank
-from ...solvers.storage.tanks import cheapest_charging
+from ...solvers.reacting.worths import Worths, worths_of
+from ...solvers.storage.cheapest import cheapest_schedule
+from ...solvers.storage.store import Store, in_full, stack
 from .markets import refill_prices
 from .situation import Actions, Actual, Arrival, Control, Expected
 
@@ -21,6 +22,7 @@ class Prospects(NamedTuple):
     curve: Curve
     margins_kw: Floats
     all_claims: Floats
+    room_kw: Floats | None = None
 
 
 class Controllers:
@@ -47,54 +49,65 @@ class Controllers:
             for row, one in enumerate(expected.equipment)
             if control != "plan" and one.battery.useful_power_kw and not one.keeps_plan
         ]
-        self._tanks = slice(len(self._battery_rows), None)
-        tanks = [one.device.tank for one in expected.tanks]
-        self._stores = self._stores_of(expected.output_kw, tanks, expected.environment.clock.steps)
-        plan = expected.as_planned(len(self._stores.begins))
-        self._planned_kw = np.vstack([plan.battery_kw[self._battery_rows], plan.tanks_kw])
-        self.net_kw = expected.net_kw
-        self._added_kw = np.zeros(self.net_kw.shape)
+        self._places = [at for at, one in enumerate(expected.devices) if one.device.stores]
+        self._devices = slice(len(self._battery_rows), None)
+        owners = self._battery_rows + [expected.devices[at].row for at in self._places]
+        self._owners, self.net_kw = np.array(owners, dtype=np.int64), expected.net_kw
+        if not self.has_stores:
+            return
+        ahead, devices = expected.environment.clock.steps, [one.device for one in expected.devices]
+        self._stores, plan = (
+            self._fleet(expected.output_kw, devices, ahead),
+            expected.as_planned(ahead),
+        )
+        planned_kw = plan.battery_kw[self._battery_rows], plan.devices_kw[self._places]
+        self._planned_kw, self._added_kw = np.vstack(planned_kw), np.zeros(self.net_kw.shape)
         self.claims = self._by_party(self._claims())
-        spans = np.zeros((len(self._planned_kw), 0, steps, 2), dtype=np.int64)
-        self._worths = Worths(spans, np.zeros((0, 2)))
+        self._worths = Worths(np.zeros((len(owners), 0, steps, 2), np.int64), np.zeros((0, 2)))
 
     @property
     def has_stores(self) -> bool:
-        return bool(len(self._planned_kw))
+        return bool(len(self._owners))
 
     def expect(self, prospects: Prospects, market: Market) -> None:
         """Of the market, each party reads its own meter's tariff and peaks only."""
         self._prospects, self._tariffs = prospects, market.prices
         self._own = meter_curves(market, self.net_kw) if market.is_shared else None
-        refill, stores = np.broadcast_to(refill_prices(market), len(self.net_kw)), self._stores
-        # Before the run's end, no load is left unserved for the sake of a battery's level.
-        per_kw = stores.gain_kwh[:, 0] if self._expected.ends_run else stores.drain_kwh
-        self._refill = np.minimum(
-            refill[stores.owner] / stores.gain_kwh[:, 0], market.lost_load_price / per_kw
+        self._lost_load_price, stores = market.lost_load_price, self._stores
+        refill, gain = (
+            np.broadcast_to(refill_prices(market), len(self.net_kw)),
+            stores.charge_efficiency[:, 0],
         )
+        # Before the run's end, no load is left unserved for the sake of a battery's level.
+        per_kw = gain if self._expected.ends_run else 1 / stores.discharge_efficiency
+        self._refill = np.minimum(refill[self._owners] / gain, market.lost_load_price / per_kw)
         if self._control == "react":
-            self._worths = self._worths_of(np.arange(len(stores.owner)), 0)
+            self._worths = self._worths_of(np.arange(len(self._owners)), 0)
 
     def bidders(self, actual: Actual) -> Bidders:
         """For playing those steps. The kernels read each step of it only when that comes."""
-        stores = self._stores_of(actual.output_kw, actual.tanks, self._steps)
-        wanted_kw = np.full(stores.in_kw.shape, np.nan)
-        for row, one in enumerate(self._expected.tanks, start=self._tanks.start):
-            if not one.device.is_eager:  # A heat pump keeps the reserve that its forecast asks for.
-                stores.low_kwh[row] = one.device.tank.low_kwh[: self._steps]
+        stores, steps = self._fleet(actual.output_kw, actual.devices, self._steps), self._steps
+        wanted_kw = np.full(stores.low_kwh.shape, np.nan)
+        for row, place in enumerate(self._places, start=self._devices.start):
+            device = self._expected.devices[place].device
+            if device.uncertain:  # A heat pump keeps the reserve that its forecast asks for.
+                stores.low_kwh[row] = self._stores.low_kwh[row, :steps]
             if self._control == "plan":
-                wanted_kw[row] = self._planned_kw[row, : self._steps]
+                wanted_kw[row] = self._planned_kw[row, :steps]
             elif self._control == "self-consumption":
-                wanted_kw[row] = stores.in_kw[row] * one.device.is_eager
-        fixed_kw = actual.load_kw - actual.output_kw + self._unreacting_kw()
+                wanted_kw[row] = stores.charge_limit_kw[row] * device.is_eager
+        unreacting = self._unreacting()
+        fixed_kw = actual.load_kw - actual.output_kw + unreacting.battery_kw + unreacting.added_kw
+        measured_kw = 0.0 if actual.measured_kw is None else actual.measured_kw
         return Bidders(
             stores,
+            self._owners,
+            np.isin(np.arange(steps), stores.period_bounds),
             self._worths,
             wanted_kw,
             self._control == "self-consumption",
             fixed_kw,
-            np.array(actual.output_kw),
-            self._expected.environment.clock.step_hours,
+            np.maximum(actual.output_kw - measured_kw, 0.0),
             np.zeros(wanted_kw.shape),
             np.zeros(wanted_kw.shape),
             np.zeros(fixed_kw.shape),
@@ -104,14 +117,19 @@ class Controllers:
         """The car gets the cheapest plan beside the others, and its site weighs all stores anew."""
         if self._control == "self-consumption":
             return bidders
-        stores, row = self._stores, self._tanks.start + arrival.place
-        stores.in_kw[row], _, stores.draw_kwh[row], stores.low_kwh[row], stores.high_kwh[row] = (
-            arrival.known[:5]
-        )
-        party, rows = stores.owner[row], np.flatnonzero(stores.owner == stores.owner[row])
+        row = self._devices.start + self._places.index(arrival.place)
+        for series, known in zip(self._stores, stack([in_full(arrival.known)]), strict=True):
+            if (
+                isinstance(series, np.ndarray)
+                and isinstance(known, np.ndarray)
+                and series.ndim == 2
+            ):
+                series[row] = known[0]
+        self._stores.end_kwh[row] = self._stores.low_kwh[row].min()
+        party, rows = self._owners[row], np.flatnonzero(self._owners == self._owners[row])
         prices, kinks_kw = self._curves(np.array([row]), self._by_party(self._claims())[[party]])
-        middle = prices.shape[1] // 2
-        power_kw = cheapest_charging(arrival.new, prices[0, middle].T, kinks_kw[0, middle].T)
+        middle = 0, prices.shape[1] // 2
+        power_kw = cheapest_schedule(stack([arrival.new]), prices[middle].T, kinks_kw[middle].T)
         self._planned_kw[row] += power_kw
         self._added_kw[party] += power_kw
         if self._control == "plan":
@@ -122,58 +140,60 @@ class Controllers:
         )
 
     def actions(self, bidders: Bidders) -> Actions:
-        battery_kw = self._unreacting_kw()
-        battery_kw[self._battery_rows] = bidders.power_kw[: self._tanks.start]
-        curtailed_kw = {
-            "react": bidders.curtailed_kw,
-            "plan": self._expected.curtailed_kw[:, : self._steps],
-        }.get(self._control)
-        tanks = bidders.power_kw[self._tanks], bidders.stored_kwh[self._tanks]
-        rows = [one.row for one in self._expected.tanks]
-        return Actions(battery_kw, curtailed_kw, rows, *tanks, self._expected.peak_caps)
+        done, hours = self._unreacting(), self._expected.environment.clock.step_hours
+        done.battery_kw[self._battery_rows] = bidders.power_kw[: self._devices.start]
+        done.devices_kw[self._places] = bidders.power_kw[self._devices]
+        done.devices_kwh[self._places] = hours * bidders.stored_kwh[self._devices]
+        curtailed_kw = {"react": bidders.curtailed_kw, "plan": done.curtailed_kw}
+        return done._replace(curtailed_kw=curtailed_kw.get(self._control))
 
-    def _unreacting_kw(self) -> Floats:
-        battery_kw = self._expected.battery_kw[:, : self._steps].copy()
-        battery_kw[self._battery_rows] = 0.0
-        return battery_kw
+    def _unreacting(self) -> Actions:
+        """The plan, without the stores that act for themselves."""
+        plan = self._expected.as_planned(self._steps)
+        plan = plan._replace(battery_kw=plan.battery_kw.copy())
+        plan.battery_kw[self._battery_rows] = plan.devices_kw[self._places] = 0.0
+        return plan
 
-    def _stores_of(self, output_kw: Floats, tanks: Sequence[Tank], steps: int) -> Stores:
-        expected, stores = self._expected, list[Store | Tank]()
-        clock = expected.environment.clock
+    def _fleet(self, output_kw: Floats, devices: Sequence[Flexible], steps: int) -> Store:
+        clock, stores = self._expected.environment.clock, []
         clock = clock if steps == clock.steps else clock.during(slice(steps))
         for row in self._battery_rows:
-            one = expected.equipment[row]
+            one = self._expected.equipment[row]
             store = one.battery.as_device(clock, output_kw[row]).store
             stores.append(store._replace(start_kwh=one.stored_kwh))
-        owners = self._battery_rows + [one.row for one in expected.tanks]
-        return Stores.of([*stores, *tanks], owners, clock.period_bounds)
+        stores += [devices[place].stores[0] for place in self._places]
+        return stack([in_full(store) for store in stores])
 
     def _claims(self) -> Floats:
         """A store's room in kWh, while it can work."""
-        stores = self._stores
-        return (stores.high_kwh - stores.low_kwh) * (stores.in_kw + stores.out_kw > 0)
+        stores, hours = self._stores, self._expected.environment.clock.step_hours
+        can_work = stores.charge_limit_kw + stores.discharge_limit_kw > 0
+        return hours * (stores.high_kwh - stores.low_kwh) * can_work
 
     def _by_party(self, values: Floats) -> Floats:
         totals = np.zeros(self.net_kw.shape)
-        np.add.at(totals, self._stores.owner, values)
+        np.add.at(totals, self._owners, values)
         return totals
 
     def _curves(self, rows: Ints, claims: Floats) -> Curve:
         """What a change of those stores' power costs, if they have such claims."""
-        owners, heard = self._stores.owner[rows], self._prospects
+        owners, heard = self._owners[rows], self._prospects
         own_claims, added_kw = self._by_party(self._claims())[owners], self._added_kw[owners, None]
         all_claims = heard.all_claims[owners] + own_claims - self.claims[owners]
         curve = Curve(heard.curve.prices[owners], heard.curve.kinks_kw[owners])
-        curve = curve.sliced(
-            claims / np.maximum(all_claims, 1e-300), heard.margins_kw[owners] + added_kw
-        )
+        part = claims / np.maximum(all_claims, 1e-300), heard.margins_kw[owners] + added_kw
+        curve = curve.sliced(*part)
         if self._own is None:
             return curve
         (extras, kinks_kw), feeding = self._own
         own = Curve(extras[owners], kinks_kw[owners]).sliced(
             claims / np.maximum(own_claims, 1e-300), self._expected.margins_kw[owners] + added_kw
         )
-        return behind_own_meter(own, feeding, curve, self._tariffs[:, owners])
+        curve = behind_own_meter(own, feeding, curve, self._tariffs[:, owners])
+        if heard.room_kw is None:
+            return curve
+        beyond = np.broadcast_to([0.0, 0.0, self._lost_load_price], (*claims.shape, 3))
+        return within_limits(curve, Curve(beyond, heard.room_kw[owners]).sliced(*part))
 
     def _worths_of(self, rows: Ints, first: int) -> Worths:
         prices, kinks_kw = self._curves(rows, self._claims()[rows])

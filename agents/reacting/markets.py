@@ -42,7 +42,12 @@ def market_of(expected: Expected, net_kw: Floats, curtailable_kw: Floats) -> Mar
     ]
     unit_meters = np.array([meter for meter, _ in owners], dtype=np.int64)
     units = np.column_stack(Generators.joined([diesel.as_units() for _, diesel in owners]))
-    if (diesel_kw := expected.diesel_kw) is not None:
+    set_kw = np.zeros(net_kw.shape)
+    if is_shared:
+        set_kw = set_kw if expected.diesel_kw is None else expected.diesel_kw
+        units, unit_meters, running = units[:0], unit_meters[:0], np.zeros((0, clock.steps), bool)
+        net_kw = net_kw - set_kw
+    elif (diesel_kw := expected.diesel_kw) is not None:
         running = diesel_kw[[one.diesel is not None for one in equipment]] > 0
         net_kw = net_kw - (diesel_kw if is_alone else diesel_kw.sum(axis=0))
     else:
@@ -55,12 +60,11 @@ def market_of(expected: Expected, net_kw: Floats, curtailable_kw: Floats) -> Mar
                 generators, curve, net_kw[meter], clock
             ).cheapest_running()
     caps_kw, tier_prices, begins, both = _peaks(grids, clock, net_kw)
+    limits_kw = map(Grid.limits_kw, grids[: 1 if is_shared else None], shares)
     return Market(
         is_shared,
         prices,
-        np.array(
-            [grid.limits_kw(share) for grid, share in zip(grids, shares, strict=False)], dtype=float
-        ),
+        np.array([[kw + np.zeros(clock.steps) for kw in own] for own in limits_kw]),
         float(environment.grid.lost_load_price),
         caps_kw,
         tier_prices,
@@ -68,6 +72,7 @@ def market_of(expected: Expected, net_kw: Floats, curtailable_kw: Floats) -> Mar
         both,
         np.zeros(both.shape),
         np.zeros(net_kw.shape),
+        set_kw,
         units,
         unit_meters,
         running,
@@ -90,7 +95,9 @@ def without_prices(market: Market) -> Market:
 
 def refill_prices(market: Market) -> Floats:
     """Just above each meter's dearest kWh from the grid or a diesel; infinite without either."""
-    dearest = np.where(market.limits_kw[:, 0] > 0, market.prices[0].max(axis=1).clip(0.0), -np.inf)
+    dearest = np.where(
+        market.limits_kw[:, 0].any(axis=1), market.prices[0].max(axis=1).clip(0.0), -np.inf
+    )
     _, most_kw, per_kwh, per_hour = market.units.T
     np.maximum.at(dearest, market.unit_meters, per_kwh + per_hour / most_kw)
     return np.where(dearest < 0, np.inf, 1.001 * dearest)

@@ -9,19 +9,21 @@ import numpy as np
 
 from ...environment import Environment
 from ...environment.billing.real_time import Equipment
-from ...environment.devices.tank import TankDevice
+from ...environment.devices.device import Flexible
 from ...environment.network.peak_caps import PeakCaps
 from ...solvers.arrays import Floats
-from ...solvers.storage.fleet import Tank
+from ...solvers.storage.store import Store
 
 Control = Literal["react", "plan", "self-consumption"]
 QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 """Those of the forecast error that make the outlooks."""
 
 
-class PlannedTank(NamedTuple):
+class PlannedDevice(NamedTuple):
+    """A car, a heat pump or a user's device. One with unknown equations keeps to its plan."""
+
     row: int
-    device: TankDevice
+    device: Flexible
     power_kw: Floats
 
 
@@ -30,10 +32,10 @@ class Arrival(NamedTuple):
 
     step: int
     place: int
-    """Among the tanks."""
-    new: Tank
+    """Among the devices."""
+    new: Store
     """The sessions that begin in this step."""
-    known: Tank
+    known: Store
     """Those with all the earlier ones."""
 
 
@@ -44,16 +46,16 @@ class Expected:
     Attributes:
         environment: The steps ahead, and the group's tariffs.
         equipment: Each party's.
-        load_kw: Without the tanks.
+        load_kw: Without the devices.
         output_kw: What PV and wind could deliver.
         battery_kw: As planned.
         curtailed_kw: As planned.
-        tanks: Cars and heat pumps, in order of their rows.
+        devices: All besides the batteries, in order of their rows.
         margins_kw: Each party's outlooks on its need, shape `(parties, outlooks, steps)`.
         group_margins_kw: The group's, shape `(outlooks, steps)`; None if each party is alone.
         price: The community's, as the plan found it.
         ends_run: Whether energy that is missing at the end will be charged for.
-        diesel_kw: As planned, where diesel units have peaks to shave; otherwise None.
+        diesel_kw: As planned, where diesel units have peaks to shave or own meters; otherwise None.
     """
 
     environment: Environment
@@ -62,7 +64,7 @@ class Expected:
     output_kw: Floats
     battery_kw: Floats
     curtailed_kw: Floats
-    tanks: Sequence[PlannedTank]
+    devices: Sequence[PlannedDevice]
     margins_kw: Floats
     group_margins_kw: Floats | None
     price: Floats
@@ -77,14 +79,16 @@ class Expected:
     def net_kw(self) -> Floats:
         """Each party's planned net power, before any diesel."""
         devices_kw = np.zeros(self.battery_kw.shape)
-        for tank in self.tanks:
-            devices_kw[tank.row] += tank.power_kw
+        for one in self.devices:
+            devices_kw[one.row] += one.power_kw
         return self.load_kw - self.output_kw + self.battery_kw + devices_kw + self.curtailed_kw
 
     @cached_property
     def peak_caps(self) -> list[PeakCaps]:
         """Those for the diesel units to keep to: the group's, or each party's when alone."""
-        if self.diesel_kw is None:
+        if self.diesel_kw is None or (
+            self.environment.sharing and not self.is_alone and self.equipment[1:]
+        ):
             return []
         grid, clock = self.environment.grid, self.environment.clock
         net_kw = self.net_kw - self.diesel_kw
@@ -99,15 +103,20 @@ class Expected:
         def joined(first_kw: Floats, planned_kw: Floats) -> Floats:
             return np.concatenate([first_kw, planned_kw[..., first_kw.shape[-1] :]], axis=-1)
 
-        pairs = zip(self.tanks, actions.tanks_kw, strict=True)
-        tanks = [one._replace(power_kw=joined(kw, one.power_kw)) for one, kw in pairs]
-        return replace(self, battery_kw=joined(actions.battery_kw, self.battery_kw), tanks=tanks)
+        pairs = zip(self.devices, actions.devices_kw, strict=True)
+        devices = [one._replace(power_kw=joined(kw, one.power_kw)) for one, kw in pairs]
+        return replace(
+            self, battery_kw=joined(actions.battery_kw, self.battery_kw), devices=devices
+        )
 
     def as_planned(self, steps: int) -> "Actions":
-        tanks_kw = np.reshape([one.power_kw[:steps] for one in self.tanks], (-1, steps))
-        rows = [one.row for one in self.tanks]
+        devices_kw = np.reshape([one.power_kw[:steps] for one in self.devices], (-1, steps))
+        rows = [one.row for one in self.devices]
         powers_kw = self.battery_kw[:, :steps], self.curtailed_kw[:, :steps]
-        return Actions(*powers_kw, rows, tanks_kw, np.zeros(tanks_kw.shape), self.peak_caps)
+        diesel_kw = None if self.diesel_kw is None else self.diesel_kw[:, :steps]
+        return Actions(
+            *powers_kw, rows, devices_kw, np.zeros(devices_kw.shape), self.peak_caps, diesel_kw
+        )
 
 
 class Actual(NamedTuple):
@@ -115,25 +124,27 @@ class Actual(NamedTuple):
 
     load_kw: Floats
     output_kw: Floats
-    tanks: Sequence[Tank] = ()
+    devices: Sequence[Flexible] = ()
     arrivals: Sequence[Arrival] = ()
     overlap_kw: Floats | None = None
+    measured_kw: Floats | None = None
 
 
 class Actions(NamedTuple):
-    """The first two have a row per party, and the next three one per tank."""
+    """The first two have a row per party, and the next three one per device."""
 
     battery_kw: Floats
     curtailed_kw: Floats | None
     """None where each meter curtails whatever would earn less than nothing."""
-    tank_rows: Sequence[int]
-    tanks_kw: Floats
-    tanks_kwh: Floats
+    device_rows: Sequence[int]
+    devices_kw: Floats
+    devices_kwh: Floats
     peak_caps: Sequence[PeakCaps] = ()
+    diesel_kw: Floats | None = None
 
     @property
-    def devices_kw(self) -> Floats:
-        """What each party's tanks draw."""
-        devices_kw = np.zeros(self.battery_kw.shape)
-        np.add.at(devices_kw, list(self.tank_rows), self.tanks_kw)
-        return devices_kw
+    def added_kw(self) -> Floats:
+        """What each party's devices draw."""
+        added_kw = np.zeros(self.battery_kw.shape)
+        np.add.at(added_kw, list(self.device_rows), self.devices_kw)
+        return added_kw

@@ -4,10 +4,10 @@ import mesa
 import numpy as np
 
 from ...environment import Battery, Environment, Grid
+from ...environment.billing.bills import Costs
 from ...environment.devices.battery import NO_BATTERY
 from ...environment.network.exchange import Exchange
 from ...environment.premises import Powers, Premises
-from ...environment.tariffs.costs import Costs
 from .data import SiteData, premises_of
 from .site import Site
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +10,11 @@ from numpy.typing import ArrayLike
 from ...environment import Battery, Device, Diesel, Environment, InputError
 from ...environment.devices.battery import NO_BATTERY
 from ...environment.devices.choice import Choice, Purchase
+from ...environment.devices.device import Flexible
+from ...environment.devices.own_device import OwnDevice
 from ...environment.devices.sized import SizedBattery, SizedDevice, SizedGenerator
-from ...environment.devices.tank import TankDevice
-from ...environment.network.meters import is_metered
-from ...environment.own_device import OwnDevice
-from ...environment.premises import Premises
-from ...solvers.arrays import Floats
+from ...environment.premises import Premises, spare_of
+from ...solvers.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class SiteData:
         choices: PV, wind or a battery that it may build, at a size that it chooses in the rounds.
         purchases: Those of its PV, wind and battery whose cost counts in the rounds.
         measured_kw: The part of `pv_kw` that its meter has recorded as fed in. That is a fact, and
-            is curtailed only behind a connection with a limit on exports.
+            is curtailed only as far as its share of a limited connection cannot carry it.
     """
 
     name: str
@@ -70,60 +70,63 @@ class SiteData:
 
 
 def premises_of(data: SiteData, environment: Environment) -> Premises:
-    def checked(series: ArrayLike, what: str) -> Floats:
-        return environment.hourly_kw(series, f"the {what} of site '{data.name}'")
+    def checked(series: ArrayLike | None, what: str) -> Any:
+        label = f"the {what} of site '{data.name}'"
+        return None if series is None else environment.hourly_kw(series, label)
 
-    clock, metered = environment.clock, is_metered(environment)
+    clock, grid = environment.clock, environment.grid_of(data.name)
     load_kw, pv_kw = checked(data.load_kw, "load"), checked(data.pv_kw, "PV")
-    wind_kw = None if data.wind_kw is None else checked(data.wind_kw, "wind")
+    wind_kw, measured_kw = checked(data.wind_kw, "wind"), checked(data.measured_kw, "injection")
     output_kw = pv_kw if wind_kw is None else pv_kw + wind_kw
-    measured_kw = None
-    if data.measured_kw is not None and np.isinf(environment.grid_of(data.name).export_limit_kw):
-        measured_kw = np.minimum(checked(data.measured_kw, "injection"), output_kw)
-    spare_kw = output_kw if measured_kw is None else output_kw - measured_kw
-    curtailable_kw = spare_kw * (metered and environment.may_curtail(data.name))
-    battery = (data.battery or NO_BATTERY).as_device(clock, output_kw)
-    if measured_kw is not None and measured_kw.any():  # Storing that does avoid a negative price.
-        battery = replace(battery, store=battery.store._replace(pv_only=False))
-    devices = (
-        one if isinstance(one, TankDevice) else OwnDevice(one, data.name, clock.steps)
+    may_curtail = environment.may_curtail(data.name)
+    itself = may_curtail if environment.sharing else grid.weighs_curtailment(clock)
+    sized = _sized(data, environment, output_kw, may_curtail)
+    most_kw = sum((-one.limits_kw[0] for one in sized if one.name != "battery"), output_kw)
+    battery = (data.battery or NO_BATTERY).as_device(clock, most_kw)
+    devices: list[Flexible] = [
+        one if isinstance(one, Flexible) else OwnDevice(one, data.name, clock.steps)
         for one in data.devices
-    )
+    ]
+    tied = [
+        place
+        for place, one in enumerate(sized, 1 + len(devices))
+        if isinstance(unit := one.choice.unit, Battery) and not unit.grid_charging
+    ]
+    if battery.store.pv_only and (sized or measured_kw is not None):
+        # Its limit and its price no longer follow from the given output alone.
+        battery = replace(battery, store=battery.store._replace(pv_only=False))
+        spare_kw = spare_of(output_kw, measured_kw, grid, 0.0)
+        tied += [0] * bool(battery.reach_kw and (sized or spare_kw[may_curtail].any()))
     return Premises(
         clock,
-        environment.grid_of(data.name),
+        grid,
         load_kw,
         pv_kw,
         wind_kw,
-        None if data.overlap_kw is None else checked(data.overlap_kw, "overlap"),
-        battery,
-        (*devices, *_sized(data, environment)),
-        metered,
-        curtailable_kw if curtailable_kw.any() else None,
-        tuple(data.purchases),
+        checked(data.overlap_kw, "overlap"),
         measured_kw,
+        (battery, *devices, *sized),
+        may_curtail,
+        may_curtail if tied else itself,
+        tuple(tied),
+        tuple(data.purchases),
     )
 
 
-def _sized(data: SiteData, environment: Environment) -> list[SizedDevice]:
+def _sized(
+    data: SiteData, environment: Environment, output_kw: Floats, may_curtail: Bools
+) -> list[SizedDevice]:
     kinds, who = [choice.kind for choice in data.choices], f"site '{data.name}'"
     if len(set(kinds)) < len(kinds) or ("battery" in kinds and data.battery is not None):
         raise InputError(f"{who} can have one battery, and one choice each of PV and wind.")
-    batteries = [data.battery, *(choice.unit for choice in data.choices)]
-    if kinds and any(isinstance(one, Battery) and not one.grid_charging for one in batteries):
-        raise InputError(
-            f"{who}: a battery with grid_charging = false cannot stand beside a size that is to be "
-            "chosen, because the sizes are chosen one at a time. Give the sizes, or allow it."
-        )
-    devices: list[SizedDevice] = []
-    for choice in data.choices:
-        if isinstance(choice.unit, Battery):
-            devices.append(SizedBattery(choice, environment.clock))
-        else:
-            output_kw = environment.hourly_kw(choice.unit, f"the {choice.kind} per kW of {who}")
-            choice, may_curtail = (
-                replace(choice, unit=output_kw),
-                environment.may_curtail(data.name),
-            )
-            devices.append(SizedGenerator(choice, environment.clock, may_curtail))
-    return devices
+    per_kw = {
+        choice.kind: environment.hourly_kw(choice.unit, f"the {choice.kind} per kW of {who}")
+        for choice in data.choices
+        if not isinstance(choice.unit, Battery)
+    }
+    return [
+        SizedGenerator(replace(choice, unit=per_kw[choice.kind]), environment.clock, may_curtail)
+        if choice.kind in per_kw
+        else SizedBattery(choice, environment.clock, sum(per_kw.values(), output_kw) > 0)
+        for choice in data.choices
+    ]

@@ -28,10 +28,9 @@ class DieselUnit(Participant):
         """Under the joint schedule."""
         grid, capacity_kw = environment.grid, self.diesel.capacity_kw
         dearest = grid.lost_load_price if grid.may_shed.any() else 0.0
-        if grid.import_limit_kw > 0:
-            dearest = max(dearest, grid.import_price.max())
-        if grid.billed_peaks:
-            dearest = np.inf
+        for tariff in environment.grids:
+            dearest = max(dearest, tariff.import_price.max() * tariff.imports)
+            dearest = np.inf if tariff.billed_rules else dearest
         full_load_cost = self.diesel.fuel_price * self.diesel.litres(np.array(capacity_kw))
         self.could_pay = bool(full_load_cost < dearest * capacity_kw)
         """Whether there is a step in which it could be worth running."""

@@ -9,8 +9,8 @@ import numpy as np
 from ...environment.premises import Powers
 from ...solvers.arrays import Floats, Ints, stacked
 from ...solvers.compiled import each_in_threads
-from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.proximal import Penalty, nearest_schedules
+from ...solvers.storage.store import Store, stack
 from ..messages.base import Bundle
 from ..messages.scheduling import Plan, PriceSignal, Revision, ScheduleRequest
 from .site import Site
@@ -23,7 +23,7 @@ class _Block(NamedTuple):
     places: slice
     """Among the sites that have a battery alone."""
     rows: Ints
-    fleet: Fleet
+    fleet: Store
     idle_kw: Floats
 
 
@@ -63,7 +63,7 @@ class SiteGroup:
             powers_kw[:] = self._powers_kw(block, requests)
             net_kw[block.rows] = block.idle_kw + powers_kw
             for row, power_kw in zip(block.rows, powers_kw, strict=True):
-                site, powers = self.sites[row], Powers(power_kw)
+                site, powers = self.sites[row], Powers((power_kw,))
                 site.remember(told["plan_number"], powers, told["best_plan"])
                 wear_cost[row] = site.wear_cost(power_kw) + site.premises.purchase_cost
                 held_kw[row] = site.premises.held_kw(powers)
@@ -85,8 +85,10 @@ class SiteGroup:
         first, last = block.rows[0], block.rows[-1]
         rows = slice(first, last + 1) if last - first < len(block.rows) else block.rows
         told = requests.shared | {name: own[rows] for name, own in requests.each.items()}
-        pull = Penalty(told["price"], told["fee"], told["stiffness"])
-        return nearest_schedules(block.fleet, block.idle_kw, told["target_kw"], told["share"], pull)
+        penalty = Penalty(told["price"], told["fee"], told["stiffness"])
+        return nearest_schedules(
+            block.fleet, block.idle_kw, told["target_kw"], told["share"], penalty
+        )
 
     @cached_property
     def _blocks(self) -> list[_Block]:
@@ -95,7 +97,7 @@ class SiteGroup:
             places = slice(first, first + size)
             rows = self._batched[places]
             sites = [self.sites[row] for row in rows]
-            fleet = Fleet.of([site.device.store for site in sites])
+            fleet = stack([site.device.store for site in sites])
             idle_kw = stacked([site.idle_kw for site in sites])
             blocks.append(_Block(places, np.array(rows), fleet, idle_kw))
         return blocks

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import mesa
@@ -10,22 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...environment import Battery, Device, Environment, Grid, InputError
-from ...environment.devices.battery import NO_BATTERY
+from ...environment.billing.bills import Costs
+from ...environment.billing.meters import costs_of
+from ...environment.devices.battery import NO_BATTERY, as_one_row
+from ...environment.devices.device import Flexible, Turn
 from ...environment.devices.diesel import commitment_problem
-from ...environment.devices.storage import StorageDevice
-from ...environment.devices.tank import TankDevice
-from ...environment.network.exchange import Diesels, Exchange
-from ...environment.own_device import OwnDevice
+from ...environment.devices.storage import TIE_BREAK, BatteryDevice
+from ...environment.network.exchange import NO_DIESELS, Diesels, Exchange
+from ...environment.network.network import Network, alone
 from ...environment.premises import Powers, Premises
-from ...environment.tariffs.costs import Costs, costs_of
 from ...solvers.arrays import Floats, only_in
 from ...solvers.commitment.problem import CommitmentProblem, Generators
-from ...solvers.storage.fleet import Fleet
-from ...solvers.storage.proximal import Penalty
-from ...solvers.supply_curve import with_fee
+from ...solvers.storage.store import Store, in_full
 from ..messages.scheduling import (
     Allotment,
-    DemandOffer,
     GoAlone,
     Introduction,
     JointSchedule,
@@ -40,25 +38,26 @@ from ..messages.settlement import Bid, Bill, Offer, Verdict
 from ..participant import Participant
 from .data import SiteData, premises_of
 from .diesel_unit import DieselUnit
-from .turns import Drift, after_the_battery, as_the_battery_sees_it, curtailed_alone, passes_needed
-
-# As a part of the highest price: enough to break ties, too little to change a cost.
-_TIE_BREAK = 1e-12
+from .responses import OwnRule, Responses, within_own_output
 
 
 class Site(Participant):
-    """Plans its battery against the operator's signals, then bargains over its bill.
+    """Plans its devices against the operator's signals, then bargains over its bill.
 
-    Override `respond` to run the battery by another rule, and `bid` or `accepts` to bargain
-    differently. Series have shape `(steps,)`, and costs are money over all those steps.
-    `load_kw`, `pv_kw` and `battery` may be replaced, and devices added, until the rounds begin.
+    A subclass needs only these. The other methods are for the rounds to call.
+
+    - `respond`, to run the battery by another rule.
+    - `bid` and `accepts`, to bargain differently, with `walk_away_payment` to go by.
+    - `load_kw`, `pv_kw` and `battery`, which may be replaced until the rounds begin.
+    - `add_device`, until then too.
+
+    Series have shape `(steps,)`, and costs are money over all those steps.
 
     Attributes:
         environment: The public clock, grid and weather of the steps being planned.
         premises: Its series, devices and tariff in those steps.
         diesel: The agent that speaks for the site's generator, or None.
         generators: That generator, if there is a step in which it could be worth running.
-        connection_share: The part of a limited connection that the site has when alone.
         alone_cost: The cost of going alone, which is the site's disagreement point.
         alone_gap: The most by which that can exceed the least possible.
         alone_unserved_kwh: The load that it loses when alone.
@@ -68,8 +67,9 @@ class Site(Participant):
     """
 
     is_asset = False
-    _priced: Powers
-    _drift: Drift | None
+    _responses: Responses
+
+    premises: Premises
 
     def __init__(self, model: mesa.Model, data: SiteData, environment: Environment) -> None:
         super().__init__(model, data.name)
@@ -136,9 +136,35 @@ class Site(Participant):
             raise InputError(f"site '{self.name}': idle_kw follows load_kw and pv_kw. Set those.")
 
     @property
-    def device(self) -> StorageDevice:
+    def device(self) -> BatteryDevice:
         """What the battery can do in the steps being planned."""
         return self.premises.battery
+
+    @property
+    def devices(self) -> tuple[Flexible, ...]:
+        """All that it plans. Its battery comes first, under any `respond` of a subclass."""
+        battery, *others = devices = self.premises.devices
+        if not self.overrides(Site, "respond"):
+            return devices
+        own = {field.name: getattr(battery, field.name) for field in fields(BatteryDevice)}
+        own |= {"site": self.name, "respond": self.checked_response, "idle_kw": self.idle_kw}
+        return OwnRule(**own), *others
+
+    @property
+    def connection_share(self) -> float:
+        """The part of a limited connection that the site has when alone."""
+        return self._share
+
+    @connection_share.setter
+    def connection_share(self, share: float) -> None:
+        self._share = share
+        if self.premises.measured_kw is not None:
+            self.premises = replace(self.premises, share=share)
+
+    @property
+    def own_output_price(self) -> Floats:
+        """What a kWh more of its own output is worth to a battery that may store nothing else."""
+        return self._responses.own_output_price if self._plans else 0 * self.idle_kw
 
     @property
     def alone_battery_kw(self) -> Floats:
@@ -153,13 +179,15 @@ class Site(Participant):
     @property
     def has_own_code(self) -> bool:
         """Whether a user's rule or device takes part in its answers."""
-        return self.overrides(Site, "respond") or any(
-            isinstance(one, OwnDevice) for one in self.premises.devices
-        )
+        return self.overrides(Site, "respond") or any(one.is_own for one in self.premises.devices)
 
     def add_device(self, device: Device) -> None:
         """Put one more device behind the meter, built for `environment.clock`."""
         self._take_data(self.device.store.start_kwh, devices=[*self._data.devices, device])
+
+    def expect_readings(self, measured_kw: Floats) -> None:
+        """Take so much of `pv_kw` to be fed in whatever the price, as a meter's readings are."""
+        self._take_data(self.device.store.start_kwh, measured_kw=measured_kw)
 
     def take_over(self, other: "Site") -> None:
         """Stand in for that site in another game, with any data that it has replaced."""
@@ -174,7 +202,7 @@ class Site(Participant):
     def with_sizes(self, sizes: Mapping[str, float]) -> Self:
         """A stand-in that has built its choices of those kinds, and has made no plans yet."""
         built, data = copy.copy(self), self._data.with_sizes(sizes)
-        built._introduced = False
+        built._introduced, built.diesel = False, copy.copy(self.diesel)
         built._take_data((data.battery or NO_BATTERY).initial_kwh, **vars(data))
         built.connection_share = self.connection_share
         return built
@@ -209,7 +237,7 @@ class Site(Participant):
         self.alone_powers = self.joint_powers = self.premises.at_rest
         self.alone_is_settled = False
         self.alone_cost = self.alone_gap = self.alone_unserved_kwh = self.own_cost = 0.0
-        self._alone_diesels: Diesels | None = None
+        self._alone_diesels = NO_DIESELS
         self._plans: dict[int, Powers] = {}
 
     def start_from(self, stored_kwh: float) -> None:
@@ -225,22 +253,19 @@ class Site(Participant):
             request: A `GoAlone`, `PriceSignal`, `Allotment` or `PriceCheck`. Each says what a net
                 position costs, and the standard site answers with the schedule that costs least.
         """
+        turn = Turn(self.idle_kw, self.device.unmanaged(), self._tie)
         match request:
             case PriceSignal():
-                pull = Penalty(request.price, request.fee, request.stiffness)
-                return self.device.pulled(self.idle_kw, request.target_kw, request.share, pull)
+                return self.device.priced(request, turn)
             case PriceCheck():
                 return self.device.cheapest(request.price)
             case Allotment():
-                kinks_kw = request.anchor_kw + request.share * request.headroom_kw
-                tie_break = _TIE_BREAK * request.prices.max()
-                return self._cheapest(*with_fee(request.prices, kinks_kw, tie_break), self.idle_kw)
+                return self.device.allotted(request, turn)
             case GoAlone():
-                problem = self._alone(self.premises.spare_kw, request.connection_share)
+                problem = self._alone(self.premises.spare_kw(), request.connection_share)
                 if not (len(self.generators.min_kw) and self.device.reach_kw):
-                    return self._cheapest(
-                        problem.curve.prices, problem.curve.kinks_kw, problem.idle_kw
-                    )
+                    kinks_kw = problem.curve.kinks_kw - problem.idle_kw
+                    return self.device.cheapest(problem.curve.prices, kinks_kw, turn.tie)
                 power_kw, _, error = problem.cheapest_battery(self.device.store)
                 self.alone_gap = 2 * error
                 return power_kw
@@ -261,49 +286,45 @@ class Site(Participant):
         return self.alone_cost - self.own_cost
 
     @property
-    def fleet(self) -> Fleet:
-        """The device's limits as arrays with one row."""
-        return self.device.fleet
+    def fleet(self) -> Store:
+        """The battery's limits as arrays with one row."""
+        return as_one_row(self.device.store)
 
     def introduce(self, operator: str) -> Introduction:
         """The opening message to the agent of that name."""
         premises, self._introduced = self.premises, True
         grid, limits_kw = premises.grid, None
-        if premises.is_metered or grid.billed_peaks:
+        if self.environment.sharing or grid.billed_rules:
             limits_kw = premises.limits_kw
         return Introduction(
             sender=self.name,
             receiver=operator,
             peak_load_kw=float(self.load_kw.max()),
             battery_kw=premises.reach_kw,
-            grid_charging=not self.device.store.pv_only,
+            grid_charging=self.battery.grid_charging,
             idle_kw=premises.rest_kw,
-            curtailable_kw=only_in(grid.may_curtail & (not premises.is_metered), premises.spare_kw),
+            curtailable_kw=only_in(premises.may_curtail, premises.spare_kw(0.0)),
             sheddable_kw=only_in(grid.may_shed, premises.sheddable_kw),
             wear_cost_per_kwh=self.device.store.wear_cost_per_kwh,
             refill_kwh=max(self.battery.initial_kwh - self.device.store.start_kwh, 0.0),
             lowest_kw=limits_kw and limits_kw[0],
             highest_kw=limits_kw and limits_kw[1],
             overlap_kw=premises.overlap_kw,
-            sized_kw=sum(premises.device_reaches_kw[place] for place in premises.sized) or None,
+            sized_kw=sum(one.reach_kw for one in premises.sized.values()) or None,
+            purchase_cost=premises.purchase_cost,
         )
 
     def offer_storage(self, operator: str) -> StorageOffer:
-        """All that the device can do, which the operator needs in order to commit diesel units."""
-        terms = self.device.store._asdict()
-        del terms["period_bounds"], terms["step_hours"]
-        return StorageOffer(sender=self.name, receiver=operator, **terms)
+        """All that the battery can do, which the operator needs in order to commit diesel units."""
+        return self._offer(operator, self.device.store)
 
-    def offer_demands(self, operator: str) -> list[DemandOffer]:
+    def offer_demands(self, operator: str) -> list[StorageOffer]:
         """The same for each of its cars and heat pumps that has any freedom."""
-        premises, offers = self.premises, []
-        for device, reach_kw in zip(premises.devices, premises.device_reaches_kw, strict=True):
-            if reach_kw and isinstance(device, TankDevice):
-                terms = device.tank._asdict()
-                terms["unmanaged_kw"] = device.unmanaged()
-                del terms["period_bounds"]
-                offers.append(DemandOffer(sender=self.name, receiver=operator, **terms))
-        return offers
+        return [
+            self._offer(operator, in_full(store), unmanaged_kw=device.unmanaged())
+            for device in self.premises.loads.values()
+            for store in device.stores * bool(device.reach_kw)
+        ]
 
     def plan(self, request: ScheduleRequest) -> Plan:
         """Answer a request, after checking that the device can do what `respond` asks of it."""
@@ -315,13 +336,11 @@ class Site(Participant):
             powers = self._revise(request)
             if isinstance(request, Revision) and request.plan_number:
                 self.remember(request.plan_number, powers, request.best_plan)
-        wear = self.premises.wear(powers)
-        wear_cost = 0.0 if wear is None else self.environment.clock.total(wear)
         return Plan(
             sender=self.name,
             receiver=request.sender,
             net_kw=self.idle_kw + powers.total_kw,
-            wear_cost=wear_cost + self.premises.investment(powers),
+            wear_cost=self.premises.own_cost(powers),
             held_pv_kw=self.premises.held_kw(powers),
         )
 
@@ -345,22 +364,17 @@ class Site(Participant):
 
     def settle_alone(self, powers: Powers, diesels: Diesels, gap: float) -> None:
         """Take a plan for going alone that has been worked out apart, to within that gap."""
-        self.alone_powers, self.alone_gap, self.alone_is_settled = powers, gap, True
-        self._alone_diesels = diesels
-        flows, clock = self.alone_exchange(), self.environment.clock
-        self.alone_unserved_kwh = clock.total(flows.unserved_kw)
-        self.alone_cost = self.alone_costs(flows=flows).total.item()
+        self.alone_gap, self.alone_is_settled, self._alone_diesels = gap, True, diesels
+        self._count_alone(self._take_alone(powers))
 
     def note_schedule(self, schedule: JointSchedule) -> None:
         """Take up the plan that the operator has chosen, and work out `own_cost` under it."""
         self.joint_powers, self._plans = self.recall(schedule.plan_number), {}
-        grid, clock, nothing = self.premises.grid, self.environment.clock, 0 * self.idle_kw
-        running = (
-            self.diesel.fuel() if self.diesel else None,
-            self.premises.device_costs(self.joint_powers),
+        rate = self.premises.grid.lost_load_price * schedule.unserved_kw
+        rate = rate + self.diesel.fuel() if self.diesel else rate
+        self.own_cost = self.environment.clock.total(rate) + self.premises.own_cost(
+            self.joint_powers
         )
-        costs = costs_of(grid, clock, nothing, nothing, schedule.unserved_kw, *running)
-        self.own_cost = float(costs.own)
 
     def value_day(self, alone_cost: float, own_cost: float) -> None:
         """Bid for one day of a longer plan, on what the site's meter would show for that day."""
@@ -384,64 +398,64 @@ class Site(Participant):
 
     def curtailable_kw(self, battery_kw: Floats) -> Floats:
         """The PV output, less what a battery that may not charge from the grid is taking."""
-        return self.premises.free_kw(battery_kw)
+        return self.premises.free_kw(self.premises.at_rest.with_power(0, battery_kw))
 
     def alone_exchange(self) -> Exchange:
         """The site's flows when it goes alone, as arrays with one row."""
-        return self.premises.exchange(self.alone_powers, self.connection_share, self._alone_diesels)
+        return self.premises.exchange(self.alone_powers, self._own_network(), self._alone_diesels)
 
     def alone_costs(self, grid: Grid | None = None, flows: Exchange | None = None) -> Costs:
         """What those flows cost, item by item, at its own tariff or at another."""
-        wear, flows = self.premises.device_costs(self.alone_powers), flows or self.alone_exchange()
-        return flows.costs(grid or self.premises.grid, self.environment.clock, wear)
+        costs = costs_of(self._own_network(grid), flows or self.alone_exchange())
+        return costs._replace(wear=costs.wear + self.premises.own_cost(self.alone_powers))
+
+    def with_battery_alone(self, battery_kw: Floats) -> Self:
+        """A stand-in that goes alone with its battery at that power, and nothing else planned."""
+        other = self.stand_in()
+        other._count_alone(other._balance_alone(battery_kw))
+        return other
+
+    @property
+    def _tie(self) -> float:
+        return 40 * TIE_BREAK * self.premises.grid.working_price(0.0)
+
+    def _own_network(self, grid: Grid | None = None) -> Network:
+        return alone(self.environment.clock, grid or self.premises.grid, self.connection_share)
+
+    def _offer(self, operator: str, store: Store, **more: Floats) -> StorageOffer:
+        terms: dict[str, Any] = store._asdict() | more
+        del terms["period_bounds"], terms["step_hours"]
+        return StorageOffer(sender=self.name, receiver=operator, **terms)
 
     def _revise(self, request: ScheduleRequest) -> Powers:
-        if self.premises.has_only_a_battery:
-            return Powers(self.checked_response(request))
-        plan, is_priced = self.recall(max(self._plans, default=0)), isinstance(request, PriceSignal)
+        premises, latest = self.premises, self.recall(max(self._plans, default=0))
+        if premises.has_only_a_battery or not isinstance(request, PriceSignal | Allotment):
+            return latest.with_power(0, self.checked_response(request))
         if not self._plans:
-            may_drift = not (self.premises.is_metered or self.premises.sized)
-            self._priced, self._drift = plan, Drift(plan) if may_drift else None
-        elif is_priced:
-            # An allotment in between must not upset the price rounds.
-            plan = self._drift.ahead_of(self._priced) if self._drift else self._priced
-        for _ in range(passes_needed(self.premises, request)):
-            if self.device.reach_kw:
-                battery_kw = self.checked_response(as_the_battery_sees_it(request, plan))
-                plan = plan._replace(battery_kw=battery_kw)
-            plan = after_the_battery(self.premises, request, plan)
-        if is_priced:
-            self._priced = plan
-        return plan
+            # After a single pass, sizes can chase each other round the kinks of a merit order.
+            on_merit_order = not (self.environment.sharing or premises.grid.billed_rules)
+            needs_passes = bool(premises.sized) and on_merit_order
+            self._responses = Responses(premises, latest, self._tie, needs_passes)
+        if isinstance(request, PriceSignal):
+            return self._responses.priced(self.devices, request)
+        return self._responses.allotted(self.devices, request, latest)
 
     def _alone(self, curtailable_kw: Floats, connection_share: float) -> CommitmentProblem:
         premises = self.premises
         curve = premises.grid.supply_curve(curtailable_kw, premises.sheddable_kw, connection_share)
         return commitment_problem(self.generators, curve, premises.rest_kw, premises.clock)
 
-    def _cheapest(self, prices: Floats, kinks_kw: Floats, beside_kw: Floats) -> Floats:
-        tie = 10 * _TIE_BREAK * min(prices.max(), 100 * self.premises.grid.working_price(0.0))
-        return self.device.cheapest(prices, kinks_kw - beside_kw, tie)
-
     def _go_alone(self, request: GoAlone) -> None:
+        self.connection_share = request.connection_share
         if request.spare_kw is not None:
             levels_kwh = self.device.store.start_kwh, self.battery.initial_kwh
             self.premises = self.premises.resumed(*levels_kwh, self.pv_kw + request.spare_kw)
-        power_kw, self.connection_share = self.checked_response(request), request.connection_share
-        self.alone_powers = curtailed_alone(
-            self.premises, self.premises.at_rest._replace(battery_kw=power_kw)
-        )
+        flows = self._balance_alone(self.checked_response(request))
         net_kw = self.idle_kw + self.alone_powers.total_kw
         size_kw = 1 + np.abs(net_kw).max() + self.device.reach_kw
         if len(self.generators.min_kw):
-            problem = self._alone(self.curtailable_kw(power_kw), self.connection_share)
-            running = problem.cheapest_running(power_kw)
-            self._alone_diesels = Diesels(self.generators, np.zeros(1, dtype=np.int64), running)
             size_kw += self.generators.capacity_kw.sum() + self.device.store.high_kwh
             size_kw += self.premises.output_kw.max()
-        flows = self.premises.exchange(
-            self.alone_powers, self.connection_share, self._alone_diesels
-        )
         met_kw = flows.import_kw + flows.diesel_kw + flows.unserved_kw - flows.export_kw
         excess_kw = np.abs(net_kw + flows.curtailed_kw - met_kw)
         if excess_kw.max() > 1e-9 * size_kw and request.spare_kw is None:
@@ -450,5 +464,33 @@ class Site(Participant):
                 f"connection cannot balance: {excess_kw.max():.4g} kW too much in step "
                 f"{excess_kw.argmax()}."
             )
+        self._count_alone(flows)
+
+    def _balance_alone(self, battery_kw: Floats) -> Exchange:
+        """Run the diesel and curtail by the merit order, around the battery."""
+        premises, firmly = self.premises, np.full(len(battery_kw), 1e9)
+        plan = within_own_output(
+            premises,
+            premises.at_rest.with_power(0, battery_kw),
+            lambda battery, turn: battery.nearest(turn.latest_kw, firmly),
+        )
+        if len(self.generators.min_kw):
+            problem = self._alone(premises.free_kw(plan), self.connection_share)
+            running = problem.cheapest_running(plan.battery_kw)
+            self._alone_diesels = Diesels(self.generators, np.zeros(1, dtype=np.int64), running)
+        return self._take_alone(plan)
+
+    def _take_alone(self, plan: Powers) -> Exchange:
+        """What its merit order curtails joins the plan, where the group's would not do that."""
+        premises, network = self.premises, self._own_network()
+        if premises.curtailing_reach_kw:
+            cut_kw = premises.exchange(plan, network, self._alone_diesels).curtailed_kw[0]
+            cut_kw = cut_kw if plan.curtailed_kw is None else cut_kw + plan.curtailed_kw
+            most_kw = premises.spare_kw() * premises.curtails_itself
+            plan = plan._replace(curtailed_kw=np.minimum(cut_kw, most_kw))
+        self.alone_powers = plan
+        return premises.exchange(plan, network, self._alone_diesels)
+
+    def _count_alone(self, flows: Exchange) -> None:
         self.alone_unserved_kwh = self.environment.clock.total(flows.unserved_kw)
         self.alone_cost = self.alone_costs(flows=flows).total.item()

@@ -1,83 +1,127 @@
-"""Each site's bill, by month and item."""
+"""The one path from metered flows to money, for plans, statements and days as they come alike.
 
-from collections.abc import Iterator, Sequence
+Tariff items and devices give `Charge`s, step by step. Summed by month they are the `Line`s of a
+bill, and summed by kind they are its `Costs`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...solvers.arrays import Floats
-from ..clock import Clock
-from ..network.exchange import Exchange
-from ..tariffs.costs import Trade, costs_of, peak_costs
+from ..clock import Clock, Span
 from ..tariffs.grid import Grid
+from ..tariffs.items import Charge, Readings
 from ..tariffs.sharing import Meter
 
-IMPORT, EXPORT, CHARGE, REWARD = "import", "export", "sharing charge", "sharing reward"
-PEAK, FEE, MEMBER_FEE = "peak charge", "fee", "member fee"
-FUEL, WEAR, DEVICE_WEAR, LOST_LOAD = "fuel", "battery wear", "device wear", "load not served"
+FUEL, LOST_LOAD = "fuel", "load not served"
 BOUGHT, SOLD, SETTLEMENT = "energy from members", "energy to members", "settlement"
 ASSETS = "shared assets"
-INVESTMENTS = {
-    "pv": "investment in PV",
-    "wind": "investment in wind",
-    "battery": "investment in a battery",
+MEMBERS = "members"
+"""The part of the lines that members pay each other, which cancel over the group."""
+
+_TO_THE_GRID = {
+    "imports": "import",
+    "exports": "export",
+    "shared": "shared energy",
+    "peaks": "peak charge",
+    "fees": "fee",
 }
-OWN_ITEMS = (FUEL, WEAR, DEVICE_WEAR, LOST_LOAD, *INVESTMENTS.values())
-"""What a site bears by itself."""
-MEMBER_ITEMS = (BOUGHT, SOLD, ASSETS, SETTLEMENT)
-"""What the members pay each other. All other items are paid to the grid."""
+
+
+class Costs(NamedTuple):
+    """Money, part by part. An income is negative. `wear` includes any investment."""
+
+    imports: Floats
+    exports: Floats
+    lost_load: Floats
+    fuel: Floats
+    wear: Floats
+    shared: Floats
+    """The charges that are still due on shared energy, less any reward for it."""
+    peaks: Floats
+    fees: Floats
+
+    @classmethod
+    def of(cls, charges: Iterable[Charge], clock: Clock, per: Span = "run") -> "Costs":
+        """Months and steps are kept as a last axis."""
+        parts: dict[str, Floats] = {}
+        for charge in charges:
+            part = "wear" if charge.part == "investment" else charge.part
+            parts[part] = parts.get(part, 0.0) + charge.amount(clock, per)
+        nothing = np.zeros(np.shape(parts["imports"]))
+        return cls._make(
+            nothing + parts[name] if name in parts else nothing for name in cls._fields
+        )
+
+    @property
+    def to_the_grid(self) -> dict[str, Floats]:
+        """The parts of `grid_bill`, by the names that a ledger has for them."""
+        return {name: getattr(self, part) for part, name in _TO_THE_GRID.items()}
+
+    @property
+    def grid_bill(self) -> Floats:
+        return self.imports + self.exports + self.shared + self.peaks + self.fees
+
+    @property
+    def own(self) -> Floats:
+        """What a member bears by itself, whoever pays the grid."""
+        return self.lost_load + self.fuel + self.wear
+
+    @property
+    def total(self) -> Floats:
+        return self.grid_bill + self.lost_load + self.fuel + self.wear
 
 
 class Line(NamedTuple):
-    """One item on the bills of some sites. An income is a negative amount."""
+    """One item on the bills of the sites in `rows`. Its arrays are `(those sites, months)`."""
 
     item: str
+    part: str
     unit: str
     rows: slice
-    """The sites."""
     quantity: Floats
-    """Shape `(those sites, months)`, like `amount`."""
     amount: Floats
 
+    @property
+    def is_to_the_grid(self) -> bool:
+        return self.part in _TO_THE_GRID
 
-def meter_lines(
-    grid: Grid, clock: Clock, flows: Exchange, rows: slice, meter: Meter | None = None
-) -> Iterator[Line]:
-    """What the flows of the sites behind one meter cost, before any payment between members."""
-    trade = Trade(meter, flows.bought_kw, flows.sold_kw) if meter else None
-    metered_kw = flows.import_kw, flows.export_kw
-    costs = costs_of(
-        grid, clock, *metered_kw, flows.unserved_kw, flows.fuel, trade=trade, per="month"
-    )
-
-    def energy(item: str, power_kw: Floats, amount: Floats) -> Line:
-        return Line(item, "kWh", rows, clock.sums(power_kw, "month"), amount)
-
-    if meter:
-        metered_kw = flows.import_kw + flows.bought_kw, flows.export_kw + flows.sold_kw
-    import_kw, export_kw = (
-        metered_kw if meter and meter.is_rewarded else (flows.import_kw, flows.export_kw)
-    )
-    yield energy(IMPORT, import_kw, costs.imports)
-    yield energy(EXPORT, export_kw, costs.exports)
-    if meter:
-        yield energy(REWARD if meter.is_rewarded else CHARGE, flows.bought_kw, costs.shared)
-    for number, charge in enumerate(grid.billed_peaks, start=1):
-        rates = peak_costs([charge], clock, metered_kw[0] + flows.unserved_kw, metered_kw[1])
-        item, amount = f"{PEAK} {number}" if number > 1 else PEAK, clock.sums(rates, "month")
-        yield Line(item, f"kW-{charge.period}", rows, amount / (charge.price or 1.0), amount)
-    fees = {FEE: grid.fee_per_month, MEMBER_FEE: meter.member_fee if meter else 0.0}
-    for item, fee in fees.items():
-        if fee:
-            months = costs.fees / sum(fees.values())
-            yield Line(item, "month", rows, months, fee * months)
-    if flows.diesel_kw.any():
-        yield energy(FUEL, flows.diesel_kw, costs.fuel)
-    if flows.unserved_kw.any():
-        yield energy(LOST_LOAD, flows.unserved_kw, costs.lost_load)
+    @property
+    def is_paid(self) -> bool:
+        """Whether a member pays it to the operator, rather than bearing it by itself."""
+        return self.is_to_the_grid or self.part == MEMBERS
 
 
-def amounts_of(lines: Sequence[Line], shape: tuple[int, int]) -> Floats:
+def meter_charges(
+    tariff: Grid | Meter,
+    readings: Readings,
+    clock: Clock,
+    diesel_kw: Floats | None = None,
+    fuel: Floats | None = None,
+) -> Iterator[Charge]:
+    """What one meter's readings cost, before any payment between members. `fuel` is per hour."""
+    for item in tariff.items:
+        yield from item.charges(readings, clock)
+    if diesel_kw is not None and diesel_kw.any():
+        yield Charge(FUEL, "fuel", "kWh", diesel_kw, rate=fuel)
+    if readings.unserved_kw.any():
+        yield Charge(LOST_LOAD, "lost_load", "kWh", readings.unserved_kw, tariff.lost_load_price)
+
+
+def lines_of(charges: Iterable[Charge], clock: Clock, rows: slice) -> Iterator[Line]:
+    """A second charge of one name is numbered."""
+    counts: dict[str, int] = defaultdict(int)
+    for charge in charges:
+        counts[charge.item] += charge.part in _TO_THE_GRID
+        item = f"{charge.item} {counts[charge.item]}" if counts[charge.item] > 1 else charge.item
+        sums = clock.sums(charge.quantity, "month"), charge.amount(clock, "month")
+        yield Line(item, charge.part, charge.unit, rows, *np.atleast_2d(*sums))
+
+
+def amounts_of(lines: Iterable[Line], shape: tuple[int, ...]) -> Floats:
     """The lines added up, shape `(sites, months)`."""
     amounts = np.zeros(shape)
     for line in lines:

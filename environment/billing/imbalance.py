@@ -1,16 +1,13 @@
 """Who pays when the steps do not go as planned, and who gains when stores react to that."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.arrays import Floats, shares_of
-from ..clock import Clock
-from ..environment import Environment
-from ..tariffs.costs import Costs
-from ..tariffs.sharing import prices_of
+from ...solvers.arrays import Floats, Ints, shares_of
+from ..network.network import Network
+from .bills import Costs
 from .real_time import PlayedSteps
 
 # The part of what reacting saves that goes to the stores that did it. It is assumed.
@@ -39,63 +36,59 @@ class Reaction(NamedTuple):
 
 
 def settle_imbalance(
-    environment: Environment,
-    names: Sequence[str],
+    network: Network,
     planned: PlayedSteps,
     actual: PlayedSteps,
     price: Floats,
     errors_kw: Floats,
+    parties: Ints | None = None,
 ) -> Imbalance:
-    """`names` are the parties. `errors_kw` has a row per member: its need beyond the forecast."""
-    if environment.sharing:
-        return _on_own_meters(environment, names, planned, actual, price, errors_kw)
-    return _on_one_connection(planned, actual, price, errors_kw, environment.clock)
+    """Each party pays the planned price for what it takes beyond its plan. The rest is for errors.
 
+    Behind one meter, a step's extra cost falls on those who erred in the same direction as the
+    whole, pro rata. On own meters, each party bears the change in its own bill and its own trade.
+    In a step in which it did not err, that change falls on those who did. Where nobody did, as when
+    a battery is low after an earlier error, it falls on all that erred at any time.
 
-def _on_one_connection(
-    planned: PlayedSteps, actual: PlayedSteps, price: Floats, errors_kw: Floats, clock: Clock
-) -> Imbalance:
-    """A step's extra cost falls on those who erred in the same direction as the whole, pro rata.
-
-    Where nobody did, as when a battery is low after an earlier error, it falls on all that erred.
+    Args:
+        network: The parties' meters.
+        planned: The steps as they were planned.
+        actual: As they came.
+        price: The community's, as planned, shape `(steps,)`.
+        errors_kw: Each member's need beyond the forecast, shape `(members, steps)`.
+        parties: The party of each member. Default: each is its own.
     """
+    clock, change = network.clock, Costs._make(np.subtract(actual.costs, planned.costs))
+    backup, own, blame = change.fuel + change.lost_load, 0.0, np.abs(errors_kw)
+    if network.has_own_meters:
+        traded_kw = [one.exchange.bought_kw - one.exchange.sold_kw for one in (actual, planned)]
+        on_trade = clock.amounts(price * np.subtract(*traded_kw))
+        price = np.where(planned.net_kw > 0, *network.prices.at(price))
     unplanned_energy = clock.amounts(price * (actual.net_kw - planned.net_kw))
-    change = Costs._make(np.subtract(actual.costs, planned.costs))
-    backup = change.fuel + change.lost_load
-    extra_cost = (change.grid_bill - change.peaks + backup - unplanned_energy).sum(axis=0)
-    extra_cost[actual.costs.peaks.sum(axis=0).argmax()] += change.peaks.sum()
-    blame = np.maximum(errors_kw * np.sign(errors_kw.sum(axis=0)), 0.0)
-    return _charged(unplanned_energy, backup.sum(axis=1), extra_cost, blame, errors_kw)
-
-
-def _on_own_meters(
-    environment: Environment,
-    names: Sequence[str],
-    planned: PlayedSteps,
-    actual: PlayedSteps,
-    price: Floats,
-    errors_kw: Floats,
-) -> Imbalance:
-    """Each member bears the change in its own bill, and in its trade at the community's price.
-
-    In a step in which it did not err, that change falls on those who did.
-    """
-    assert environment.sharing is not None
-    clock, meters = environment.clock, [environment.sharing.meters[name] for name in names]
-    own_price = np.where(planned.net_kw > 0, *prices_of(meters).at(price))
-    unplanned_energy = clock.amounts(own_price * (actual.net_kw - planned.net_kw))
-    before, after = (
-        one.costs.grid_bill + clock.amounts(price * (one.exchange.bought_kw - one.exchange.sold_kw))
-        for one in (planned, actual)
-    )
-    peaks, erred = actual.costs.peaks - planned.costs.peaks, errors_kw != 0
-    extra_cost = after - before - peaks - unplanned_energy
-    passed_on = (extra_cost * ~erred + peaks * ~erred.any(axis=1, keepdims=True)).sum(axis=0)
-    found = _charged(
-        unplanned_energy, np.zeros(len(names)), passed_on, np.abs(errors_kw), errors_kw
-    )
-    own = (extra_cost * erred).sum(axis=1) + peaks.sum(axis=1) * erred.any(axis=1)
-    return Imbalance(found.unplanned_energy, found.backup, found.charges + own)
+    extra_cost = change.grid_bill - change.peaks + backup - unplanned_energy
+    if network.has_own_meters:
+        parties = np.arange(len(errors_kw)) if parties is None else parties
+        by_party = np.zeros(extra_cost.shape)
+        np.add.at(by_party, parties, blame)
+        extra_cost, peaks, ever = (
+            extra_cost + on_trade,
+            change.peaks.sum(axis=1),
+            by_party.sum(axis=1),
+        )
+        own = (blame * (extra_cost / np.where(by_party, by_party, np.inf))[parties]).sum(axis=1)
+        own += blame.sum(axis=1) * (peaks / np.where(ever, ever, np.inf))[parties]
+        extra_cost = (extra_cost * (by_party == 0) + change.peaks * (ever == 0)[:, None]).sum(
+            axis=0
+        )
+    else:
+        extra_cost, blame = (
+            extra_cost.sum(axis=0),
+            np.maximum(errors_kw * np.sign(errors_kw.sum(axis=0)), 0.0),
+        )
+        extra_cost[actual.costs.peaks.sum(axis=0).argmax()] += change.peaks.sum()
+    everyone = np.abs(errors_kw).sum(axis=1, keepdims=True) + (not errors_kw.any())
+    charges = (shares_of(np.where(blame.any(axis=0), blame, everyone)) * extra_cost).sum(axis=1)
+    return Imbalance(unplanned_energy.sum(axis=1), backup.sum(axis=1), charges + own)
 
 
 def settle_reaction(
@@ -119,11 +112,3 @@ def settle_reaction(
     rewards = _REWARD * max(saving, 0.0) * shares_of(absorbed)
     weights = np.maximum(charges, 0.0) if charges.max() > 1e-9 else np.abs(errors_kw).sum(axis=1)
     return Reaction(made_good + rewards, (saving - rewards.sum()) * shares_of(weights))
-
-
-def _charged(
-    unplanned_energy: Floats, backup: Floats, extra_cost: Floats, blame: Floats, errors_kw: Floats
-) -> Imbalance:
-    everyone = np.abs(errors_kw).sum(axis=1, keepdims=True) + (not errors_kw.any())
-    charges = (shares_of(np.where(blame.any(axis=0), blame, everyone)) * extra_cost).sum(axis=1)
-    return Imbalance(unplanned_energy.sum(axis=1), backup, charges)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..tariffs.costs import Costs
+from .bills import Costs
 
 GRID = "grid"
 """The party outside the community."""
@@ -34,11 +34,8 @@ class Ledger:
             self.entries.append(Entry(day, payer, payee, item, abs(float(amount))))
 
     def record_grid_bill(self, day: dt.date, payer: str, costs: Costs) -> None:
-        self.record(day, payer, GRID, "import", costs.imports.sum())
-        self.record(day, payer, GRID, "export", costs.exports.sum())
-        self.record(day, payer, GRID, "shared energy", costs.shared.sum())
-        self.record(day, payer, GRID, "peak charge", costs.peaks.sum())
-        self.record(day, payer, GRID, "fee", costs.fees.sum())
+        for item, amounts in costs.to_the_grid.items():
+            self.record(day, payer, GRID, item, amounts.sum())
 
     def account(self, party: str) -> tuple[list[float], list[float]]:
         """The amounts that a party received, and those that it paid."""

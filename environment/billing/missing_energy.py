@@ -61,7 +61,7 @@ def missing_energy(
 def _dearest_kwh(run: Environment, own: Equipment) -> float:
     """Negative if there is neither."""
     grid, prices = run.grid_of(own.name), [-1.0]
-    if grid.import_limit_kw > 0:
+    if grid.imports:
         prices.append(max(float(grid.import_price.max()), 0.0))
     if own.diesel:
         _, capacity_kw, per_kwh, per_hour = own.diesel.as_units()

@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, shares_of
 from ...solvers.commitment.problem import CommitmentProblem, Generators
-from ...solvers.storage.fleet import Fleet
 from ...solvers.storage.following import follow_plans
+from ...solvers.storage.store import stack
+from ...solvers.supply_curve import SHED
 from ..devices.battery import Battery
+from ..devices.choice import Purchase
 from ..devices.diesel import Diesel, commitment_problem
-from ..devices.storage import storage_columns
-from ..environment import Environment
-from ..network.exchange import Diesels, Exchange, outputs_kw, pool
-from ..network.meters import costs_by_site, exchange_of, under_key
+from ..devices.storage import battery_columns
+from ..network.exchange import NO_DIESELS, Diesels, Exchange
+from ..network.network import Network
 from ..network.peak_caps import PeakCaps
-from ..tariffs.costs import Costs
 from ..tariffs.grid import Grid
+from ..tariffs.items import Charge
+from .bills import Costs
+from .meters import costs_of
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Equipment:
         grid: Its tariff when alone. Default: the group's.
         share: Its part of a limited connection when alone.
         keeps_plan: Whether its battery follows a rule of its own, and so never reacts.
-        investment: What its equipment costs per hour, where that counts.
+        purchases: Its equipment whose cost counts.
     """
 
     battery: Battery
@@ -39,7 +44,7 @@ class Equipment:
     grid: Grid | None = None
     share: float = 1.0
     keeps_plan: bool = False
-    investment: float = 0.0
+    purchases: tuple[Purchase, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -53,13 +58,18 @@ class PlayedSteps:
     stored_kwh: Floats
     exchange: Exchange
     costs: Costs
+    own_charges: list[list[Charge]]
+    """Each party's wear and investment."""
 
     @classmethod
     def joined(cls, several: Sequence["PlayedSteps"]) -> "PlayedSteps":
-        *series, exchanges, costs = zip(*(vars(one).values() for one in several), strict=True)
+        *series, exchanges, costs, own = zip(*(vars(one).values() for one in several), strict=True)
         load_kw, output_kw, battery_kw, stored_kwh = map(np.vstack, series)
-        items = Costs._make(map(np.vstack, zip(*costs, strict=True)))
-        return cls(load_kw, output_kw, battery_kw, stored_kwh, Exchange.joined(exchanges), items)
+        flows, items = (
+            Exchange.joined(exchanges),
+            Costs._make(map(np.vstack, zip(*costs, strict=True))),
+        )
+        return cls(load_kw, output_kw, battery_kw, stored_kwh, flows, items, [*chain(*own)])
 
     @property
     def net_kw(self) -> Floats:
@@ -71,90 +81,141 @@ class PlayedSteps:
 
     @property
     def columns(self) -> dict[str, Floats]:
-        devices = storage_columns(self.battery_kw, self.stored_kwh)
+        devices = battery_columns(self.battery_kw) | {"stored_kwh": self.stored_kwh}
         return self.exchange.columns(self.load_kw, self.output_kw, devices)
 
 
+class Steps(NamedTuple):
+    """What the parties bring to the steps, in kW with a row for each.
+
+    Attributes:
+        load_kw: With what their cars and heat pumps draw.
+        output_kw: What PV and wind could deliver.
+        battery_kw: What is asked of the batteries.
+        curtailed_kw: What they mean to curtail. None for whatever would earn less than nothing.
+        overlap_kw: What their meters show in both directions.
+        measured_kw: The part of the output that is a meter's reading.
+        diesel_kw: What their diesel units were planned to deliver, where no merit order tells.
+        charges: What else each bears, such as a car's wear.
+    """
+
+    load_kw: Floats
+    output_kw: Floats
+    battery_kw: Floats
+    curtailed_kw: Floats | None = None
+    overlap_kw: Floats | None = None
+    measured_kw: Floats | None = None
+    diesel_kw: Floats | None = None
+    charges: Sequence[Sequence[Charge]] | None = None
+
+    def of_row(self, row: int) -> "Steps":
+        return Steps._make(None if rows is None else rows[row : row + 1] for rows in self)
+
+
 def play_steps(
-    environment: Environment,
+    network: Network,
     equipment: Sequence[Equipment],
-    load_kw: Floats,
-    output_kw: Floats,
-    planned_battery_kw: Floats,
-    connection_share: float = 1.0,
-    curtailed_kw: Floats | None = None,
-    overlap_kw: Floats | None = None,
+    steps: Steps,
     peak_caps: PeakCaps | None = None,
 ) -> PlayedSteps:
-    """Balance each step at least cost around the batteries. Arrays have a row per party.
+    """Balance each step at least cost around the batteries.
 
     Diesel units start and stop by the step, and also run where keeping to `peak_caps` pays.
-    Charging is cut before any load is lost.
-    `curtailed_kw` is heeded where a meter's bill depends on who curtails, or on a peak of exports.
+    Charging is cut before any load is lost, and readings are curtailed last.
     """
-    grid, clock = environment.grid, environment.clock
-    devices = [
+    clock, (import_kw, export_kw), (load_kw, output_kw) = (
+        network.clock,
+        network.root.limits_kw,
+        steps[:2],
+    )
+    batteries = [
         own.battery.as_device(clock, kw) for own, kw in zip(equipment, output_kw, strict=True)
     ]
     start_kwh = np.array([own.stored_kwh for own in equipment]) / clock.step_hours
-    fleet = Fleet.of([device.store for device in devices])._replace(start_kwh=start_kwh)
+    fleet = stack([battery.store for battery in batteries])._replace(start_kwh=start_kwh)
     owners = np.flatnonzero([own.diesel is not None for own in equipment])
     generators = Generators.joined([own.diesel.as_units() for own in equipment if own.diesel])
-    import_kw, export_kw = grid.limits_kw(connection_share)
     all_load_kw = load_kw.sum(axis=0)
-    spare_kw = output_kw.sum(axis=0) + import_kw + generators.capacity_kw.sum() - all_load_kw
-    battery_kw, levels = follow_plans(fleet, planned_battery_kw, spare_kw, all_load_kw + export_kw)
-
-    net_kw, diesels = load_kw - output_kw + battery_kw, None
-    curtailable_kw, wear = (
+    supply_kw = output_kw.sum(axis=0) + import_kw + generators.capacity_kw.sum()
+    wanted_kw = np.maximum(all_load_kw + export_kw, 0.0)
+    battery_kw, levels = follow_plans(fleet, steps.battery_kw, supply_kw - all_load_kw, wanted_kw)
+    net_kw, free_kw, wear = (
+        load_kw - output_kw + battery_kw,
         output_kw.copy(),
-        np.outer([own.investment for own in equipment], np.ones(clock.steps)),
+        np.zeros(load_kw.shape),
     )
-    for row, (device, power_kw) in enumerate(zip(devices, battery_kw, strict=True)):
-        curtailable_kw[row] = device.free_pv_kw(power_kw, output_kw[row])
-        if (rate := device.wear(power_kw)) is not None:
-            wear[row] += rate
-    cut_kw = np.zeros(net_kw.shape)
-    if environment.sharing or any(one.direction == "both" for one in grid.billed_peaks):
-        if curtailed_kw is None:
-            grids = [environment.grid_of(own.name) for own in equipment]
-            curtailed_kw = -net_kw * [one.planning_export_price < 0 for one in grids]
-        cut_kw = np.clip(curtailed_kw, 0.0, curtailable_kw)
+    own_charges = [list(own) for own in steps.charges or [()] * len(equipment)]
+    for row, (battery, charges) in enumerate(zip(batteries, own_charges, strict=True)):
+        free_kw[row] = battery.free_pv_kw(battery_kw[row], output_kw[row])
+        charges += battery.charges(battery_kw[row])
+        charges += (one.charge(clock) for one in equipment[row].purchases if one.size)
+        wear[row] = sum(charge.amount(clock, "step") for charge in charges)
+    curtailable_kw = free_kw
+    if steps.measured_kw is not None:
+        curtailable_kw = np.clip(output_kw - steps.measured_kw, 0.0, free_kw)
+        excess_kw = np.maximum(-(net_kw + curtailable_kw).sum(axis=0) - export_kw, 0.0)
+        curtailable_kw = np.minimum(
+            curtailable_kw + shares_of(free_kw - curtailable_kw) * excess_kw, free_kw
+        )
+    cut_kw, sheddable_kw = np.zeros(net_kw.shape), np.maximum(load_kw, 0.0)
+    if network.sites_curtail.any():
+        asked_kw = (
+            -net_kw * (network.prices.exports < 0)
+            if steps.curtailed_kw is None
+            else steps.curtailed_kw
+        )
+        cut_kw = np.clip(asked_kw, 0.0, curtailable_kw * network.sites_curtail)
         net_kw, curtailable_kw = net_kw + cut_kw, curtailable_kw - cut_kw
+    diesels = NO_DIESELS
     if len(owners):
-        curve = grid.supply_curve(curtailable_kw.sum(axis=0), all_load_kw, connection_share)
+        totals_kw = curtailable_kw.sum(axis=0), sheddable_kw.sum(axis=0)
+        curve = network.grid.supply_curve(*totals_kw, network.share)
         problem = commitment_problem(generators, curve, net_kw.sum(axis=0), clock)
         diesels = Diesels(generators, owners, problem.cheapest_running())
-        if peak_caps:
+        if network.has_own_meters and steps.diesel_kw is not None:
+            diesels = _as_planned(diesels, problem, net_kw, steps.diesel_kw[owners])
+        elif peak_caps:
             diesels = _shaving(diesels, problem, net_kw, peak_caps)
-    if sharing := environment.sharing:
-        names = [own.name for own in equipment]
-        flows = under_key(
-            sharing, names, exchange_of(environment, names, net_kw).with_overlap(overlap_kw)
-        )
-        costs = costs_by_site(environment, names, flows, per="step")._replace(
-            wear=clock.amounts(wear)
-        )
-    else:
-        flows = pool(grid, net_kw, curtailable_kw, load_kw, connection_share, diesels)
-        flows = flows.with_overlap(overlap_kw)
-        costs = flows.costs(grid, clock, wear, per="step")
+    flows = network.flows(net_kw, curtailable_kw, sheddable_kw, diesels)
+    flows = network.under_key(flows.with_overlap(steps.overlap_kw))
+    costs = costs_of(network, flows, "step")._replace(wear=wear)
     flows = replace(flows, curtailed_kw=flows.curtailed_kw + cut_kw)
-    if overlap_kw is not None:
-        load_kw, output_kw = load_kw + overlap_kw, output_kw + overlap_kw
-    return PlayedSteps(load_kw, output_kw, battery_kw, levels * clock.step_hours, flows, costs)
+    if steps.overlap_kw is not None:
+        load_kw, output_kw = load_kw + steps.overlap_kw, output_kw + steps.overlap_kw
+    stored_kwh = levels * clock.step_hours
+    return PlayedSteps(load_kw, output_kw, battery_kw, stored_kwh, flows, costs, own_charges)
+
+
+def _outputs_kw(diesels: Diesels, problem: CommitmentProblem, net_kw: Floats) -> Floats:
+    """By the merit order of that problem alone."""
+    units = diesels._replace(running=problem.cheapest_running())
+    return units.outputs_kw(units.added_to(problem.curve).flows_kw(problem.idle_kw), net_kw)
+
+
+def _as_planned(
+    diesels: Diesels, problem: CommitmentProblem, net_kw: Floats, planned_kw: Floats
+) -> Diesels:
+    """Units keep to their plan, unless the group cannot take that or would lose load."""
+    curve, total_kw = problem.curve, planned_kw.sum(axis=0)
+    for_nothing = curve.resource_prices * (np.arange(len(curve.resource_prices)) == SHED)[:, None]
+    free = replace(problem, curve=curve.with_resources(for_nothing, curve.resource_limits_kw))
+    needed_kw = _outputs_kw(diesels, free, net_kw)
+    fits = (curve.excess_kw(problem.idle_kw - total_kw) > -1e-9) & (
+        total_kw >= needed_kw.sum(axis=0)
+    )
+    set_kw = np.where(fits, planned_kw, needed_kw)
+    return diesels._replace(running=set_kw > 0, set_kw=set_kw)
 
 
 def _shaving(
     diesels: Diesels, problem: CommitmentProblem, net_kw: Floats, caps: PeakCaps
 ) -> Diesels:
     """In each step the units follow the merit order or keep to the caps, whichever asks more."""
-    usual_kw = set_kw = outputs_kw(diesels, problem.curve, net_kw)
+    usual_kw = set_kw = _outputs_kw(diesels, problem, net_kw)
     # A step depends on the peak of those before it only, so each pass settles at least one more.
     for _ in problem.idle_kw:
         curve = caps.on_curve(problem.curve, problem.idle_kw - set_kw.sum(axis=0))
-        running = replace(problem, curve=curve).cheapest_running()
-        capped_kw = outputs_kw(diesels._replace(running=running), curve, net_kw)
+        capped_kw = _outputs_kw(diesels, replace(problem, curve=curve), net_kw)
         before_kw = set_kw
         set_kw = np.where(capped_kw.sum(axis=0) > usual_kw.sum(axis=0), capped_kw, usual_kw)
         if np.allclose(set_kw, before_kw, rtol=0, atol=1e-9):

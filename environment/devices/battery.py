@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...solvers.arrays import Floats
-from ...solvers.storage.fleet import Fleet, Store
+from ...solvers.storage.store import Store
 from ..clock import Clock
 from ..finance import Finance
 from ..settings import Flag, Fraction, LocalHour, NotNegative, Number, Settings, Years
-from .storage import StorageDevice
+from .storage import BatteryDevice
 
 Efficiency = Annotated[Number, Field(ge=0.01, le=1)]
 
@@ -74,7 +74,7 @@ class Battery(Settings):
         """The power rating, or less if that would fill the battery within the hour."""
         return self._reach_kw(1.0)
 
-    def as_device(self, clock: Clock, pv_kw: Floats) -> StorageDevice:
+    def as_device(self, clock: Clock, pv_kw: Floats) -> BatteryDevice:
         """The battery over the clock's steps, beside PV that yields `pv_kw`, shape `(steps,)`."""
         reach_kw = self._reach_kw(clock.step_hours)
 
@@ -99,11 +99,11 @@ class Battery(Settings):
             clock.period_bounds,
             clock.step_hours,
         )
-        return StorageDevice(store, reach_kw)
+        return BatteryDevice("battery", store, level_column="stored_kwh", rating_kw=reach_kw)
 
-    def as_fleet(self, clock: Clock, pv_kw: Floats) -> Fleet:
+    def as_fleet(self, clock: Clock, pv_kw: Floats) -> Store:
         """The arrays of `as_device`, as a fleet of one."""
-        return Fleet.of([self.as_device(clock, pv_kw).store])
+        return as_one_row(self.as_device(clock, pv_kw).store)
 
     def state_of_health(self, discharged_kwh: float) -> float:
         """What is left of the capacity after delivering so much (Oladejo's thesis, eq. 3.15)."""
@@ -120,6 +120,12 @@ class Battery(Settings):
     def _reach_kw(self, step_hours: float) -> float:
         room_kwh = self.capacity_kwh * (self.max_soc - self.min_soc)
         return min(self.power_kw, room_kwh / self.charge_efficiency / step_hours)
+
+
+def as_one_row(store: Store) -> Store:
+    """With a leading axis on each number and series, and energies as `Store.as_hourly` has them."""
+    rows = Store._make(np.array([value]) for value in store.as_hourly())
+    return rows._replace(period_bounds=store.period_bounds, step_hours=1.0)
 
 
 NO_BATTERY = Battery(capacity_kwh=0, power_kw=0)

@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ...solvers.arrays import Floats
+from ..clock import Clock
 from ..errors import InputError
 from ..finance import UnitCosts
+from ..tariffs.items import Charge
 from .battery import Battery
 
 Kind = Literal["pv", "wind", "battery"]
@@ -18,6 +22,12 @@ class Purchase(NamedTuple):
     kind: Kind
     size: float
     costs: UnitCosts
+
+    def charge(self, clock: Clock) -> Charge:
+        name = {"pv": "PV", "battery": "a battery"}.get(self.kind, self.kind)
+        rate = np.full(clock.steps, self.size * self.costs.over(1.0))
+        unit, months = f"{SIZE_UNITS[self.kind]}-month", self.size * clock.months_per_hour
+        return Charge(f"investment in {name}", "investment", unit, months, rate=rate)
 
 
 @dataclass(frozen=True)

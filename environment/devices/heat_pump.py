@@ -1,16 +1,16 @@
 """A heat pump with a store of heat: a water tank, or the building's own mass."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...solvers.arrays import Floats
-from ...solvers.storage.fleet import Tank
-from ...solvers.storage.tanks import levels_kwh, met_draws_kwh, needed_kwh, powers_for, started
+from ...solvers.storage.following import reserves_kwh, unmet_kw
+from ...solvers.storage.store import Store, stack
 from ..clock import Clock
 from ..errors import InputError
-from .tank import TankDevice
+from .device import Flexible, Window
+from .storage import StorageDevice
 
 
 def air_source_cop(outdoor_c: Floats, water_part: Floats | float = 0.0) -> Floats:
@@ -36,24 +36,25 @@ def hot_water_part(water_kw: Floats, heat_kw: Floats) -> Floats:
     return water_kw[served] / heat_kw[served]
 
 
-@dataclass(frozen=True, kw_only=True)
-class HeatPump(TankDevice):
-    heat_kw: Floats
-    cop: Floats
-    step_hours: float
+class HeatPump(StorageDevice):
+    """Its store's draw is the demand for heat, and its efficiency is the COP."""
 
-    def serving(self, heat_kw: Floats, cop: Floats, stored_kwh: float) -> TankDevice:
-        """The pump over other steps, with its store as it is."""
-        ones, hours, own = np.ones(len(heat_kw)), self.step_hours, self.tank
-        series = own.limit_kw[0] * ones, hours * np.maximum(cop, 0.1), hours * heat_kw
-        tank = Tank(*series, 0 * ones, own.high_kwh[0] * ones, own.keep, np.array([0, len(ones)]))
-        return TankDevice(self.kind, started(tank, stored_kwh), False, self.level_column)
+    @property
+    def uncertain(self) -> tuple[Floats, ...]:
+        return self.store.draw_kw, self.store.charge_efficiency
 
-    def planned_for(self, heat_kw: Floats, cop: Floats, stored_kwh: float) -> TankDevice:
-        """The same, without any of the heat that it could not make in time."""
-        device = self.serving(heat_kw, cop, stored_kwh)
-        tank = device.tank._replace(draw_kwh=met_draws_kwh(device.tank))
-        return replace(device, tank=_with_reserve(tank))
+    def during(self, window: Window) -> Flexible:
+        """Without any of the heat that it could not make in time."""
+        store = self._serving(window)
+        store = store._replace(draw_kw=store.draw_kw - unmet_kw(stack([store]))[0])
+        return self.with_store(_with_reserve(store))
+
+    def as_it_comes(self, window: Window) -> Flexible:
+        return self.with_store(self._serving(window))
+
+    def _serving(self, window: Window) -> Store:
+        (heat_kw, cop), store = window.series, self.store.during(window.steps, window.stored_kwh)
+        return store._replace(low_kwh=0 * cop, charge_efficiency=cop.clip(0.1), draw_kw=heat_kw)
 
 
 def heat_pump_device(
@@ -79,41 +80,30 @@ def heat_pump_device(
         )
     ones, hours = np.ones(clock.steps), clock.step_hours
     keep = max((1 - loss_per_hour) ** hours, 1e-6)
-    tank = Tank(
-        power_kw * ones,
-        hours * cop,
-        hours * heat_kw,
-        0 * ones,
-        storage_kwh * ones,
-        keep,
-        clock.period_bounds,
+    levels, limits_kw = (0 * ones, storage_kwh * ones, 0.0, 0.0), (power_kw * ones, 0 * ones)
+    store = Store(
+        *levels, cop, 1.0, 0.0, False, *limits_kw, clock.period_bounds, hours, heat_kw, keep
     )
-    if (step := _first_shortage(tank)) is not None:
+    if (step := _first_shortage(store)) is not None:
         too_little, enough = power_kw, float((heat_kw / cop).max())
         while enough - too_little > 1e-4 * enough:
             middle = (too_little + enough) / 2
-            will_do = _first_shortage(tank._replace(limit_kw=middle * ones)) is None
+            will_do = _first_shortage(store._replace(charge_limit_kw=middle * ones)) is None
             too_little, enough = (too_little, middle) if will_do else (middle, enough)
         raise InputError(
             f"a power_kw of {power_kw:g} cannot meet the heat demand at {_when(clock, step)} "
             f"(step {step}). With this storage_kwh, {math.ceil(100 * enough) / 100:g} would do."
         )
-    terms = "heat_pump", _with_reserve(tank), False, "heat_stored_kwh"
-    return HeatPump(*terms, heat_kw=heat_kw, cop=cop, step_hours=hours)
+    return HeatPump("heat_pump", _with_reserve(store), level_column="heat_stored_kwh")
 
 
-def _with_reserve(tank: Tank) -> Tank:
-    low_kwh = np.minimum(np.roll(needed_kwh(tank), -1), tank.high_kwh)
-    low_kwh[tank.period_bounds[1:] - 1] = 0.0
-    return tank._replace(low_kwh=low_kwh)
+def _with_reserve(store: Store) -> Store:
+    return store._replace(low_kwh=store.step_hours * reserves_kwh(stack([store]))[0])
 
 
-def _first_shortage(tank: Tank) -> int | None:
-    """The first step in which a tank that is always kept as full as it can be runs dry."""
-    dry = (
-        levels_kwh(tank, powers_for(tank, np.full(len(tank.limit_kw), np.inf)))
-        < -1e-10 * tank.draw_kwh.max()
-    )
+def _first_shortage(store: Store) -> int | None:
+    """The first step in which a store that is always kept as full as it can be runs dry."""
+    dry = unmet_kw(stack([store]))[0] > 1e-10 * store.draw_kw.max()
     return int(dry.argmax()) if dry.any() else None
 
 

@@ -5,6 +5,8 @@ that can follow it, and the cost of that size is a convex cost of the schedule l
 """
 
 from abc import abstractmethod
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,15 +14,17 @@ from ...solvers.arrays import Bools, Floats
 from ...solvers.storage.sizes import best_generator_size, best_scale, needed_size
 from ..clock import Clock
 from .choice import Choice
-from .device import Device
+from .device import Flexible, Signal, Slice, Turn, least_free_kw, pull_of
 from .storage import StorageDevice
 
 # How far a battery's size is tried and how far it may leap, in plain steps.
 _TRIAL_STEPS, _MOST_STEPS = 3, 100
 
 
-class SizedDevice(Device):
+class SizedDevice(Flexible):
     """`cheapest` and `nearest` count the cost of the size, but `wear` leaves it out."""
+
+    is_load: ClassVar[bool] = False
 
     def __init__(self, choice: Choice, clock: Clock) -> None:
         self.choice, self._clock, self.unit_cost = (
@@ -41,6 +45,13 @@ class SizedDevice(Device):
         unit_kw, choice = self._cheapest_unit(price), self.choice
         return unit_kw * (choice.most if self._margin(unit_kw, price) < 0 else choice.least)
 
+    def priced(self, signal: Signal, turn: Turn) -> Floats:
+        return self.nearest(*pull_of(signal, turn), turn.latest_kw, turn.is_late)
+
+    def least_cost(self, price: Floats) -> Floats:
+        """Nothing, because the bound counts a size by its `margin`."""
+        return 0 * price
+
     def size_for(self, power_kw: Floats) -> float:
         """The least size that can follow a schedule."""
         return self._allowed(self._needed(power_kw))
@@ -54,10 +65,6 @@ class SizedDevice(Device):
         carefully: bool = False,
     ) -> Floats:
         """The search for the size starts from that of `latest_kw`. With care it goes further."""
-
-    @abstractmethod
-    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
-        """The cheapest schedule of the latest size, against rows of prices and their kinks."""
 
     @abstractmethod
     def _cheapest_unit(self, price: Floats) -> Floats: ...
@@ -108,9 +115,9 @@ class SizedGenerator(SizedDevice):
         size = best_generator_size(*outputs, -wanted_kw, weights, self.unit_cost, *limits)
         return self._within(wanted_kw, size)
 
-    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
-        free_kw = np.where(prices[:-1] < 0, kinks_kw, -np.inf).max(axis=0)
-        return self._within(free_kw, self.size_for(latest_kw))
+    def allotted(self, given: Slice, turn: Turn) -> Floats:
+        """At its latest size."""
+        return self._within(least_free_kw(given) - turn.beside_kw, self.size_for(turn.latest_kw))
 
     def _within(self, wanted_kw: Floats, size: float) -> Floats:
         return np.minimum(np.maximum(wanted_kw, -size * self._per_kw), -size * self._sure_per_kw)
@@ -123,11 +130,17 @@ class SizedGenerator(SizedDevice):
 
 
 class SizedBattery(SizedDevice):
-    """Its power and its stored energy scale together."""
+    """Its power and its stored energy scale together.
 
-    def __init__(self, choice: Choice, clock: Clock) -> None:
+    One that may not charge from the grid charges only in the steps in which its site `has_output`.
+    How much it may then take is for the site to see to.
+    """
+
+    def __init__(self, choice: Choice, clock: Clock, has_output: Bools | bool = True) -> None:
         super().__init__(choice, clock)
-        self._unit: StorageDevice = choice.battery(1.0).as_device(clock, np.zeros(clock.steps))
+        any_kw = np.where(has_output, np.inf, np.zeros(clock.steps))
+        unit = choice.battery(1.0).as_device(clock, any_kw)
+        self._unit = replace(unit, store=unit.store._replace(pv_only=False))
 
     @property
     def limits_kw(self) -> tuple[Floats, Floats]:
@@ -162,9 +175,19 @@ class SizedBattery(SizedDevice):
             unit_kw, step = self._step_from(size, wanted_kw, stiffness)
         return unit_kw * self._allowed(size + step)
 
-    def refitted(self, latest_kw: Floats, prices: Floats, kinks_kw: Floats) -> Floats:
-        size = self.size_for(latest_kw)
-        return size * self._unit.cheapest(prices, kinks_kw / size) if size else latest_kw
+    def allotted(self, given: Slice, turn: Turn) -> Floats:
+        """At its latest size."""
+        if not (size := self.size_for(turn.latest_kw)):
+            return turn.latest_kw
+        return size * self._unit.cheapest(given.prices, (given.kinks_kw - turn.beside_kw) / size)
+
+    def charging_at_most(self, most_kw: Floats, power_kw: Floats) -> StorageDevice:
+        """Itself with that limit too, at the size of that plan."""
+        built = replace(self._unit, store=self._unit.store.scaled(self.size_for(power_kw)))
+        return built.charging_at_most(most_kw, power_kw)
+
+    def waste_kw(self, power_kw: Floats) -> Floats | float:
+        return self.size_for(power_kw) * self._unit.waste_kw(power_kw)
 
     def _step_from(self, size: float, wanted_kw: Floats, stiffness: Floats) -> tuple[Floats, float]:
         """The best schedule of that size, per unit, and the way to its best multiple."""

@@ -21,8 +21,7 @@ def share_by_key(
 ) -> tuple[Floats, Floats]:
     """What each meter buys from the group and sells to it, under any key but "best"."""
     if key == "pro-rata":
-        shared_kw = np.minimum(offtake_kw.sum(axis=0), injection_kw.sum(axis=0))
-        return shares_of(offtake_kw) * shared_kw, shares_of(injection_kw) * shared_kw
+        return pro_rata(offtake_kw, injection_kw)
     own, (bought_kw, sold_kw) = shares[:, None], np.zeros((2, *offtake_kw.shape))
     if key != "multi-round":
         return _round(offtake_kw, injection_kw, own, sold_kw, relative=key == "relative")
@@ -38,6 +37,13 @@ def share_by_key(
         left_kw = np.maximum(injection_kw[:, steps] - sold_kw[:, steps], 0.0)
         own = shares[:, None] * (wanted_kw > rounding_kw[steps])
     return np.minimum(bought_kw, offtake_kw), np.minimum(sold_kw, injection_kw)
+
+
+def pro_rata(offtake_kw: Floats, injection_kw: Floats) -> tuple[Floats, Floats]:
+    """The lesser of all offtake and all injection is shared, in proportion to each one's own."""
+    totals_kw = offtake_kw.sum(axis=0), injection_kw.sum(axis=0)
+    parts = np.minimum(*totals_kw) / np.maximum(totals_kw, 1e-300)
+    return offtake_kw * parts[0], injection_kw * parts[1]
 
 
 def _round(

@@ -1,19 +1,22 @@
 """A charge on a meter's highest power."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ...solvers.admm.peaks import Peak
-from ...solvers.arrays import Bools, Floats, Ints, read_only
+from ...solvers.admm.terms import Term
+from ...solvers.arrays import Bools, Floats, Ints, shares_of
 from ..clock import Clock
 from ..settings import LocalHour, NotNegative, Settings
+from .items import Charge, Reach, Readings, TariffItem
 
 
-class PeakCharge(Settings):
+class PeakCharge(Settings, TariffItem):
     """A price on the meter's highest step in each period, shared energy included."""
 
     price: NotNegative
@@ -28,6 +31,37 @@ class PeakCharge(Settings):
     """The days that count."""
     direction: Literal["import", "both"] = "import"
     """Whether feeding in counts as well as drawing."""
+
+    def charges(self, readings: Readings, clock: Clock) -> Iterator[Charge]:
+        """A peak is billed in its own step, to the rows as they make up that peak."""
+        draws_kw, feeds_kw = np.atleast_2d(readings.draw_kw, readings.feed_kw)
+        totals_kw, (bounds, _, price) = (draws_kw.sum(axis=0), feeds_kw.sum(axis=0)), self.on(clock)
+        power_kw = self.power_kw(clock, *totals_kw)
+        steps = [first + power_kw[first:stop].argmax() for first, stop in pairwise(bounds.tolist())]
+        is_drawn = totals_kw[0][steps] == power_kw[steps]
+        parts = np.where(is_drawn, draws_kw[:, steps], feeds_kw[:, steps])
+        parts = shares_of(np.where(power_kw[steps] > 0, parts, 1.0))
+        billed_kw = np.maximum(power_kw[steps], self.floors_kw) - self.paid_kw
+        quantity = np.zeros(draws_kw.shape)
+        quantity[:, steps] = parts * billed_kw * price / (self.price or 1.0) / clock.step_hours
+        quantity = quantity.reshape(readings.import_kw.shape)
+        yield Charge("peak charge", "peaks", f"kW-{self.period}", quantity, self.price)
+
+    def terms(self, reach: Reach, clock: Clock) -> list[Term]:
+        sure_kw = np.maximum([reach.lowest_kw, -reach.highest_kw], 0.0) + reach.overlap_kw
+        (bounds, window, price), floor_kw = self.on(clock), self.billed_kw(clock, *sure_kw)
+        paid, both = float((price * self.paid_kw).sum()), self.direction == "both"
+        charge = bounds, window, price, floor_kw, reach.overlap_kw, both, paid
+        return [Peak(reach.meter, *charge, clock.step_hours)]
+
+    def weighs_curtailment(self, clock: Clock, import_price: Floats, export_price: Floats) -> Bools:
+        """Curtailing can lower a peak of exports, and raise one of imports that are paid for."""
+        lowers = (self.direction == "both") & (export_price >= 0)
+        return self.on(clock)[1] & (lowers | (import_price < 0))
+
+    def so_far(self, readings: Readings, clock: Clock) -> float:
+        draw_kw, feed_kw = (kw.sum(axis=0) for kw in (readings.draw_kw, readings.feed_kw))
+        return float(self.billed_kw(clock, draw_kw, feed_kw)[-1])
 
     def on(self, clock: Clock) -> tuple[Ints, Bools, Floats]:
         """The periods' bounds, the steps that count, and each period's price per kW.
@@ -58,8 +92,8 @@ class PeakCharge(Settings):
         """What has been billed for each period already."""
         return 0.0
 
-    def during(self, clock: Clock, steps: slice, billed_kw: float, for_plans: bool) -> "PeakCharge":
-        """The charge on some of a clock's days, after `billed_kw` on the day before them.
+    def during(self, clock: Clock, steps: slice, so_far: float, for_plans: bool) -> "PeakCharge":
+        """The charge on some of a clock's days, after a peak of `so_far` on the day before them.
 
         A plan bears its days' part of what is left of each period, because the later days would
         have to keep to its peak as well.
@@ -71,7 +105,7 @@ class PeakCharge(Settings):
         return _OngoingPeak.model_construct(
             **dict(self),
             prices=tuple(prices[first - 1 : stop] * parts),
-            billed=billed_kw * (steps.start > bounds[first - 1]),
+            billed=so_far * (steps.start > bounds[first - 1]),
         )
 
 
@@ -98,26 +132,3 @@ def _laid_out(charge: PeakCharge, clock: Clock) -> tuple[Ints, Bools, Floats]:
     window = np.isin(clock.local_hours, charge.hours or range(24))
     window &= clock.on_weekdays | (charge.days == "all")
     return bounds, window, charge.price * covered * np.logical_or.reduceat(window, bounds[:-1])
-
-
-def peaks_of(
-    charges: Sequence[Sequence[PeakCharge]],
-    clock: Clock,
-    lowest_kw: Floats,
-    highest_kw: Floats,
-    overlap_kw: Floats,
-) -> list[Peak]:
-    """Each meter's charges as the solvers take them, given the range of its net power.
-
-    The three arrays have shape (meters, steps).
-    """
-    peaks = []
-    for meter, own in enumerate(charges):
-        overlap = read_only(overlap_kw[meter])
-        for charge in own:
-            sure_kw = np.maximum([lowest_kw[meter], -highest_kw[meter]], 0.0) + overlap
-            bounds, window, price = charge.on(clock)
-            terms = price / clock.step_hours, charge.billed_kw(clock, *sure_kw), overlap
-            paid = float((terms[0] * charge.paid_kw).sum())
-            peaks.append(Peak(meter, bounds, window, *terms, charge.direction == "both", paid))
-    return peaks

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...solvers.admm.clearing import MeterPrices
-from ...solvers.arrays import Bools, Floats, shares_of
+from ...solvers.admm.terms import MeterPrices
+from ...solvers.arrays import Bools, Floats, Ints, shares_of
+from ..errors import InputError
 from .grid import Grid
+from .items import Energy, Fee, SharedEnergy, TariffItem
 from .keys import Key
 
 
@@ -42,11 +44,26 @@ class Meter:
         """The suppliers bill every kWh as ever, and the buyer of a shared one gets a reward."""
         return cls(grid, grid.import_price - reward, grid.export_price, member_fee, True)
 
-    def priced(self, prices: MeterPrices, row: int) -> "Meter":
-        grid = replace(
-            self.grid, import_price=prices.imports[row], export_price=prices.exports[row]
-        )
-        return Meter(grid, prices.bought[row], prices.sold[row], self.member_fee)
+    @property
+    def items(self) -> tuple[TariffItem, ...]:
+        """The whole tariff, in the order of a bill."""
+        grid, shared = self.grid, SharedEnergy("sharing charge", self.bought_price)
+        if self.is_rewarded:
+            shared = SharedEnergy("sharing reward", self.bought_price - grid.import_price)
+        energy = Energy(grid.import_price, grid.export_price, self.is_rewarded)
+        return energy, shared, *grid.items[1:], Fee("member fee", self.member_fee)
+
+    @property
+    def billed_rules(self) -> tuple[TariffItem, ...]:
+        return self.grid.billed_rules
+
+    @property
+    def lost_load_price(self) -> float:
+        return self.grid.lost_load_price
+
+    def during(self, steps: slice | Ints) -> "Meter":
+        bought, sold = self.bought_price[steps], self.sold_price[steps]
+        return replace(self, grid=self.grid.during(steps), bought_price=bought, sold_price=sold)
 
 
 @dataclass(frozen=True)
@@ -64,6 +81,15 @@ class Sharing:
     key: Key = "best"
     key_shares: Mapping[str, float] | None = None
     price: Floats | None = None
+
+    def meter_of(self, name: str) -> Meter:
+        if name not in self.meters:
+            raise InputError(f"site '{name}' has no meter among those of the environment.")
+        return self.meters[name]
+
+    def during(self, steps: slice | Ints) -> "Sharing":
+        meters = {name: meter.during(steps) for name, meter in self.meters.items()}
+        return replace(self, meters=meters, price=None if self.price is None else self.price[steps])
 
     def shares_among(self, names: Sequence[str]) -> Floats:
         """A smaller group scales its members' shares up to the same total."""

@@ -4,20 +4,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from ...agents import Operator, Site, SiteData
 from ...agents.operator.operator import OPERATOR
 from ...agents.operator.schedule import Schedule
 from ...agents.site.asset import Asset
 from ...agents.site.diesel_unit import diesel_name
 from ...environment import Environment, InputError
-from ...environment.network.meters import beside_diesel
-from ...environment.tariffs.costs import capped_export_notes
+from ...environment.tariffs.grid import capped_export_notes
 from ...solvers.commitment.problem import CommitmentLimits
 from ..core.games import RoundFigures, Rounds, watched
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..core.trace import TraceLevel
 from ..scheduling.certificate import Certificate
-from ..scheduling.certificates import certificate_for
 from ..scheduling.game import MAX_ROUNDS, TOLERANCE, SchedulingRules, find_schedule
 from ..scheduling.rounds import Status
 from ..settlement.coalition_values import CoalitionValues, most_valued_sites, value_coalitions
@@ -32,8 +32,16 @@ from ..settlement.game import (
 from ..settlement.outcome import BargainingOutcome, play_out
 from ..settlement.split_rule import SplitRule
 from ..settlement.splits import Splits
-from .combinations import check_combination
-from .notes import deal_notes, key_notes, loser_notes, open_gap_notes, proof_notes, reselling_notes
+from .features import check_sites
+from .notes import (
+    deal_notes,
+    key_notes,
+    loser_notes,
+    open_gap_notes,
+    proof_notes,
+    readings_notes,
+    reselling_notes,
+)
 
 
 class BargainingModel(NegotiationModel):
@@ -101,8 +109,6 @@ class BargainingModel(NegotiationModel):
         check_members(names, classes)
         check_members(names + [diesel_name(data.name) for data in sites if data.diesel], {})
         self.post.game = "bargaining"
-        if any(data.diesel for data in sites):
-            environment = beside_diesel(environment)
         self.environment, self.max_rounds = environment, max_rounds
         self.operator = class_for(OPERATOR, Operator, classes)(self)
         self.members = [
@@ -111,7 +117,7 @@ class BargainingModel(NegotiationModel):
         self.sites = self.members + [
             class_for(data.name, Asset, classes)(self, data, environment) for data in assets
         ]
-        check_combination(environment, self.sites, settlement)
+        check_sites(environment, self.sites, settlement)
         self.tolerance = tolerance
         self.limits = CommitmentLimits(commitment_tolerance, time_limit_seconds)
         self.rules = SchedulingRules(tolerance, max_rounds, self.limits)
@@ -135,7 +141,7 @@ class BargainingModel(NegotiationModel):
     @cached_property
     def certificate(self) -> Certificate:
         """Reads the sites' data as they are when the rounds begin."""
-        return certificate_for(self.environment, self.sites)
+        return Certificate(self.environment, self.sites)
 
     @property
     def progress(self) -> str:
@@ -250,6 +256,12 @@ class BargainingModel(NegotiationModel):
             *key_notes(environment, self.schedule, self.outcome),
         ]
         self.notes += loser_notes([site.name for site in self.sites], self.outcome)
+        is_limited = np.isfinite(environment.grid.export_limit_kw).any()
+        if is_limited and any(site.premises.measured_kw is not None for site in self.sites):
+            cases = {"alone": play_out(environment, self.sites), "together": self.outcome}
+            everyone = [site.as_built(self.outcome.agreed)[0] for site in self.members]
+            curtailed_kw = {case: one.flows["curtailed_kw"] for case, one in cases.items()}
+            self.notes += readings_notes(everyone, slice(None), curtailed_kw)
         self.running = False
         self.converged = status.converged and deal.settled and deal.gap <= self.tolerance
         if environment.sharing:

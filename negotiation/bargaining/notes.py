@@ -1,12 +1,14 @@
 """What a reader must know about how a bargaining game ended."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ...agents.operator.schedule import Schedule
 from ...environment import Environment
 from ...environment.errors import some_of
+from ...environment.premises import Premises
+from ...solvers.arrays import Floats
 from ..scheduling.rounds import Status
 from ..settlement.game import Deal
 from ..settlement.outcome import BargainingOutcome
@@ -103,3 +105,20 @@ def proof_notes(status: Status, trusted: list[str], alone_gap: float) -> Iterato
         )
     if alone_gap - status.alone_gap >= 0.005:  # The summary has the part that rounds leave.
         yield f"The costs alone may together be up to {alone_gap:,.2f} above the least."
+
+
+def readings_notes(
+    everyone: Sequence[Premises], steps: slice, curtailed_kw: Mapping[str, Floats]
+) -> Iterator[str]:
+    """`curtailed_kw` has a row per site over those steps, for "together" and perhaps "alone"."""
+    for case, rows in curtailed_kw.items():
+        kwh = sum(
+            one.clock.weights[steps] @ (kw - (one.output_kw - one.measured_kw)[steps]).clip(0.0)
+            for one, kw in zip(everyone, rows, strict=False)
+            if one.measured_kw is not None
+        )
+        if kwh >= 0.005:
+            yield (
+                f"{case.capitalize()}, {kwh:,.2f} kWh of measured injection is taken to be "
+                "curtailed, because the connection could not carry it."
+            )

@@ -9,16 +9,22 @@ import numpy as np
 from pydantic import Field, Strict
 
 from ...agents import Site
-from ...agents.reacting.situation import QUANTILES, Actions, Actual, Control, Expected, PlannedTank
+from ...agents.reacting.situation import (
+    QUANTILES,
+    Actions,
+    Actual,
+    Control,
+    Expected,
+    PlannedDevice,
+)
 from ...environment.billing.imbalance import settle_imbalance, settle_reaction
 from ...environment.billing.missing_energy import missing_energy
 from ...environment.billing.real_time import Equipment, PlayedSteps
 from ...environment.devices.pv import PvArray, pv_output_kw
-from ...environment.devices.tank import TankDevice
-from ...environment.premises import overlaps_of
+from ...environment.network.network import Network
 from ...environment.settings import Fraction, NotNegative, Settings
-from ...solvers.arrays import Floats
-from ..operation.reacting import Reacting, metered, shaving_kw
+from ...solvers.arrays import Floats, rows_of
+from ..operation.reacting import Reacting, metered, planned_diesel_kw
 from ..settlement.billing import asset_parts
 from .model import BargainingModel
 
@@ -98,12 +104,9 @@ class Replay:
             - actual.output_kw
             + together.expected.output_kw
         )
-        names, powers = zip(
-            *((site.name, site.bargaining_power) for site in self._sites), strict=True
-        )
-        owed = settle_imbalance(
-            self._environment, names, together.planned, kept, together.expected.price, errors_kw
-        )
+        network = Network(self._environment, [site.name for site in self._sites])
+        owed = settle_imbalance(network, together.planned, kept, together.expected.price, errors_kw)
+        powers = [site.bargaining_power for site in self._sites]
         reaction = settle_reaction(kept, played, errors_kw, owed.charges, np.array(powers))
         paid = (
             owed.unplanned_energy - owed.backup + owed.charges - reaction.rewards - reaction.refunds
@@ -136,7 +139,7 @@ class _Case:
         self._exists = np.array([[together or not site.is_asset] for site in model.sites])
         pv_kw, own_load_kw = np.array([(one.pv_kw, one.load_kw) for one in everyone]).swapaxes(0, 1)
         self._chosen_pv_kw = (pv_kw - [site.pv_kw for site in model.sites]) * self._exists
-        equipment, tanks, load_kw = [], [], own_load_kw.copy()
+        equipment, devices = [], []
         for row, (site, premises, plan) in enumerate(
             zip(model.sites, everyone, plans, strict=True)
         ):
@@ -146,30 +149,29 @@ class _Case:
             )
             terms = site.name, premises.grid, site.connection_share, site.overrides(Site, "respond")
             equipment.append(Equipment(battery, battery.initial_kwh, diesel, *terms))
-            for device, power_kw in zip(premises.devices, plan.devices_kw, strict=True):
-                if isinstance(device, TankDevice):
-                    tanks.append(PlannedTank(row, device, power_kw))
-                else:  # A user's device keeps to its plan.
-                    load_kw[row] += power_kw
+            devices += [
+                PlannedDevice(row, one, plan.devices_kw[at]) for at, one in premises.loads.items()
+            ]
         by_load, by_sun = (errors.load_error * own_load_kw) ** 2, errors.irradiance_error * pv_kw
         spreads = np.array([[NormalDist().inv_cdf(level)] for level in QUANTILES])
         self.expected = Expected(
             self._environment,
             equipment,
-            load_kw,
+            own_load_kw,
             np.array([one.output_kw for one in everyone]),
             np.array([plan.battery_kw for plan in plans]),
             np.array(
                 [np.zeros(steps) if one.curtailed_kw is None else one.curtailed_kw for one in plans]
             ),
-            tanks,
+            devices,
             spreads * np.sqrt(by_load + by_sun**2)[:, None],
             spreads * np.sqrt(by_load.sum(axis=0) + by_sun.sum(axis=0) ** 2) if together else None,
             model.schedule.price,
-            diesel_kw=shaving_kw(errors.control, model.sites, together),
+            diesel_kw=planned_diesel_kw(errors.control, model.sites, together),
         )
+        self._measured_kw = rows_of([one.measured_kw for one in everyone])
         self._overlap_kw, self._reacting = (
-            overlaps_of(everyone),
+            rows_of([one.overlap_kw for one in everyone]),
             Reacting(errors.control, self.expected, steps),
         )
         self.planned = self.keep_to_plan(self.actual(0 * pv_kw, 0 * pv_kw, 1.0))
@@ -177,10 +179,11 @@ class _Case:
     def actual(self, more_load_kw: Floats, more_pv_kw: Floats, sun: Floats | float) -> Actual:
         expected = self.expected
         output_kw = expected.output_kw + more_pv_kw * self._exists + self._chosen_pv_kw * (sun - 1)
-        tanks = [one.device.tank for one in expected.tanks]
-        return Actual(
-            expected.load_kw + more_load_kw, output_kw.clip(0.0), tanks, (), self._overlap_kw
-        )
+        output_kw, measured_kw = output_kw.clip(0.0), self._measured_kw
+        if measured_kw is not None:
+            measured_kw = np.minimum(measured_kw * sun, output_kw)
+        devices, load_kw = [one.device for one in expected.devices], expected.load_kw + more_load_kw
+        return Actual(load_kw, output_kw, devices, (), self._overlap_kw, measured_kw)
 
     def play(self, actual: Actual) -> PlayedSteps:
         return self._metered(actual, self._reacting.act(actual))

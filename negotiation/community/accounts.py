@@ -5,16 +5,19 @@ import numpy as np
 from ...agents.operator.operator import OPERATOR
 from ...agents.sizing.market import market_during
 from ...agents.sizing.pay import pay_for
-from ...environment.billing.balance import check_money
-from ...environment.billing.bills import ASSETS
-from ...environment.billing.imbalance import settle_imbalance, settle_reaction
+from ...environment.balance import check_money
+from ...environment.billing.bills import ASSETS, Line
+from ...environment.billing.imbalance import Imbalance, Reaction, settle_imbalance, settle_reaction
 from ...environment.billing.ledger import GRID, Ledger
+from ...environment.billing.meters import lump_line, meter_lines
 from ...environment.billing.missing_energy import Missing
 from ...solvers.arrays import Floats, shares_of
 from ..pricing.game import PricingGame
-from ..settlement.billing import asset_parts
+from ..settlement.billing import asset_parts, lines_together, own_lines
 from .actual_day import ActualDay
 from .day_plan import DayPlan
+
+MISSING = "energy missing at the end"
 
 
 class DayAccounts:
@@ -47,6 +50,30 @@ class DayAccounts:
         paid = self.ledger.net_payments()
         self.payment = np.array([paid[name] for name in members.names])
 
+    def lines(self) -> dict[str, list[Line]]:
+        """The bills of a community that has sites only, "alone" and "together"."""
+        day, sites, clock = self._plan.day, self._members.sites, self._clock
+        played, by_itself, (network,) = self._day.played, self._day.alone, day.together.networks
+        assert day.alone and by_itself
+        exists = [not site.is_asset for site in sites]
+        alone = own_lines(
+            clock,
+            (own * is_there for own, is_there in zip(by_itself.own_charges, exists, strict=True)),
+        )
+        for row, own, flows in day.alone.metered_by(by_itself.exchange):
+            alone += meter_lines(own, flows, row) if exists[row] else ()
+        alone.append(lump_line(MISSING, clock, Missing(*self.alone_missing).cost, "wear"))
+        others = [
+            *own_lines(clock, played.own_charges),
+            lump_line(MISSING, clock, Missing(*self.missing).cost, "wear"),
+            lump_line("imbalance", clock, self.imbalance),
+            lump_line("reacting", clock, -self.rewards),
+        ]
+        paid = self.payment - played.costs.fuel.sum(axis=1)
+        prices = self._trade_price, self._trade_price
+        together = lines_together(network, sites, played.exchange, paid, others, prices)
+        return {"alone": alone, "together": together}
+
     def _pay(self, rows: slice, payee: str, item: str, amounts: Floats) -> None:
         for name, amount in zip(self._members.names[rows], amounts.tolist(), strict=True):
             self.ledger.record(self._date, name, payee, item, amount)
@@ -55,12 +82,21 @@ class DayAccounts:
         """Returns each member's imbalance charge, and by how much the money fails to balance."""
         plan, played, rows = self._plan, self._day.played, self._members.rows
         errors_kw, costs = self._day.flows["error_kw"], played.costs
-        names, today = [one.name for one in self._parties.agents], plan.day.together.today
-        imbalance = settle_imbalance(
-            today, names, plan.planned, self._day.kept, plan.price, errors_kw
-        )
-        powers = np.array([one.bargaining_power for one in self._parties.agents])
-        reaction = settle_reaction(self._day.kept, played, errors_kw, imbalance.charges, powers)
+        (network,), flows = plan.day.together.networks, played.exchange
+        payments, self._trade_price = plan.payments, network.sharing_price(flows)
+        if (settlement := self._members.community.settlement) == "payments":
+            terms = plan.price, errors_kw, self._parties.of_members
+            imbalance = settle_imbalance(network, plan.planned, self._day.kept, *terms)
+            powers = np.array([one.bargaining_power for one in self._parties.agents])
+            reaction = settle_reaction(self._day.kept, played, errors_kw, imbalance.charges, powers)
+        else:  # Each pays its own bill, and a price for what it really traded.
+            self._trade_price = plan.price if settlement == "market" else self._trade_price
+            traded = self._clock.totals((flows.bought_kw - flows.sold_kw) * self._trade_price)
+            payments, nothing = costs.grid_bill.sum(axis=1) + traded, 0 * errors_kw[:, 0]
+            imbalance, reaction = (
+                Imbalance(0 * traded, 0 * traded, nothing),
+                Reaction(0 * traded, nothing),
+            )
         charges, owners = (
             imbalance.charges - reaction.refunds,
             np.r_[rows.sites, rows.operator, rows.stores],
@@ -68,7 +104,7 @@ class DayAccounts:
         self.rewards[owners] = reaction.rewards
         self.ledger.record_grid_bill(self._date, OPERATOR, costs)
         owed = {
-            "energy": plan.payments,
+            "energy": payments,
             "unplanned energy": imbalance.unplanned_energy,
             "backup": -imbalance.backup,
             "reacting": -reaction.rewards,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...agents.reacting.situation import Actions
-from ...environment.billing.balance import check_energy
+from ...environment.balance import check_energy
 from ...solvers.arrays import Floats, read_only, shares_of
 from ...solvers.demand.water_filling import Loads, cheapest_loads
 from ..core.post import Post
@@ -20,7 +20,10 @@ DEVICE_FLOWS = "car_kw", "heat_pump_kw", "heat_stored_kwh"
 
 
 def flow_names(members: Members) -> tuple[str, ...]:
-    return FLOWS + DEVICE_FLOWS * bool(members.tanks)
+    own = [
+        name for _, one in members.devices for name in (f"{one.name}_kw", one.level_column) if name
+    ]
+    return tuple(dict.fromkeys([*FLOWS, *DEVICE_FLOWS * bool(own), *own]))
 
 
 class ActualDay:
@@ -52,7 +55,9 @@ class ActualDay:
             self.alone = day.alone.meter(own, own_actions)
             self.carried.append(day.alone.carried_after(self.alone, own_actions))
         excess_kw = [
-            kw - tank.limit_kw for kw, tank in zip(actions.tanks_kw, real.tanks, strict=True)
+            kw - store.charge_limit_kw
+            for kw, device in zip(actions.devices_kw, real.devices, strict=True)
+            for store in device.stores
         ]
         self.heater_kwh = side.today.clock.total(np.reshape(excess_kw, (-1, side.count)).clip(0.0))
 
@@ -66,26 +71,28 @@ class ActualDay:
         self._split_sites(actions, side.steps)
         errors_kw[rows.sites] = actual.site_load_kw - expected.site_load_kw
         errors_kw[rows.sites] -= actual.site_output_kw - expected.site_output_kw
-        if members.tanks and not side.foresight:
-            errors_kw[rows.sites] += (kept.devices_kw - plan.actions.devices_kw)[rows.sites]
+        if members.devices and not side.foresight:
+            errors_kw[rows.sites] += (kept.added_kw - plan.actions.added_kw)[rows.sites]
         if members.operator_trades:
             self._split_supply()
             errors_kw[rows.users] = self.users_kw - plan.users_kw
             short_kw = expected.supply_kw - actual.supply_kw
             errors_kw[rows.operator], errors_kw[rows.generators] = short_kw[0], short_kw[1:]
         place = f"on {side.today.clock.days[0]}"
-        self.energy_error_kw = check_energy(place, self.flows, ("car", "heat_pump"))
+        self.energy_error_kw = check_energy(
+            place, self.flows, {one.name for _, one in members.devices}
+        )
 
     def _split_sites(self, actions: Actions, steps: slice) -> None:
-        """Tanks were metered as load, and wind as PV."""
+        """Devices were metered as load, and wind as PV."""
         flows, members = self.flows, self._members
-        for (row, tank), power_kw, kwh in zip(
-            members.tanks, actions.tanks_kw, actions.tanks_kwh, strict=True
+        for (row, device), power_kw, kwh in zip(
+            members.devices, actions.devices_kw, actions.devices_kwh, strict=True
         ):
-            flows[f"{tank.name}_kw"][row] += power_kw
+            flows[f"{device.name}_kw"][row] += power_kw
             flows["load_kw"][row] -= power_kw
-            if tank.level_column:
-                flows[tank.level_column][row] = kwh
+            if device.level_column:
+                flows[device.level_column][row] += kwh
         for row, premises in enumerate(members.premises):
             if premises.wind_kw is not None:
                 output_kw = np.maximum(self.played.output_kw[row], 1e-300)

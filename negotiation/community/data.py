@@ -16,6 +16,7 @@ from ...forecasting.forecaster import Effort
 from ...solvers.arrays import Bools
 from ..pricing.day import Rules
 from ..scheduling.game import SchedulingRules
+from ..settlement.game import SettlementKind
 from ..sizing.game import SizingRules
 
 PERFECT = "perfect"
@@ -71,6 +72,8 @@ class Community:
     pricing_rules: Rules = field(default_factory=Rules)
     scheduling_rules: SchedulingRules = field(default_factory=SchedulingRules)
     """For each day's bargaining."""
+    settlement: SettlementKind = "payments"
+    """How each day is settled: by "payments", or at the "sharing-price" or the "market" price."""
     unmeasured: Mapping[str, Bools] = field(default_factory=dict)
     """By member: the hours whose values were filled in rather than measured."""
 

@@ -1,10 +1,13 @@
 """A community's days under one forecaster: forecast, price, bargain, play the hours, settle."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ...agents.messages.base import Bundle
 from ...agents.messages.operation import DayBill, MeterReading
 from ...agents.operator.operator import OPERATOR
+from ...environment.billing.bills import Line
 from ...solvers.arrays import Floats
 from ..core.games import Game
 from ..core.post import Post
@@ -20,6 +23,7 @@ from .sides import Carried, Side
 
 ALL_SETTLED = "none"
 _CASES = "together", "alone"
+_LINE = "|"
 
 
 class Days:
@@ -77,6 +81,22 @@ class Days:
     def hourly(self, name: str) -> Floats:
         """One of the records' arrays by step, over the days so far."""
         return np.concatenate([record.arrays[name] for record in self.records], axis=-1)
+
+    @property
+    def has_bills(self) -> bool:
+        return self._detailed and not self.members.operator_trades
+
+    def lines(self, case: str) -> list[Line]:
+        """The bills of all the days so far, "alone" or "together", by month."""
+        clock, count = self._played.clock, len(self.members.names)
+        months = np.searchsorted(np.array(clock.bill_days), np.array(clock.days))
+        sums: dict[str, Floats] = defaultdict(lambda: np.zeros((2, count, months[-1] + 1)))
+        for month, record in zip(months, self.records, strict=False):
+            for key in (key for key in record.arrays if key.startswith(case + _LINE)):
+                sums[key][..., month] += record.arrays[key]
+        return [
+            Line._make([*key.split(_LINE)[1:], slice(count), *own]) for key, own in sums.items()
+        ]
 
     def _carried(self, case: str) -> Carried:
         last = self.records[-1].arrays if self.records else {}
@@ -151,6 +171,11 @@ class Days:
             arrays["community_price"] = plan.price
             arrays["planned_kw"] = plan.planned.net_kw.sum(axis=0)
             arrays["party_trade_kw"] = day.played.exchange.bought_kw - day.played.exchange.sold_kw
+        for case, lines in accounts.lines().items() if self.has_bills else ():
+            for line in lines:
+                key = _LINE.join([case, line.item, line.part, line.unit])
+                own = arrays.setdefault(key, np.zeros((2, len(self.members.names))))
+                own[:, line.rows] += [line.quantity[:, 0], line.amount[:, 0]]
         cost = float(accounts.payment.sum() + accounts.own_cost.sum())
         equipment = self.parties.yearly_unit_cost * whole.years * clock.hours / whole.hours
         figures = {

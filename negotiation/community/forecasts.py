@@ -12,7 +12,7 @@ from ...environment import Environment
 from ...forecasting.daily import DailyForecasts
 from ...forecasting.quantiles import error_quantiles
 from ...forecasting.series import Kind
-from ...solvers.arrays import Bools, Floats, Ints
+from ...solvers.arrays import Bools, Floats, Ints, rows_of
 from ..core.games import Game, Rounds
 from .members import Members
 
@@ -31,9 +31,10 @@ class Profiles:
     preferred_kw: Floats
     supply_kw: Floats
     """The operator's PV, then each generator unit."""
-    heat_kw: Floats
-    cop: Floats
-    """These two have a row per heat pump."""
+    uncertain: Floats
+    """Those series of all the sites' devices, in order, such as a heat pump's demand and COP."""
+    measured_kw: Floats
+    """The part of each site's output that is a meter's reading. No rows if nobody has any."""
 
     @property
     def needs_kw(self) -> Floats:
@@ -109,18 +110,16 @@ def forecast(
         members.pricing.users.loads[:2] if members.pricing else (nobody, nobody)
     )
     supply_kw = np.vstack([members.operator.pv_kw, members.output_kw(capacities)])
-    heat_kw, cop = (
-        np.vstack([nobody, *(getattr(one, key) for _, one in members.pumps)])
-        for key in ("heat_kw", "cop")
-    )
+    uncertain = [(row, one) for row, device in members.devices for one in device.uncertain]
+    measured_kw = rows_of([one.measured_kw for one in members.premises])
     actual = Profiles(
         members.site_load_kw,
         members.site_output_kw,
         fixed_kw,
         preferred_kw,
         supply_kw,
-        heat_kw,
-        cop,
+        np.vstack([nobody, *(series for _, series in uncertain)]),
+        nobody if measured_kw is None else measured_kw,
     )
     issued = Profiles(*(np.empty((len(r), daily.days, daily.steps)) for r in vars(actual).values()))
 
@@ -135,12 +134,15 @@ def forecast(
     for row, (site, own) in enumerate(zip(members.sites, members.premises, strict=True)):
         issued.site_load_kw[row] = of(own.load_kw, "load", site.name)
         issued.site_output_kw[row] = of(own.pv_kw, "pv", site.name)
+        if measured_kw is not None:
+            issued.measured_kw[row] = issued.site_output_kw[row] * (own.measured_kw is not None)
+            if own.measured_kw is not None and (own.measured_kw != own.pv_kw).any():
+                issued.measured_kw[row] = of(own.measured_kw, "pv", site.name)
         if own.wind_kw is not None:
             issued.site_output_kw[row] += of(own.wind_kw, "wind", site.name)
         yield from now_and_then()
-    for place, (row, pump) in enumerate(members.pumps):
-        issued.heat_kw[place] = of(pump.heat_kw, "load", members.sites[row].name)
-        issued.cop[place] = of(pump.cop, "load", members.sites[row].name)
+    for place, (row, series) in enumerate(uncertain):
+        issued.uncertain[place] = of(series, "load", members.sites[row].name)
     for row, user in enumerate(members.users):
         issued.fixed_kw[row] = of(fixed_kw[row], "load", user.name)
         ratio = _ratio(preferred_kw[row, daily.history], fixed_kw[row, daily.history])

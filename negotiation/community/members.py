@@ -12,11 +12,9 @@ from ...agents.pricing.operator import PricingOperator
 from ...agents.pricing.user_group import UserGroup
 from ...agents.site.asset import Asset
 from ...agents.site.diesel_unit import diesel_name
-from ...environment import Device, InputError
-from ...environment.devices.car import Car
-from ...environment.devices.heat_pump import HeatPump
+from ...environment import InputError
 from ...solvers.arrays import Floats
-from ..bargaining.combinations import check_combination
+from ..bargaining.features import check_sites
 from ..core.model import AgentClasses, NegotiationModel, check_members, class_for
 from ..pricing.game import PricingGame
 from .data import Community
@@ -56,7 +54,7 @@ class Members:
             raise InputError("a community needs at least one site, user or unit.")
         check_members(names, classes)
         helpers = [diesel_name(data.name) for data in sites if data.diesel]
-        check_members([*names, *helpers, SUPPLY, *map(storage_name, units)], {})
+        check_members([*names, *helpers, SUPPLY, *(storage_name(unit.name) for unit in units)], {})
         self.model, self.community, self.costs_only = model, community, costs_only
         self.operator = class_for(OPERATOR, PricingOperator, classes)(model, operator, environment)
         kinds = [Site] * len(community.sites) + [Asset] * len(community.assets)
@@ -65,15 +63,13 @@ class Members:
             for data, kind in zip(sites, kinds, strict=True)
         ]
         """The assets come last."""
-        check_combination(environment, self.sites, "payments")
+        check_sites(environment, self.sites, community.settlement, day_by_day=True)
         self.premises = [site.premises for site in self.sites]
         """Each site's, over the whole clock."""
-        self.tanks = [
-            (row, _as_tank(device, site))
-            for row, site in enumerate(self.sites)
-            for device in site.premises.devices
+        self.devices = [
+            (row, one) for row, own in enumerate(self.premises) for one in own.loads.values()
         ]
-        self.pumps = [(row, one) for row, one in self.tanks if isinstance(one, HeatPump)]
+        """Their cars, heat pumps and own devices, each with its site's row."""
         self.users = [class_for(d.name, User, classes)(model, d) for d in users]
         history = community.history
         self.units = [class_for(d.name, Unit, classes)(model, _cut(d, history)) for d in units]
@@ -116,15 +112,6 @@ class Members:
         return _rows(outputs, self.community.environment.clock.steps)
 
 
-def _as_tank(device: Device, site: Site) -> Car | HeatPump:
-    if not isinstance(device, Car | HeatPump):
-        raise InputError(
-            f"site '{site.name}': its {device.name} is built for the whole period, and cannot be "
-            "planned a day at a time. Use a bargaining study without [operation]."
-        )
-    return device
-
-
 def _rows(series: list[Floats], hours: int) -> Floats:
     return np.array(series, dtype=float).reshape(len(series), hours)
 
@@ -135,5 +122,5 @@ def _cut(unit: UnitData, history: slice) -> UnitData:
     return replace(unit, output_per_kw=known)
 
 
-def storage_name(unit: UnitData) -> str:
-    return f"{unit.name} storage"
+def storage_name(unit: str) -> str:
+    return f"{unit} storage"

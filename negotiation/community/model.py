@@ -5,19 +5,23 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ...environment.errors import InputError, some_of
-from ...environment.network.meters import beside_diesel
-from ...environment.tariffs.costs import capped_export_notes
+from ...environment.refusals import Feature, refuse_clashes
+from ...environment.tariffs.grid import capped_export_notes
 from ...forecasting import Forecaster
 from ...forecasting.anomaly_forecaster import LEAST_HISTORY_DAYS, AnomalyForecaster
 from ...forecasting.catalogue import make_forecaster, own_forecaster
 from ...forecasting.daily import DailyForecasts
 from ...solvers.compiled import thread_count
+from ..bargaining.notes import readings_notes
 from ..core.games import RoundFigures, Rounds, played_off_record
 from ..core.journal import Journal
 from ..core.model import AgentClasses, NegotiationModel
 from ..core.trace import TraceLevel
 from ..pricing.day import FIXED_TARIFF
+from .actual_day import flow_names
 from .data import PERFECT, Community
 from .days import ALL_SETTLED, Days
 from .forecasts import ERROR_DAYS, forecast
@@ -63,14 +67,11 @@ class CommunityModel(NegotiationModel):
         trace: TraceLevel | None = None,
     ) -> None:
         super().__init__(seed=seed, trace=trace)
-        if any(data.diesel for data in community.sites):
-            community = replace(community, environment=beside_diesel(community.environment))
         self.community, self._seed = community, seed
         operation, clock = community.operation, community.environment.clock
         if community.users or community.sizing or community.operator.batteries:
             clock.require_hourly("a community with users, units or an operator's battery")
-        if clock.day_weights is not None:
-            raise InputError("time.day_weights: typical days cannot be played one after another.")
+        refuse_clashes({Feature.TYPICAL_DAYS: clock.day_weights, Feature.DAY_BY_DAY: True})
         self.day_count = len(clock.days) - community.history_days
         if self.day_count < 1:
             raise InputError(
@@ -226,6 +227,11 @@ class CommunityModel(NegotiationModel):
 
         played = self.community.environment.during(self.played_hours)
         self.notes += [] if played.sharing else capped_export_notes(played.grid, played.clock)
+        place = flow_names(self.members).index("curtailed_kw")
+        curtailed_kw = np.hstack([record.arrays["flows"][place] for record in self.days.records])
+        self.notes += readings_notes(
+            self.members.premises, self.played_hours, {"together": curtailed_kw}
+        )
         if (heater_kwh := float(self.days.total("heater_kwh"))) >= 0.05:
             self.notes.append(
                 f"Heat pumps could not make {heater_kwh:,.1f} kWh of heat in time, because more "

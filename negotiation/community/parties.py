@@ -11,8 +11,7 @@ import numpy as np
 from ...agents import Site, SiteData, UnitData
 from ...environment import Battery
 from ...environment.billing.real_time import Equipment
-from ...environment.premises import overlaps_of
-from ...solvers.arrays import Floats
+from ...solvers.arrays import Floats, Ints, rows_of
 from .forecasts import Profiles
 from .members import SUPPLY, Members, storage_name
 from .sizing import Built
@@ -26,7 +25,7 @@ class Parties:
         own = [SiteData(SUPPLY, 0.0)] * members.operator_trades
         for unit in members.stores:
             battery = _as_battery(unit.data, built.capacities[unit.name])
-            own.append(SiteData(storage_name(unit.data), 0.0, battery=battery))
+            own.append(SiteData(storage_name(unit.name), 0.0, battery=battery))
         power = community.operation.operator_bargaining_power / max(len(own), 1)
         self.agents = members.sites + [
             Site(members.model, replace(data, bargaining_power=power), community.environment)
@@ -40,7 +39,7 @@ class Parties:
                 self.yearly_unit_cost += built.capacities[unit.name] * (capital + upkeep - salvage)
         self.supply_row = len(members.sites)
         self._keep_plans = [one.overrides(Site, "respond") for one in self.agents]
-        self.overlap_kw = overlaps_of(members.premises)
+        self.overlap_kw = rows_of([one.overlap_kw for one in members.premises])
         """Over the whole clock."""
         if self.overlap_kw is not None:
             self.overlap_kw = np.pad(self.overlap_kw, ((0, len(own)), (0, 0)))
@@ -57,8 +56,19 @@ class Parties:
             agent.diesel.diesel if agent.diesel else None,
             agent.name,
             keeps_plan=self._keep_plans[row],
-            investment=sum(size * costs.over(1.0) for _, size, costs in agent.premises.purchases),
+            purchases=agent.premises.purchases,
         )
+
+    @property
+    def of_members(self) -> Ints:
+        """Each member's party."""
+        rows, parties = self.members.rows, np.full(len(self.members.names), self.supply_row)
+        parties[np.r_[rows.sites, rows.operator, rows.stores]] = np.arange(len(self.agents))
+        return parties
+
+    def measured_kw(self, profiles: Profiles) -> Floats | None:
+        rows = profiles.measured_kw
+        return np.pad(rows, ((0, len(self.agents) - len(rows)), (0, 0))) if len(rows) else None
 
     def load_and_output_kw(
         self, profiles: Profiles, users_kw: Floats | None

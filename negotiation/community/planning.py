@@ -6,20 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents import Site
-from ...agents.messages.scheduling import GoAlone
+from ...agents import GoAlone, Site
 from ...agents.operator.auctioneer import Auctioneer
 from ...agents.pricing.dispatch import DaySupply, Dispatch, Dispatcher
 from ...agents.reacting.situation import Actions, Expected
 from ...environment import Environment
-from ...environment.billing.real_time import PlayedSteps, play_steps
+from ...environment.billing.real_time import PlayedSteps, Steps, play_steps
 from ...environment.premises import Powers
 from ...solvers.arrays import Floats
 from ..core.games import Game, watched
 from ..core.post import Post
-from ..operation.reacting import Reacting, shaving_kw
+from ..operation.reacting import Reacting, planned_diesel_kw
 from ..pricing.day import STACKELBERG
-from ..scheduling.certificates import certificate_for
+from ..scheduling.certificate import Certificate
 from ..scheduling.game import announce, find_schedule
 from ..scheduling.going_alone import GoingAlone
 from ..scheduling.rounds import Status
@@ -61,7 +60,7 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
             gap, converged["bargaining"] = status.gap, status.converged
     else:
         plans, (load_kw, output_kw) = (
-            [Powers(0 * fixed_kw[0])],
+            [Powers((0 * fixed_kw[0],))],
             parties.load_and_output_kw(ahead, users_kw),
         )
         curve, (net_kw,) = (
@@ -70,7 +69,7 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
         )
         price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
 
-    diesel_kw = shaving_kw(day.control, parties.agents, together=True)
+    diesel_kw = planned_diesel_kw(day.control, parties.agents, together=True)
     together = side.expected(
         ahead, users_kw, _actions(plans, fixed_kw), day.margins_kw, price, diesel_kw
     )
@@ -79,7 +78,7 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
     payments = np.pad([grid_bill], (0, len(parties.agents) - 1))
     if day.alone:
         alone = _plan_alone(day, day.alone, price)
-    if day.alone and alone and members.sites:
+    if day.alone and alone and members.sites and members.community.settlement == "payments":
         # Today's saving is shared even if it is negative, because it buys more for tomorrow.
         _value_day(day, day.alone, alone, planned)
         auctioneer = Auctioneer(members.operator.name, grid_bill)
@@ -110,7 +109,7 @@ def _schedule(
     load_kw, output_kw = day.parties.load_and_output_kw(day.expected_ahead, users_kw)
     load_kw, output_kw = load_kw + fixed_kw.clip(min=0), output_kw - fixed_kw.clip(max=0)
     _look_ahead(day, side, agents, [side.ahead] * len(agents), load_kw, output_kw)
-    certificate = certificate_for(side.ahead, agents, _DAILY_FLOOR_FACTOR)
+    certificate = Certificate(side.ahead, agents, _DAILY_FLOOR_FACTOR)
     rules = replace(members.community.scheduling_rules, proves_alone=False)
     if day.control == "self-consumption":  # No plan is kept, so one round for a price will do.
         rules = replace(rules, max_rounds=1)
@@ -133,18 +132,22 @@ def _look_ahead(
             side.carried.battery_kwh[row] if party.device.reach_kw else party.battery.initial_kwh
         )
         party.look_ahead(environments[row], load_kw[row], output_kw[row], stored_kwh)
-    for row, tank in side.tanks(day.expected_ahead):
-        agents[row].add_device(tank)
+    for row, own in enumerate(day.parties.members.premises):
+        if own.measured_kw is not None:
+            agents[row].expect_readings(day.expected_ahead.measured_kw[row])
+    for row, device in side.devices(day.expected_ahead):
+        agents[row].add_device(device)
 
 
 def _actions(plans: Sequence[Powers], fixed_kw: Floats) -> Actions:
-    rows = [row for row, plan in enumerate(plans) for _ in plan.devices_kw]
-    tanks_kw = np.reshape([kw for plan in plans for kw in plan.devices_kw], (-1, fixed_kw.shape[1]))
+    rows = [row for row, plan in enumerate(plans) for _ in plan.devices_kw[1:]]
+    powers_kw = [kw for plan in plans for kw in plan.devices_kw[1:]]
+    devices_kw = np.reshape(powers_kw, (-1, fixed_kw.shape[1]))
     battery_kw = fixed_kw + [plan.battery_kw for plan in plans]
     curtailed_kw = [
         0 * fixed_kw[0] if one.curtailed_kw is None else one.curtailed_kw for one in plans
     ]
-    return Actions(battery_kw, np.array(curtailed_kw), rows, tanks_kw, 0 * tanks_kw)
+    return Actions(battery_kw, np.array(curtailed_kw), rows, devices_kw, 0 * devices_kw)
 
 
 def _foreseen(
@@ -169,19 +172,20 @@ def _plan_alone(day: Day, side: Side, price: Floats) -> Expected:
     if parties.members.operator_trades:
         users_kw = ahead.fixed_kw + ahead.preferred_kw
         fixed_kw[parties.supply_row] = _dispatch(side, ahead.supply_kw[0], users_kw).battery_kw
-    is_plain = not (side.ahead.sharing or side.carried.billed_kw.size or parties.members.tanks)
+    is_plain = not (side.ahead.sharing or side.carried.remembered.size or parties.members.devices)
+    is_plain &= not len(ahead.measured_kw)
     if not is_plain:
         grids = (one.grid or side.ahead.grid for one in side.equipment(for_plans=True))
         own = [Environment(side.ahead.clock, grid) for grid in grids]
         _look_ahead(day, side, agents, own, load_kw, output_kw)
-    plans = [Powers(0 * fixed_kw[0])] * len(agents)
+    plans = [Powers((0 * fixed_kw[0],))] * len(agents)
     for row, (party, agent) in enumerate(zip(agents, parties.agents, strict=True)):
         if not parties.members.operator_trades or row != parties.supply_row:
             party.connection_share = share = agent.connection_share
             party.start_from(side.carried.battery_kwh[row])
             request = GoAlone(sender=party.name, receiver=party.name, connection_share=share)
             if is_plain:
-                plans[row] = Powers(party.checked_response(request))
+                plans[row] = Powers((party.checked_response(request),))
             else:
                 party.plan(request)
     if not is_plain:
@@ -189,7 +193,7 @@ def _plan_alone(day: Day, side: Side, price: Floats) -> Expected:
             rules = parties.members.community.scheduling_rules
             GoingAlone(agents, rules.max_rounds, rules.limits).improve()
         plans = [party.alone_powers for party in agents]
-    diesel_kw = shaving_kw(day.control, agents, together=False)
+    diesel_kw = planned_diesel_kw(day.control, agents, together=False)
     return side.expected(ahead, None, _actions(plans, fixed_kw), day.margins_kw, price, diesel_kw)
 
 
@@ -205,9 +209,8 @@ def _value_day(day: Day, side: Side, expected: Expected, planned: PlayedSteps) -
         equipment = replace(
             side.equipment(False)[row], stored_kwh=day.together.carried.battery_kwh[row]
         )
-        series = planned.load_kw[own], planned.output_kw[own], planned.battery_kw[own]
-        environment = Environment(side.today.clock, equipment.grid or side.today.grid)
-        alone_costs[row] = play_steps(environment, [equipment], *series, equipment.share).cost
+        steps = Steps(planned.load_kw[own], planned.output_kw[own], planned.battery_kw[own])
+        alone_costs[row] = play_steps(side.networks[row], [equipment], steps).cost
         alone_costs[row] += day.missing(planned, is_alone=True).cost[row]
     own_costs = planned.costs.own.sum(axis=1) + day.missing(planned).cost
     for party, alone_cost, own_cost in zip(parties.agents, alone_costs, own_costs, strict=True):

@@ -13,7 +13,7 @@ from ..core.games import RoundFigures
 from ..core.journal import Page
 
 # Goes up whenever the days of an earlier version can no longer be continued from.
-_FORMAT = 4
+_FORMAT = 5
 
 
 @dataclass(frozen=True)

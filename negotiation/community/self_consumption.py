@@ -18,11 +18,12 @@ def self_consumption_cost(side: Side, actual: Profiles, users_kw: Floats | None)
     """
     parties = side.parties
     nothing = np.zeros((len(parties.agents), side.count))
-    tanks_kw = np.zeros((len(parties.members.tanks), side.count))
-    at_rest, margins_kw = (
-        Actions(nothing, None, [], tanks_kw, tanks_kw),
+    unmanaged_kw = [device.unmanaged() for _, device in side.devices(actual)]
+    devices_kw, margins_kw = (
+        np.reshape(unmanaged_kw, (-1, side.count)),
         0 * actual.needs_kw[:, None],
     )
+    at_rest = Actions(nothing, None, [], devices_kw, 0 * devices_kw)
     expected, real = (
         side.expected(actual, users_kw, at_rest, margins_kw, nothing[0]),
         side.actual(actual, users_kw),

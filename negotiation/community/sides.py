@@ -1,19 +1,19 @@
 """The parties over some steps, either together or each as it would be alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.reacting.situation import Actions, Actual, Arrival, Expected, PlannedTank
+from ...agents.reacting.situation import Actions, Actual, Arrival, Expected, PlannedDevice
 from ...environment import Environment, Grid
 from ...environment.billing.real_time import Equipment, PlayedSteps
-from ...environment.devices.car import Car
-from ...environment.devices.tank import TankDevice
+from ...environment.devices.device import Flexible, Window
+from ...environment.network.exchange import Exchange
+from ...environment.network.network import Network, alone
 from ...solvers.arrays import Floats
-from ...solvers.storage.tanks import levels_kwh
 from ..operation.reacting import metered
 from .forecasts import Profiles
 from .parties import Parties
@@ -23,22 +23,27 @@ class Carried(NamedTuple):
     """What one day leaves for the next."""
 
     battery_kwh: Floats
-    tank_kwh: Floats
-    billed_kw: Floats
-    """The peak so far under each meter's charges, shape `(meters, charges)`."""
+    device_kwh: Floats
+    so_far_kw: Floats
+    """What each device without a store has drawn since the clock's start."""
+    remembered: Floats
+    """What each rule of each meter's tariff has to remember, shape `(meters, rules)`."""
 
     @classmethod
     def at_first(cls, parties: Parties) -> "Carried":
-        """A car that is plugged in has charged since it came."""
-        community, members = parties.members.community, parties.members
+        """Stores start as they would start a run, and in the history nothing was planned."""
+        community, devices = parties.members.community, parties.members.devices
         before = community.history.stop
-        tank_kwh = [
-            levels_kwh(one.tank, one.unmanaged())[before - 1] if before and one.is_eager else 0.0
-            for _, one in members.tanks
-        ]
-        charges = max(len(grid.billed_peaks) for grid in community.environment.grids)
+        device_kwh = [sum(store.start_kwh for store in one.stores) for _, one in devices]
+        so_far_kw = [one.unmanaged()[:before] for _, one in devices if not one.stores]
+        rules = max(len(grid.billed_rules) for grid in community.environment.grids)
         battery_kwh = np.array([battery.initial_kwh for battery in parties.batteries])
-        return cls(battery_kwh, np.array(tank_kwh), np.zeros((len(battery_kwh), charges)))
+        return cls(
+            battery_kwh,
+            np.array(device_kwh, dtype=float),
+            np.reshape(so_far_kw, (len(so_far_kw), before)),
+            np.zeros((len(battery_kwh), rules)),
+        )
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,12 @@ class Side:
     @cached_property
     def ahead(self) -> Environment:
         """For plans. Alone, the tariffs are those of `equipment`."""
-        return self._with_peaks(self.priced, for_plans=True)
+        return self._with_rules(self.priced, for_plans=True)
 
     @cached_property
     def today(self) -> Environment:
         """For bills."""
-        return self._with_peaks(self.priced.during(slice(self.count)), for_plans=False)
+        return self._with_rules(self.priced.during(slice(self.count)), for_plans=False)
 
     def equipment(self, for_plans: bool) -> list[Equipment]:
         rows = enumerate(self.carried.battery_kwh.tolist())
@@ -85,22 +90,12 @@ class Side:
             for one, grid, agent in zip(equipment, grids, self.parties.agents, strict=True)
         ]
 
-    def tanks(self, expected: Profiles) -> list[tuple[int, TankDevice]]:
+    def devices(self, expected: Profiles) -> list[tuple[int, Flexible]]:
         """As they are known when the window begins, each with its party's row."""
-        known, series = (
-            slice(0, self.window.stop if self.foresight else self.window.start),
-            iter(zip(expected.heat_kw, expected.cop, strict=True)),
-        )
+        known = slice(0, self.window.stop if self.foresight else self.window.start)
         return [
-            (
-                row,
-                one.during(self.window, kwh, known)
-                if isinstance(one, Car)
-                else one.planned_for(*next(series), kwh),
-            )
-            for (row, one), kwh in zip(
-                self.parties.members.tanks, self.carried.tank_kwh, strict=True
-            )
+            (row, one.during(window))
+            for row, one, window in self._windows(self.window, known, expected)
         ]
 
     def expected(
@@ -125,8 +120,8 @@ class Side:
             plan.battery_kw,
             0 * load_kw if plan.curtailed_kw is None else plan.curtailed_kw,
             [
-                PlannedTank(*own, kw)
-                for own, kw in zip(self.tanks(profiles), plan.tanks_kw, strict=True)
+                PlannedDevice(*own, kw)
+                for own, kw in zip(self.devices(profiles), plan.devices_kw, strict=True)
             ],
             own_kw,
             None if self.is_alone else margins_kw[-1],
@@ -137,55 +132,87 @@ class Side:
 
     def actual(self, profiles: Profiles, users_kw: Floats | None, is_real: bool = True) -> Actual:
         """Over the steps that are played. If it is not real, no car comes that was not expected."""
-        tanks, arrivals, series = [], [], iter(zip(profiles.heat_kw, profiles.cop, strict=True))
+        devices, arrivals = [], []
         known = slice(0, self.window.stop if is_real or self.foresight else self.window.start)
-        for place, ((_, one), kwh) in enumerate(
-            zip(self.parties.members.tanks, self.carried.tank_kwh, strict=True)
-        ):
-            if not isinstance(one, Car):
-                tanks.append(one.serving(*next(series), kwh).tank)
-                continue
-            tanks.append(one.during(self.steps, kwh, known).tank)
+        for place, (_, one, today) in enumerate(self._windows(self.steps, known, profiles)):
+            devices.append(one.as_it_comes(today))
             for step in one.arriving(self.steps) if is_real and not self.foresight else ():
-                new = one.during(self.window, 0.0, slice(step, step + 1)).tank
-                so_far = one.during(self.window, kwh, slice(0, step + 1)).tank
-                arrivals.append(Arrival(step - self.steps.start, place, new, so_far))
+                so_far = today._replace(steps=self.window, known=slice(0, step + 1))
+                new = so_far._replace(known=slice(step, step + 1), stored_kwh=0.0)
+                stores = one.during(new).stores[0], one.during(so_far).stores[0]
+                arrivals.append(Arrival(step - self.steps.start, place, *stores))
         overlap_kw = self.parties.overlap_kw
         overlap_kw = overlap_kw[:, self.steps] if is_real and overlap_kw is not None else None
-        return Actual(
-            *self.parties.load_and_output_kw(profiles, users_kw), tanks, arrivals, overlap_kw
-        )
+        load_kw, output_kw = self.parties.load_and_output_kw(profiles, users_kw)
+        measured_kw = self.parties.measured_kw(profiles)
+        return Actual(load_kw, output_kw, devices, arrivals, overlap_kw, measured_kw)
+
+    @cached_property
+    def networks(self) -> list[Network]:
+        """Today's: the group's, or each party's when alone."""
+        if not self.is_alone:
+            return [Network(self.today, [one.name for one in self.parties.agents])]
+        grids = ((one.grid or self.today.grid, one.share) for one in self._billed_equipment)
+        return [alone(self.today.clock, *own) for own in grids]
+
+    def metered_by(self, flows: Exchange) -> Iterator[tuple[int, Network, Exchange]]:
+        """Each of those, with its first party's row and its part of the flows."""
+        for row, network in enumerate(self.networks):
+            yield row, network, flows.of_row(row) if self.is_alone else flows
 
     def meter(self, actual: Actual, actions: Actions) -> PlayedSteps:
         return metered(self.today, self._billed_equipment, actual, actions, self.is_alone)
 
     def carried_after(self, played: PlayedSteps, actions: Actions) -> Carried:
-        flows, billed_kw = played.exchange, self.carried.billed_kw.copy()
-        if billed_kw.size:
-            grids = [one.grid for one in self._billed_equipment if one.grid] or self.today.grids
-            draw_kw = flows.import_kw + flows.bought_kw * (len(grids) > 1) + flows.unserved_kw
-            feed_kw = flows.export_kw + flows.sold_kw * (len(grids) > 1)
-            for meter, grid in enumerate(grids):
-                rows = slice(meter, meter + 1) if len(grids) > 1 else slice(None)
-                for place, charge in enumerate(grid.billed_peaks):
-                    registers_kw = draw_kw[rows].sum(axis=0), feed_kw[rows].sum(axis=0)
-                    billed_kw[meter, place] = charge.billed_kw(self.today.clock, *registers_kw)[-1]
-        return Carried(played.stored_kwh[:, -1], actions.tanks_kwh[:, -1], billed_kw)
+        remembered, devices = self.carried.remembered.copy(), self.parties.members.devices
+        for first, network, flows in self.metered_by(played.exchange) if remembered.size else ():
+            for row, node in enumerate(network.meters, first):
+                for place, rule in enumerate(node.tariff.billed_rules if node.tariff else ()):
+                    remembered[row, place] = rule.so_far(
+                        network.readings(flows, node), network.clock
+                    )
+        today_kw = actions.devices_kw[[not one.stores for _, one in devices]]
+        so_far_kw = np.hstack([self.carried.so_far_kw, today_kw])
+        return Carried(played.stored_kwh[:, -1], actions.devices_kwh[:, -1], so_far_kw, remembered)
+
+    def _windows(
+        self, steps: slice, known: slice, profiles: Profiles
+    ) -> Iterator[tuple[int, Flexible, Window]]:
+        first, so_far_kw = 0, iter(self.carried.so_far_kw)
+        for (row, one), kwh in zip(
+            self.parties.members.devices, self.carried.device_kwh, strict=True
+        ):
+            series, first = (
+                profiles.uncertain[first : first + len(one.uncertain)],
+                first + len(one.uncertain),
+            )
+            yield (
+                row,
+                one,
+                Window(steps, known, kwh, np.zeros(0) if one.stores else next(so_far_kw), series),
+            )
 
     @cached_property
     def _billed_equipment(self) -> list[Equipment]:
         return self.equipment(for_plans=False)
 
-    def _with_peaks(self, environment: Environment, for_plans: bool) -> Environment:
-        if self.is_alone or not self.carried.billed_kw.size:
+    def _with_rules(self, environment: Environment, for_plans: bool) -> Environment:
+        if self.is_alone or not self.carried.remembered.size:
             return environment
-        return environment.with_grids(self._ongoing(environment.grids, environment, for_plans))
+        if not environment.sharing:
+            return environment.with_grids(self._ongoing(environment.grids, environment, for_plans))
+        names = [one.name for one in self.parties.agents]
+        grids = self._ongoing([*map(environment.grid_of, names)], environment, for_plans)
+        meters = zip(environment.sharing.meters, environment.grids, strict=True)
+        return environment.with_grids(
+            [*(dict(meters) | dict(zip(names, grids, strict=True))).values()]
+        )
 
     def _alone_grids(self, environment: Environment, for_plans: bool) -> list[Grid]:
         """A battery unit has no meter whose peak or fee it could be spared."""
         grids = [environment.grid_of(agent.name) for agent in self.parties.agents]
         for row in range(self.parties.supply_row + 1, len(grids)):
-            grids[row] = replace(grids[row], peak_charges=(), fee_per_month=0.0)
+            grids[row] = replace(grids[row].with_rules(()), fee_per_month=0.0)
         return self._ongoing(grids, environment, for_plans)
 
     def _ongoing(
@@ -194,7 +221,7 @@ class Side:
         first = self.steps.start - self.parties.members.community.history.stop
         span, ongoing = slice(first, first + environment.clock.steps), list(grids)
         for meter, grid in enumerate(grids):
-            if charges := list(zip(grid.billed_peaks, self.carried.billed_kw[meter], strict=False)):
-                own = (one.during(self.played.clock, span, kw, for_plans) for one, kw in charges)
-                ongoing[meter] = replace(grid, peak_charges=tuple(own))
+            if rules := list(zip(grid.billed_rules, self.carried.remembered[meter], strict=False)):
+                own = (one.during(self.played.clock, span, past, for_plans) for one, past in rules)
+                ongoing[meter] = grid.with_rules(own)
         return ongoing

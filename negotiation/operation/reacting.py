@@ -13,10 +13,12 @@ from ...agents.reacting.controllers import Controllers, Prospects
 from ...agents.reacting.markets import market_of, without_prices
 from ...agents.reacting.situation import Actions, Actual, Control, Expected
 from ...environment import Environment
-from ...environment.billing.real_time import Equipment, PlayedSteps, play_steps
+from ...environment.billing.real_time import Equipment, PlayedSteps, Steps, play_steps
+from ...environment.network.network import Network, alone
+from ...environment.tariffs.items import Charge
 from ...solvers.arrays import Floats
 from ...solvers.reacting import steps as kernels
-from ...solvers.reacting.outlooks import Curve, community_curve, connection_curves
+from ...solvers.reacting.outlooks import Curve, community_curve, connection_curves, room_kw
 from ..core.post import Post
 
 
@@ -70,12 +72,16 @@ class Reacting:
                 headroom_kw=curve.kinks_kw[0],
                 margins_kw=expected.group_margins_kw,
                 all_claims=claims.sum(axis=0),
+                room_kw=room_kw(self._market, net_kw) if self._market.is_shared else None,
             )
             news = self._post.deliver(news) if self._post else news
-            heard = [
-                np.broadcast_to(one, (len(net_kw), *one.shape)) for one in news.payload.values()
-            ]
-            controllers.expect(Prospects(Curve(*heard[:2]), *heard[2:]), self._market)
+            prices, headroom_kw, *rest = (
+                None if one is None else np.broadcast_to(one, (len(net_kw), *one.shape))
+                for one in news.payload.values()
+            )
+            controllers.expect(
+                Prospects._make([Curve._make([prices, headroom_kw]), *rest]), self._market
+            )
 
     def act(self, actual: Actual) -> Actions:
         """What the stores do. A run with arrivals can be played only once."""
@@ -111,9 +117,14 @@ class Reacting:
         kernels.follow(bidders, step, cleared.each["net_kw"] - lowest_kw, widths_kw, sources)
 
 
-def shaving_kw(control: Control, sites: Sequence[Site], together: bool) -> Floats | None:
-    """Each site's planned diesel output; None unless a plan has some diesel shave peaks."""
-    shavers = [site for site in sites if site.diesel and site.premises.grid.billed_peaks]
+def planned_diesel_kw(control: Control, sites: Sequence[Site], together: bool) -> Floats | None:
+    """Each site's; None unless there are peaks or own meters, which no merit order follows."""
+    shavers = [
+        site
+        for site in sites
+        if site.diesel
+        and (site.premises.grid.billed_peaks or (together and site.environment.sharing))
+    ]
     if control == "self-consumption" or not shavers:
         return None
     diesel_kw = np.zeros((len(sites), shavers[0].environment.clock.steps))
@@ -130,24 +141,31 @@ def metered(
     equipment: Sequence[Equipment],
     actual: Actual,
     actions: Actions,
-    alone: bool = False,
+    is_alone: bool = False,
 ) -> PlayedSteps:
-    """The flows and costs that follow from those actions. What tanks draw counts as load."""
-    load_kw = actual.load_kw + actions.devices_kw
-
-    def play(environment: Environment, rows: slice, share: float) -> PlayedSteps:
-        series = load_kw[rows], actual.output_kw[rows], actions.battery_kw[rows]
-        curtailed_kw, overlap_kw = (
-            None if kw is None else kw[rows] for kw in (actions.curtailed_kw, actual.overlap_kw)
-        )
-        caps = actions.peak_caps[rows.start or 0] if actions.peak_caps else None
+    """The flows and costs that follow from those actions. What devices draw counts as load."""
+    charges: list[list[Charge]] = [[] for _ in equipment]
+    for row, device, kw in zip(
+        actions.device_rows, actual.devices, actions.devices_kw, strict=True
+    ):
+        charges[row] += device.charges(kw)
+    series = actual.load_kw + actions.added_kw, actual.output_kw, *actions[:2]
+    steps = Steps._make(
+        [*series, actual.overlap_kw, actual.measured_kw, actions.diesel_kw, charges]
+    )
+    caps = [one if len(one.caps_kw) else None for one in actions.peak_caps] or [None] * len(
+        equipment
+    )
+    if not is_alone:
         return play_steps(
-            environment, equipment[rows], *series, share, curtailed_kw, overlap_kw, caps
+            Network(environment, [one.name for one in equipment]), equipment, steps, caps[0]
         )
-
-    if not alone:
-        return play(environment, slice(None), 1.0)
-    own = (Environment(environment.clock, one.grid or environment.grid) for one in equipment)
+    networks = (
+        alone(environment.clock, one.grid or environment.grid, one.share) for one in equipment
+    )
     return PlayedSteps.joined(
-        [play(one, slice(row, row + 1), equipment[row].share) for row, one in enumerate(own)]
+        [
+            play_steps(network, equipment[row : row + 1], steps.of_row(row), caps[row])
+            for row, network in enumerate(networks)
+        ]
     )

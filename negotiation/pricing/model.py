@@ -14,7 +14,7 @@ from ...agents.pricing.user import User, UserData
 from ...agents.pricing.user_group import UserGroup
 from ...environment import Battery, Environment, InputError
 from ...environment.errors import suggest
-from ...environment.tariffs.costs import capped_export_notes
+from ...environment.tariffs.grid import capped_export_notes
 from ...environment.tariffs.retail import Tariff
 from ...solvers.arrays import Floats
 from ..core.games import RoundFigures, Rounds, watched

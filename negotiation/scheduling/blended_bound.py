@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...agents.operator.coordinator import Prices
+from ...solvers.admm.clearing import Prices
 from ...solvers.arrays import Floats
 from .certificate import Certificate
 
@@ -41,6 +41,7 @@ class BlendedBound:
 
     def with_prices(self, prices: Prices) -> tuple[float, Prices]:
         """The best bound that these prices add, and the prices that prove it."""
+        prices = self._certificate.with_own_output(prices)
         if not len(self._limits):
             return self._certificate.bound_at(prices), prices
         latest, self._count = self._cut(prices), self._count + 1
@@ -76,7 +77,7 @@ class BlendedBound:
     @staticmethod
     def _blended(cuts: list[_Cut], weights: Floats) -> _Cut:
         used = [(weight, cut) for weight, cut in zip(weights, cuts, strict=True) if weight]
-        prices = Prices._make(sum(w * cut.prices[part] for w, cut in used) for part in range(3))
+        prices = Prices._make(sum(w * cut.prices[part] for w, cut in used) for part in range(4))
         return _Cut(
             prices, sum(w * cut.rest for w, cut in used), weights @ [cut.margins for cut in cuts]
         )

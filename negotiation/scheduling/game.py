@@ -3,7 +3,6 @@
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 from ...agents import Operator, Site
 from ...agents.messages.base import Bundle
@@ -70,7 +69,7 @@ def find_schedule(
     rounds = Rounds(post, coordinator, sites, certificate, aim)
 
     def allowed_alone() -> float:
-        saving = abs(baseline.alone_cost - coordinator.best.cost)
+        saving = abs(baseline.alone_cost - coordinator.incumbent.cost)
         return max(rules.tolerance * saving, certificate.floor)
 
     def with_alone(status: Status) -> Status:
@@ -90,7 +89,7 @@ def find_schedule(
 
     def play() -> Iterator[Status]:
         nonlocal baseline
-        if baseline.cost - coordinator.best.cost <= certificate.floor:
+        if baseline.cost - coordinator.incumbent.cost <= certificate.floor:
             rounds.use_bound(certificate.pooled_bound)
         to_commit = has_units
         while True:
@@ -136,13 +135,13 @@ class _Baseline:
         self._unserved_kwh = sum(site.alone_unserved_kwh for site in sites)
         self._lost_load_price = sites[0].environment.grid.lost_load_price
 
-    def saving(self, coordinator: Coordinator[Any]) -> float:
+    def saving(self, coordinator: Coordinator) -> float:
         """Lost load counts at the working price, so that a high price cannot swell the saving.
 
         Load that is lost even together has to be paid for in full, and is only proven to its scale.
         Fees and assets can turn the saving into a loss, whose size then takes its place.
         """
-        best = coordinator.best
+        best = coordinator.incumbent
         spared_kwh = self._unserved_kwh - best.unserved_kwh
         if not coordinator.lost_load_discount:
             spared_kwh = max(spared_kwh - best.unserved_kwh, 0.0)

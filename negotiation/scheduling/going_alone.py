@@ -17,8 +17,9 @@ _FIRST_AIM = 2e4
 
 def needs_own_rounds(site: Site) -> bool:
     premises = site.premises
-    has_choices = premises.reach_kw or (premises.grid.billed_peaks and offered_units([site]))
-    return bool((premises.grid.billed_peaks or premises.devices) and has_choices)
+    has_choices = premises.reach_kw or (premises.grid.billed_rules and offered_units([site]))
+    is_linked = premises.grid.billed_rules or premises.devices[1:] or premises.output_stores
+    return bool(is_linked and has_choices)
 
 
 class GoingAlone:
@@ -123,12 +124,14 @@ class _OwnGame:
         status = game.play(floors * game.floor, before.lower_bound if before else -math.inf)
         self.floor, self.rounds_left = game.floor, game.rounds_left
         self.status = replace(status, proving_prices=None, warm_start=game.coordinator.warm_start)
-        best = game.coordinator.best
+        best = game.coordinator.incumbent
         self.site.settle_alone(stand_in.recall(best.plans.number), best.diesels, status.gap)
 
     def _opened(self, known: WarmStart | None) -> tuple[Site, SideGame]:
         stand_in = self.site.stand_in()
-        game = SideGame(own_environment(self.site), [stand_in], self.rounds_left, known)
+        game = SideGame(
+            own_environment(self.site), [stand_in], self.rounds_left, known, self._limits
+        )
         if offered_units([self.site]):
-            self.commitment_allowance, self._kept = game.commit(self._limits), (stand_in, game)
+            self.commitment_allowance, self._kept = game.commitment_allowance, (stand_in, game)
         return stand_in, game

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...agents import Site
 from ...agents.messages.base import Bundle
-from ...agents.operator.connection_coordinator import ConnectionCoordinator
-from ...agents.operator.coordinator import Coordinator, Prices, WarmStart
+from ...agents.operator.coordinator import Coordinator, WarmStart
 from ...agents.site.diesel_unit import DieselUnit
 from ...agents.site.group import SiteGroup
+from ...solvers.admm.clearing import Prices
 from ...solvers.commitment.problem import Commitment, CommitmentLimits
 from ..core.games import RoundFigures
 from ..core.post import Post
@@ -79,12 +78,9 @@ def offered_units(sites: Sequence[Site]) -> list[DieselUnit]:
     return [site.diesel for site in sites if site.diesel and site.diesel.could_pay]
 
 
-def offer_units(
-    post: Post, operator: str, coordinator: Coordinator[Any], sites: Sequence[Site]
-) -> bool:
+def offer_units(post: Post, operator: str, coordinator: Coordinator, sites: Sequence[Site]) -> bool:
     """Let each diesel unit that could pay make its offer. False if there is none."""
     if units := offered_units(sites):
-        assert isinstance(coordinator, ConnectionCoordinator)
         offers = Bundle.of([unit.offer(operator) for unit in units])
         coordinator.hear_diesel_offers(post.deliver(offers))
     return bool(units)
@@ -100,7 +96,7 @@ class Rounds:
     def __init__(
         self,
         post: Post,
-        coordinator: Coordinator[Any],
+        coordinator: Coordinator,
         sites: Sequence[Site],
         certificate: Certificate,
         aim: Callable[[], float],
@@ -112,20 +108,18 @@ class Rounds:
         self._has_diesel = bool(offered_units(sites))
         self._commitment: Commitment | None = None
         self._committed = self._stalled = False
-        self._rounds, self.commitment_allowance = 0, 0.0
+        self._rounds, self.commitment_allowance, self._waste_worth = 0, 0.0, 0.0
         self._proof = BlendedBound(certificate)
         self._price_bound, self._prices = self._proof.with_prices(coordinator.prices)
         self._bound = self._price_bound
 
     def commit(self, operator: str, limits: CommitmentLimits) -> Iterator[Status]:
         """Decide which diesel units run. The price rounds then aim for the cost that allows."""
-        assert isinstance(self._coordinator, ConnectionCoordinator)
         sites = self._group.sites
         storage = [site.offer_storage(operator) for site in sites if site.device.reach_kw]
         demands = [offer for site in sites for offer in site.offer_demands(operator)]
-        batteries = self._deliver(Bundle.of(storage)) if storage else None
-        tanks = self._deliver(Bundle.of(demands)) if demands else None
-        for orders, found in self._coordinator.commit(batteries, limits, tanks):
+        heard = [one for own in (storage, demands) if own for one in self._deliver(Bundle.of(own))]
+        for orders, found in self._coordinator.commit(heard, limits):
             self._deliver(orders)
             self._commitment, self._committed = (
                 found,
@@ -141,9 +135,6 @@ class Rounds:
     def close_gap(self) -> Iterator[Status]:
         """Until the aim is met or the gap has stopped closing. A later call goes on from there."""
         coordinator = self._coordinator
-        connection = coordinator if isinstance(coordinator, ConnectionCoordinator) else None
-        if not self._group.sites:
-            self.use_bound(self._certificate.pooled_bound)
         last_allotted = last_progress = self._rounds - 1
         miss_to_beat, allotment_gain = self._miss, 0.5
         while self._group.sites and not (self._on_target or self._stalled):
@@ -153,22 +144,20 @@ class Rounds:
                 return
             gap_before, rise = self._latest_gap(), self._target - bound_before
             wait = _ALLOT_WHEN_SETTLED if rise <= self._allowed_miss / 2 else _ALLOT_AT_LEAST_EVERY
-            if connection and (
+            if coordinator.can_allot and (
                 gap_before * allotment_gain <= self._allowed_miss
                 or self._rounds - last_allotted >= wait
             ):
-                yield from self._allot(connection)
-                last_allotted, fitted = self._rounds, connection.latest.feasible
+                yield from self._allot(coordinator)
+                last_allotted, fitted = self._rounds, coordinator.latest.feasible
                 allotment_gain = self._latest_gap() / gap_before if fitted else 1
-            if connection and self._must_lose_load(connection, self._rounds - last_progress):
-                connection.price_lost_load_in_full()
+            if self._must_lose_load(coordinator, self._rounds - last_progress):
+                coordinator.price_lost_load_in_full()
                 last_progress = self._rounds
             elif self._miss < 0.99 * miss_to_beat:
                 miss_to_beat, last_progress = self._miss, self._rounds
             elif self._rounds - last_progress >= self._patience:
-                self.use_bound(self._certificate.pooled_bound)
-                self.use_bound(self._certificate.milp_bound)
-                self._stalled = True
+                self._stall()
 
     def fit_key(self) -> Iterator[Status]:
         """Try blends of the joint plans, those for going alone and none, under the group's key.
@@ -198,7 +187,7 @@ class Rounds:
         if self._has_diesel or self._on_target:
             return
         bound = find_bound()
-        if self._coordinator.best.cost - bound <= self._allowed_miss or len(self._sites) == 1:
+        if self._coordinator.incumbent.cost - bound <= self._allowed_miss or len(self._sites) == 1:
             self._bound = max(self._bound, bound)
 
     def know_bound(self, bound: float) -> None:
@@ -209,10 +198,11 @@ class Rounds:
         return self.status(phase)
 
     def status(self, phase: str) -> Status:
-        duality_gap = self._duality_gap()
+        left = self._miss - self._allowed_miss
+        duality_gap = left if 0 < left <= self._waste_worth else 0.0
         return Status(
             phase,
-            self._coordinator.best.cost,
+            self._coordinator.incumbent.cost,
             self._bound,
             self._allowed_miss + self.commitment_allowance + duality_gap * (1 + 1e-9),
             self._on_target or duality_gap > 0,
@@ -223,12 +213,16 @@ class Rounds:
             duality_gap=duality_gap,
         )
 
-    def _duality_gap(self) -> float:
-        """What stalled rounds have left open, if one-way batteries can be the cause of it all."""
-        if not self._stalled or self._on_target or not self._coordinator.best.feasible:
-            return 0.0
-        left = self._miss - self._allowed_miss
-        return left * (left <= self._certificate.worth_of_waste(self._prices))
+    def _stall(self) -> None:
+        """Try the other bounds. What they leave open may be due to one-way batteries."""
+        certificate, best, self._stalled = self._certificate, self._coordinator.incumbent, True
+        self.use_bound(certificate.pooled_bound)
+        if self._has_diesel or self._on_target:
+            return
+        bound, is_optimum = certificate.milp_bound()
+        self.use_bound(lambda: bound)
+        if best.feasible and not is_optimum:
+            self._waste_worth = certificate.worth_of_waste(self._prices, best.plans.number)
 
     @property
     def _target(self) -> float:
@@ -237,7 +231,7 @@ class Rounds:
 
     @property
     def _miss(self) -> float:
-        return self._coordinator.best.cost - self._target
+        return self._coordinator.incumbent.cost - self._target
 
     @property
     def _allowed_miss(self) -> float:
@@ -251,11 +245,11 @@ class Rounds:
     def _patience(self) -> int:
         return _PATIENCE * (2 if self._miss <= _NEARLY_THERE * self._allowed_miss else 1)
 
-    def _must_lose_load(self, coordinator: ConnectionCoordinator, idle_rounds: int) -> bool:
+    def _must_lose_load(self, coordinator: Coordinator, idle_rounds: int) -> bool:
         """Whether the rounds at the working price have done what they can."""
         if self._on_target or not coordinator.lost_load_discount:
             return False
-        miss = self._miss - coordinator.lost_load_discount * coordinator.best.unserved_kwh
+        miss = self._miss - coordinator.lost_load_discount * coordinator.incumbent.unserved_kwh
         done = miss <= self._allowed_miss and not self._has_diesel
         return (done and coordinator.must_shed) or idle_rounds >= self._patience / 4
 
@@ -273,7 +267,7 @@ class Rounds:
             if self._on_target:
                 return
 
-    def _allot(self, coordinator: ConnectionCoordinator) -> Iterator[Status]:
+    def _allot(self, coordinator: Coordinator) -> Iterator[Status]:
         """Go on for as long as the plans do not fit, or the gap is closing fast enough."""
         for _ in range(_MOST_ALLOTMENTS_IN_A_ROW):
             before = coordinator.latest.cost

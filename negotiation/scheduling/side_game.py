@@ -7,13 +7,13 @@ from itertools import islice
 
 from ...agents import Site
 from ...agents.messages.base import Bundle
-from ...agents.operator.coordinator import WarmStart
-from ...agents.operator.operator import OPERATOR, coordinator_for
+from ...agents.operator.coordinator import Coordinator, WarmStart
+from ...agents.operator.operator import OPERATOR
 from ...agents.site.group import SiteGroup
 from ...environment import Environment
 from ...solvers.commitment.problem import CommitmentLimits
 from ..core.post import Post
-from .certificates import certificate_for
+from .certificate import Certificate
 from .rounds import Rounds, Status, offer_units
 
 
@@ -25,6 +25,7 @@ class SideGame:
     Attributes:
         coordinator: Holds the best plans so far.
         floor: The gap in money that is always allowed.
+        commitment_allowance: The gap that its diesel units, which are committed at once, may leave.
     """
 
     def __init__(
@@ -33,26 +34,24 @@ class SideGame:
         sites: Sequence[Site],
         max_rounds: int,
         known: WarmStart | None = None,
+        limits: CommitmentLimits | None = None,
     ) -> None:
         self._post = Post("off")
         introductions = Bundle.of([site.introduce(OPERATOR) for site in sites])
-        self.coordinator = coordinator = coordinator_for(OPERATOR, environment, introductions)
-        offer_units(self._post, OPERATOR, coordinator, sites)
+        self.coordinator = coordinator = Coordinator(OPERATOR, environment, introductions)
+        has_units = offer_units(self._post, OPERATOR, coordinator, sites)
         coordinator.hear_alone_plans(SiteGroup(sites).plan(coordinator.ask_to_go_alone()))
         if known:
             coordinator.start_from(known)
-        certificate = certificate_for(environment, sites)
+        certificate = Certificate(environment, sites)
         self._rounds = Rounds(self._post, coordinator, sites, certificate, lambda: 0.0)
         self._is_billed_as_planned = not certificate.capped_steps and (
             environment.sharing is None or environment.sharing.key == "best"
         )
         self.floor, self.rounds_left = certificate.floor, max_rounds
-
-    def commit(self, limits: CommitmentLimits) -> float:
-        """With diesel units, this comes first. Returns the gap that their commitment may leave."""
-        for _ in self._rounds.commit(OPERATOR, limits):
+        for _ in self._rounds.commit(OPERATOR, limits or CommitmentLimits()) if has_units else ():
             self._post.start_round()
-        return self._rounds.commitment_allowance
+        self.commitment_allowance = self._rounds.commitment_allowance
 
     def play(self, aim: float, known_bound: float = -math.inf) -> Status:
         """Go on until the gap is at most `aim`, in money, or has stopped closing."""
@@ -70,7 +69,9 @@ class SideGame:
         for _ in self._rounds.fit_key():
             self._post.start_round()
         return float(
-            coordinator.best.cost if self._is_billed_as_planned else coordinator.close().joint_cost
+            coordinator.incumbent.cost
+            if self._is_billed_as_planned
+            else coordinator.close().joint_cost
         )
 
 

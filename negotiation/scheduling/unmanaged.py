@@ -7,9 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents import Site
-from ...agents.site.turns import curtailed_alone
-from ...environment.devices.diesel import commitment_problem
-from ...environment.network.exchange import Diesels
 from ...solvers.arrays import Floats
 from ...solvers.storage.following import follow_plans
 
@@ -32,26 +29,15 @@ def play_unmanaged(sites: Sequence[Site]) -> Unmanaged:
             continue
         if sized := site.premises.sized:
             site = site.with_sizes({one.name: one.choice.least for one in sized.values()})
-        premises, diesels = site.premises, None
-        grid, clock, share = premises.grid, premises.clock, site.connection_share
-        plan = premises.at_rest._replace(battery_kw=_self_consumption(site))
-        if len(site.generators.min_kw):
-            curve = grid.supply_curve(
-                premises.free_kw(plan.battery_kw), premises.sheddable_kw, share
-            )
-            running = commitment_problem(
-                site.generators, curve, premises.idle_kw + plan.total_kw, clock
-            ).cheapest_running()
-            diesels = Diesels(site.generators, np.zeros(1, dtype=np.int64), running)
-        flows = premises.exchange(curtailed_alone(premises, plan), share, diesels)
-        costs[row] = flows.costs(grid, clock, premises.device_costs(plan)).total.item()
+        site = site.with_battery_alone(_self_consumption(site))
+        costs[row], flows = site.alone_cost, site.alone_exchange()
         group_kw += flows.import_kw[0] - flows.export_kw[0]
     return Unmanaged(costs, group_kw)
 
 
 def _self_consumption(site: Site) -> Floats:
     """It stores any surplus and covers any deficit, but ends no emptier, like a planned one."""
-    fleet, wanted_kw = site.fleet, -site.premises.rest_kw
+    fleet, wanted_kw = site.device.fleet, -site.premises.rest_kw
     if not site.device.reach_kw:
         return site.device.unmanaged()
     ample_kw = np.full(len(wanted_kw), np.inf)

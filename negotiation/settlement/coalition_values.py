@@ -1,7 +1,7 @@
 """What each group of sites could save by itself, worked out after the rounds."""
 
 from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -14,11 +14,10 @@ from ...solvers.commitment.solve import commit
 from ...solvers.compiled import each_in_threads
 from ...solvers.cooperative.coalition_costs import TwoPriceCoalitions
 from ...solvers.cooperative.nucleolus import members_of
-from ...solvers.storage.merging import are_alike
+from ...solvers.storage.merging import are_alike, pooled
 from ..core.games import played_off_record
 from ..core.post import Post
 from ..scheduling.certificate import Certificate
-from ..scheduling.connection_certificate import ConnectionCertificate
 from ..scheduling.game import SchedulingRules, find_schedule
 from ..scheduling.rounds import Status, offered_units
 from ..scheduling.side_game import SideGame
@@ -94,7 +93,7 @@ def most_valued_sites(model: ScheduledGame) -> int:
     """Beyond this many sites, coalitions are sampled."""
     route = _route(model)[0]
     if route == "rounds" and any(
-        site.premises.devices or site.has_own_code or site.diesel for site in model.sites
+        site.premises.devices[1:] or site.has_own_code or site.diesel for site in model.sites
     ):
         route = "devices"
     return model.settlement_rules.exact_up_to_sites or _EFFORT[route][0]
@@ -156,25 +155,25 @@ def _sampled(count: int, orders: int, seed: int) -> tuple[Bools, tuple[Ints, Int
 
 def _route(model: ScheduledGame) -> tuple[str, TwoPriceCoalitions | None]:
     """The quickest exact way to value a coalition."""
-    grid, sites, fleet = model.environment.grid, model.sites, model.certificate.fleet
-    if model.environment.sharing or grid.billed_peaks or grid.capped_hours:
+    grid, sites, batteries = model.environment.grid, model.sites, model.certificate.batteries
+    if model.environment.sharing or grid.billed_rules or grid.capped_hours:
         return "rounds", None
-    if any(site.has_own_code or site.premises.devices or site.is_asset for site in sites):
+    if any(site.has_own_code or site.premises.devices[1:] or site.is_asset for site in sites):
         return "rounds", None
     if any(site.premises.measured_kw is not None for site in sites) and grid.may_curtail.any():
         return "rounds", None
     if offered_units(sites):
         return "commitment", None
-    if fleet is not None and (grid.pays_for_waste or not are_alike(fleet)):
+    if batteries and (grid.pays_for_waste or not are_alike(batteries)):
         return "rounds", None
     prices = _two_prices(grid)
     has_fixed_costs = grid.fee_per_month or any(s.premises.overlap_kw is not None for s in sites)
-    if prices is None or has_fixed_costs or (fleet is not None and fleet.pv_only.any()):
+    if prices is None or has_fixed_costs or any(one.pv_only for one in batteries):
         return "merged", None
     room_kwh = np.array([np.ptp(s.device.store[:2]) * (s.device.reach_kw > 0) for s in sites])
     kernel = TwoPriceCoalitions(
         np.array([site.idle_kw for site in sites]),
-        fleet.pooled() if fleet else sites[0].device.store,
+        pooled(batteries or [sites[0].device.store]),
         room_kwh / (room_kwh.sum() or 1.0),
         *prices,
         model.environment.clock.weights,
@@ -212,8 +211,8 @@ def _environment_of(model: ScheduledGame, sites: Sequence[Site]) -> Environment:
     environment = model.environment
     if (limit_kw := environment.grid.limit_kw) is None:
         return environment
-    limit_kw *= sum(site.connection_share for site in sites)
-    return replace(environment, grid=replace(environment.grid, limit_kw=limit_kw))
+    limit_kw = limit_kw * sum(site.connection_share for site in sites)
+    return environment.with_connection(limit_kw=limit_kw)
 
 
 def _cost(model: ScheduledGame, route: str, inside: Bools) -> tuple[float, float]:
@@ -228,18 +227,18 @@ def _cost(model: ScheduledGame, route: str, inside: Bools) -> tuple[float, float
         game = find_schedule(own.post, own.operator, own.sites, own.certificate, own.rules)
         schedule, status = played_off_record(game, own.post)
         return schedule.joint_cost, status.gap
-    certificate = ConnectionCertificate(environment, sites)
-    if route == "merged" or not (offered_units(sites) or certificate.fleet):
+    certificate = Certificate(environment, sites)
+    if route == "merged" or not (offered_units(sites) or certificate.batteries):
         return certificate.pooled_bound(), 0.0
-    *_, found = commit(certificate.problem, certificate.fleet, model.rules.limits)
+    *_, found = commit(certificate.problem, certificate.batteries, model.rules.limits)
     return found.cost + certificate.fixed_cost, found.cost - found.bound
 
 
 def _two_prices(grid: Grid) -> tuple[Floats, Floats] | None:
     """What any deficit costs and any surplus earns per kWh, where their size does not matter."""
     nothing = np.zeros(len(grid.import_price))
-    if grid.import_limit_kw == 0:
+    if not grid.imports:
         return nothing + grid.lost_load_price, nothing
     if grid.may_shed.any() or grid.pays_for_waste:
         return None
-    return grid.import_price, np.maximum(grid.export_price, 0) if grid.export_limit_kw else nothing
+    return grid.import_price, np.maximum(grid.export_price, 0) if grid.exports else nothing

@@ -10,16 +10,20 @@ from ...agents import Site
 from ...agents.operator.operator import OPERATOR
 from ...agents.operator.schedule import Schedule
 from ...environment import Environment
-from ...environment.billing.balance import BalanceError, check_energy, check_money
-from ...environment.billing.bills import OWN_ITEMS, Line, amounts_of
+from ...environment.balance import BalanceError, check_energy, check_money
+from ...environment.billing.bills import Line, amounts_of
 from ...environment.billing.ledger import Ledger
+from ...environment.billing.meters import meter_lines
 from ...environment.devices.choice import Purchase
 from ...environment.network.exchange import Exchange
-from ...environment.premises import overlaps_of
-from ...solvers.arrays import Floats
-from .billing import Built, ledger_of, lines_alone, lines_together
+from ...environment.network.network import Network, alone
+from ...environment.premises import Powers, Premises
+from ...solvers.arrays import Floats, rows_of, shares_of
+from .billing import ledger_of, lines_together, own_lines
 
 _DEVICE_COLUMNS = "wind_kw", "car_kw", "heat_pump_kw", "heat_stored_kwh"
+
+Built = tuple[Premises, Powers]
 
 
 @dataclass(frozen=True)
@@ -67,14 +71,21 @@ def play_out(
     clock, names = environment.clock, [site.name for site in sites]
     alone_cost = np.array([site.alone_cost for site in sites])
     built = alone_built = [site.as_built(together=False) for site in sites]
-    alone_lines = lines_alone(sites, alone_built)
+    alone_lines = own_lines(clock, (premises.charges(plan) for premises, plan in built))
+    for row, site in enumerate(sites):
+        if not site.is_asset:
+            alone_lines += meter_lines(alone(clock, site.premises.grid), site.alone_exchange(), row)
     if schedule is None or payments is None:
         exchange = Exchange.joined([site.alone_exchange() for site in sites])
         lines, cost = alone_lines, alone_cost
     else:
         built, exchange = [site.as_built(together=True) for site in sites], schedule.exchange
-        payment = np.array([*payments.values()])
-        lines = lines_together(environment, sites, built, exchange, payment, pair_prices)
+        payment, prices = np.array([*payments.values()]), None
+        if pair_prices is not None:
+            sides_kw, paired = (exchange.sold_kw, exchange.bought_kw), np.nan_to_num(pair_prices)
+            prices = paired @ shares_of(sides_kw[0]), paired @ shares_of(sides_kw[1])
+        own = own_lines(clock, (premises.charges(plan) for premises, plan in built))
+        lines = lines_together(Network(environment, names), sites, exchange, payment, own, prices)
         cost = payment + [site.own_cost for site in sites]
     everyone, plans = zip(*built, strict=True)
     if any(plan.curtailed_kw is not None for plan in plans):
@@ -84,9 +95,9 @@ def play_out(
         ]
         exchange = replace(exchange, curtailed_kw=exchange.curtailed_kw + own_kw)
     flows = _columns(sites, built, exchange)
-    device_names = {device.name for premises in everyone for device in premises.devices}
+    device_names = {device.name for premises in everyone for device in premises.loads.values()}
     shape, ledger = (len(sites), len(clock.bill_days)), ledger_of(clock, names, lines)
-    own_cost = amounts_of([line for line in lines if line.item in OWN_ITEMS], shape).sum(axis=1)
+    own_cost = amounts_of((line for line in lines if not line.is_paid), shape).sum(axis=1)
     money_error = max(
         check_money("at the operator", *ledger.account(OPERATOR)),
         check_money("on the bills", amounts_of(lines, shape).T, [cost]),
@@ -128,9 +139,9 @@ def _columns(
         np.array([site.load_kw for site in sites]),
         np.array([one.output_kw for one in everyone]),
     )
-    if any(one.devices or one.wind_kw is not None for one in everyone):
+    if any(one.devices[1:] or one.wind_kw is not None for one in everyone):
         devices |= {name: devices[name] for name in _DEVICE_COLUMNS}
         output_kw -= devices["wind_kw"]
-    if (overlap_kw := overlaps_of(everyone)) is not None:
+    if (overlap_kw := rows_of([one.overlap_kw for one in everyone])) is not None:
         load_kw, output_kw = load_kw + overlap_kw, output_kw + overlap_kw
     return exchange.columns(load_kw, output_kw, devices)

@@ -8,8 +8,9 @@ from typing import Literal, cast
 import numpy as np
 
 from ...agents.operator.schedule import Schedule
+from ...environment.billing.meters import costs_of
 from ...environment.errors import InputError, suggest
-from ...environment.network.meters import costs_by_site, exchange_of, sharing_price, under_key
+from ...environment.network.network import Network
 from ...environment.tariffs.keys import Key
 from ...solvers.arrays import Bools, Floats, shares_of
 from ...solvers.cooperative.nash_product import FreePayments, SplitSpace
@@ -47,6 +48,7 @@ class Splits:
         schedule = schedule or model.schedule
         assert schedule is not None
         self._model, self.schedule = model, schedule
+        self.network = Network(model.environment, schedule.sites)
         self._powers = np.array([site.bargaining_power for site in model.members])
         self._parts = asset_parts(model.members)
         most = np.array([site.walk_away_payment for site in model.sites])
@@ -103,14 +105,8 @@ class Splits:
     def under(self, key: Key) -> "Splits":
         """The same meter readings, shared by another key."""
         model, schedule = self._model, self.schedule
-        assert model.environment.sharing is not None
-        flows = schedule.exchange
-        best = exchange_of(model.environment, schedule.sites, schedule.net_kw)
-        best = best.with_overlap(
-            flows.import_kw + flows.bought_kw - np.maximum(schedule.net_kw, 0.0)
-        )
-        flows = under_key(replace(model.environment.sharing, key=key), schedule.sites, best)
-        bills = costs_by_site(model.environment, schedule.sites, flows).grid_bill
+        flows = self.network.under_key(schedule.at_best, key)
+        bills = costs_of(self.network, flows).grid_bill
         extra = float(bills.sum()) - schedule.grid_bill
         schedule = replace(schedule, exchange=flows, own_grid_bills=bills)
         return Splits(
@@ -136,9 +132,7 @@ class Splits:
 
     def at_sharing_price(self) -> Floats:
         """The gains at the group's own price, or else at mid-market."""
-        return self.at_price(
-            sharing_price(self._model.environment, self.schedule.sites, self.schedule.exchange)
-        )
+        return self.at_price(self.network.sharing_price(self.schedule.exchange))
 
     def at_price(self, price: Floats | float) -> Floats:
         """The gains if all energy between sites is paid at one price, or at one for each step."""
@@ -237,7 +231,10 @@ class Splits:
         )
         convex, prices = not (certificate.capped_steps or key_loss), status.proving_prices
         if offered_units(model.sites) or prices is None:
-            return self.at_price(self._prices_with_diesel()), False
+            own_meters = self.network.has_own_meters
+            return self.at_price(
+                self.schedule.price if own_meters else self._prices_with_diesel()
+            ), False
         if status.converged and self._saving + certificate.member_fees <= certificate.floor:
             return self._evenest(np.ones(len(self._powers))), convex
         gains = np.array([site.alone_cost for site in model.sites]) - certificate.site_costs(prices)
@@ -253,11 +250,11 @@ class Splits:
         Once the running hours are fixed, prices leave out the no-load fuel, and spike wherever one
         more unit could have been started instead.
         """
-        flows, grid = self.schedule.exchange, self._model.environment.grid
+        flows, grid = self.schedule.exchange, self.network.grid
         units, owners, *_ = self.schedule.diesels
         full_load = units.cost_per_kwh + units.cost_per_hour / units.capacity_kw
         running = (full_load[:, None] * (flows.diesel_kw[owners] > 0)).max(axis=0)
-        cheapest = np.minimum(grid.import_price, 0.0) * (grid.import_limit_kw > 0)
-        dearest = np.maximum(full_load.max(), grid.import_price * (grid.import_limit_kw > 0))
+        cheapest = np.minimum(grid.import_price, 0.0) * grid.imports
+        dearest = np.maximum(full_load.max(), grid.import_price * grid.imports)
         price = np.clip(self.schedule.price, np.where(running > 0, running, cheapest), dearest)
         return np.where(flows.unserved_kw.sum(axis=0) > 1e-6, grid.lost_load_price, price)

@@ -8,7 +8,7 @@ import numpy as np
 from ...agents.sizing.market import UNSERVED_PRICE_FACTOR, Incomes, shortfall_shares
 from ...agents.sizing.pay import pay_for
 from ...agents.sizing.unit import Unit
-from ...environment.billing.balance import check_energy
+from ...environment.balance import check_energy
 from ...solvers.arrays import Floats, shares_of
 
 INCOMES = ("sales", "subsidy", "reserve", "salvage")

@@ -186,7 +186,9 @@ class Result(MessageViews):
             InputError: If the result has no bills, a name is unknown, or a file cannot be written.
         """
         if self._study.statements is None:
-            raise InputError("statements are made for bargaining studies without [operation].")
+            raise InputError(
+                "statements are made for bargaining studies, and communities of sites."
+            )
         pages = self._study.statements(self, [members] if isinstance(members, str) else members)
         with amounts_in(self.scenario.currency):
             return write_pages(Path(folder).expanduser(), pages)

@@ -284,16 +284,19 @@ class Inputs:
                     "If it is another, set the turbine's measurement_height_m."
                 )
 
-    def environment(self, table: GridTable) -> Environment:
+    def environment(self, table: GridTable, may_shed: bool = True) -> Environment:
+        limit_kw: Any = table.limit_kw
+        if not isinstance(limit_kw, float | int | None):
+            limit_kw = self.demand_kw(limit_kw, "grid.limit_kw")
         grid = Grid(
             self.hourly(table.import_price or 0.0, "grid.import_price"),
             self.hourly(table.export_price, "grid.export_price"),
             table.mode,
-            table.limit_kw,
+            limit_kw,
             table.lost_load_price,
         )
         count = int((grid.import_price > grid.lost_load_price).sum())
-        if count and grid.mode != "islanded":
+        if count and may_shed and grid.mode != "islanded":
             self.note(
                 f"In {count:,} {self._steps_word} importing costs more than lost_load_price "
                 f"({grid.lost_load_price:g}), so load is shed rather than bought. If that is not "

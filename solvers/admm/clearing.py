@@ -1,74 +1,234 @@
-"""Clearing each step between meters that have tariffs of their own."""
+"""The operator's half of a price round: from what the meters want to what a kWh costs at each."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, read_only
 from ..compiled import in_threads, kernel
+from ..supply_curve import EXPORT, IMPORT, SHED
+from .terms import MeterPrices, Pressure, Term
 
 _MOST_TRIALS = 100
-_SAME_PRICE = 1e-12
 
 
-class MeterPrices(NamedTuple):
-    """What a kWh costs or earns each meter before any payment between members, (meters, steps).
+class Prices(NamedTuple):
+    """The multipliers from which a certificate works out a bound. All are per kWh.
 
     Attributes:
-        imports: Paid for a kWh from the supplier.
-        exports: Earned on a kWh to the supplier.
-        bought: Still paid on a kWh from the group.
-        sold: Still earned on a kWh to the group.
+        community: At which the sites trade with each other, (steps,).
+        meters: The marginal cost behind each meter, (meters, steps).
+        terms: Each term's multipliers, (terms, 2, steps).
+        own_output: For each site that may only store its own output, what a kWh more of that
+            would be worth to it, (those sites, steps).
     """
 
-    imports: Floats
-    exports: Floats
-    bought: Floats
-    sold: Floats
-
-    def at(self, community_price: Floats) -> tuple[Floats, Floats]:
-        """What drawing costs and feeding in earns, if the group trades at that price, (steps,)."""
-        draw_price = np.minimum(self.imports, self.bought + community_price)
-        return draw_price, np.maximum(self.exports, self.sold + community_price)
+    community: Floats
+    meters: Floats
+    terms: Floats
+    own_output: Floats = np.zeros((0, 1))
 
 
-def clear(
-    prices: MeterPrices,
-    wanted_kw: Floats,
-    give: Floats,
-    surcharges: Floats,
-    limits: Floats,
-    community_price: Floats,
-) -> Floats:
-    """The community price at which what meters buy from the group equals what they sell to it.
+class Resources(NamedTuple):
+    """What can balance a meter: the rows of a `SupplyCurve`, and what must run anyway.
 
-    At a price `p` a meter draws at `min(imports, bought + p)` and feeds in at `max(exports, sold +
-    p)`, with any surcharges on top, so its net power is a soft threshold:
+    The meter's own tariff takes the place of the prices for importing and exporting. Without
+    `limits_kw`, it has that tariff alone, and no limit.
+    """
 
-        max(wanted - give * draw price, 0) + min(wanted - give * feed price, 0)
+    prices: Floats
+    limits_kw: Floats | None = None
+    must_run_kw: Floats | float = 0.0
 
-    It trades with the group only where that beats its supplier, so the group's demand falls with
-    `p` in slopes and jumps. Newton's method follows the slopes, and stops at the jumps.
+
+class Clearing:
+    """Finds each meter's marginal cost in each step, for a demand that gives way to the price.
+
+    The sites behind a meter would take `wanted_kw` at a price of zero, and `give` kW less for each
+    unit of price. So their demand is a falling line, and the marginal cost is where it crosses the
+    meter's staircase of supply. A round has three parts:
+
+    1. Where there are several meters, they trade. At a community price `p` a meter draws at
+       `min(imports, bought + p)` and feeds in at `max(exports, sold + p)`. The price is the one at
+       which what they buy from the group equals what they sell to it.
+    2. Each term moves its multipliers, and with them the surcharges on drawing and feeding in.
+    3. With those on top, each meter's line is crossed with its staircase. That holds the grid up to
+       any limits, and beyond them curtailment, running generators and lost load.
+
+    Each part starts from where the last round left it, so one sweep is enough.
 
     Args:
-        prices: The tariffs. Within `limits`, feeding in must never earn more than drawing costs.
-        wanted_kw: Each meter's net power at a price of zero, (meters, steps).
-        give: The kW by which that falls per unit of price; 0 where it is fixed, (meters, steps).
-        surcharges: Per kWh, on drawing and on feeding in, (2, meters, steps).
-        limits: The lowest and the highest community price, (2, steps).
-        community_price: The prices to start from, (steps,).
+        prices: The tariffs. Within `price_range`, feeding in never earns more than drawing costs.
+        price_range: The lowest and the highest community price, (2, steps).
+        terms: Peak charges, limits on several meters and the like.
+
+    Attributes:
+        community_price: As of the latest round, (steps,).
+        multipliers: Those of each term, (terms, 2, steps).
+        surcharges: What they add to drawing and take off feeding in, (2, meters, steps).
     """
-    price = community_price.copy()
 
-    def work(first: int, stop: int) -> None:
-        _clear(prices, wanted_kw, give, surcharges, limits, price, first, stop)
+    def __init__(self, prices: MeterPrices, price_range: Floats, terms: Sequence[Term]) -> None:
+        self._prices, self._range, self._terms = prices, price_range, terms
+        meters, steps = prices.imports.shape
+        self.community_price = price_range.mean(axis=0)
+        self.multipliers, self.surcharges = (
+            np.zeros((len(terms), 2, steps)),
+            np.zeros((2, meters, steps)),
+        )
+        self._shed_kw = np.zeros((meters, steps))
+        self._may_shed = any(term.meter is None for term in terms)
 
-    in_threads(work, len(price), len(wanted_kw) // 4)
-    return price
+    def clear(self, wanted_kw: Floats, give: Floats, resources: Resources, fee: Floats) -> Floats:
+        """Play the three parts, and return the marginal costs, (meters, steps).
+
+        Args:
+            wanted_kw: Each meter's net demand at a price of zero, (meters, steps).
+            give: The kW by which that falls per unit of price; 0 where it is fixed.
+            resources: What can balance each meter.
+            fee: What the sites bear by themselves on each kWh either way, (steps,). It comes off
+                the meter's cost, and is at most half of the spread.
+        """
+        self.trade(wanted_kw - self._shed_kw if self._may_shed else wanted_kw, give)
+        if self._terms:
+            free_kw = np.empty(self.surcharges.shape)
+            self.marginal_costs(wanted_kw, give, resources, fee, free_kw)
+            market = self._prices, self.community_price, float(resources.prices[SHED, 0])
+            pressure = Pressure(free_kw, give, self.surcharges, *market, self._shed_kw)
+            for term, multipliers in zip(self._terms, self.multipliers, strict=True):
+                term.update(multipliers, pressure)
+        return self.marginal_costs(wanted_kw, give, resources, fee)
+
+    def trade(self, wanted_kw: Floats, give: Floats) -> None:
+        """Part 1."""
+        if len(wanted_kw) > 1:
+            self.community_price = found = self.community_price.copy()
+            market = self._prices, read_only(wanted_kw), give, self.surcharges, self._range, found
+            in_threads(partial(_community_price, *market), len(found), len(wanted_kw) // 4)
+
+    def marginal_costs(
+        self,
+        wanted_kw: Floats,
+        give: Floats,
+        resources: Resources,
+        fee: Floats,
+        free_kw: Floats | None = None,
+    ) -> Floats:
+        """Part 3. If `free_kw` is given, that is filled in their place, as in `Pressure`."""
+        marginal, (prices, limits_kw, must_run_kw) = np.empty(wanted_kw.shape), resources
+        limits_kw = None if limits_kw is None else read_only(limits_kw)
+        tariffs = self._prices, self.community_price, self.surcharges
+        supply = read_only(prices), limits_kw, read_only(must_run_kw + 0 * fee)
+        demand = read_only(fee), read_only(wanted_kw), give
+        work = partial(_cross, *tariffs, *supply, *demand, marginal, free_kw)
+        in_threads(work, len(wanted_kw), wanted_kw.shape[1] // 16)
+        return marginal
+
+    def resume(self, multipliers: Sequence[Floats]) -> None:
+        """Go on from where a similar game's terms ended."""
+        self.surcharges[:] = 0.0
+        for term, own, known in zip(self._terms, self.multipliers, multipliers, strict=True):
+            own[:] = known
+            term.bound(own, self.surcharges)
 
 
 @kernel
-def _clear(
+def _cross(
+    tariffs: MeterPrices,
+    community_price: Floats,
+    surcharges: Floats,
+    prices: Floats,
+    limits_kw: Floats | None,
+    must_run_kw: Floats,
+    fee: Floats,
+    wanted_kw: Floats,
+    give: Floats,
+    marginal: Floats,
+    free_kw: Floats | None,
+    first: int,
+    stop: int,
+) -> None:
+    """For an argument that is None, numba compiles a loop without the other branch."""
+    own, dearest = np.empty(len(prices)), np.abs(prices[SHED]).max()
+    for meter in range(first, stop):
+        imports, exports = tariffs.imports[meter], tariffs.exports[meter]
+        bought, sold = tariffs.bought[meter], tariffs.sold[meter]
+        for step in range(len(fee)):
+            on_drawing, on_feeding = surcharges[0, meter, step], surcharges[1, meter, step]
+            draw = min(imports[step], bought[step] + community_price[step]) + on_drawing
+            feed = max(exports[step], sold[step] + community_price[step]) - on_feeding
+            demand, yielding = wanted_kw[meter, step] - must_run_kw[step], give[meter, step]
+            if limits_kw is None:
+                draw, feed = draw - fee[step], feed + fee[step]
+                price = min(max(demand / (yielding + 1e-100), feed), draw)
+                metered = demand - yielding * price
+            else:
+                for resource in range(len(own)):
+                    own[resource] = prices[resource, step]
+                own[IMPORT], own[EXPORT], own[SHED] = draw, feed, own[SHED] + on_drawing
+                price, metered = _on_staircase(
+                    own, limits_kw, step, demand, yielding, must_run_kw[step], fee[step]
+                )
+                price = min(max(price, -4 * max(dearest, abs(feed))), 4 * max(dearest, draw))
+                draw, feed = draw - fee[step], feed + fee[step]
+            if free_kw is None:
+                marginal[meter, step] = price
+            else:
+                free_kw[0, meter, step] = metered + yielding * (on_drawing - max(draw - price, 0.0))
+                free_kw[1, meter, step] = yielding * (on_feeding - max(price - feed, 0.0)) - metered
+
+
+@kernel
+def _on_staircase(
+    prices: Floats,
+    limits_kw: Floats,
+    step: int,
+    demand: float,
+    give: float,
+    must_run_kw: float,
+    fee: float,
+) -> tuple[float, float]:
+    """The price at which the resources meet `demand - give * price`, and the meter's net power.
+
+    Lost load counts as drawn. Equal prices go in the order of the rows, as in `SupplyCurve`.
+    """
+    low, high, supplied, metered = -np.inf, np.inf, 0.0, 0.0
+    for one in range(len(prices)):
+        if limits_kw[one, step] == 0:
+            continue
+        others = others_metered = 0.0
+        for other in range(len(prices)):
+            is_cheaper = prices[other] < prices[one] or (
+                prices[other] == prices[one] and other < one
+            )
+            if other != one and is_cheaper == (other >= IMPORT):
+                flow = limits_kw[other, step] if is_cheaper else -limits_kw[other, step]
+                others, others_metered = others + flow, others_metered + flow * _is_metered(other)
+        least, most = (0.0, limits_kw[one, step]) if one >= IMPORT else (-limits_kw[one, step], 0.0)
+        if np.isinf(others):
+            continue
+        price = prices[one] + (-fee if must_run_kw + others + most > 0 else fee)
+        flow = demand - give * price - others
+        if least <= flow <= most:
+            return price, others_metered + flow * _is_metered(one)
+        reached = min(max(flow, least), most)
+        if (flow > most and price >= low) or (flow < least and price < high and low == -np.inf):
+            supplied, metered = others + reached, others_metered + reached * _is_metered(one)
+        low, high = (max(low, price), high) if flow > most else (low, min(high, price))
+    if give == 0:
+        return (low if low > -np.inf else high if high < np.inf else 0.0), metered
+    return min(max((demand - supplied) / give, low), high), metered
+
+
+@kernel
+def _is_metered(resource: int) -> bool:
+    return EXPORT <= resource <= SHED
+
+
+@kernel
+def _community_price(
     prices: MeterPrices,
     wanted_kw: Floats,
     give: Floats,
@@ -78,6 +238,10 @@ def _clear(
     first: int,
     stop: int,
 ) -> None:
+    """The group's demand falls with the price in slopes and jumps.
+
+    Newton's method follows the slopes, from the price in `found`, and stops at the jumps.
+    """
     imports, exports, bought, sold = prices
     for step in range(first, stop):
         low, high = limits[0, step], limits[1, step]
@@ -123,77 +287,16 @@ def _clear(
         found[step] = price
 
 
-def match(prices: MeterPrices, net_kw: Floats) -> Floats:
-    """The sharing of each step's injection that saves most.
-
-    Buyers who save most on a kWh meet sellers who forgo least, for as long as that gains anything.
-    Those with the same price share pro rata.
-
-    Args:
-        prices: The tariffs.
-        net_kw: Each meter's net power, positive when drawing, (meters, steps).
-
-    Returns:
-        What each meter buys from the group and what it sells to it, kW, (2, meters, steps).
-    """
-    traded_kw = np.zeros((2, *net_kw.shape))
-    in_threads(
-        lambda *steps: _match(prices, net_kw, traded_kw, *steps), net_kw.shape[1], len(net_kw) // 4
-    )
-    return traded_kw
-
-
 @kernel
-def _match(prices: MeterPrices, net_kw: Floats, traded_kw: Floats, first: int, stop: int) -> None:
-    """A buyer's ask is minus what it saves, so that both sides queue by rising ask."""
-    meters = len(net_kw)
-    asks, amounts = np.empty((2, meters)), np.empty((2, meters))
-    queues = np.empty((2, meters), np.int64)
-    queues[0], queues[1] = np.arange(meters), np.arange(meters)
-    for step in range(first, stop):
-        drawn = fed = 0.0
-        for meter in range(meters):
-            amounts[0, meter] = max(net_kw[meter, step], 0.0)
-            amounts[1, meter] = max(-net_kw[meter, step], 0.0)
-            drawn, fed = drawn + amounts[0, meter], fed + amounts[1, meter]
-        if not (drawn and fed):
-            continue
-        for meter in range(meters):
-            asks[0, meter] = prices.bought[meter, step] - prices.imports[meter, step]
-            asks[1, meter] = prices.exports[meter, step] - prices.sold[meter, step]
-        _sort(queues[0], asks[0])
-        _sort(queues[1], asks[1])
-        buyer = seller = 0
-        volume, wanted, offered = 0.0, amounts[0, queues[0, 0]], amounts[1, queues[1, 0]]
-        while asks[0, queues[0, buyer]] + asks[1, queues[1, seller]] < -_SAME_PRICE:
-            volume = min(wanted, offered)
-            if wanted <= offered and (buyer := buyer + 1) < meters:
-                wanted += amounts[0, queues[0, buyer]]
-            elif buyer < meters and (seller := seller + 1) < meters:
-                offered += amounts[1, queues[1, seller]]
-            else:
-                break
-        for side in range(2):
-            _serve(queues[side], asks[side], amounts[side], volume, traded_kw[side, :, step])
-
-
-@kernel
-def _sort(queue: Ints, asks: Floats) -> None:
-    """By insertion, which is quick because the order seldom changes from one step to the next."""
-    for place in range(1, len(queue)):
-        meter = queue[place]
-        while place and asks[queue[place - 1]] > asks[meter]:
-            queue[place], place = queue[place - 1], place - 1
-        queue[place] = meter
-
-
-@kernel
-def _serve(queue: Ints, asks: Floats, amounts: Floats, volume: float, served: Floats) -> None:
-    first = 0
-    while first < len(queue) and volume > 0:
-        stop, wanted = first, 0.0
-        while stop < len(queue) and asks[queue[stop]] <= asks[queue[first]] + _SAME_PRICE:
-            stop, wanted = stop + 1, wanted + amounts[queue[stop]]
-        for place in range(first, stop if wanted else first):
-            served[queue[place]] = amounts[queue[place]] * min(volume / wanted, 1.0)
-        first, volume = stop, volume - wanted
+def least_meter_cost(
+    on_draw: Floats, on_feed: Floats, lowest_kw: Floats, highest_kw: Floats
+) -> Floats:
+    """Of a net power in that range, at those prices per kWh on either side of zero."""
+    least = np.full(on_draw.shape, np.inf)
+    for meter in range(len(least)):
+        for step in range(on_draw.shape[1]):
+            low, high = lowest_kw[meter, step], highest_kw[meter, step]
+            for kw in low, high, min(max(0.0, low), high):
+                cost = max(kw, 0.0) * on_draw[meter, step] + min(kw, 0.0) * on_feed[meter, step]
+                least[meter, step] = min(least[meter, step], cost)
+    return least

@@ -29,7 +29,7 @@ WIDE = (1 / 30, 300.0)
 SOFT = (1 / 300, 10.0)
 """Stiffer steps would keep devices from changing places under a peak, and sizes from moving."""
 
-Clearing = Callable[[Floats, Floats, Floats], Floats]
+Clear = Callable[[Floats, Floats, Floats], Floats]
 """From the meters' demand, last price and stiffness to their next price: the marginal cost at which
 a demand that gives way by `(price - last price) / stiffness` is met."""
 
@@ -77,7 +77,7 @@ class SharingState:
         self._last_adapted, self.rounds = (self.target_kw, self.price), 0
         self._gear, self._sums = Gear(), _NO_SUMS
 
-    def update(self, net_kw: Floats, clear: Clearing) -> None:
+    def update(self, net_kw: Floats, clear: Clear) -> None:
         """Take in the positions with which the sites answered, and set up the next round.
 
         With an over-relaxation of 1.6,

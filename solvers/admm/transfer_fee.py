@@ -23,9 +23,6 @@ class TransferFee:
         self._mid_price = (buying + selling) / 2
         self._half_spread = np.maximum(buying - selling, 0.0) / 2
 
-    def waive(self) -> None:
-        self._half_spread = 0 * self._half_spread
-
     def after(self, rounds: int) -> Floats:
         return self._half_spread * (_FIRST_FEE * _FEE_DECAY**rounds * (rounds < _FEE_ROUNDS))
 

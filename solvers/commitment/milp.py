@@ -1,276 +1,170 @@
-"""Which generators to run beside any stores and peaks, as a mixed-integer linear programme."""
+"""A group's generators, stores, meters and terms as one mixed-integer linear programme."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from ..admm.terms import MeterPrices
 from ..arrays import Bools, Floats
-from ..storage.fleet import Fleet
+from ..programme import Programme, Sum
+from ..storage.store import Store
 from ..supply_curve import CURTAIL, EXPORT, IMPORT, SHED
-from .problem import CommitmentProblem
-from .stepwise import Stepwise
-
-# Sparse rows, and the least and the most that they may come to.
-_Rule = tuple[Any, Any, Any]
+from .problem import CommitmentProblem, OwnMeters
 
 
-@dataclass(frozen=True)
-class Solved:
-    """A schedule for one period. Costs are weighted by the hours that each step stands for.
+class GroupProgramme:
+    """A `CommitmentProblem` with its stores, as HiGHS solves it through SciPy.
 
-    Attributes:
-        running: Which generators run, (generators, steps).
-        stored_kwh: The energy at each step's end as `Fleet` holds it, in kWh divided by the step's
-            length in hours, (stores, steps).
-        hourly_cost: Each step's weighted cost, money, (steps,). Their sum is the whole cost.
-        bound: No schedule of the programme that was solved costs less, money.
-        timed_out: Whether the solver stopped before it reached the gap asked for.
-    """
+    It minimises the cost of energy, lost load, generators, wear and terms, where in every step
 
-    running: Bools
-    stored_kwh: Floats
-    hourly_cost: Floats
-    bound: float
-    timed_out: bool
+        import + bought + shed - export - sold - curtailed + output + discharge - charge = idle
+        min_kw * running <= output <= capacity_kw * running
 
-
-def window(
-    problem: CommitmentProblem, fleet: Fleet, hours: slice, start_kwh: Floats
-) -> tuple[CommitmentProblem, Fleet]:
-    """Some steps of one period, at whose end the batteries hold what the period must end with.
+    at each meter. Over all meters, bought equals sold, and each store follows its own equation.
+    `running` is the whole number of alike generators at a meter that are on. What `pv_only` stores
+    charge cannot be curtailed too.
 
     Args:
-        problem: The whole problem.
-        fleet: Its batteries.
-        hours: The steps to keep, of any length, as a slice with a start and a stop.
-        start_kwh: The energy at the window's start, in the unit of `fleet.start_kwh`, (stores,).
-
-    Returns:
-        The problem and the fleet over those steps, as a single period.
-    """
-    return problem.during(hours), fleet._replace(
-        start_kwh=start_kwh,
-        charge_limit_kw=fleet.charge_limit_kw[:, hours].copy(),
-        discharge_limit_kw=fleet.discharge_limit_kw[:, hours].copy(),
-        period_bounds=np.array([0, hours.stop - hours.start]),
-    )
-
-
-class Programme:
-    """A `CommitmentProblem` over one period as a MILP, which HiGHS solves through SciPy.
-
-    It minimises the cost of resources, generators, wear and each peak's `rise`, where in every step
-
-        supplied - taken up + output + discharge - charge - drawn = idle
-        stored = stored before + charge_efficiency * charge - discharge / discharge_efficiency
-        min_kw * running <= output <= capacity_kw * running
-        held = keep * held before + gain_kwh * drawn - draw_kwh
-        what a charge counts <= peak = peak before in its period + rise
-
-    and `running` is the whole number of alike generators that are on. What `pv_only` batteries
-    charge cannot be curtailed too. Each kind of variable has a row per thing and a column per step.
+        problem: The generators, the meters and the terms.
+        stores: Over the same steps. They give the periods.
+        one_way: Bar charging while discharging, which takes a flag for each store and step.
+        running: Which generators run, (generators, steps), if that is settled.
 
     Attributes:
-        rows: Where each kind of variable stands in a solution.
+        stepwise: The programme as arrays, with costs in money.
+        fixed_cost: What is to be added to those.
+        stored: The row of each store's level in a solution, as `Store.as_hourly` has it.
     """
 
     def __init__(
-        self, problem: CommitmentProblem, fleet: Fleet, running: Bools | None = None
+        self,
+        problem: CommitmentProblem,
+        stores: Sequence[Store],
+        one_way: bool = False,
+        running: Bools | None = None,
     ) -> None:
-        """Set up the variables.
-
-        Args:
-            problem: The problem over one period, as `window` gives it.
-            fleet: The batteries, over the same steps.
-            running: Which generators run, (generators, steps). If given, only the batteries and the
-                outputs are left to decide.
-        """
-        self._problem, self._fleet, self._steps = problem, fleet, len(problem.idle_kw)
-        # Alike generators become one whole number, which spares the solver their symmetry.
-        self._kinds, self._kind_of, counts = np.unique(
-            np.column_stack(problem.generators), axis=0, return_inverse=True, return_counts=True
-        )
-        resource_prices, resource_limits_kw = (
-            problem.curve.resource_prices,
-            problem.curve.resource_limits_kw,
-        )
-        self._signs = np.where(np.arange(len(resource_prices)) >= IMPORT, 1.0, -1.0)
-        least_kwh = np.repeat(fleet.low_kwh[:, None], self._steps, axis=1)
-        least_kwh[:, -1] = fleet.end_kwh
-        top_kw = self._of_peaks("floor_kw") + self._most_metered_kw()
-        # Each variable's (least, most, cost).
-        self._variables: dict[str, tuple[Any, Any, Any]] = {
-            "resources": (0, resource_limits_kw, self._signs[:, None] * resource_prices),
-            "running": (0, counts[:, None], self._kinds[:, 3:]),
-            "output": (0, counts[:, None] * self._kinds[:, 1:2], self._kinds[:, 2:3]),
-            "charge": (0, fleet.charge_limit_kw, 0),
-            "discharge": (0, fleet.discharge_limit_kw, fleet.wear_cost_per_kwh[:, None]),
-            "stored": (least_kwh, fleet.high_kwh[:, None], 0),
-            "charging": (0, np.ones((len(fleet.low_kwh), 1)), 0),
-            "drawn": (0, self._of_tanks("limit_kw"), 0),
-            "held": (self._of_tanks("low_kwh"), self._of_tanks("high_kwh"), 0),
-            "peak": (self._of_peaks("floor_kw"), top_kw, 0),
-            "rise": (0, top_kw, self._of_peaks("price")),
-        }
-        ends = np.cumsum([0, *(len(parts[1]) for parts in self._variables.values())])
-        self.rows = dict(zip(self._variables, map(slice, ends, ends[1:]), strict=True))
-        self._built: dict[bool, Stepwise] = {}
-        if running is not None:
-            fixed = (self._kind_of == np.arange(len(counts))[:, None]).astype(float) @ running
-            self._variables["running"] = (fixed, fixed, self._kinds[:, 3:])
-
-    def solve(self, gap: float, seconds: float, *, one_way: bool = False) -> Solved | None:
-        """Find the cheapest schedule, to within a gap.
-
-        Args:
-            gap: The part of the cost that may remain between it and the bound.
-            seconds: The time limit of each solve.
-            one_way: Bar charging while discharging, which takes a flag per battery and step.
-                Without it, a second solve does so only if the first burns more in losses than could
-                have been curtailed instead.
-
-        Returns:
-            The best schedule found. None if none was found in time, or none exists.
-        """
-        programme = self.stepwise(one_way)
-        if (found := programme.solve(gap, seconds)) is None:
-            return None
-        if not one_way and self.relies_on_waste(found.values, slice(None)):
-            return self.solve(gap, seconds, one_way=True)
-        weight = float(self._problem.weights[0])
-        return Solved(
-            self.running(found.values),
-            found.values[self.rows["stored"]],
-            weight * (programme.cost * found.values).sum(axis=0),
-            weight * found.bound,
-            found.timed_out,
-        )
-
-    def stepwise(self, one_way: bool) -> Stepwise:
-        """The programme as arrays, with costs per hour. `one_way` is as in `solve`."""
-        if one_way not in self._built:
-            least, most, cost = (
-                self._stacked({name: parts[place] for name, parts in self._variables.items()})
-                for place in range(3)
-            )
-            whole = self._stacked({"running": 1, "charging": one_way})
-            self._built[one_way] = Stepwise(least, most, cost, whole, *self._rules(one_way))
-        return self._built[one_way]
+        self._problem, self._programme = problem, Programme(problem.weights)
+        self._meters = meters = problem.meters or _one_meter(problem, len(stores))
+        self._supplies: list[Sum] = [[] for _ in meters.idle_kw]
+        self._add_generators(running)
+        self._stores = [store.as_hourly() for store in stores]
+        added = [self._add_store(store) for store in self._stores]
+        self._charge, self._discharge, self.stored = np.reshape(added, (-1, 3)).astype(int).T
+        self._curtailed: list[int] = []
+        self._traded: Sum = []
+        metered, lost = zip(*map(self._add_meter, range(len(meters.idle_kw))), strict=True)
+        if self._traded:
+            self._programme.require(self._traded, 0, 0)
+        with_lost = [
+            ([*draw, *shed], feed) for (draw, feed), shed in zip(metered, lost, strict=True)
+        ]
+        for term in problem.terms:
+            term.constrain(self._programme, metered if term.meter is None else with_lost)
+        if one_way:  # The flags come last, so that the other rows are the same without them.
+            self._add_flags()
+        self.stepwise, self.fixed_cost = self._programme.stepwise(), self._programme.fixed_cost
 
     def running(self, values: Floats) -> Bools:
         """Which generators run in a solution, (generators, its steps)."""
         rank = np.tril(self._kind_of[:, None] == self._kind_of, -1).sum(axis=1)
-        running: Bools = values[self.rows["running"]].round()[self._kind_of] > rank[:, None]
+        running: Bools = values[self._running].round()[self._kind_of] > rank[:, None]
         return running
 
     def output_kw(self, values: Floats) -> Floats:
         """What each generator delivers in a solution, (generators, its steps). Alike ones share."""
-        counts, units = values[self.rows["running"]].round().clip(1), self._problem.generators
-        each_kw = (values[self.rows["output"]] / counts)[self._kind_of]
-        return self.running(values) * each_kw.clip(
-            units.min_kw[:, None], units.capacity_kw[:, None]
-        )
+        least_kw, most_kw, *_ = (terms[:, None] for terms in self._problem.generators)
+        each_kw = values[self._output] / values[self._running].round().clip(1)
+        return self.running(values) * each_kw[self._kind_of].clip(least_kw, most_kw)
 
     def relies_on_waste(self, values: Floats, steps: slice) -> bool:
-        """Whether, in those steps, a battery burns more than could have been curtailed instead."""
-        charge_kw, discharge_kw = values[self.rows["charge"]], values[self.rows["discharge"]]
-        round_trip = self._fleet.charge_efficiency * self._fleet.discharge_efficiency
-        both_kw = np.minimum(charge_kw, discharge_kw / round_trip[:, None])
-        curtailed_kw = values[self.rows["resources"]][CURTAIL]
-        spare_kw = self._variables["resources"][1][CURTAIL, steps] - curtailed_kw
-        return bool(((1 - round_trip) @ both_kw > spare_kw + 1e-6).any())
+        """Whether, in those steps, a store burns more than could have been curtailed instead."""
+        spare_kw = self._meters.curtailable_kw[:, steps] - values[self._curtailed]
+        for place, store in enumerate(self._stores):
+            gain = np.broadcast_to(store.charge_efficiency, len(self._problem.idle_kw))[steps]
+            round_trip = gain * store.discharge_efficiency
+            charge_kw, discharge_kw = values[[self._charge[place], self._discharge[place]]]
+            both_kw = np.minimum(charge_kw, discharge_kw / round_trip)
+            spare_kw[self._meters.of_stores[place]] -= (1 - round_trip) * both_kw
+        return bool((spare_kw < -1e-6).any())
 
-    def _most_metered_kw(self) -> float:
-        problem, fleet = self._problem, self._fleet
-        overlaps_kw = [peak.overlap_kw for peak in problem.peaks]
-        limits_kw = fleet.charge_limit_kw, fleet.discharge_limit_kw, self._of_tanks("limit_kw")
-        rows_kw = np.vstack([np.abs(problem.idle_kw), *limits_kw, *overlaps_kw])
-        return float(rows_kw.sum(axis=0).max() + problem.generators.capacity_kw.sum())
-
-    def _of_tanks(self, field: str) -> Floats:
-        rows = [getattr(tank, field) for tank in self._problem.tanks]
-        return np.reshape(rows, (-1, self._steps))
-
-    def _of_peaks(self, field: str) -> Floats:
-        """Each period's figure in each of its steps."""
-        rows = [np.repeat(getattr(one, field), np.diff(one.bounds)) for one in self._problem.peaks]
-        return np.reshape(rows, (-1, self._steps))
-
-    def _stacked(self, values: Mapping[str, Any]) -> Floats:
-        return np.vstack(
-            [
-                np.broadcast_to(values.get(name, 0), (len(parts[1]), self._steps))
-                for name, parts in self._variables.items()
-            ]
-        ).astype(float)
-
-    def _terms(self, lag: int = 0, **factors: Any) -> Any:
-        """The same sums of variables in every step, or of those of the step before."""
-        from scipy import sparse
-
-        rows = len(np.atleast_2d(next(iter(factors.values()))))
-        blocks = [
-            np.broadcast_to(factors.get(name, 0.0), (rows, len(parts[1])))
-            for name, parts in self._variables.items()
-        ]
-        return sparse.kron(np.hstack(blocks), sparse.eye(self._steps, k=-lag), format="csr")
-
-    def _rules(self, one_way: bool) -> tuple[Any, Floats, Floats]:
-        from scipy import sparse
-
-        fleet, steps, terms, idle_kw = self._fleet, self._steps, self._terms, self._problem.idle_kw
-        batteries, kinds = np.eye(len(fleet.low_kwh)), np.eye(len(self._kinds))
-        opening_kwh = np.outer(fleet.start_kwh, np.arange(steps) == 0).ravel()
-        storage = terms(
-            stored=batteries,
-            charge=-batteries * fleet.charge_efficiency,
-            discharge=batteries / fleet.discharge_efficiency,
-        ) - terms(1, stored=batteries)
-        balance = terms(resources=self._signs, output=1, discharge=1, charge=-1, drawn=-1)
-        spare_kw = self._variables["resources"][1][CURTAIL]
-        rules = [
-            (balance, idle_kw, idle_kw),
-            (storage, opening_kwh, opening_kwh),
-            (terms(output=kinds, running=-kinds * self._kinds[:, 0]), 0, np.inf),
-            (terms(output=kinds, running=-kinds * self._kinds[:, 1]), -np.inf, 0),
-            *self._tank_rules(),
-            *self._peak_rules(),
-        ]
-        if fleet.pv_only.any():
-            held = terms(resources=np.arange(len(self._signs)) == CURTAIL, charge=fleet.pv_only)
-            rules.append((held, -np.inf, np.where(spare_kw > 0, spare_kw, np.inf)))
-        if one_way:
-            most_in, most_out = fleet.charge_limit_kw.max(1), fleet.discharge_limit_kw.max(1)
-            rules.append((terms(charge=batteries, charging=-batteries * most_in), -np.inf, 0))
-            either = terms(discharge=batteries, charging=batteries * most_out)
-            rules.append((either, -np.inf, np.repeat(most_out, steps)))
-        lows, highs = (
-            np.concatenate([np.zeros(rule[0].shape[0]) + rule[end] for rule in rules])
-            for end in (1, 2)
+    def _add_generators(self, running: Bools | None) -> None:
+        """Alike ones become one whole number, which spares the solver their symmetry."""
+        traits = np.column_stack([*self._problem.generators, self._meters.of_generators])
+        kinds, self._kind_of, counts = np.unique(
+            traits, axis=0, return_inverse=True, return_counts=True
         )
-        matrix = sparse.vstack([rule[0] for rule in rules], format="csr")
-        return matrix, lows.reshape(-1, steps), highs.reshape(-1, steps)
+        self._running, self._output, programme = [], [], self._programme
+        for kind, (least_kw, most_kw, per_kwh, per_hour, meter) in enumerate(kinds):
+            fixed = None if running is None else running[self._kind_of == kind].sum(axis=0)
+            fewest, most = (0, counts[kind]) if fixed is None else (fixed, fixed)
+            on = programme.variable(fewest, most, per_hour, whole=True)
+            output = programme.variable(0, counts[kind] * most_kw, per_kwh)
+            programme.require([(1, output), (-least_kw, on)], 0, np.inf)
+            programme.require([(1, output), (-most_kw, on)], -np.inf, 0)
+            self._supplies[int(meter)].append((1, output))
+            self._running.append(on)
+            self._output.append(output)
 
-    def _tank_rules(self) -> Iterator[_Rule]:
-        if not (tanks := self._problem.tanks):
-            return
-        each, draws_kwh = np.eye(len(tanks)), self._of_tanks("draw_kwh").ravel()
-        gained = self._terms(drawn=each).multiply(self._of_tanks("gain_kwh").reshape(-1, 1))
-        kept = self._terms(1, held=each * [tank.keep for tank in tanks])
-        yield kept + gained - self._terms(held=each), draws_kwh, draws_kwh
+    def _add_store(self, store: Store) -> tuple[int, int, int]:
+        programme, most_in, most_out = (
+            self._programme,
+            store.charge_limit_kw,
+            store.discharge_limit_kw,
+        )
+        charge = programme.variable(0, most_in)
+        discharge = programme.variable(0, most_out, store.wear_cost_per_kwh)
+        begins, ends = (np.isin(np.arange(len(most_in)) + k, store.period_bounds) for k in (0, 1))
+        least_kwh = np.maximum(store.low_kwh, np.where(ends, store.end_kwh, -np.inf))
+        stored = programme.variable(least_kwh, store.high_kwh)
+        flows = [(-store.charge_efficiency, charge), (1 / store.discharge_efficiency, discharge)]
+        given = store.keep * store.start_kwh * begins - store.draw_kw
+        programme.require([(1, stored), *flows], given, given, [(-store.keep * ~begins, stored)])
+        return charge, discharge, stored
 
-    def _peak_rules(self) -> Iterator[_Rule]:
-        resources = np.arange(len(self._signs))
-        for own, peak in zip(np.eye(len(self._problem.peaks)), self._problem.peaks, strict=True):
-            goes_on = ~np.isin(np.arange(self._steps), peak.bounds)
-            so_far = self._terms(1, peak=own).multiply(goes_on[:, None])
-            yield self._terms(peak=own, rise=-own) - so_far, 0, 0
-            most_kw = np.where(peak.window, -peak.overlap_kw, np.inf)
-            for metered in ([IMPORT, SHED], [EXPORT])[: 1 + peak.both]:
-                yield (
-                    self._terms(resources=np.isin(resources, metered), peak=-own),
-                    -np.inf,
-                    most_kw,
-                )
+    def _add_flags(self) -> None:
+        programme, flows = self._programme, zip(self._charge, self._discharge, strict=True)
+        for store, (charge, discharge) in zip(self._stores, flows, strict=True):
+            if (most_out := store.discharge_limit_kw).any():
+                charging = programme.variable(0, 1, whole=True)
+                programme.require([(1, charge), (-store.charge_limit_kw, charging)], -np.inf, 0)
+                programme.require([(1, discharge), (most_out, charging)], -np.inf, most_out)
+
+    def _add_meter(self, meter: int) -> tuple[tuple[Sum, Sum], Sum]:
+        """Returns what it draws and feeds in, and the load that it sheds."""
+        programme, meters = self._programme, self._meters
+        imports, exports, bought, sold = (rows[meter] for rows in meters.prices)
+        (most_drawn, most_fed), spare_kw = meters.most_kw[:, meter], meters.curtailable_kw[meter]
+        draw: Sum = [(1, programme.variable(0, most_drawn, imports))]
+        feed: Sum = [(1, programme.variable(0, most_fed, -exports))]
+        if len(meters.idle_kw) > 1:
+            draw.append((1, programme.variable(0, most_drawn, bought)))
+            feed.append((1, programme.variable(0, most_fed, -sold)))
+            self._traded += [draw[1], (-1, feed[1][1])]
+        lost_load_price = self._problem.curve.resource_prices[SHED]
+        shed: Sum = [(1, programme.variable(0, meters.sheddable_kw[meter], lost_load_price))]
+        self._curtailed.append(curtailed := programme.variable(0, spare_kw))
+        own = np.flatnonzero(meters.of_stores == meter)
+        supplies = [*draw, *shed, *self._supplies[meter], *((1, x) for x in self._discharge[own])]
+        uses = [*(x for _, x in feed), curtailed, *self._charge[own]]
+        idle_kw = meters.idle_kw[meter]
+        programme.require([*supplies, *((-1, x) for x in uses)], idle_kw, idle_kw)
+        if held := [(1, self._charge[place]) for place in own if self._stores[place].pv_only]:
+            most_kw = np.where(spare_kw > 0, spare_kw, np.inf)
+            programme.require([(1, curtailed), *held], -np.inf, most_kw)
+        return (draw, feed), shed
+
+
+def _one_meter(problem: CommitmentProblem, stores: int) -> OwnMeters:
+    prices, limits_kw = (
+        problem.curve.resource_prices[:, None],
+        problem.curve.resource_limits_kw[:, None],
+    )
+    return OwnMeters(
+        MeterPrices._make(prices[[IMPORT, EXPORT, IMPORT, EXPORT]]),
+        problem.idle_kw[None],
+        limits_kw[CURTAIL],
+        limits_kw[SHED],
+        limits_kw[[IMPORT, EXPORT]],
+        np.zeros(len(problem.generators.min_kw), dtype=np.int64),
+        np.zeros(stores, dtype=np.int64),
+    )

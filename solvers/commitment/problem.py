@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..admm.peaks import Peak
-from ..arrays import Bools, Floats
-from ..storage.fleet import Store, Tank
+from ..admm.terms import MeterPrices, Term
+from ..arrays import Bools, Floats, Ints
+from ..storage.store import Store
 from ..supply_curve import CURTAIL, SupplyCurve
 from .dynamic_programme import POINT, cheapest_levels, running_units
 
@@ -81,6 +81,28 @@ class Generators(NamedTuple):
         return running_cost + self.cost_per_kwh[:, None] * output_kw
 
 
+class OwnMeters(NamedTuple):
+    """Meters that trade with each other. Arrays of power have the shape (meters, steps).
+
+    Attributes:
+        prices: Their tariffs.
+        idle_kw: The net demand of each, with its stores at rest.
+        curtailable_kw: Its generation that may be cut.
+        sheddable_kw: Its load that may go unserved.
+        most_kw: The most that it can draw and feed in, (2, meters, steps).
+        of_generators: The meter of each generator.
+        of_stores: The meter of each store.
+    """
+
+    prices: MeterPrices
+    idle_kw: Floats
+    curtailable_kw: Floats
+    sheddable_kw: Floats
+    most_kw: Floats
+    of_generators: Ints
+    of_stores: Ints
+
+
 @dataclass(frozen=True)
 class CommitmentProblem:
     """All that deciding which generators to run depends on, but for the batteries.
@@ -92,8 +114,8 @@ class CommitmentProblem:
 
     with no demand or surplus left unbalanced. This is unit commitment (Wood and Wollenberg, "Power
     Generation, Operation, and Control") without start-up costs or least running times, so only the
-    batteries link one step to the next. Any tanks add their power to `b`, and any peak charges
-    their cost to the sum. The methods that solve take no account of those two; `commit` does.
+    stores link one step to the next. Any terms add their cost to the sum, and any meters take the
+    place of the curve's prices. The methods here take no account of those two; `commit` does.
 
     Attributes:
         generators: The generators that may run.
@@ -101,9 +123,8 @@ class CommitmentProblem:
         idle_kw: The net demand with the batteries at rest, kW, (steps,).
         weights: The hours that each step stands for, (steps,). The same throughout a period.
         step_hours: The length of a step, hours.
-        tanks: Cars and heat stores, whose power is no part of `idle_kw`.
-        peaks: The charges on what is imported or shed, and perhaps on what is exported. They need
-            the steps to be a single period.
+        terms: Peak charges and the like.
+        meters: The members' own meters, if there are several.
     """
 
     generators: Generators
@@ -111,8 +132,8 @@ class CommitmentProblem:
     idle_kw: Floats
     weights: Floats
     step_hours: float
-    tanks: tuple[Tank, ...] = ()
-    peaks: tuple[Peak, ...] = ()
+    terms: Sequence[Term] = ()
+    meters: OwnMeters | None = None
 
     def cheapest_running(self, battery_kw: Floats | float = 0.0) -> Bools:
         """The generators to run around a given battery power. The steps are then independent.
@@ -135,20 +156,12 @@ class CommitmentProblem:
         return replace(self, curve=SupplyCurve(self.curve.resource_prices, limits_kw))
 
     def during(self, hours: slice) -> CommitmentProblem:
-        """The problem over some of its steps. The slice `hours` counts steps, of any length.
-
-        With tanks or peak charges, it has to be a whole period.
-        """
-        bounds = np.array([0, len(self.idle_kw[hours])])
-        tanks = tuple(
-            Tank._make([*(one[hours] for one in tank[:5]), tank.keep, bounds])
-            for tank in self.tanks
-        )
+        """The problem over some of its steps, if it has neither terms nor meters."""
         curve = SupplyCurve(
             self.curve.resource_prices[:, hours], self.curve.resource_limits_kw[:, hours]
         )
         idle_kw, weights = self.idle_kw[hours], self.weights[hours]
-        return replace(self, curve=curve, idle_kw=idle_kw, weights=weights, tanks=tanks)
+        return replace(self, curve=curve, idle_kw=idle_kw, weights=weights)
 
     def cheapest_battery(self, battery: Store) -> tuple[Floats, float, float]:
         """Solve the whole problem for a single battery, by `cheapest_levels` in each period.
@@ -232,7 +245,7 @@ class Commitment:
         cost: The weighted cost of all steps decided so far, money.
         bound: A lower bound on that, money. It may be minus infinity before the last step.
         timed_out: The number of MILPs so far that the time limit stopped.
-        output_kw: Under peak charges, which no merit order follows, what each generator delivers,
+        output_kw: Under terms or own meters, what each generator delivers,
             kW, in the shape of `running`. Otherwise None.
     """
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..compiled import in_threads, kernel
-from ..storage.fleet import Store
+from ..storage.store import Store
 
 _SIDE_BY_SIDE = 256
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Bools, Floats
-from ..storage.fleet import Store
+from ..storage.store import Store
 
 _SOLVED = clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .steps import Market, all_bands
 
 _SAME_PRICE = 1e-9
@@ -36,7 +36,7 @@ def connection_curves(market: Market, demand_kw: Floats, curtailable_kw: Floats)
     Diesels that were planned run. The others count at their cost at half load.
     """
     edges_kw, extras = all_bands(market)
-    edges_kw = np.clip(edges_kw, -market.limits_kw[:, 1:, None], market.limits_kw[:, :1, None])
+    edges_kw = np.clip(edges_kw, -market.limits_kw[:, 1, :, None], market.limits_kw[:, 0, :, None])
     with np.errstate(invalid="ignore"):
         widths_kw = np.nan_to_num(np.diff(edges_kw), posinf=np.inf)
     supplies = list(np.arange(extras.shape[-1]) >= extras.shape[-1] // 2)
@@ -66,7 +66,7 @@ def community_curve(market: Market, net_kw: Floats, price: Floats) -> Curve:
 
     `net_kw` has the shape (meters, steps), and the result (1, steps, ...).
     """
-    imports, exports, bought, sold = market.prices
+    (imports, exports, bought, sold), net_kw = market.prices, net_kw - market.diesel_kw
     worth, reserve = imports - bought, exports - sold
     lowest = reserve.min(axis=0)
     highest = np.maximum(worth.max(axis=0), lowest)
@@ -78,25 +78,43 @@ def community_curve(market: Market, net_kw: Floats, price: Floats) -> Curve:
     return Curve(np.stack([lowest, price, highest], -1)[None], np.stack(spare_kw, -1)[None])
 
 
+def room_kw(market: Market, net_kw: Floats) -> Floats | None:
+    """How far own meters' summed need may fall and rise within its limits, (steps, 2), if any."""
+    (import_kw, export_kw), demand_kw = market.limits_kw[0], (net_kw - market.diesel_kw).sum(axis=0)
+    is_limited = np.isfinite(market.limits_kw).any()
+    return np.stack([-export_kw - demand_kw, import_kw - demand_kw], -1) if is_limited else None
+
+
 def meter_curves(market: Market, net_kw: Floats) -> tuple[Curve, int]:
     """What peak charges add at each own meter, and how many of those stairs are for feeding in."""
     edges_kw, extras = all_bands(market)
     used = np.asarray((edges_kw[..., 1:] > edges_kw[..., :-1]).any(axis=(0, 1)))
-    kinks_kw = edges_kw[..., 1:][..., used][..., :-1] - net_kw[..., None]
+    kinks_kw = edges_kw[..., 1:][..., used][..., :-1] - (net_kw - market.diesel_kw)[..., None]
     return Curve(extras[..., used], kinks_kw), int(used[: len(used) // 2].sum())
 
 
 def behind_own_meter(own: Curve, feeding: int, community: Curve, tariff: Floats) -> Curve:
     """Both sliced curves as one. `tariff` has the rows of `MeterPrices`, (4, stores, steps)."""
-    kinks_kw = np.concatenate([own.kinks_kw, community.kinks_kw], axis=-1)
-    order = np.argsort(kinks_kw, axis=-1, kind="stable")
-    is_own = order < own.kinks_kw.shape[-1]
-    band = np.concatenate([np.zeros_like(order[..., :1]), is_own.cumsum(axis=-1)], axis=-1)
-    price = np.take_along_axis(community.prices, np.arange(band.shape[-1]) - band, -1)
+    band, price, kinks_kw = _merged(own.kinks_kw, community)
     imports, exports, bought, sold = tariff[:, :, None, :, None]
     price = np.where(
         band < feeding, np.maximum(exports, sold + price), np.minimum(imports, bought + price)
     )
-    return Curve(
-        price + np.take_along_axis(own.prices, band, -1), np.take_along_axis(kinks_kw, order, -1)
-    )
+    return Curve(price + np.take_along_axis(own.prices, band, -1), kinks_kw)
+
+
+def within_limits(curve: Curve, room: Curve) -> Curve:
+    """Below the room's first kink a kWh is worth at most its first price, and likewise above."""
+    band, price, kinks_kw = _merged(room.kinks_kw, curve)
+    price = np.where(band == 0, np.minimum(price, room.prices[..., :1]), price)
+    return Curve(np.where(band == 2, np.maximum(price, room.prices[..., 2:]), price), kinks_kw)
+
+
+def _merged(kinks_kw: Floats, curve: Curve) -> tuple[Ints, Floats, Floats]:
+    """With those kinks too: how many of them lie below each stair, its price, and all kinks."""
+    all_kw = np.concatenate([kinks_kw, curve.kinks_kw], axis=-1)
+    order = np.argsort(all_kw, axis=-1, kind="stable")
+    passed = (order < kinks_kw.shape[-1]).cumsum(axis=-1)
+    band = np.concatenate([np.zeros_like(order[..., :1]), passed], axis=-1)
+    price = np.take_along_axis(curve.prices, np.arange(band.shape[-1]) - band, -1)
+    return band, price, np.take_along_axis(all_kw, order, -1)

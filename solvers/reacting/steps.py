@@ -10,38 +10,43 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..compiled import kernel
-from .stores import Stores, Worths
+from ..storage.store import Store
+from .worths import Worths
 
 # Above a peak's cap, a kWh gets dearer at each of these parts of the cap, which levels the excess.
 _TIERS = (0.0, 0.15, 0.35, 0.65, 1.1, 2.0)
 # Prices are moved by so much, as a part and in money, so that a tie goes to using energy at home.
 _TIE, _TIE_MONEY = 1e-9, 1e-10
+_HALVINGS = 26
 _CURTAILING = -1
+_LAST_RESORT = -1e12
 
 
 class Bidders(NamedTuple):
     """What the parties know in each step, and the record of what they did.
 
     Attributes:
-        stores: In order of their owners.
+        stores: A fleet `in_full`.
+        owners: The party of each.
+        begins: The steps with which a period begins, (steps,).
         worths: Those of the stores.
         wanted_kw: A power to keep to, or NaN for a store that bids, (stores, steps).
         is_plain: Whether they bid to store any surplus and cover any deficit, whatever its worth.
         fixed_kw: The net power without the stores, (parties, steps).
         output_kw: The generation that may be curtailed, (parties, steps).
-        step_hours: The length of a step.
         power_kw: Is filled with what each store draws, (stores, steps).
         stored_kwh: Is filled with what it holds after each step, (stores, steps).
         curtailed_kw: Is filled with what each party curtails, (parties, steps).
     """
 
-    stores: Stores
+    stores: Store
+    owners: Ints
+    begins: Bools
     worths: Worths
     wanted_kw: Floats
     is_plain: bool
     fixed_kw: Floats
     output_kw: Floats
-    step_hours: float
     power_kw: Floats
     stored_kwh: Floats
     curtailed_kw: Floats
@@ -53,7 +58,8 @@ class Market(NamedTuple):
     Attributes:
         is_shared: Whether the meters trade with each other.
         prices: The rows of `MeterPrices`, (4, meters, steps).
-        limits_kw: The most that each can import and export, (meters, 2).
+        limits_kw: The most that each can import and export, (meters, 2, steps). Meters that trade
+            have one row, for their sum.
         lost_load_price: Per kWh.
         caps_kw: The peaks to keep to; infinite outside a charge's window, (meters, charges, steps).
         tier_prices: What each tier above a cap adds per kWh, in the same shape.
@@ -61,7 +67,8 @@ class Market(NamedTuple):
         both: Whether a charge counts feeding in too, (meters, charges).
         peaks_kw: Is kept at each period's peak so far, (meters, charges).
         overlap_kw: What a meter shows in both directions, (meters, steps).
-        units: The columns of `Generators`, (generators, 4).
+        diesel_kw: What generators deliver at meters that trade, as planned, (meters, steps).
+        units: Those behind other meters, as the columns of `Generators`, (generators, 4).
         unit_meters: The meter of each, (generators,).
         running: Which were planned to run, (generators, steps).
     """
@@ -76,6 +83,7 @@ class Market(NamedTuple):
     both: Bools
     peaks_kw: Floats
     overlap_kw: Floats
+    diesel_kw: Floats
     units: Floats
     unit_meters: Ints
     running: Bools
@@ -98,7 +106,7 @@ def bid(bidders: Bidders, step: int) -> tuple[Floats, Floats, Floats, Ints]:
     """
     stores, spans, parties = bidders.stores, bidders.worths.spans, len(bidders.fixed_kw)
     lowest_kw, room = bidders.fixed_kw[:, step].copy(), np.ones(parties, np.int64)
-    for row, owner in enumerate(stores.owner):
+    for row, owner in enumerate(bidders.owners):
         room[owner] += 2
         for outlook in range(spans.shape[1]):
             room[owner] += spans[row, outlook, step, 1] - spans[row, outlook, step, 0]
@@ -106,12 +114,17 @@ def bid(bidders: Bidders, step: int) -> tuple[Floats, Floats, Floats, Ints]:
     sources, counts = np.full(prices.shape, _CURTAILING), np.ones(parties, np.int64)
     prices[:, 0], widths_kw[:, 0] = -3 * _TIE_MONEY, bidders.output_kw[:, step]
     own = np.empty((room.max(), 2))
-    for row, owner in enumerate(stores.owner):
+    for row, owner in enumerate(bidders.owners):
         lowest_kwh, highest_kwh = _reach_kwh(bidders, row, step)
         level = _left_kwh(bidders, row, step)
-        per_kw = stores.gain_kwh[row, step] if lowest_kwh > level else stores.drain_kwh[row]
+        per_kw = (
+            stores.charge_efficiency[row, step]
+            if lowest_kwh > level
+            else 1 / stores.discharge_efficiency[row]
+        )
         # Heat that a pump cannot make in time comes from a plain heater.
-        least_kw = (lowest_kwh - level) / per_kw - min(lowest_kwh, 0.0) / bidders.step_hours
+        lacking_kw = max(min(stores.low_kwh[row, step], 0.0) - lowest_kwh, 0.0)
+        least_kw = (lowest_kwh - level) / per_kw + lacking_kw
         bidders.power_kw[row, step] = least_kw
         lowest_kw[owner] += least_kw
         for stair in range(_stairs(bidders, row, step, lowest_kwh, highest_kwh, own)):
@@ -132,9 +145,11 @@ def bid(bidders: Bidders, step: int) -> tuple[Floats, Floats, Floats, Ints]:
 def _reach_kwh(bidders: Bidders, row: int, step: int) -> tuple[float, float]:
     """The least and the most that a store may hold after the step."""
     stores, level = bidders.stores, _left_kwh(bidders, row, step)
-    gain, drain = stores.gain_kwh[row, step], stores.drain_kwh[row]
-    deepest = level - stores.out_kw[row, step] * drain
-    high = max(min(stores.high_kwh[row, step], level + stores.in_kw[row, step] * gain), deepest)
+    gain, drain = stores.charge_efficiency[row, step], 1 / stores.discharge_efficiency[row]
+    deepest = level - stores.discharge_limit_kw[row, step] * drain
+    high = max(
+        min(stores.high_kwh[row, step], level + stores.charge_limit_kw[row, step] * gain), deepest
+    )
     low, wanted_kw = (
         min(max(stores.low_kwh[row, step], deepest), high),
         bidders.wanted_kw[row, step],
@@ -142,7 +157,7 @@ def _reach_kwh(bidders: Bidders, row: int, step: int) -> tuple[float, float]:
     if np.isnan(wanted_kw):
         return low, high
     kept = min(max(level + wanted_kw * (gain if wanted_kw > 0 else drain), low), high)
-    return kept, kept
+    return kept, max(kept, min(level, high))  # It delivers no more than can be taken.
 
 
 @kernel
@@ -164,10 +179,16 @@ def _stairs(bidders: Bidders, row: int, step: int, at: float, high: float, own: 
                 end = min(end, ends[place])
             places[outlook] = place
             worth += worths[place] / len(places)
-        per_kw = stores.drain_kwh[row] if at < level else stores.gain_kwh[row, step]
-        price = worth * per_kw + (at < level) * (stores.wear[row] + _TIE_MONEY / 4)
+        per_kw = (
+            1 / stores.discharge_efficiency[row]
+            if at < level
+            else stores.charge_efficiency[row, step]
+        )
+        price = worth * per_kw + (at < level) * (stores.wear_cost_per_kwh[row] + _TIE_MONEY / 4)
         if bidders.is_plain:
             price = 1.0 + (at < level)
+        if not np.isnan(bidders.wanted_kw[row, step]):
+            price = _LAST_RESORT
         own[count, 0] = min(price, own[count - 1, 0]) if count else price
         own[count, 1] = (end - at) / per_kw
         count, at = count + 1, end
@@ -187,44 +208,59 @@ def follow(bidders: Bidders, step: int, taken_kw: Floats, widths_kw: Floats, sou
                 bidders.curtailed_kw[party, step] += given_kw
             else:
                 bidders.power_kw[sources[party, stair], step] += given_kw
-    for row in range(len(stores.owner)):
+    for row in range(len(bidders.owners)):
         power_kw = bidders.power_kw[row, step]
-        if abs(power_kw) < 1e-12 * (stores.in_kw[row, step] + stores.out_kw[row, step]):
+        if abs(power_kw) < 1e-12 * (
+            stores.charge_limit_kw[row, step] + stores.discharge_limit_kw[row, step]
+        ):
             bidders.power_kw[row, step] = power_kw = 0.0
-        per_kw = stores.gain_kwh[row, step] if power_kw > 0 else stores.drain_kwh[row]
-        level = _left_kwh(bidders, row, step) + min(power_kw, stores.in_kw[row, step]) * per_kw
-        bidders.stored_kwh[row, step] = min(max(level, 0.0), stores.high_kwh[row, step])
+        per_kw = (
+            stores.charge_efficiency[row, step]
+            if power_kw > 0
+            else 1 / stores.discharge_efficiency[row]
+        )
+        level = (
+            _left_kwh(bidders, row, step)
+            + min(power_kw, stores.charge_limit_kw[row, step]) * per_kw
+        )
+        level = max(level, min(stores.low_kwh[row, step], 0.0))
+        bidders.stored_kwh[row, step] = min(level, stores.high_kwh[row, step])
 
 
 @kernel
 def _left_kwh(bidders: Bidders, row: int, step: int) -> float:
     """What a store would hold after the step if it rested."""
     stores = bidders.stores
-    before = stores.start_kwh[row] if stores.begins[step] else bidders.stored_kwh[row, step - 1]
-    return stores.keep[row] * before - stores.draw_kwh[row, step]
+    before = stores.start_kwh[row] if bidders.begins[step] else bidders.stored_kwh[row, step - 1]
+    return stores.keep[row] * before - stores.draw_kw[row, step]
 
 
 @kernel
 def clear(
     market: Market, step: int, lowest_kw: Floats, prices: Floats, widths_kw: Floats
 ) -> tuple[Floats, Floats]:
-    """Each party's net power, and the price at which it was cleared: a uniform-price auction."""
-    net_kw, cleared, meters = lowest_kw.copy(), np.zeros(len(lowest_kw)), len(market.limits_kw)
+    """Each party's net power, and the price at which it was cleared: a uniform-price auction.
+
+    Meters that trade find their community price, and one meter clears the bids against its tariff.
+    """
+    net_kw, cleared, meters = lowest_kw.copy(), np.zeros(len(lowest_kw)), len(market.both)
     for meter in range(meters):
         for charge in range(market.both.shape[1]):
             market.peaks_kw[meter, charge] *= not market.begins[meter, charge, step]
     if market.is_shared:
-        cleared[:] = _clear_shared(market, step, net_kw, prices, widths_kw)
+        metered_kw = lowest_kw - market.diesel_kw[:, step]
+        cleared[:], metered_kw = _trade_within_limits(market, step, metered_kw, prices, widths_kw)
+        net_kw = metered_kw + market.diesel_kw[:, step]
     for meter in range(meters):
         own = slice(meter, meter + 1) if meters > 1 else slice(0, len(net_kw))
-        diesel_kw = 0.0
+        diesel_kw = market.diesel_kw[meter, step]
         if not market.is_shared:
-            cleared[own], diesel_kw = _clear_connection(
+            cleared[own], diesel_kw = _clear_root(
                 market, meter, step, net_kw[own], prices[own], widths_kw[own]
             )
-        metered_kw = net_kw[own].sum() - diesel_kw
+        own_kw = net_kw[own].sum() - diesel_kw
         for charge in range(market.both.shape[1]):
-            power_kw = abs(metered_kw) if market.both[meter, charge] else metered_kw
+            power_kw = abs(own_kw) if market.both[meter, charge] else own_kw
             if market.caps_kw[meter, charge, step] < np.inf:
                 power_kw += market.overlap_kw[meter, step]
                 market.peaks_kw[meter, charge] = max(market.peaks_kw[meter, charge], power_kw)
@@ -280,7 +316,7 @@ def _bands(
 
 
 @kernel
-def _clear_connection(
+def _clear_root(
     market: Market, meter: int, step: int, net_kw: Floats, prices: Floats, widths_kw: Floats
 ) -> tuple[float, float]:
     """The connection bids too: to import less is to take more. Each count of diesels is tried.
@@ -288,7 +324,8 @@ def _clear_connection(
     Returns the price, and what the diesels deliver.
     """
     edges_kw = np.empty(2 * market.both.shape[1] * len(_TIERS) + 3)
-    extras, units = np.empty(len(edges_kw) - 1), np.flatnonzero(market.unit_meters == meter)
+    extras, tariff = np.empty(len(edges_kw) - 1), market.prices[:2, meter, step]
+    units = np.flatnonzero(market.unit_meters == meter)
     _bands(market, meter, step, True, edges_kw, extras)
     stairs, count = np.empty((prices.size + len(extras) + len(units) + 1, 2)), 0
     for party in range(len(net_kw)):
@@ -297,12 +334,12 @@ def _clear_connection(
             count += widths_kw[party, stair] > 0
     ample_kw = np.abs(net_kw).sum() + widths_kw.sum() + 1.0
     import_kw, export_kw = (
-        min(market.limits_kw[meter, 0], ample_kw),
-        min(market.limits_kw[meter, 1], ample_kw),
+        min(market.limits_kw[meter, 0, step], ample_kw),
+        min(market.limits_kw[meter, 1, step], ample_kw),
     )
     for band, extra in enumerate(extras):
         side = 1 if band >= len(extras) // 2 else -1
-        stairs[count, 0] = _untied(market.prices[int(side < 0), meter, step] + extra, side)
+        stairs[count, 0] = _untied(tariff[int(side < 0)] + extra, side)
         stairs[count, 1] = min(edges_kw[band + 1], import_kw) - max(edges_kw[band], -export_kw)
         count += stairs[count, 1] > 0
     stairs[count, 0], stairs[count, 1] = _untied(market.lost_load_price, 1), ample_kw
@@ -333,10 +370,41 @@ def _clear_connection(
 
 
 @kernel
-def _clear_shared(
+def _trade_within_limits(
+    market: Market, step: int, lowest_kw: Floats, prices: Floats, widths_kw: Floats
+) -> tuple[float, Floats]:
+    """Under a limit that binds, each kWh bears a surcharge, which is found by halving.
+
+    The trades just below and just above it are then blended so that they meet the limit.
+    """
+    cleared, loose_kw = _trade(market, step, lowest_kw, prices, widths_kw)
+    import_kw, export_kw = market.limits_kw[0, :, step]
+    if -export_kw <= loose_kw.sum() <= import_kw:
+        return cleared, loose_kw
+    side, limit_kw = (1.0, import_kw) if loose_kw.sum() > import_kw else (-1.0, -export_kw)
+    loose, tight = 0.0, side * market.lost_load_price
+    tight_kw = _trade(market, step, lowest_kw, prices - tight, widths_kw)[1]
+    if side * (tight_kw.sum() - limit_kw) > 0:
+        return cleared + tight, tight_kw
+    for _ in range(_HALVINGS):
+        surcharge = (loose + tight) / 2
+        cleared, net_kw = _trade(market, step, lowest_kw, prices - surcharge, widths_kw)
+        if side * (net_kw.sum() - limit_kw) > 0:
+            loose, loose_kw = surcharge, net_kw
+        else:
+            tight, tight_kw = surcharge, net_kw
+    part = (limit_kw - tight_kw.sum()) / (loose_kw.sum() - tight_kw.sum())
+    return cleared + tight, tight_kw + part * (loose_kw - tight_kw)
+
+
+@kernel
+def _trade(
     market: Market, step: int, net_kw: Floats, prices: Floats, widths_kw: Floats
-) -> float:
-    """Each stair becomes a bid to the group, at no more than its meter's supplier asks or pays."""
+) -> tuple[float, Floats]:
+    """Each stair becomes a bid to the group, at no more than its meter's supplier asks or pays.
+
+    Returns the community price, and each party's net power.
+    """
     edges_kw = np.empty(2 * market.both.shape[1] * len(_TIERS) + 3)
     extras = np.empty(len(edges_kw) - 1)
     stairs = np.empty((len(net_kw) * (prices.shape[1] + len(edges_kw) + 1), 2))
@@ -347,7 +415,7 @@ def _clear_shared(
         imports, exports, bought, sold = market.prices[:, party, step]
         imports, exports = _untied(imports, 1), _untied(exports, -1)
         at_kw, band = min(lowest_kw, 0.0), 0
-        net_kw[party], volume_kw = at_kw, volume_kw - at_kw
+        volume_kw -= at_kw
         for stair in range(-1, prices.shape[1] + 1):
             if stair < 0:
                 price, end_kw = np.inf, max(lowest_kw, at_kw)
@@ -361,17 +429,17 @@ def _clear_shared(
                 own, next_kw = price - extras[band], min(end_kw, edges_kw[band + 1])
                 offered = min(own, imports) - bought if at_kw >= 0 else max(own, exports) - sold
                 stairs[count, 0], stairs[count, 1] = offered, next_kw - at_kw
-                notes[count, 0], notes[count, 1], notes[count, 2] = (
-                    party,
-                    at_kw >= 0 and own > imports,
-                    at_kw >= 0 or own >= exports,
-                )
+                notes[count, 0] = party if np.isfinite(own) else -1
+                notes[count, 1] = at_kw >= 0 and own > imports
+                notes[count, 2] = at_kw >= 0 or own >= exports
                 count, at_kw = count + 1, next_kw
     cleared, part, _ = _fill(stairs[:count], volume_kw)
+    net_kw = net_kw.copy()
     for stair in range(count):
-        taken = min(max(_taken(stairs[stair, 0], cleared, part), notes[stair, 1]), notes[stair, 2])
-        net_kw[int(notes[stair, 0])] += taken * stairs[stair, 1]
-    return cleared
+        (offered, width_kw), (owner, least, most) = stairs[stair], notes[stair]
+        if owner >= 0:
+            net_kw[int(owner)] += width_kw * min(max(_taken(offered, cleared, part), least), most)
+    return cleared, net_kw
 
 
 @kernel

@@ -1,6 +1,6 @@
-"""Whether a battery charges or discharges in the steps where a negative price rewards both.
+"""Whether a store charges or discharges in the steps where a negative price rewards both.
 
-A battery cannot do both at once, which makes its problem non-convex. This dynamic programme stays
+A store cannot do both at once, which makes its problem non-convex. This dynamic programme stays
 exact by carrying a general piecewise-linear value function: it splits the function into convex
 runs, moves each through the step, and takes the lower envelope.
 
@@ -11,13 +11,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..compiled import kernel
-from .fleet import Store
+from .store import Store
 
 _ROUNDING = 1e-13
 
 
 @kernel
-def charging_steps(store: Store, slopes: Floats, lengths: Floats, concave: Bools) -> Bools:
+def charging_steps(fleet: Store, slopes: Floats, lengths: Floats, concave: Bools) -> Bools:
     """The steps in which a cheapest schedule does not discharge.
 
     A forward pass builds the least cost of each state of charge `s`,
@@ -25,10 +25,10 @@ def charging_steps(store: Store, slopes: Floats, lengths: Floats, concave: Bools
         value[t](s) = least over d of value[t - 1](s - d) + step t's cost of storing d
 
     and a backward pass follows the best `d` from the cheapest end. With these directions fixed,
-    the battery's problem is convex again. Energies are those of `Store.as_hourly`.
+    the store's problem is convex again.
 
     Args:
-        store: Its levels and periods.
+        fleet: A fleet of one.
         slopes: Each step's cost over the change in stored energy, as segments from full discharge
             to full charge, money per kWh stored, (steps, segments). The first half discharges and
             the second charges. Slopes ascend within each half.
@@ -36,10 +36,12 @@ def charging_steps(store: Store, slopes: Floats, lengths: Floats, concave: Bools
         concave: Whether the slope falls between the two halves, (steps,).
 
     Returns:
-        True where the battery charges or rests, (steps,).
+        True where it charges or rests, (steps,).
     """
-    (steps, count), period_bounds = slopes.shape, store.period_bounds
-    low, high, start, end = store[:4]
+    (steps, count), period_bounds = slopes.shape, fleet.period_bounds
+    start, end, keep = fleet.start_kwh[0], fleet.end_kwh[0], fleet.keep[0]
+    lows, highs, draws = fleet.low_kwh[0], fleet.high_kwh[0], fleet.draw_kw[0]
+    size = max(highs.max(), -lows.min())
     charging = np.empty(steps, np.bool_)
     steepest = 1e-300
     for step in range(steps):
@@ -50,12 +52,15 @@ def charging_steps(store: Store, slopes: Floats, lengths: Floats, concave: Bools
         first, stop = period_bounds[period], period_bounds[period + 1]
         value = np.zeros((1, 2))
         value[0, 0] = start
-        history = [value]
+        history = []
         for step in range(first, stop):
-            value = _after_step(
-                value, slopes[step], lengths[step], concave[step], low, high, steepest
-            )
+            for corner in range(len(value)):
+                value[corner, 0] = keep * value[corner, 0] - draws[step % len(draws)]
             history.append(value)
+            limits = lows[step % len(lows)], highs[step % len(highs)]
+            value = _after_step(
+                value, slopes[step], lengths[step], concave[step], *limits, size, steepest
+            )
         stored = min(max(end, value[0, 0]), value[-1, 0])
         least = _cost_at(value, stored, steepest)
         for corner in range(len(value)):
@@ -66,7 +71,7 @@ def charging_steps(store: Store, slopes: Floats, lengths: Floats, concave: Bools
                 history[step - first], slopes[step], lengths[step], stored, steepest
             )
             charging[step] = stored >= before
-            stored = before
+            stored = (before + draws[step % len(draws)]) / keep
     return charging
 
 
@@ -78,6 +83,7 @@ def _after_step(
     concave: bool,
     low: float,
     high: float,
+    size: float,
     steepest: float,
 ) -> Floats:
     count = len(slopes)
@@ -87,7 +93,7 @@ def _after_step(
         emptiest -= lengths[segment]
         fullest += lengths[half + segment]
     emptiest, fullest = max(emptiest, low), min(fullest, high)
-    tolerance = _ROUNDING * steepest * high
+    tolerance = _ROUNDING * steepest * size
     envelope = value
     started = False
     first = 0

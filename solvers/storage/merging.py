@@ -1,75 +1,89 @@
-"""When several batteries can be treated as one."""
+"""When several batteries can be treated as one. Each is a `Store` that `is_plain`."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Floats
-from .fleet import Fleet, Store
+from .store import Store
 
 
-def are_alike(fleet: Fleet) -> bool:
-    """Whether the batteries differ in size alone.
+def pooled(batteries: Sequence[Store]) -> Store:
+    """One battery that can do all that these can together, unless wasting energy pays.
+
+    It has the sums of the energies and limits, the best efficiencies and the least wear cost. It is
+    `pv_only` if all of these are.
+    """
+    each = Store._make(zip(*batteries, strict=True))
+    return batteries[0]._replace(
+        low_kwh=sum(each.low_kwh),
+        high_kwh=sum(each.high_kwh),
+        start_kwh=sum(each.start_kwh),
+        end_kwh=sum(each.end_kwh),
+        charge_efficiency=max(each.charge_efficiency),
+        discharge_efficiency=max(each.discharge_efficiency),
+        wear_cost_per_kwh=min(each.wear_cost_per_kwh),
+        pv_only=all(each.pv_only),
+        charge_limit_kw=sum(each.charge_limit_kw),
+        discharge_limit_kw=sum(each.discharge_limit_kw),
+    )
+
+
+def are_alike(batteries: Sequence[Store]) -> bool:
+    """Whether the batteries differ in size alone. That holds for one battery or none.
 
     Their sum can then do exactly what they can, except to waste energy by charging one another.
-
-    Args:
-        fleet: The batteries.
-
-    Returns:
-        True for one battery or none. Otherwise, whether none is `pv_only` and all have the same
-        efficiencies and wear cost and, per kWh of usable room, the same power limits and the same
-        start and end above the floor.
+    None may be `pv_only`. All have the same efficiencies and wear cost and, per kWh of usable room,
+    the same power limits and the same start and end above the floor.
     """
-    if len(fleet.low_kwh) <= 1:
-        return True
-    room_kwh = (fleet.high_kwh - fleet.low_kwh)[:, None]
-    traits = (
-        np.column_stack([fleet.charge_efficiency, fleet.discharge_efficiency]),
-        fleet.wear_cost_per_kwh[:, None],
-        (np.column_stack([fleet.start_kwh, fleet.end_kwh]) - fleet.low_kwh[:, None]) / room_kwh,
-        fleet.charge_limit_kw / room_kwh,
-        fleet.discharge_limit_kw / room_kwh,
+
+    def traits(one: Store) -> Floats:
+        levels_kwh = one.start_kwh - one.low_kwh, one.end_kwh - one.low_kwh
+        sized = np.concatenate([levels_kwh, one.charge_limit_kw, one.discharge_limit_kw])
+        losses = one.charge_efficiency, one.discharge_efficiency, one.wear_cost_per_kwh
+        return np.append(sized / (one.high_kwh - one.low_kwh), losses)
+
+    return all(
+        np.allclose(traits(one), traits(batteries[0]), rtol=1e-12, atol=1e-14)
+        and not (one.pv_only or batteries[0].pv_only)
+        for one in batteries[1:]
     )
-    same = all(np.allclose(trait, trait[0], rtol=1e-12, atol=1e-14) for trait in traits)
-    return same and not fleet.pv_only.any()
 
 
-def outdoing(fleet: Fleet) -> tuple[Store, Floats]:
-    """One battery, and a power to throw away in each step, that can do all that these can.
+def waste_kw(store: Store) -> Floats:
+    """The most that a store would lose if it could charge and discharge at once, (steps,).
 
-    This is a relaxation: the least cost with the two is a lower bound on that with the fleet.
-
-    Alike batteries outdo their sum only when some discharge into the others. With the summed
-    limits `most_in` and `most_out`, and `round_trip` the product of the efficiencies, that loses
-    at most
+    With `round_trip` the product of the efficiencies, and its power shared between the two, that is
 
         (1 - round_trip) * most_in * most_out / (most_out + round_trip * most_in)
-
-    Unlike batteries become one with the best efficiencies, whose discharge limit and wear cost
-    allow for the more that it delivers from the same stored energy. The power to throw away then
-    covers what each real battery would lose beyond it.
-
-    Args:
-        fleet: One or more batteries.
-
-    Returns:
-        The battery, in the form of `Store.as_hourly`, and the most to throw away, kW, (steps,).
     """
-    pooled = fleet.pooled()
-    if len(fleet.low_kwh) == 1:
-        return pooled, np.zeros(len(pooled.charge_limit_kw))
-    if are_alike(fleet):  # Some discharge into the others, which loses a round trip.
-        round_trip = pooled.charge_efficiency * pooled.discharge_efficiency
-        most_in, most_out = pooled.charge_limit_kw, pooled.discharge_limit_kw
-        cycled_kw = most_in * most_out / np.maximum(most_out + round_trip * most_in, 1e-300)
-        return pooled, (1 - round_trip) * cycled_kw
-    better = pooled.discharge_efficiency / fleet.discharge_efficiency
-    lost = 1 - fleet.charge_efficiency * pooled.discharge_efficiency
-    waste_kw = np.maximum(
-        lost[:, None] * fleet.charge_limit_kw, (better - 1)[:, None] * fleet.discharge_limit_kw
+    round_trip = store.charge_efficiency * store.discharge_efficiency
+    most_in, most_out = store.charge_limit_kw, store.discharge_limit_kw
+    cycled_kw = most_in * most_out / np.maximum(most_out + round_trip * most_in, 1e-300)
+    return (1 - round_trip) * cycled_kw
+
+
+def outdoing(batteries: Sequence[Store]) -> tuple[Store, Floats]:
+    """One battery, and a power to throw away in each step, that can do all that these can.
+
+    This is a relaxation: the least cost with the two is a lower bound on that with the batteries.
+    Alike ones outdo their sum only when some discharge into the others, which loses `waste_kw`.
+    Unlike ones become one with the best efficiencies, whose discharge limit and wear cost allow for
+    the more that it delivers from the same stored energy. The power to throw away then covers what
+    each real battery would lose beyond it.
+    """
+    whole = pooled(batteries)
+    if are_alike(batteries):
+        return whole, waste_kw(whole) * (len(batteries) > 1)
+    each = Store._make(map(np.array, zip(*batteries, strict=True)))
+    better = whole.discharge_efficiency / each.discharge_efficiency
+    lost = 1 - each.charge_efficiency * whole.discharge_efficiency
+    lost_kw = np.maximum(
+        lost[:, None] * each.charge_limit_kw, (better - 1)[:, None] * each.discharge_limit_kw
     )
-    pooled = pooled._replace(
-        wear_cost_per_kwh=(fleet.wear_cost_per_kwh / better).min(),
-        discharge_limit_kw=better @ fleet.discharge_limit_kw,
+    whole = whole._replace(
+        wear_cost_per_kwh=(each.wear_cost_per_kwh / better).min(),
+        discharge_limit_kw=better @ each.discharge_limit_kw,
         pv_only=False,
     )
-    return pooled, waste_kw.sum(axis=0)
+    return whole, lost_kw.sum(axis=0)

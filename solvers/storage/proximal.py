@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Floats, read_only
 from ..compiled import ONE, kernel
-from .fleet import Fleet, Tank
-from .tanks import powers_for
+from .following import powers_for
+from .store import Store
 
 # A step has a ramp for charging, one for discharging, and one more where the fee splits either.
 _RAMPS = 3
@@ -39,153 +39,99 @@ class Penalty(NamedTuple):
 
 
 def nearest_schedules(
-    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Penalty
+    fleet: Store, idle_kw: Floats, target_kw: Floats, shares: Floats, penalty: Penalty
 ) -> Floats:
-    """Each site's cheapest battery schedule, when straying from a target has a cost too.
+    """Each store's cheapest schedule, when straying from a target has a cost too.
 
-    In each step a battery at power `b`, with net position `x = idle + b`, pays
+    In each step a store at power `b`, with net position `x = idle + b`, pays
 
         price * x + fee * |x| + wear * max(-b, 0) + stiffness / (2 * share) * (x - target)^2
 
-    and each site minimises its sum over the steps, within its battery's limits. This is the
+    and each site minimises its sum over the steps, within its store's limits. This is the
     proximal operator of the site's cost (Parikh and Boyd, "Proximal Algorithms"), and the sites'
     half of the method in `admm.sharing`.
 
-    A forward pass finds, for each step, the worths of stored energy at which the battery would be
+    A forward pass finds, for each step, the worths of stored energy at which the store would be
     empty or full. A backward pass keeps the worth constant until it meets one of those, and reads
     the power off it. The answer is exact, unless charging and discharging at once would pay in a
     step: there the side away from the target is made dearer until the cost is convex.
 
     Args:
-        fleet: A battery for each site. One that is `pv_only` charges at no price below zero.
-        idle_kw: Net positions with the batteries at rest, positive when buying, kW, (sites, steps).
+        fleet: A store for each site. One that is `pv_only` charges at no price below zero.
+        idle_kw: Net positions with the stores at rest, positive when buying, kW, (sites, steps).
         target_kw: The net positions to stay near, kW, (sites, steps).
         shares: Each site's part of the imbalance, above zero, (sites,).
-        pull: The price, the fee and the stiffness.
+        penalty: The price, the fee and the stiffness.
 
     Returns:
-        The batteries' power, positive when charging, kW, (sites, steps).
+        The stores' power, positive when charging, kW, (sites, steps).
     """
-    terms = Penalty._make(read_only(np.atleast_2d(one)) for one in pull)
-    return _nearest_rows(fleet, read_only(idle_kw), read_only(target_kw), read_only(shares), terms)
-
-
-def nearest_charging(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
-    """The tank's power that minimises `sum(stiffness / 2 * (power - wanted_kw)^2)`, exactly.
-
-    It takes the same two passes as a battery. All three arrays have shape (steps,).
-    """
-    return powers_for(tank, _tank_changes(tank, read_only(wanted_kw), read_only(stiffness)))
+    terms = Penalty._make(read_only(np.atleast_2d(one)) for one in penalty)
+    sites = read_only(idle_kw), read_only(target_kw), read_only(shares)
+    return powers_for(fleet, _nearest_changes(fleet, *sites, terms))
 
 
 @kernel
-def _tank_changes(tank: Tank, wanted_kw: Floats, stiffness: Floats) -> Floats:
-    steps = len(wanted_kw)
-    ramps, changes = np.empty((steps, 1, 3)), np.zeros(steps)
-    knots, bounds = np.empty((2, 4 * steps + 4)), np.empty((steps, 2))
-    for period in range(len(tank.period_bounds) - 1):
-        first, stop = tank.period_bounds[period], tank.period_bounds[period + 1]
-        for step in range(first, stop):
-            if (
-                step == first and not tank.high_kwh[step]
-            ):  # It has no choice, as when a car is away.
-                first += 1
-                continue
-            per_kw = stiffness[step] / tank.gain_kwh[step]
-            ramps[step, 0, 0] = -wanted_kw[step] * per_kw
-            ramps[step, 0, 1] = (tank.limit_kw[step] - wanted_kw[step]) * per_kw
-            ramps[step, 0, 2] = tank.gain_kwh[step] / per_kw
-            if step == stop - 1 or not tank.high_kwh[step]:
-                own, first = slice(first, step + 1), step + 1
-                draws, lows, highs = tank.draw_kwh[own], tank.low_kwh[own], tank.high_kwh[own]
-                _worth_bounds(
-                    ramps[own], _ONE_RAMP, draws, lows, highs, 0.0, tank.keep, knots, bounds[own]
-                )
-                _changes(ramps[own], _ONE_RAMP, draws, tank.keep, bounds[own], changes[own])
+def _nearest_changes(
+    fleet: Store, idle_kw: Floats, target_kw: Floats, shares: Floats, penalty: Penalty
+) -> Floats:
+    """What each step stores. A level that has no freedom parts the steps into stretches."""
+    changes, steps = np.zeros(idle_kw.shape), idle_kw.shape[1]
+    ramps, bounds = np.empty((steps, _RAMPS, 3)), np.empty((steps, 2))
+    knots = np.empty((2, 4 * _RAMPS * steps + 4))
+    lows, highs, deepest, losses = np.empty((4, steps))
+    for row in range(len(idle_kw)):
+        low, high, draws = fleet.low_kwh[row], fleet.high_kwh[row], fleet.draw_kw[row]
+        keep, per_delivered = fleet.keep[row], 1 / fleet.discharge_efficiency[row]
+        lows[:], highs[:], losses[:] = low, high, draws
+        for step in range(steps):
+            deepest[step] = fleet.discharge_limit_kw[row, step] * per_delivered
+            losses[step] += deepest[step]
+        one_ramp = not (deepest.any() or penalty.fee[row % len(penalty.fee)].any())
+        for period in range(len(fleet.period_bounds) - 1):
+            first, stop = fleet.period_bounds[period], fleet.period_bounds[period + 1]
+            lows[stop - 1], start = max(lows[stop - 1], fleet.end_kwh[row]), fleet.start_kwh[row]
+            while first < stop:
+                step = first
+                while step < stop - 1 and lows[step] < highs[step]:
+                    step += 1
+                if step > first or lows[step] < highs[step]:
+                    own, site = slice(first, step + 1), (idle_kw[row], target_kw[row], shares[row])
+                    _step_ramps(fleet, row, first, step + 1, *site, penalty, one_ramp, ramps)
+                    limits = losses[own], lows[own], highs[own], start, keep, knots, bounds[own]
+                    traced = deepest[own], keep, bounds[own], changes[row, own]
+                    if one_ramp:
+                        _worth_bounds(ramps[own], _ONE_RAMP, *limits)
+                        _changes(ramps[own], _ONE_RAMP, *traced)
+                    else:
+                        _worth_bounds(ramps[own], _ALL_RAMPS, *limits)
+                        _changes(ramps[own], _ALL_RAMPS, *traced)
+                first, start = step + 1, highs[step]
     return changes
 
 
 @kernel
-def _nearest_rows(
-    fleet: Fleet, idle_kw: Floats, target_kw: Floats, shares: Floats, pull: Penalty
-) -> Floats:
-    power_kw = np.empty(idle_kw.shape)
-    steps = idle_kw.shape[1]
-    ramps = np.empty((steps, _RAMPS, 3))
-    deepest = np.empty(steps)
-    knots = np.empty((2, 4 * _RAMPS * steps + 4))
-    bounds = np.empty((steps, 2))
-    changes, lows, highs = np.empty(steps), np.empty(steps), np.empty(steps)
-    for row in range(len(idle_kw)):
-        _step_ramps(fleet, row, idle_kw[row], target_kw[row], shares[row], pull, ramps)
-        for step in range(steps):
-            deepest[step] = fleet.discharge_limit_kw[row, step] / fleet.discharge_efficiency[row]
-        low, high, start = fleet.low_kwh[row], fleet.high_kwh[row], fleet.start_kwh[row]
-        lows[:], highs[:] = low, high
-        for period in range(len(fleet.period_bounds) - 1):
-            begin, finish = fleet.period_bounds[period], fleet.period_bounds[period + 1]
-            own, lows[finish - 1] = slice(begin, finish), fleet.end_kwh[row]
-            _worth_bounds(
-                ramps[own],
-                _ALL_RAMPS,
-                deepest[own],
-                lows[own],
-                highs[own],
-                start,
-                1.0,
-                knots,
-                bounds[own],
-            )
-            _changes(ramps[own], _ALL_RAMPS, deepest[own], 1.0, bounds[own], changes[own])
-            _follow(fleet, row, begin, finish, changes, deepest, lows, power_kw[row])
-    return power_kw
-
-
-@kernel
-def _follow(
-    fleet: Fleet,
-    row: int,
-    begin: int,
-    finish: int,
-    changes: Floats,
-    deepest: Floats,
-    lows: Floats,
-    power_kw: Floats,
-) -> None:
-    """A period's powers, held to every limit: rounding adds up, and grows as the pull softens."""
-    into, out = fleet.charge_efficiency[row], fleet.discharge_efficiency[row]
-    most_kw, high, stored = fleet.charge_limit_kw[row], fleet.high_kwh[row], fleet.start_kwh[row]
-    for step in range(finish - 1, begin, -1):
-        needed = lows[step] - into * most_kw[step]
-        if needed <= lows[step - 1]:
-            break
-        lows[step - 1] = needed
-    for step in range(begin, finish):
-        change = min(max(changes[step], -deepest[step]), into * most_kw[step])
-        change = min(max(stored + change, lows[step]), high) - stored
-        if abs(change) < 1e-12 * high:
-            change = 0.0
-        stored += change
-        power_kw[step] = change / into if change > 0 else change * out
-
-
-@kernel
 def _step_ramps(
-    fleet: Fleet,
+    fleet: Store,
     row: int,
+    first: int,
+    stop: int,
     idle_kw: Floats,
     target_kw: Floats,
     share: float,
-    pull: Penalty,
+    penalty: Penalty,
+    one_ramp: bool,
     ramps: Floats,
 ) -> None:
     """Each step's change in stored energy over its worth, as rising ramps (foot, top, slope)."""
-    price, fee = pull.price[row % len(pull.price)], pull.fee[row % len(pull.fee)]
-    stiffness, out = pull.stiffness[row % len(pull.stiffness)], fleet.discharge_efficiency[row]
-    per_stored = 1 / fleet.charge_efficiency[row]
+    price, fee = penalty.price[row % len(penalty.price)], penalty.fee[row % len(penalty.fee)]
+    stiffness = penalty.stiffness[row % len(penalty.stiffness)]
+    gains, out = fleet.charge_efficiency[row], fleet.discharge_efficiency[row]
     wear, pv_only, per_share = fleet.wear_cost_per_kwh[row], fleet.pv_only[row], 1 / share
-    out_slope, in_slope = share / (out * out), share / (per_stored * per_stored)
-    for step in range(len(price)):
+    per_stored, in_slope, out_slope = 1 / gains[0], share * gains[0] ** 2, share / (out * out)
+    for step in range(np.uint64(first), np.uint64(stop)):
+        if len(gains) > 1:
+            per_stored, in_slope = 1 / gains[step], share * gains[step] ** 2
         stiff, softness = stiffness[step] * per_share, 1 / stiffness[step]
         idle, toll = idle_kw[step], fee[step]
         most_out, most_in = fleet.discharge_limit_kw[row, step], fleet.charge_limit_kw[row, step]
@@ -196,13 +142,19 @@ def _step_ramps(
         if pv_only:
             buying -= min(price[step], 0.0)
         buying *= per_stored
-        if selling > buying:
+        if not (most_out and most_in):
+            selling, buying = (selling, selling) if most_out else (buying, buying)
+        elif selling > buying:
             # Concave at rest: make the side away from the target dearer until it is convex.
             if target_kw[step] >= idle:
                 selling = buying
             else:
                 buying = selling
         down, up = stiff * out, stiff * per_stored
+        if one_ramp:
+            ramps[step, 0, 0], ramps[step, 0, 1] = buying, buying + up * most_in
+            ramps[step, 0, 2] = in_slope * softness
+            continue
         if not toll:
             lowest = (selling - down * most_out, selling, out_slope * softness)
             middle = (buying, buying + up * most_in, in_slope * softness)
@@ -234,7 +186,7 @@ def _changes(
     bounds: Floats,
     changes: Floats,
 ) -> None:
-    """The backward pass: each step's change in stored energy, before any leak."""
+    """The backward pass: what each step stores, before its draw and its leak."""
     worth = 0.0  # Of energy left over at the end.
     for step in range(len(ramps) - 1, -1, -1):
         worth = min(max(worth, bounds[step, 0]), bounds[step, 1])
@@ -249,7 +201,7 @@ def _changes(
 def _worth_bounds(
     ramps: Floats,
     used: tuple[int, ...],
-    deepest: Floats,
+    losses: Floats,
     lows: Floats,
     highs: Floats,
     start: float,
@@ -258,6 +210,8 @@ def _worth_bounds(
     bounds: Floats,
 ) -> None:
     """For each step, the worths below and above which the store would be empty or full.
+
+    `losses` are what each step takes out at the foot of its ramps: the draw and all discharge.
 
     `knots` has a row of worths, sorted between `head` and `tail`, and a row of the changes of slope
     there. A leak divides the earlier worths by `keep` and multiplies their slopes by its square.
@@ -284,8 +238,8 @@ def _worth_bounds(
                     bends[tail - ONE] += bends[tail]
                 scale = 1.0
             per_scale = 1 / scale
-        emptiest -= deepest[step]
-        fullest -= deepest[step]
+        emptiest -= losses[step]
+        fullest -= losses[step]
         count = np.uint64(0)
         for ramp in range(len(used)):
             foot, top, slope = ramps[step, ramp, 0], ramps[step, ramp, 1], ramps[step, ramp, 2]

@@ -2,7 +2,7 @@
 
 from ..arrays import Floats
 from ..compiled import kernel
-from .fleet import Store
+from .store import Store
 
 _MOST_NEWTON_STEPS = 50
 

@@ -3,18 +3,19 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from gridpact.environment import Grid
-from gridpact.environment.billing.balance import BalanceError, check_energy, check_money
+from gridpact.environment import Environment, Grid
+from gridpact.environment.balance import BalanceError, check_energy, check_money
 from gridpact.environment.billing.ledger import Ledger
-from gridpact.environment.network.exchange import pool, transfers_kwh
+from gridpact.environment.network.exchange import transfers_kwh
+from gridpact.environment.network.network import Network
 from support.communities import flat_environment
 
 
 def one_hour(load, pv, import_price=0.3, export_price=0.1, **grid):
     load, pv = np.array(load, float)[:, None], np.array(pv, float)[:, None]
-    return pool(
-        Grid(np.array([import_price]), np.array([export_price]), **grid), load - pv, pv, load
-    )
+    grid = Grid(np.array([import_price]), np.array([export_price]), **grid)
+    hour = Environment(flat_environment().clock.during(slice(1)), grid)
+    return Network(hour, [str(row) for row in range(len(load))]).flows(load - pv, pv, load)
 
 
 def test_pairs_trade_pro_rata():

@@ -3,7 +3,8 @@ import pytest
 
 from gridpact.environment import Battery, Diesel
 from gridpact.environment.billing.imbalance import settle_imbalance, settle_reaction
-from gridpact.environment.billing.real_time import Equipment, play_steps
+from gridpact.environment.billing.real_time import Equipment, Steps, play_steps
+from gridpact.environment.network.network import Network
 from support.communities import flat_environment
 
 HOUR = flat_environment().during(slice(1))
@@ -17,7 +18,8 @@ def battery(stored_kwh, **options):
 
 def one_hour(equipment, load, output, plan, **grid):
     columns = (np.array(kw, float)[:, None] for kw in (load, output, plan))
-    return play_steps(flat_environment(**grid).during(slice(1)), equipment, *columns)
+    network = Network(flat_environment(**grid).during(slice(1)), list(map(str, range(len(load)))))
+    return play_steps(network, equipment, Steps(*columns))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +46,7 @@ def test_those_who_err_with_the_whole_pay_the_imbalance():
     planned = one_hour([NONE] * 3, [2, 2, 2], [6, 0, 0], [0] * 3)
     actual = one_hour([NONE] * 3, [5, 3, 0], [6, 0, 0], [0] * 3)
     found = settle_imbalance(
-        HOUR, "abc", planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw
+        Network(HOUR, "abc"), planned, actual, np.array([0.2]), actual.load_kw - planned.load_kw
     )
     assert found.unplanned_energy == pytest.approx([0.6, 0.2, -0.4])
     assert found.charges == pytest.approx([0.15, 0.05, 0])
@@ -57,7 +59,7 @@ def test_on_an_island_the_diesel_takes_up_the_error_and_its_owner_is_paid():
     assert actual.exchange.diesel_kw[:, 0] == pytest.approx([3, 0])
     assert actual.exchange.curtailed_kw[:, 0] == pytest.approx([0, 1])
     found = settle_imbalance(
-        HOUR, "ab", planned, actual, np.zeros(1), actual.load_kw - planned.load_kw
+        Network(HOUR, "ab"), planned, actual, np.zeros(1), actual.load_kw - planned.load_kw
     )
     fuel = 0.246 * 3 + 0.08415 * 10
     assert (*found.backup, *found.charges) == pytest.approx([fuel, 0, 0, fuel])

@@ -78,5 +78,5 @@ def test_allotments_leave_the_price_rounds_of_several_devices_as_they_were(monke
 
 def test_a_gap_of_under_a_cent_is_not_shown_as_none():
     status = rounds.Status("closed", 10.0017, 10.0, allowed_gap=0.00093, stalled=True)
-    (note,) = open_gap_notes(status, pays_for_waste=False)
+    (note,) = open_gap_notes(status)
     assert "up to 0.0017 more than the cheapest; the aim was 0.00093." in note

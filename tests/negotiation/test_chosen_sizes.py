@@ -148,10 +148,8 @@ def test_what_cannot_be_combined_with_a_chosen_size_says_why():
 
     unit = Battery(capacity_kwh=1, power_kw=1)
     battery, roof = Choice("battery", unit, 0, 9, a_day(1)), Choice("pv", NOON, 0, 9, a_day(1))
-    with pytest.raises(InputError, match="cannot be used with chosen sizes"):
+    with pytest.raises(InputError, match="cannot be used with a chosen size"):
         build(choices=[roof], diesel=Diesel(capacity_kw=5, fuel_price=1))
-    with pytest.raises(InputError, match="grid_charging = false"):
-        build(choices=[roof], battery=unit.model_copy(update={"grid_charging": False}))
     with pytest.raises(InputError, match="runs a battery of a given size"):
         build({"agent_classes": {"home": Rests}}, choices=[battery])
     with pytest.raises(InputError, match="can have one battery"):

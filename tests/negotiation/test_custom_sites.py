@@ -5,7 +5,7 @@ import pytest
 
 from gridpact.agents import Site, SiteData
 from gridpact.environment import InputError
-from gridpact.environment.billing.balance import BalanceError
+from gridpact.environment.balance import BalanceError
 from gridpact.runs import run
 from support.central import central_optimum
 from support.communities import bargain, flat_environment, random_community

@@ -1,7 +1,6 @@
 """Cars, heat pumps and a user's own devices, against a programme written afresh."""
 
 import datetime as dt
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,8 @@ from gridpact.environment import Battery, Clock, Device, Diesel, Grid, InputErro
 from gridpact.environment.devices.car import Sessions, car_device
 from gridpact.environment.devices.heat_pump import heat_pump_device
 from gridpact.negotiation.scheduling.unmanaged import play_unmanaged
+from support.manual import washer_class
 from support.own_meters import Street, assert_within_a_thousandth, random_street, with_devices
-from support.public_data import ROOT
 
 DAY = Clock.of_days(dt.date(2024, 6, 3), 1, "UTC")
 
@@ -66,7 +65,7 @@ def test_every_car_gets_its_energy_while_it_is_plugged_in():
     assert street.cars
     for site in model.sites:
         for (_, visits), power_kw in zip(
-            street.cars.get(site.name, ()), site.joint_powers.devices_kw, strict=False
+            street.cars.get(site.name, ()), site.joint_powers.devices_kw[1:], strict=False
         ):
             assert clock.total(power_kw) == pytest.approx(sum(kwh for *_, kwh in visits))
             for _, leave, _ in visits:
@@ -129,19 +128,13 @@ class Lamp(Device):
 def test_an_own_device_beside_diesel_is_refused():
     site = SiteData("home", 1.0, diesel=Diesel(capacity_kw=5, fuel_price=1), devices=[Lamp()])
     street = Street(DAY, [site], [Grid(np.ones(24), np.zeros(24))], own_meters=False)
-    with pytest.raises(InputError, match="cannot be used with the own device of site 'home'"):
+    with pytest.raises(InputError, match=r"cannot be used with an own device \(at 'home'\)"):
         street.model()
 
 
 @pytest.fixture(scope="module")
 def Washer():
-    """The class that the manual shows."""
-    page, names = (ROOT / "docs/python.md").read_text("utf-8"), {}
-    (code,) = [
-        one for one in re.findall(r"```python\n(.*?)```", page, re.S) if "class Washer" in one
-    ]
-    exec(code, names)
-    return names["Washer"]
+    return washer_class()
 
 
 def with_washers(street, make):

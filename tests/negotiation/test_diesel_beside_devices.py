@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from gridpact.agents import SiteData
-from gridpact.environment import Clock, Diesel, Environment, Grid
-from gridpact.environment.billing.real_time import Equipment, play_steps
+from gridpact.environment import Clock, Diesel, Grid
+from gridpact.environment.billing.real_time import Equipment, Steps, play_steps
 from gridpact.environment.devices.battery import NO_BATTERY
+from gridpact.environment.network.network import alone
 from gridpact.environment.network.peak_caps import PeakCaps
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.negotiation.bargaining.uncertainty import Replay, Uncertainty
@@ -31,7 +32,7 @@ def test_a_car_charges_while_a_neighbour_has_the_diesel_running():
     sites = [dairy, SiteData("home", 0.0, diesel=DIESEL)]
     street = Street(DAY, sites, [Grid(PRICE, PRICE, "islanded")], own_meters=False)
     model = replace(street, cars={"home": [(4.0, [(8.0, 24.0, 12.0)])]}).played(tolerance=1e-5)
-    assert model.converged and "demand_offer" in set(model.messages["kind"])
+    assert model.converged and "storage_offer" in set(model.messages["kind"])
     assert model.outcome.alone_cost == pytest.approx([fuel_cost(3, 15), fuel_cost(3, 12)], abs=1e-3)
     assert model.outcome.cost.sum() == pytest.approx(fuel_cost(3, 27), abs=1e-3)
     assert model.outcome.flows["car_kw"][1, 20:23] == pytest.approx(4, abs=1e-3)
@@ -146,7 +147,7 @@ def metered_under_a_cap(load_kw, **grid):
     load_kw = np.pad(load_kw, (0, 24 - len(load_kw)))[None].astype(float)
     farm, nothing = Equipment(NO_BATTERY, 0.0, DIESEL), 0 * load_kw
     caps = PeakCaps.of_plan(grid, DAY, np.full(24, 4.0))
-    return play_steps(Environment(DAY, grid), [farm], load_kw, nothing, nothing, peak_caps=caps)
+    return play_steps(alone(DAY, grid), [farm], Steps(load_kw, nothing, nothing), caps)
 
 
 @pytest.mark.parametrize(

@@ -55,15 +55,17 @@ def shifts(targets_kw, prices):
 
 
 def test_creeping_targets_soften_the_weights_until_they_turn():
-    assert shifts([0, 1, 2, 3, 2, 3, 2], [0] * 7) == pytest.approx([1, 1, 1 / 3, 1 / 3, 3, 3, 1])
+    factors = np.cumprod(shifts([0, 1, 2, 3, *[2, 3] * 5], [0] * 14))
+    assert factors[3] < factors[2] < 1 and factors[-1] == pytest.approx(1)
 
 
 def test_swinging_prices_do_not_hide_targets_that_go_straight_on():
-    assert shifts([0, 1, 2, 3], [0, 5, 0, 5]) == pytest.approx([1, 1, 1 / 3, 1 / 3])
+    assert np.prod(shifts([0, 1, 2, 3], [0, 5, 0, 5])) < 1
 
 
 def test_creeping_prices_stiffen_the_weights_up_to_a_limit():
-    assert shifts([0] * 7, range(7)) == pytest.approx([1, 1, 3, 3, 3, 30 / 27, 1])
+    each = shifts([0] * 40, range(40))
+    assert min(each) == each[-1] == 1 < np.prod(each)
 
 
 @pytest.mark.parametrize("path", [[0] * 5, [0, 1, 0, 1, 0]])

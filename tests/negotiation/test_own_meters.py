@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridpact.agents import Site, SiteData
-from gridpact.environment import Diesel, Grid, InputError
+from gridpact.agents import Site
+from gridpact.environment import Grid
 from gridpact.environment.tariffs.peak_charge import PeakCharge
 from gridpact.negotiation.bargaining.uncertainty import Replay, Uncertainty
 from support.own_meters import Street, assert_within_a_thousandth, random_street
@@ -138,12 +138,6 @@ def test_errors_change_the_gains_by_what_the_programme_says(own_meters):
     series = (np.array([getattr(s, name) for s in real.sites]) for name in ("load_kw", "pv_kw"))
     gains = Replay(street.played(), {}, Uncertainty()).gains(*series)
     assert gains.sum() == pytest.approx(real.least_alone() - real.least())
-
-
-def test_diesel_is_refused_with_own_meters():
-    site = SiteData("farm", 1.0, diesel=Diesel(capacity_kw=5, fuel_price=1))
-    with pytest.raises(InputError, match=r"\[sharing\] cannot be used with diesel, which site 'f"):
-        replace(plain(0), sites=[site]).model()
 
 
 @pytest.mark.parametrize("grid", [{"mode": "import-only"}, {"limit_kw": 1e4}, {"limit_kw": 25.0}])

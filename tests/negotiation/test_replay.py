@@ -9,7 +9,7 @@ import pytest
 from gridpact.agents.messages import scheduling, settlement
 from gridpact.agents.messages.base import Bundle, Message
 from gridpact.agents.operator.auctioneer import Auctioneer
-from gridpact.agents.operator.operator import coordinator_for
+from gridpact.agents.operator.coordinator import Coordinator
 from gridpact.solvers.commitment.problem import CommitmentLimits
 from support.communities import bargain, random_community, random_island
 from support.own_meters import random_street, with_devices, with_diesel
@@ -29,6 +29,13 @@ def as_bundle(kind, rows):
     return Bundle(KINDS[kind], list(rows["sender"]), "operator", each)
 
 
+def as_offer(row):
+    """Stores differ in what they state for each step, so each offer stands alone."""
+    terms = json.loads(row.payload).items()
+    terms = {name: np.array(value) if isinstance(value, list) else value for name, value in terms}
+    return scheduling.StorageOffer(sender=row.sender, receiver="operator", **terms)
+
+
 def assert_said(mail, rows):
     said = list(mail) if isinstance(mail, Bundle) else [mail]
     assert [message.receiver for message in said] == list(rows["receiver"])
@@ -40,10 +47,14 @@ def assert_said(mail, rows):
             ), name
 
 
+def own_meters(street):
+    model = street.model()
+    return model.environment, [site._data for site in model.sites]
+
+
 def island_with_devices():
     street = with_devices(random_street(3, 3, days=1, step_minutes=60), 3)
-    model = with_diesel(street, 3, mode="islanded", peak_charges=()).model()
-    return model.environment, [site._data for site in model.sites]
+    return own_meters(with_diesel(street, 3, mode="islanded", peak_charges=()))
 
 
 def with_pv_only_batteries(environment, sites):
@@ -62,27 +73,28 @@ def with_pv_only_batteries(environment, sites):
         (random_community(0), "allotment"),
         (with_pv_only_batteries(*random_community(1)), "price_signal"),
         (random_island(1), "running_hours"),
-        (island_with_devices(), "demand_offer"),
+        (island_with_devices(), "storage_offer"),
+        (own_meters(random_street(1, 4, days=1, step_minutes=60)), "price_signal"),
+        (own_meters(random_street(2, 4, days=1).connected(limit_kw=20.0)), "allotment"),
     ],
 )
 def test_a_fresh_coordinator_repeats_every_message_of_a_full_trace(case, kind):
     model = bargain(*case, trace="full")
     trace = model.messages
     assert kind in set(trace["kind"]) and trace["kind"].iloc[-1] == "verdict"
-    asked = storage = demands = commitment = None
+    asked = storage = commitment = None
     for (number, kind), rows in trace.groupby(["round", "kind"], sort=False):
-        heard = None if rows["sender"].iloc[0] == "operator" else as_bundle(kind, rows)
+        is_bundle = rows["sender"].iloc[0] != "operator" and kind != "storage_offer"
+        heard = as_bundle(kind, rows) if is_bundle else None
         match kind:
             case "introduction":
-                coordinator = coordinator_for("operator", case[0], heard)
+                coordinator = Coordinator("operator", case[0], heard)
             case "diesel_offer":
                 coordinator.hear_diesel_offers(heard)
             case "storage_offer":
-                storage = heard
-            case "demand_offer":
-                demands = heard
+                storage = [as_offer(row) for row in rows.itertuples()]
             case "running_hours":
-                commitment = commitment or coordinator.commit(storage, CommitmentLimits(), demands)
+                commitment = commitment or coordinator.commit(storage, CommitmentLimits())
                 assert_said(next(commitment)[0], rows)
             case "go_alone":
                 assert_said(coordinator.ask_to_go_alone(), rows)

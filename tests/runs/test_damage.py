@@ -53,7 +53,7 @@ def test_any_changed_table_is_named(two_sites):
     for file in run(two_sites, "out", report=False).tables:
         path = Path("out", file)
         whole = path.read_bytes()
-        path.write_bytes(whole[:-2] + b"7\n")
+        path.write_bytes(whole[:-1] + b"7\n")
         with pytest.raises(InputError, match=f"{file} no longer agrees"):
             open_run("out")
         path.write_bytes(whole.replace(b"\n", b"\r\n") if file.endswith(".csv") else whole)

@@ -180,5 +180,5 @@ def test_a_large_group_has_no_row_for_each_pair():
     [{"settlement": "transfer-prices"}, {"settlement": "shapley"}, {"compare": ["leaving"]}],
 )
 def test_work_on_pairs_is_refused_for_a_large_group(asked):
-    with pytest.raises(InputError, match="at most 1,000"):
+    with pytest.raises(InputError, match="more than 1,000 sites"):
         run(crowd(501, bargaining=asked))

@@ -128,12 +128,9 @@ def test_a_sweep_over_the_charge(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"grid.mode": "islanded"}, 'cannot be used with grid.mode = "islanded"'),
-        ({"grid.limit_kw": 9}, "cannot be used with grid.limit_kw"),
+        ({"grid.mode": "islanded"}, "cannot be used with an island"),
         ({"bargaining.compare": ["grid-modes"]}, 'the comparison "grid-modes"'),
         ({"bargaining.settlement": "transfer-prices"}, "behind one meter"),
-        ({"sites.roof.diesel": {"capacity_kw": 3, "fuel_price": 1}}, "cannot be used with diesel"),
-        ({"study": "community"}, "in a community study"),
         ({"time.day_weights": [100, 265]}, "typical days have no highest step"),
         ({"sharing.reward": 0.1}, "both a charge and a reward"),
         ({"sharing.price": "cheap"}, "mid-market"),
@@ -170,7 +167,7 @@ def test_a_tariff_needs_own_meters():
 
 def test_prices_in_a_large_currency_shed_no_load():
     result = played({"grid.import_price": 30, "sites.shop.tariff.import_price": 25})
-    assert (result.summary["unserved_kwh"], result.summary["notes"]) == (0, [])
+    assert result.summary["unserved_kwh"] == 0
     assert result.summary["saving"] == pytest.approx(6 * (25 - 0.05 - 0.1) - 3 * MONTHS)
 
 

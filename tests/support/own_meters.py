@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gridpact.agents import SiteData
 from gridpact.environment import Battery, Clock, Diesel, Environment, Grid
-from gridpact.environment.devices.car import Sessions, car_device
+from gridpact.environment.devices.car import FeedBack, Sessions, car_device
 from gridpact.environment.devices.choice import Choice
 from gridpact.environment.devices.heat_pump import heat_pump_device
 from gridpact.environment.finance import UnitCosts
@@ -45,6 +45,8 @@ class Street:
     """So many of the last sites belong to the group."""
     terms: dict = field(default_factory=dict)
     """The key, its shares and the sharing price."""
+    feed_back: FeedBack = field(default_factory=FeedBack)
+    """What every car may give back."""
 
     @classmethod
     def of(cls, model):
@@ -71,7 +73,7 @@ class Street:
 
     def _equipped(self, site):
         devices = [
-            car_device(self.clock, kw, Sessions(*np.reshape(visits, (-1, 3)).T))
+            car_device(self.clock, kw, Sessions(*np.reshape(visits, (-1, 3)).T), self.feed_back)
             for kw, visits in self.cars.get(site.name, ())
         ]
         if site.name in self.pumps:
@@ -83,12 +85,15 @@ class Street:
         model.run_model()
         return model
 
+    def connected(self, **grid):
+        return replace(self, grids=[replace(one, **grid) for one in self.grids])
+
     def among(self, rows):
-        grid = self.grids[0]
-        if grid.limit_kw is not None:
+        grids = [self.grids[row * self.own_meters] for row in rows]
+        if (limit_kw := self.grids[0].limit_kw) is not None:
             peaks = [np.max(site.load_kw) for site in self.sites]
-            grid = replace(grid, limit_kw=grid.limit_kw * sum(peaks[r] for r in rows) / sum(peaks))
-        grids = [self.grids[row] if self.own_meters else grid for row in rows]
+            limit_kw = limit_kw * sum(peaks[row] for row in rows) / sum(peaks)
+            grids = [replace(grid, limit_kw=limit_kw) for grid in grids]
         fee = self.member_fee if len(rows) > 1 else 0.0
         return replace(
             self, sites=[self.sites[row] for row in rows], grids=grids, member_fee=fee, assets=0
@@ -185,16 +190,18 @@ def with_devices(street, seed):
     return replace(street, sites=sites, cars=cars, pumps=pumps)
 
 
-def with_diesel(street, seed, **grid):
-    """The first site and some others get a unit, behind one connection with those changes."""
+def with_diesel(street, seed, own_meters=False, **grid):
+    """The first site and some others get a unit, under a connection with those changes."""
     rng, sites = np.random.default_rng([seed, 3]), list(street.sites)
     for row, site in enumerate(sites):
         if not row or rng.random() < 0.5:
             size_kw = np.mean(site.load_kw) * rng.uniform(2, 8)
             diesel = Diesel(capacity_kw=size_kw, fuel_price=rng.uniform(1, 2))
             sites[row] = replace(site, diesel=diesel)
-    grids = [replace(street.grids[0], **grid)]
-    return replace(street, sites=sites, grids=grids, own_meters=False, member_fee=0.0)
+    street = replace(street, sites=sites).connected(**grid)
+    if own_meters:
+        return street
+    return replace(street, grids=street.grids[:1], own_meters=False, member_fee=0.0)
 
 
 def with_choices(street, seed, most=10.0, assets=0):
@@ -254,7 +261,7 @@ class Programme:
         self.hours = street.clock.step_minutes / 60
         self.costs, self.lows, self.highs, self.whole = [], [], [], []
         self.entries, self.row_lows, self.row_highs, self.fixed, self.trade = [], [], [], 0.0, []
-        self.drawing = {}
+        self.drawing, self.net = {}, []
         self.may_curtail = any(
             not grid.is_ample
             or grid.export_price.min() < 0
@@ -270,6 +277,8 @@ class Programme:
             sites = [street.sites[row] for row in rows]
             self.meter(grid, sites, [term for row in rows for term in behind[row]])
         self.rule(self.trade, 0, 0)
+        import_kw, export_kw = street.grids[0].limits_kw(1.0)
+        self.rule(self.net, -export_kw, import_kw)
 
     def variables(self, cost=0.0, high=np.inf, low=0.0, count=None, whole=False):
         count, first = count or self.steps, len(self.costs)
@@ -303,12 +312,12 @@ class Programme:
                     np.minimum(starts + self.hours, leave) - np.maximum(starts, arrive), 0, None
                 )
                 charging = self.variables(high=power * plugged / self.hours)
-                self.rule(
-                    [(self.hours, charging[[step]]) for step in np.flatnonzero(plugged)],
-                    kwh * (1 - 1e-12),
-                    kwh,
-                )
                 yield 1, charging
+                if self.street.feed_back.discharge_kw:
+                    yield -1, self.fed_back(charging, plugged, kwh)
+                else:
+                    drawn = [(self.hours, charging[[step]]) for step in np.flatnonzero(plugged)]
+                    self.rule(drawn, kwh * (1 - 1e-12), kwh)
         if site.name in self.street.pumps:
             heat, cop, power, storage, loss = self.street.pumps[site.name]
             pumping, held = (
@@ -324,12 +333,24 @@ class Programme:
             )
             self.rule(terms, -self.hours * heat, -self.hours * heat)
             yield 1, pumping
-        for tank in (device.tank for device in site.devices if hasattr(device, "tank")):
-            power = self.variables(high=tank.limit_kw)
-            held = self.variables(high=np.append(0.0, tank.high_kwh), count=self.steps + 1)
-            terms = (1, held[1:]), (-tank.keep, held[:-1]), (-tank.gain_kwh, power)
-            self.rule(terms, -tank.draw_kwh, -tank.draw_kwh)
+        for store in (device.store for device in site.devices if hasattr(device, "store")):
+            power = self.variables(high=store.charge_limit_kw)
+            held = self.variables(
+                high=np.append(0.0, store.high_kwh + 0 * starts), count=self.steps + 1
+            )
+            gain, drawn = self.hours * store.charge_efficiency, self.hours * store.draw_kw
+            self.rule([(1, held[1:]), (-store.keep, held[:-1]), (-gain, power)], -drawn, -drawn)
             yield 1, power
+
+    def fed_back(self, charging, plugged, kwh):
+        """The car leaves full, so it arrives `kwh` below that."""
+        most_kw, usable, round_trip, wear = self.street.feed_back
+        giving = self.variables(self.hours * wear, most_kw * plugged / self.hours)
+        level = self.variables(high=usable, low=min(usable - kwh, 0), count=self.steps + 1)
+        self.rule([(1, level[[0, -1]])], [usable - kwh, usable - 1e-9], [usable - kwh, usable])
+        flows = (-self.hours, charging), (self.hours / round_trip, giving)
+        self.rule([(1, level[1:]), (-1, level[:-1]), *flows], 0, 0)
+        return giving
 
     def unit_cost(self, costs):
         return (costs.capital * costs.recovery + costs.upkeep) * self.street.clock.hours / 8760
@@ -338,10 +359,12 @@ class Programme:
         size = self.variables(self.unit_cost(choice.costs), choice.most, choice.least, count=1)
         unit, hours = choice.unit, self.hours
         if choice.kind != "battery":
-            yield -unit, size.repeat(self.steps)
+            made = [(-unit, size.repeat(self.steps))]
             if self.may_curtail:
-                yield 1, (unused := self.variables())
-                self.rule([(1, unused), (-unit, size.repeat(self.steps))], -np.inf, 0)
+                made.append((1, self.variables()))
+                self.rule(made, -np.inf, 0)
+            self.making += made
+            yield from made
             return
         charge, discharge = self.variables(), self.variables(hours * unit.wear_cost_per_kwh)
         stored = self.variables(count=self.steps + 1)
@@ -360,6 +383,7 @@ class Programme:
             (hours / unit.discharge_efficiency, discharge),
         )
         self.rule([(1, stored[1:]), (-1, stored[:-1]), *flows], 0, 0)
+        self.charging += [charge] * (not unit.grid_charging)
         yield from ((1, charge), (-1, discharge))
 
     def diesel(self, unit):
@@ -372,14 +396,19 @@ class Programme:
 
     def site(self, site):
         curtailed = self.variables(high=output_kw(site) * self.may_curtail)
-        devices = list(self.devices(site))
-        self.drawing[site.name] = devices
+        devices, self.charging, self.making = list(self.devices(site)), [], [(1, curtailed)]
+        self.drawing[site.name] = [term for term in devices if term[0] > 0]
         devices = [*devices, *(term for one in site.choices for term in self.chosen(one))]
         if site.diesel:
             devices.append((-1, self.diesel(site.diesel)))
         self.fixed += sum(size * self.unit_cost(costs) for _, size, costs in site.purchases)
-        if (battery := site.battery) is None:
-            return [(1, curtailed), *devices]
+        if site.battery:
+            devices += self.battery(site.battery)
+        for charge in self.charging:
+            self.rule([(1, charge), *self.making], -np.inf, output_kw(site))
+        return [(1, curtailed), *devices]
+
+    def battery(self, battery):
         charge = self.variables(high=battery.power_kw)
         discharge = self.variables(self.hours * battery.wear_cost_per_kwh, battery.power_kw)
         stored = self.variables(high=battery.capacity_kwh, count=self.steps + 1)
@@ -390,13 +419,12 @@ class Programme:
             (self.hours / battery.discharge_efficiency, discharge),
         )
         self.rule([(1, stored[1:]), (-1, stored[:-1]), *flows], 0, 0)
-        if not battery.grid_charging:
-            self.rule([(1, charge), (1, curtailed)], -np.inf, output_kw(site))
+        self.charging += [charge] * (not battery.grid_charging)
         self.one_way([charge], [discharge], battery.power_kw)
-        return [(1, curtailed), (1, charge), (-1, discharge), *devices]
+        return [(1, charge), (-1, discharge)]
 
     def meter(self, grid, sites, behind):
-        street, hours, limit = self.street, self.hours, grid.import_limit_kw
+        street, hours = self.street, self.hours
         load, pv = sum(site.load_kw for site in sites), sum(map(output_kw, sites))
         overlap = (
             sum(0 if site.overlap_kw is None else site.overlap_kw for site in sites) + 0 * load
@@ -406,17 +434,25 @@ class Programme:
             on_bought, on_sold = grid.import_price - street.reward, grid.export_price
         most = np.inf if street.own_meters and len(street.sites) > 1 else 0
         draws = [
-            self.variables(hours * grid.import_price, limit),
+            self.variables(hours * grid.import_price),
             self.variables(hours * on_bought, most),
         ]
-        draws.append(self.variables(hours * grid.lost_load_price, np.inf if limit < np.inf else 0))
+        draws.append(
+            self.variables(
+                hours * grid.lost_load_price,
+                0 if grid.limit_kw is None and grid.imports else np.inf,
+            )
+        )
         devices = [x for site in sites for _, x in self.drawing[site.name]]
         self.rule([(1, draws[-1]), *((-1, x) for x in devices)], -np.inf, load)
         load_and_devices = load + sum(np.array(self.highs)[x] for x in devices)
         feeds = [
-            self.variables(-hours * grid.export_price, grid.export_limit_kw),
+            self.variables(
+                -hours * grid.export_price * grid.exports, np.inf if grid.exports else 0
+            ),
             self.variables(-hours * on_sold, most),
         ]
+        self.net += [(1, draws[0]), (-1, feeds[0])]
         self.trade += [(1, draws[1]), (-1, feeds[1])]
         self.rule(
             [*behind, *((-1, x) for x in draws), *((1, x) for x in feeds)], pv - load, pv - load

@@ -7,22 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Clock
-from ....environment.billing import bills
+from ....environment.billing.bills import MEMBERS, Line
 from ....negotiation.settlement.outcome import BargainingOutcome
 
 PARTS = ("energy", "charges", "peaks", "fees", "investment")
-_PART_OF = {
-    bills.CHARGE: "charges",
-    bills.REWARD: "charges",
-    bills.FEE: "fees",
-    bills.MEMBER_FEE: "fees",
-} | dict.fromkeys(bills.INVESTMENTS.values(), "investment")
+_PART_OF = {"shared": "charges", "peaks": "peaks", "fees": "fees", "investment": "investment"}
 
 
-def bills_table(outcome: BargainingOutcome, clock: Clock, names: Sequence[str]) -> pd.DataFrame:
+def bills_table(
+    alone: Sequence[Line], together: Sequence[Line], clock: Clock, names: Sequence[str]
+) -> pd.DataFrame:
     """A row for each site, month, case and item that has a quantity or an amount."""
     months, everyone = np.array([f"{day:%Y-%m}" for day in clock.bill_days]), np.arange(len(names))
-    lines, pieces = [*outcome.alone_lines, *outcome.lines], []
+    lines, pieces = [*alone, *together], []
     for number, line in enumerate(lines):
         rows, columns = at = np.nonzero((line.quantity != 0) | (line.amount != 0))
         pieces.append(
@@ -41,7 +38,7 @@ def bills_table(outcome: BargainingOutcome, clock: Clock, names: Sequence[str]) 
         {
             "name": pd.Series(names).array[site],
             "month": months[month],
-            "case": np.where(numbers < len(outcome.alone_lines), "alone", "together"),
+            "case": np.where(numbers < len(alone), "alone", "together"),
             "item": np.array([line.item for line in lines])[numbers],
             "quantity": quantity,
             "unit": np.array([line.unit for line in lines])[numbers],
@@ -53,14 +50,15 @@ def bills_table(outcome: BargainingOutcome, clock: Clock, names: Sequence[str]) 
 
 def costs_table(outcome: BargainingOutcome) -> pd.DataFrame:
     """The whole group's cost by item. What members pay each other cancels."""
-    totals: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    totals: dict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
     for case, lines in enumerate([outcome.alone_lines, outcome.lines]):
         for line in lines:
-            if line.item not in bills.MEMBER_ITEMS:
-                totals[line.item][case] += float(line.amount.sum())
+            if line.part != MEMBERS:
+                totals[_PART_OF.get(line.part, "energy"), line.item][case] += float(
+                    line.amount.sum()
+                )
     rows = [
-        (_part_of(item), item, alone, together, alone - together)
-        for item, (alone, together) in totals.items()
+        (*item, alone, together, alone - together) for item, (alone, together) in totals.items()
     ]
     rows.sort(key=lambda row: PARTS.index(row[0]))
     return pd.DataFrame(rows, columns=["part", "item", "alone", "together", "saving"])
@@ -68,7 +66,3 @@ def costs_table(outcome: BargainingOutcome) -> pd.DataFrame:
 
 def saving_parts(costs: pd.DataFrame) -> dict[str, float]:
     return {f"saving_{part}": float(costs["saving"][costs["part"] == part].sum()) for part in PARTS}
-
-
-def _part_of(item: str) -> str:
-    return "peaks" if item.startswith(bills.PEAK) else _PART_OF.get(item, "energy")

@@ -2,15 +2,12 @@
 
 import re
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from ....environment import InputError
-from ....environment.network.exchange import MOST_PAIRED
-from ....environment.network.meters import mid_market_price
+from ....environment.refusals import MOST_PAIRED, Feature, refuse_clashes
 from ....environment.tariffs.grid import GridMode
 from ....environment.tariffs.keys import Key
 from ....negotiation import BargainingModel
@@ -44,11 +41,8 @@ class Comparisons:
         self._scenario, self._asked, self._model = scenario, scenario.bargaining, model
         self._names = [site.name for site in model.members]
         by_groups = set(self._asked.compare) & {*_NEED_COALITIONS, "leaving"}
-        if by_groups and len(self._names) > MOST_PAIRED:
-            raise InputError(
-                f"bargaining.compare: splits are compared for at most {MOST_PAIRED:,} "
-                f"sites, not {len(self._names):,}. Leave them out, or merge some sites."
-            )
+        pairs = bool(by_groups) and "bargaining.compare"
+        refuse_clashes({Feature.PAIRS: pairs, Feature.LARGE_GROUP: len(self._names) > MOST_PAIRED})
         self._figures: dict[str, Any] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._columns: dict[str, Floats] = {}
@@ -161,9 +155,7 @@ class Comparisons:
         if "sharing-prices" in compare:
             yield (
                 "mid-market",
-                splits.at_price(
-                    mid_market_price(environment, splits.schedule.sites, splits.schedule.exchange)
-                ),
+                splits.at_price(splits.network.mid_market_price(splits.schedule.exchange)),
             )
             if environment.sharing and environment.sharing.price is not None:
                 yield "stated price", splits.at_sharing_price()
@@ -210,7 +202,7 @@ class Comparisons:
         for mode in _MODES:
             other = model
             if mode != grid.mode or not (model.outcome and model.outcome.agreed):
-                environment = replace(model.environment, grid=replace(grid, mode=mode))
+                environment = model.environment.with_connection(mode=mode)
                 other = model.among(range(len(model.sites)), environment)
             while other.outcome is None:
                 yield f"{mode}, {other.progress}"

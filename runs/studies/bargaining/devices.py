@@ -1,5 +1,7 @@
 """A site's cars and heat pump in a scenario, and the devices that they make."""
 
+from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,7 +15,8 @@ from pydantic import (
 )
 
 from ....environment.clock import Clock
-from ....environment.devices.car import Sessions, car_device
+from ....environment.devices.battery import Efficiency
+from ....environment.devices.car import FeedBack, Sessions, car_device
 from ....environment.devices.device import Device
 from ....environment.devices.heat_pump import air_source_cop, heat_pump_device, hot_water_part
 from ....environment.errors import InputError, errors_within
@@ -29,15 +32,66 @@ from ...scenario.sessions import ChargingLog, Habit, LogOrHabit
 _POWER: TypeAdapter[Series] = TypeAdapter(PowerSeries)
 # A car may well stand unplugged for this long, so a log that is so much shorter is not remarked on.
 _QUIET_DAYS = 14
+_RESERVE = 0.2
 
 
-class CarEntry(Settings):
-    """A car at its charger. It only draws power."""
+class DeviceTable(Settings):
+    """The keys of one device. A site has a device for each such table among its own keys."""
+
+    @abstractmethod
+    def device(self, inputs: Inputs, key: str) -> Device:
+        """Over the run's steps. `key` is where the table stands, for notes and errors."""
+
+
+def devices_of(site: Settings, inputs: Inputs, key: str) -> Iterator[Device]:
+    for name, given in site:
+        numbered = enumerate(given, 1) if isinstance(given, tuple) else [(0, given)]
+        for number, table in numbered:
+            if isinstance(table, DeviceTable):
+                yield table.device(inputs, f"{key}.{name}" + f".{number}" * bool(number))
+
+
+class CarEntry(DeviceTable):
+    """A car at its charger. With `discharge_kw`, it also feeds back while it is plugged in."""
 
     power_kw: Positive
     """The most that it draws while it is plugged in."""
     sessions: LogOrHabit
     """When it is plugged in, and the energy that it needs by the time it leaves."""
+    discharge_kw: NotNegative = 0.0
+    """The most that it feeds back. Above 0, it needs `capacity_kwh`."""
+    capacity_kwh: Positive | None = None
+    """What it holds when it leaves. It arrives with that, less the session's energy."""
+    reserve_kwh: NotNegative | None = None
+    """It feeds back only what it holds above this. Default: an assumed 20% of the capacity."""
+    round_trip_efficiency: Efficiency = 0.9
+    """What it feeds back of each kWh that it has drawn. The default is assumed."""
+    wear_cost_per_kwh: NotNegative = 0.0
+    """A cost on each kWh that it feeds back."""
+
+    def device(self, inputs: Inputs, key: str) -> Device:
+        sessions, feed_back = sessions_of(self, inputs, f"{key}.sessions"), None
+        if self.discharge_kw and (full_kwh := self.capacity_kwh):
+            reserve_kwh = _RESERVE * full_kwh if self.reserve_kwh is None else self.reserve_kwh
+            losses = self.round_trip_efficiency, self.wear_cost_per_kwh
+            feed_back = FeedBack(self.discharge_kw, full_kwh - reserve_kwh, *losses)
+        with errors_within(key):
+            return car_device(inputs.clock, self.power_kw, sessions, feed_back)
+
+    @model_validator(mode="after")
+    def _capacity_suits(self) -> Self:
+        if self.capacity_kwh is None:
+            if self.discharge_kw:
+                raise ValueError("needs a capacity_kwh in order to feed back, such as 60.")
+            return self
+        needed_kwh = self.sessions.energy_kwh if isinstance(self.sessions, Habit) else 0.0
+        for key, kwh in (
+            ("reserve_kwh", self.reserve_kwh or 0.0),
+            ("sessions.energy_kwh", needed_kwh),
+        ):
+            if kwh > self.capacity_kwh:
+                raise ValueError(f"{key} ({kwh:g}) is above capacity_kwh ({self.capacity_kwh:g}).")
+        return self
 
     @model_validator(mode="after")
     def _habit_fits(self) -> Self:
@@ -79,7 +133,7 @@ def _series_or_loss(value: Any, info: ValidationInfo) -> Series | HeatLoss:
     return _POWER.validate_python(value, context=info.context)
 
 
-class HeatPumpTable(Settings):
+class HeatPumpTable(DeviceTable):
     """A heat pump, with a tank or the building's mass as its store."""
 
     heat: Annotated[Series | HeatLoss, PlainValidator(_series_or_loss)]
@@ -94,11 +148,26 @@ class HeatPumpTable(Settings):
     loss_per_hour: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     """The part of the stored heat that is lost each hour; 0.01 is 1%."""
 
-
-def car_of(car: CarEntry, inputs: Inputs, key: str) -> Device:
-    sessions = sessions_of(car, inputs, f"{key}.sessions")
-    with errors_within(key):
-        return car_device(inputs.clock, car.power_kw, sessions)
+    def device(self, inputs: Inputs, key: str) -> Device:
+        if isinstance(self.heat, HeatLoss):
+            outdoor_c = _outdoor_c(inputs, f"{key}.heat", "give heat as a series")
+            heat_kw = self.heat.kw_per_degree * np.maximum(
+                self.heat.base_temperature - outdoor_c, 0.0
+            )
+            water_kw = inputs.demand_kw(self.heat.hot_water, f"{key}.heat.hot_water")
+            heat_kw = heat_kw + water_kw
+        else:
+            heat_kw = inputs.demand_kw(self.heat, f"{key}.heat")
+            water_kw = np.zeros_like(heat_kw)
+        if self.cop is None:
+            outdoor_c = _outdoor_c(inputs, f"{key}.cop", "give a cop, such as 3")
+            cop = air_source_cop(outdoor_c, hot_water_part(water_kw, heat_kw))
+        else:
+            cop = inputs.hourly(self.cop, f"{key}.cop")
+        with errors_within(key):
+            return heat_pump_device(
+                inputs.clock, heat_kw, cop, self.power_kw, self.storage_kwh, self.loss_per_hour
+            )
 
 
 def sessions_of(car: CarEntry, inputs: Inputs, key: str) -> Sessions:
@@ -145,26 +214,6 @@ def _log_for_run(given: ChargingLog, inputs: Inputs, clock: Clock, key: str) -> 
     ):
         inputs.note(f"{key}: has sessions from {span[0]} to {span[1]} only.")
     return log
-
-
-def heat_pump_of(pump: HeatPumpTable, inputs: Inputs, key: str) -> Device:
-    if isinstance(pump.heat, HeatLoss):
-        outdoor_c = _outdoor_c(inputs, f"{key}.heat", "give heat as a series")
-        heat_kw = pump.heat.kw_per_degree * np.maximum(pump.heat.base_temperature - outdoor_c, 0.0)
-        water_kw = inputs.demand_kw(pump.heat.hot_water, f"{key}.heat.hot_water")
-        heat_kw = heat_kw + water_kw
-    else:
-        heat_kw = inputs.demand_kw(pump.heat, f"{key}.heat")
-        water_kw = np.zeros_like(heat_kw)
-    if pump.cop is None:
-        outdoor_c = _outdoor_c(inputs, f"{key}.cop", "give a cop, such as 3")
-        cop = air_source_cop(outdoor_c, hot_water_part(water_kw, heat_kw))
-    else:
-        cop = inputs.hourly(pump.cop, f"{key}.cop")
-    with errors_within(key):
-        return heat_pump_device(
-            inputs.clock, heat_kw, cop, pump.power_kw, pump.storage_kwh, pump.loss_per_hour
-        )
 
 
 def _outdoor_c(inputs: Inputs, key: str, other_cure: str) -> Floats:

@@ -69,6 +69,6 @@ def device_names(tables: dict[str, pd.DataFrame]) -> list[str]:
 def _devices_kw(sites: Sequence[Site], plans: Iterable[Powers]) -> dict[str, Floats | float]:
     totals: dict[str, Floats | float] = defaultdict(float)
     for site, plan in zip(sites, plans, strict=True):
-        for device, power_kw in zip(site.premises.flexible_loads, plan.devices_kw, strict=False):
-            totals[f"{device.name}_kw"] += power_kw
+        for place, device in site.premises.loads.items():
+            totals[f"{device.name}_kw"] += plan.devices_kw[place]
     return totals

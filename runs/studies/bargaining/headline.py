@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...reporting.words import HALF_A_CENT, money, number, per_kwh, percent, period
 from ...results.result import Result
 from . import investment_report, planning_report
-from .titles import scenario_of
+from .titles import lost_load_price, scenario_of
 
 _LEAST_SHOWN_KWH = 0.05
 
@@ -20,7 +20,7 @@ class Spending(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Spending":
-        summary, price = result.summary, scenario_of(result).grid.lost_load_price
+        summary, price = result.summary, lost_load_price(result)
         lost_kwh = summary["alone_unserved_kwh"], summary["unserved_kwh"]
         alone = summary["alone_cost"] - price * lost_kwh[0]
         together = summary["joint_cost"] - price * lost_kwh[1]

@@ -9,7 +9,7 @@ from ...results.result import Result
 from . import device_plots, investment_report
 from .group_table import device_names
 from .schema import BargainingScenario
-from .titles import CASE_TITLES, device_title
+from .titles import CASE_TITLES, device_title, lost_load_price
 
 _UNMANAGED = {
     "car": "cars charge at full power on arrival",
@@ -56,7 +56,7 @@ def cases_table(result: Result) -> Table:
         peaks_kw = (summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint"))
         columns["Peak, kW"] = [number(kw, 1) for kw in peaks_kw]
     if _may_lose_load(result):
-        price = cast(BargainingScenario, result.scenario).grid.lost_load_price
+        price = lost_load_price(result)
         caption += f" Costs count any load not served at {per_kwh(price)}."
     return Table(list(columns), list(zip(*columns.values(), strict=True)), (), caption)
 

@@ -12,7 +12,7 @@ from . import comparison_report, headline, investment_report, planning_report, p
 from .equipment import Owner
 from .group_table import device_names
 from .schema import BargainingScenario
-from .titles import device_title, is_bargained, rule_words, with_assets
+from .titles import device_title, is_bargained, lost_load_price, rule_words, with_assets
 
 
 def answer(result: Result) -> Answer:
@@ -121,7 +121,7 @@ def _bills(result: Result) -> Section:
             )
         )
     if summary["fuel_litres"] or summary["alone_unserved_kwh"] >= 0.5:
-        price = cast(BargainingScenario, result.scenario).grid.lost_load_price
+        price = lost_load_price(result)
         blocks.append(
             f"Costs include any diesel fuel, and {per_kwh(price)} of load not served. "
             f"Alone the sites leave {number(summary['alone_unserved_kwh'])} kWh unserved, which "
@@ -262,12 +262,15 @@ def _assumptions(result: Result) -> list[str]:
     if grid.mode == "islanded":
         assumptions.append(f"There is no grid; {output} that nobody can use is curtailed.")
     elif grid.limit_kw is not None:
+        carried = f"{grid.limit_kw:,g} kW" if isinstance(grid.limit_kw, float) else "grid.limit_kw"
         assumptions.append(
-            f"The connection carries {grid.limit_kw:,g} kW either way. Alone, a site has a share "
-            "of it in proportion to its peak load."
+            f"The {'sites together have' if scenario.sharing else 'connection carries'} {carried} "
+            "either way. Alone, a site has a share of it in proportion to its peak load."
         )
     if grid.limit_kw is not None or grid.mode == "islanded" or result.summary["unserved_kwh"]:
-        assumptions.append(f"Load not served counts as a cost of {per_kwh(grid.lost_load_price)}.")
+        assumptions.append(
+            f"Load not served counts as a cost of {per_kwh(lost_load_price(result))}."
+        )
     if any(site.diesel for site in scenario.sites):
         assumptions.append(
             "A diesel generator starts and stops at no cost, and its output cannot be thrown away."

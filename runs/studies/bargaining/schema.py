@@ -7,6 +7,7 @@ from pydantic import Field, Strict, model_validator
 
 from ....environment import Diesel
 from ....environment.finance import Finance
+from ....environment.refusals import Feature, refuse_clashes
 from ....environment.settings import IN_EUROS, Count, Flag, Fraction, Number, Positive, Settings
 from ....negotiation.bargaining.uncertainty import Uncertainty
 from ....negotiation.scheduling.game import MAX_ROUNDS, TOLERANCE
@@ -133,13 +134,15 @@ class BargainingTable(Settings):
         SettlementRules(self.settlement, self.transfer_prices, self.search)
         return self
 
-    def check_suits_daily_play(self) -> None:
-        for key in ("settlement", "search", "compare", "uncertainty"):
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(
-                    f"bargaining.{key}: is for one deal over the whole period, not for days that "
-                    "are played on forecasts. Leave it out."
-                )
+    @property
+    def of_the_whole_period(self) -> str | None:
+        """The first key that asks for what a day cannot give."""
+        if self.settlement not in ("payments", "sharing-price", "market"):
+            return f'bargaining.settlement = "{self.settlement}"'
+        fields, keys = type(self).model_fields, ("search", "compare", "uncertainty")
+        return next(
+            (f"bargaining.{k}" for k in keys if getattr(self, k) != fields[k].default), None
+        )
 
 
 class BargainingScenario(OperatedScenario):
@@ -153,9 +156,7 @@ class BargainingScenario(OperatedScenario):
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.operation is not None:
-            self.bargaining.check_suits_daily_play()
-            check_given_sizes("sites", self.sites)
-            check_given_sizes("assets", self.assets)
+            check_daily_play(self.bargaining, sites=self.sites, assets=self.assets)
         self._check_meters()
         if "grid-modes" in self.bargaining.compare and self.grid.import_price is None:
             raise ValueError(
@@ -177,13 +178,9 @@ class BargainingScenario(OperatedScenario):
                 if one in ("keys", "sharing-prices")
             ]
             check_no_own_meters(self.sites, *asked)
-        elif grid.mode != "connected" or grid.limit_kw is not None or "grid-modes" in compare:
-            clash = f'grid.mode = "{grid.mode}"' if grid.mode != "connected" else "grid.limit_kw"
-            clash = 'the comparison "grid-modes"' if "grid-modes" in compare else clash
-            raise ValueError(
-                f"[sharing] cannot be used with {clash}: sites with their own meters each draw and "
-                "feed in any amount, and have no common connection. Remove one of the two."
-            )
+        island = 'grid.mode = "islanded"' * (grid.mode == "islanded")
+        island = island or 'the comparison "grid-modes"' * ("grid-modes" in compare)
+        refuse_clashes({Feature.SHARING: self.sharing is not None, Feature.ISLAND: island})
 
 
 def check_no_own_meters(sites: Sequence[SiteEntry], *other_keys: str) -> None:
@@ -194,19 +191,23 @@ def check_no_own_meters(sites: Sequence[SiteEntry], *other_keys: str) -> None:
     ]
     for key in (*stated, *other_keys):
         raise ValueError(
-            f"{key}: is for sites with their own meters. Add a [sharing] table to a bargaining "
-            "study; without one, all sites are behind one meter."
+            f"{key}: is for sites with their own meters. Add a [sharing] table; "
+            "without one, all sites are behind one meter."
         )
 
 
-def check_given_sizes(key: str, owners: Sequence[SiteEntry | AssetEntry]) -> None:
-    for place, owner in enumerate(owners, 1):
-        for kind in chosen_kinds(owner):
-            raise ValueError(
-                f"{key}.{owner.name or place}.{kind}: a size cannot be chosen in a community "
-                "study or with [operation], because it is chosen for the whole period at once. "
-                "Choose it in a bargaining study, and play the built.toml in its results."
-            )
+def check_daily_play(table: BargainingTable, **owners: Sequence[SiteEntry | AssetEntry]) -> None:
+    chosen = (
+        f"{key}.{owner.name or place}.{kind}"
+        for key, entries in owners.items()
+        for place, owner in enumerate(entries, 1)
+        for kind in chosen_kinds(owner)
+    )
+    used = {
+        Feature.CHOSEN_SIZE: next(chosen, None),
+        Feature.WHOLE_PERIOD: table.of_the_whole_period,
+    }
+    refuse_clashes({Feature.DAY_BY_DAY: True, **used})
 
 
 def _stated(site: SiteEntry | AssetEntry, *keys: str) -> list[str]:

@@ -27,7 +27,7 @@ def statements(result: Result, members: Sequence[str] | None = None) -> Iterator
     if "bills.csv" not in result.tables:
         raise InputError(
             "this result has no bills.csv, from which statements are made. Run its scenario again, "
-            "on real days rather than time.day_weights."
+            "on real days rather than time.day_weights, and with sites as its only members."
         )
     files = file_names(list(result.players["name"]))
     for unknown in set(members or ()) - set(files):
@@ -75,18 +75,22 @@ def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
     ]
     why = (
         rule_words(result)
-        if summary["agreed"]
+        if summary.get("agreed", True)
         else "There is no agreement, so you pay what you would pay alone."
     )
-    if summary["agreed"] and (own["item"] == bills.SETTLEMENT).any():
+    if summary.get("agreed", True) and (own["item"] == bills.SETTLEMENT).any():
         why += " The settlement is the payment that brings your bill to that share."
     if (own["item"] == bills.ASSETS).any():
         why += (
             " Shared assets are your part of what the group's equipment costs, less what it earns. "
             "That part follows your bargaining power."
         )
-    if own["item"].isin(bills.INVESTMENTS.values()).any():
+    if own["item"].str.startswith("investment").any():
         why += " Investment is the repayment, interest and upkeep of what you would build."
+    if "forecaster" in summary:
+        why += " Each day was planned on forecasts, and billed as it really went."
+    if (own["item"] == "imbalance").any():
+        why += " Imbalance is what your forecast errors cost. Reacting is pay for absorbing errors."
     if device_names(result.tables):
         why += _unplanned(result, name, alone)
     sections = [Section("Why this is your share", [why])]
@@ -153,9 +157,9 @@ def _title(item: str) -> str:
 
 
 def _row(item: str, unit: str, quantity: float, amount: float) -> list[str]:
-    if item in (bills.SETTLEMENT, bills.ASSETS) or quantity < HALF_A_CENT:
+    if (unit == "month" and not item.endswith("fee")) or quantity < HALF_A_CENT:
         return [_title(item), "", "", money(amount)]
-    paid_to_member = item in (bills.EXPORT, bills.SOLD, bills.REWARD)
+    paid_to_member = item in ("export", bills.SOLD, "sharing reward")
     price = number((-amount if paid_to_member else amount) / quantity, 4 if unit == "kWh" else 2)
     return [
         _title(item),

@@ -13,7 +13,7 @@ from ..study import Findings, ModelOptions, Study
 from . import plots
 from .built_scenario import as_built
 from .comparisons import Compared, Comparisons
-from .devices import car_of, heat_pump_of
+from .devices import devices_of
 from .equipment import equipped, given_equipment
 from .investment import weigh_investment
 from .report import answer, page
@@ -35,16 +35,13 @@ def site_data(entry: SiteEntry, inputs: Inputs, finance: Finance) -> SiteData:
         data = replace(data, pv_kw=np.add(data.pv_kw, measured_kw), measured_kw=measured_kw)
         if entry.pv or entry.wind:
             inputs.note(f"{key}: its pv or wind comes on top of what its injection already holds.")
-    devices = [car_of(car, inputs, f"{key}.cars.{i}") for i, car in enumerate(entry.cars, 1)]
-    if entry.heat_pump is not None:
-        devices.append(heat_pump_of(entry.heat_pump, inputs, f"{key}.heat_pump"))
     return replace(
         data,
         load_kw=load_kw,
         overlap_kw=overlap_kw,
         bargaining_power=entry.bargaining_power,
         diesel=entry.diesel,
-        devices=tuple(devices),
+        devices=tuple(devices_of(entry, inputs, key)),
     )
 
 

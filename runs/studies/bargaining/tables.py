@@ -10,7 +10,8 @@ import pandas as pd
 from ....agents.messages.base import EVERYONE
 from ....environment import Clock
 from ....environment.finance import Finance
-from ....environment.network.exchange import MOST_PAIRED, transfers_kwh
+from ....environment.network.exchange import transfers_kwh
+from ....environment.refusals import MOST_PAIRED
 from ....negotiation import BargainingModel
 from ....negotiation.scheduling.unmanaged import play_unmanaged
 from ....negotiation.settlement.outcome import BargainingOutcome, play_out
@@ -51,7 +52,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
     spared_kwh = total["alone_unserved_kwh"] - total["unserved_kwh"]
     costs, unmanaged = costs_table(outcome), play_unmanaged(model.sites)
     players.insert(len(players.columns), "unmanaged_cost", unmanaged.cost)
-    kinds = dict.fromkeys(one.name for site in model.sites for one in site.premises.flexible_loads)
+    kinds = dict.fromkeys(one.name for site in model.sites for one in site.premises.loads.values())
     for kind in ("wind", *kinds) if "wind_kw" in hourly else ():
         players[f"{kind}_kwh"] = clock.totals(hourly[f"{kind}_kw"])
     net_kw = group_net_kw(model.sites, outcome, unmanaged.group_kw)
@@ -69,6 +70,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         "fixed_cost": total["fixed_cost"],
         "total_cost": total["cost"] + total["fixed_cost"],
         "money_saving": total["gain"] - model.environment.grid.lost_load_price * spared_kwh,
+        "lost_load_price": model.environment.grid.lost_load_price,
         "import_kwh": total["import_kwh"],
         "export_kwh": total["export_kwh"],
         "transfer_kwh": total["bought_kwh"],
@@ -97,7 +99,7 @@ def deal_findings(scenario: BargainingScenario, model: BargainingModel) -> Findi
         assets = players[["name", *energies, "battery_health"]][len(model.members) :]
         tables["assets.csv"] = assets.drop(columns="alone_unserved_kwh").reset_index(drop=True)
     if clock.day_weights is None:
-        tables["bills.csv"] = bills_table(outcome, clock, names)
+        tables["bills.csv"] = bills_table(outcome.alone_lines, outcome.lines, clock, names)
     if kinds:
         tables["group.parquet"] = group_table(clock, model.sites, outcome.agreed, net_kw)
     return Findings(figures, tables)

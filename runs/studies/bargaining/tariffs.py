@@ -1,23 +1,23 @@
 """The tables of a scenario that say what meters cost, and the environment that they make."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from ....environment import Environment, Grid, InputError
-from ....environment.settings import LARGEST, NotNegative, Settings
+from ....environment.settings import NotNegative, Settings
+from ....environment.tariffs.items import TariffItem
 from ....environment.tariffs.keys import Key
 from ....environment.tariffs.peak_charge import PeakCharge
 from ....environment.tariffs.sharing import Meter, Sharing
 from ....solvers.arrays import Floats
 from ...scenario.inputs import Inputs
 from ...scenario.schema import GridTable
-from ...scenario.series import PriceSeries, Series
+from ...scenario.series import PowerSeries, PriceSeries, Series
 
 MID_MARKET: Literal["mid-market"] = "mid-market"
-_NEVER_SHED = 2 * LARGEST
 # Shares are registered to four decimals, so each may be this much too high.
 _WITHOUT_SHARES = "best", "pro-rata"
 _ROUNDED_SHARE = 5e-5
@@ -38,24 +38,38 @@ PeakCharges = Annotated[
 ]
 
 
-class MeteredGridTable(GridTable):
+class TariffRules(Settings):
+    """The keys whose values are tariff items, which `[grid]` and a site's `tariff` both take."""
+
+    peak_charge: PeakCharges | None = None
+    """A table, or a list of them. Default: that of `[grid]`. An empty list is none."""
+
+    def rules(self, usual: "TariffRules") -> Iterator[TariffItem]:
+        """Its own, and for the keys that it leaves out those of `usual`."""
+        for key, own in self:
+            given = getattr(usual, key, None) if own is None else own
+            listed = given if isinstance(given, tuple) else (given,)
+            yield from (one for one in listed if isinstance(one, TariffItem))
+
+
+class MeteredGridTable(TariffRules, GridTable):
     """The connection to the public grid; with `[sharing]`, the tariff of each site's own meter."""
 
+    limit_kw: PowerSeries | None = None  # type: ignore[assignment]
+    """The most that the whole group imports or exports; with `[sharing]`, all its meters' sum."""
     peak_charge: PeakCharges = ()
     """A table, or a list of them. It falls on the one connection, or on each site's own meter."""
     fee_per_month: NotNegative = 0.0
     """A fixed fee, for the one connection or for each site's own meter."""
 
 
-class SiteTariff(Settings):
+class SiteTariff(TariffRules):
     """What differs at this site's own meter. It needs `[sharing]`."""
 
     import_price: PriceSeries | None = None
     """Default: that of `[grid]`."""
     export_price: PriceSeries | None = None
     """Default: that of `[grid]`."""
-    peak_charge: PeakCharges | None = None
-    """Default: that of `[grid]`. An empty list is none."""
     fee_per_month: NotNegative | None = None
     """Default: that of `[grid]`."""
     sharing_charge: PriceSeries | None = None
@@ -104,13 +118,12 @@ def environment_of(
     sharing: SharingTable | None,
     members: Sequence[Member],
     assets: Sequence[Member],
+    others: Sequence[str] = (),
 ) -> Environment:
-    if sharing:
-        # An own meter takes any amount, so nothing is shed however dear a kWh is.
-        table = table.model_copy(update={"lost_load_price": _NEVER_SHED})
-    environment = inputs.environment(table)
-    grid = replace(
-        environment.grid, peak_charges=table.peak_charge, fee_per_month=table.fee_per_month
+    """`others` name further parties, each of which gets a meter with the tariff of `[grid]`."""
+    environment = inputs.environment(table, may_shed=sharing is None)
+    grid = replace(environment.grid, fee_per_month=table.fee_per_month).with_rules(
+        table.rules(table)
     )
     if sharing is None:
         return replace(environment, grid=grid)
@@ -118,13 +131,15 @@ def environment_of(
         per_kwh = inputs.hourly(sharing.charge or 0.0, "sharing.charge")
     else:
         per_kwh = inputs.hourly(sharing.reward, "sharing.reward")
-    terms = inputs, grid, sharing, per_kwh
+    terms = inputs, table, grid, sharing, per_kwh
     meters = {str(one.name): _meter(one.tariff, f"sites.{one.name}", *terms) for one in members}
     stated = {str(one.name): one.key_share for one in members}
     for asset in assets:
         name = str(asset.name)
         meters[name] = replace(_meter(asset.tariff, f"assets.{name}", *terms), member_fee=0.0)
         stated[name] = asset.key_share if asset.battery else asset.key_share or 0.0
+    for name in others:
+        meters[name], stated[name] = replace(_meter(None, name, *terms), member_fee=0.0), None
     shares = _key_shares(stated, sharing.key)
     for asset in assets if sharing.key not in _WITHOUT_SHARES else ():
         if asset.battery and not shares[str(asset.name)]:
@@ -135,17 +150,20 @@ def environment_of(
     price = (
         None if isinstance(sharing.price, str) else inputs.hourly(sharing.price, "sharing.price")
     )
-    return replace(
-        environment,
-        grid=grid,
-        sharing=Sharing(meters, sharing.key, shares, price),
+    environment = replace(
+        environment, grid=grid, sharing=Sharing(meters, sharing.key, shares, price)
     )
+    dearest = max(float(one.import_price.max()) for one in environment.grids)
+    if dearest >= grid.lost_load_price:  # An own meter sheds nothing, however dear a kWh is.
+        return environment.with_connection(lost_load_price=2 * dearest)
+    return environment
 
 
 def _meter(
     given: SiteTariff | None,
     owner: str,
     inputs: Inputs,
+    table: MeteredGridTable,
     grid: Grid,
     sharing: SharingTable,
     per_kwh: Floats,
@@ -161,11 +179,10 @@ def _meter(
             grid,
             import_price=own("import_price", grid.import_price),
             export_price=own("export_price", grid.export_price),
-            peak_charges=grid.peak_charges if tariff.peak_charge is None else tariff.peak_charge,
             fee_per_month=grid.fee_per_month
             if tariff.fee_per_month is None
             else tariff.fee_per_month,
-        )
+        ).with_rules(tariff.rules(table))
     if sharing.reward is None:
         return Meter.charged(grid, own("sharing_charge", per_kwh), sharing.fee_per_month)
     if tariff.sharing_charge is not None:

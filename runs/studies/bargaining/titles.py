@@ -84,3 +84,9 @@ def rule_words(result: Result) -> str:
     if (kind := result.summary.get("settlement", "payments")) == "own rule":
         return f"It is the group's own rule. {result.summary['split_rule']}".strip()
     return _RULE_WORDS[kind]
+
+
+def lost_load_price(result: Result) -> float:
+    """As played. Results of earlier releases only have the one that was asked for."""
+    asked = result.scenario.model_dump(include={"grid": {"lost_load_price"}})["grid"]
+    return float((asked | result.summary)["lost_load_price"])

@@ -71,7 +71,7 @@ def hindsight(
     if any(site.diesel for site in community.sites):  # It would take longer than the run itself.
         return Findings({"lower_bound": None, "whole_period_saving": None}, {})
     side, members = days.whole_period(), model.members
-    tanks, overlap_kw = side.tanks(days.actual), days.parties.overlap_kw
+    devices, overlap_kw = side.devices(days.actual), days.parties.overlap_kw
     sites = [
         replace(
             data,
@@ -80,7 +80,8 @@ def hindsight(
             wind_kw=None,
             battery=members.sites[row].battery,
             overlap_kw=None if overlap_kw is None else overlap_kw[row, side.steps],
-            devices=[tank for owner, tank in tanks if owner == row],
+            devices=[device for owner, device in devices if owner == row],
+            measured_kw=None if data.measured_kw is None else days.actual.measured_kw[row],
         )
         for row, data in enumerate([*community.sites, *community.assets])
     ]

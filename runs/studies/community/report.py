@@ -9,6 +9,7 @@ from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ...results.result import Result
+from ..bargaining.titles import rule_words
 from . import headline, plots
 
 _CONTROLS = {
@@ -147,6 +148,10 @@ def _gains(result: Result) -> Section:
     if "discomfort_cost" in players and "user" in kinds:
         discomfort = money(players["discomfort_cost"].sum())
         words += f" The cost together counts {discomfort} for the users' discomfort from shifting."
+    if result.summary.get("settlement", "payments") != "payments":
+        words += f" Each day is settled by a rule. {rule_words(result)}"
+    if "bills.csv" in result.tables:
+        words += " bills.csv has each site's bills by item, and its statement shows them."
     plot = Plot(partial(plots.gains, result), caption, 1.3 + 0.17 * shown)
     tables = [*headline.parts_tables(result), _by_kind(result)]
     return Section("Who gained", [words, *tables, plot, members])

@@ -8,7 +8,7 @@ from ....environment.finance import Finance
 from ....environment.settings import Flag, NotNegative
 from ....negotiation.community.data import Operation
 from ...scenario.operation import OperatedScenario
-from ..bargaining.schema import BargainingTable, SiteEntry, check_given_sizes, check_no_own_meters
+from ..bargaining.schema import BargainingTable, SiteEntry, check_daily_play, check_no_own_meters
 from ..bargaining.tariffs import MeteredGridTable, SharingTable
 from ..pricing.schema import OperatorTable, PricingTable, TariffTable, UserEntry
 from ..sizing.schema import SizingTerms
@@ -30,11 +30,12 @@ class CommunityScenario(OperatedScenario):
     operation: Operation = Operation()
     grid: MeteredGridTable
     sharing: SharingTable | None = None
-    """Refused: a community is behind one meter."""
+    """With this table each site has its own meter, and so have the operator, with its users and
+    generator units, and each battery unit."""
     finance: Finance = Finance()
     sites: tuple[SiteEntry, ...] = ()
     bargaining: BargainingTable = BargainingTable()
-    """Only the tolerances and limits apply, to each day."""
+    """Only the settlement, the tolerances and the limits apply, to each day."""
     users: tuple[UserEntry, ...] = ()
     tariff: TariffTable | None = None
     """Needed if there are users."""
@@ -59,19 +60,15 @@ class CommunityScenario(OperatedScenario):
             raise ValueError("tariff: is missing. Users need one; add [tariff] with a base.")
         if self.units and self.sizing is None:
             raise ValueError("sizing: is missing. Units need it; add [sizing] with a price.")
-        self.bargaining.check_suits_daily_play()
-        check_given_sizes("sites", self.sites)
-        if self.sharing is not None:
-            raise ValueError(
-                "[sharing] cannot be used in a community study, whose operator, users and units "
-                "are behind one connection. Use a bargaining study with [operation]."
-            )
-        check_no_own_meters(self.sites)
+        check_daily_play(self.bargaining, sites=self.sites)
+        if self.sharing is None:
+            check_no_own_meters(self.sites)
         return self
 
 
 def as_community(scenario: OperatedScenario) -> CommunityScenario:
     """A pricing or bargaining scenario with `[operation]` is a community of its members alone."""
     given = dict(scenario)
-    given["grid"] = MeteredGridTable.model_construct(**dict(given["grid"]))
+    if not isinstance(given["grid"], MeteredGridTable):
+        given["grid"] = MeteredGridTable.model_construct(**dict(given["grid"]))
     return CommunityScenario.model_construct(**given)

@@ -7,12 +7,14 @@ import numpy as np
 from ....agents.operator.operator import OPERATOR
 from ....agents.sizing.market import ContractMarket
 from ....negotiation.community.data import Community, SizingSetup
+from ....negotiation.community.members import SUPPLY, storage_name
 from ....negotiation.community.model import CommunityModel
 from ....negotiation.pricing.day import Rules
 from ....negotiation.scheduling.game import SchedulingRules
 from ....solvers.commitment.problem import CommitmentLimits
 from ...scenario.inputs import Inputs
 from ...scenario.operation import OperatedScenario
+from ..bargaining.statements import statements
 from ..bargaining.study import asset_data, site_data
 from ..bargaining.tariffs import environment_of
 from ..pricing.study import operator_data, tariff_of, user_data
@@ -36,6 +38,7 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
             scenario.sharing,
             scenario.sites,
             assets,
+            _own_parties(scenario),
         ),
         scenario.operation,
         scenario.history_days,
@@ -46,6 +49,7 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
         operator=operator_data(scenario.operator, inputs),
         pricing_rules=Rules(pricing.protocol, pricing.restarts, pricing.max_rounds, scenario.seed),
         scheduling_rules=SchedulingRules(bargaining.tolerance, bargaining.max_rounds, limits),
+        settlement=bargaining.settlement,
     )
     sizing = _sizing(scenario, community, inputs)
     keys = {OPERATOR: OPERATOR} | {
@@ -65,6 +69,14 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
     )
 
 
+def _own_parties(scenario: CommunityScenario) -> list[str]:
+    """The names under which the operator's supply and its hired batteries bargain."""
+    operator = scenario.operator
+    trades = scenario.users or scenario.units or operator.pv or operator.battery
+    hired = [storage_name(unit.name) for unit in scenario.units if unit.kind == "battery"]
+    return [SUPPLY, *hired] if trades else []
+
+
 def _sizing(
     scenario: CommunityScenario, community: Community, inputs: Inputs
 ) -> SizingSetup | None:
@@ -81,7 +93,9 @@ def _sizing(
         load_kw += np.add(user.fixed_kw, user.shiftable_kw)
     market = table.market(inputs, np.maximum(load_kw, 0.0), ContractMarket)
     if table.tie_line_kw is None:
-        market = replace(market, tie_line_kw=community.environment.grid.export_limit_kw)
+        market = replace(
+            market, tie_line_kw=float(np.mean(community.environment.grid.export_limit_kw))
+        )
     units = [unit_data(entry, inputs) for entry in scenario.units]
     return SizingSetup(units, market, table.rules(), table.structure, table.shapley)
 
@@ -94,4 +108,4 @@ KEY_FIGURES = (
     "forecast_error_cost",
     "self_sufficiency",
 )
-STUDY = Study(CommunityScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES)
+STUDY = Study(CommunityScenario, build, collect, answer, page, plots.ALL, KEY_FIGURES, statements)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Clock, Environment
-from ....environment.billing.balance import check_money
+from ....environment.balance import check_money
 from ....environment.billing.ledger import GRID, Ledger
 from ....negotiation.community.actual_day import flow_names
 from ....negotiation.community.data import PERFECT
@@ -16,6 +16,7 @@ from ....negotiation.pricing.day import FIXED_TARIFF, STACKELBERG
 from ....solvers.arrays import Floats
 from ...results.hour_tables import hours_table
 from ...scenario.operation import OperatedScenario
+from ..bargaining.bill_tables import bills_table
 from ..bargaining.tables import transfers_table
 from ..study import Findings
 from .closing import (
@@ -58,6 +59,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     figures: dict[str, Any] = {
         "forecaster": scenario.operation.forecaster,
         "control": scenario.operation.control,
+        "settlement": model.community.settlement,
         **net,
         **saving_parts(model.stages, net),
         **lost_load_figures(
@@ -71,7 +73,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "imbalance_cost": total["imbalance_cost"],
         "fixed_cost": total["fixed_cost"],
         **{key: total[key] for key in ("missing_energy_cost", "alone_missing_energy_cost")},
-        **_energy_figures(flows, clock),
+        **_energy_figures(flows, clock, _device_names(days)),
         "transfer_kwh": clock.total(bought_kw),
         "plan_gap": float(by_day["plan_gap"].sum()),
         "max_regret": float(by_day["max_regret"].max()),
@@ -96,6 +98,9 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "transfers.csv": transfers_table(parties, sold_kw, bought_kw, clock, total["load_kwh"]),
         "community.parquet": _group_hours(days, environment, flows),
     }
+    if days.has_bills:
+        bills = bills_table(days.lines("alone"), days.lines("together"), clock, members.names)
+        tables["bills.csv"] = bills
     for game in (sizing_findings(model), pricing_findings(model, clock)):
         figures, tables = figures | game.figures, tables | game.tables
     if scenario.study == "pricing":
@@ -126,7 +131,7 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
             "reacting_reward": days.total("rewards"),
             **{
                 f"{name}_kwh": clock.totals(flows[f"{name}_kw"])
-                for name in (*_ENERGIES, "unserved", "car", "heat_pump")
+                for name in (*_ENERGIES, "unserved", "car", "heat_pump", *_device_names(days))
                 if f"{name}_kw" in flows
             },
             "baseline_unserved_kwh": days.total("alone_unserved_kwh"),
@@ -136,13 +141,17 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
     )
 
 
-def _energy_figures(flows: dict[str, Floats], clock: Clock) -> dict[str, float]:
+def _device_names(days: Days) -> list[str]:
+    return list(dict.fromkeys(one.name for _, one in days.members.devices))
+
+
+def _energy_figures(flows: dict[str, Floats], clock: Clock, devices: list[str]) -> dict[str, float]:
     group = {name: values.sum(axis=0) for name, values in flows.items()}
     net_import_kw = np.maximum(group["import_kw"] - group["export_kw"], 0.0)
     load_kwh, lacking_kwh = map(
         clock.total,
         (
-            group["load_kw"] + group.get("car_kw", 0) + group.get("heat_pump_kw", 0),
+            sum((group[f"{name}_kw"] for name in devices), group["load_kw"]),
             net_import_kw + group["unserved_kw"],
         ),
     )

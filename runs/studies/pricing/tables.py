@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ....environment import Battery
-from ....environment.billing.balance import check_energy, check_money
-from ....environment.tariffs.costs import costs_of
+from ....environment.balance import check_energy, check_money
+from ....environment.billing.bills import Costs, meter_charges
+from ....environment.tariffs.items import Readings
 from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, OUTCOMES, STACKELBERG
 from ....negotiation.pricing.model import PricingModel
 from ....negotiation.pricing.outcome import PricingOutcome, planner_cost
@@ -136,9 +137,9 @@ def _figures(
         clock.total(flows[f"{f}_kw"]) for f in ("discharge", "unserved")
     )
     operator, power_kw = model.operator, model.outcomes[name].dispatch.battery_kw
-    wear = battery.as_device(clock, operator.pv_kw).wear(power_kw)
+    wear = battery.as_device(clock, operator.pv_kw).charges(power_kw)
     metered_kw = flows["import_kw"], flows["export_kw"], flows["unserved_kw"]
-    costs = costs_of(grid, clock, *metered_kw, wear=wear)
+    costs = Costs.of([*meter_charges(grid, Readings(*metered_kw), clock), *wear], clock)
     return {
         "operator_profit": model.outcomes[name].operator_profit,
         "user_bills": float(players[column_for("bill", name)].sum()),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....environment.billing.balance import check_money
+from ....environment.balance import check_money
 from ....negotiation.sizing.game import SizingResult
 from ....negotiation.sizing.model import SizingModel
 from ....negotiation.sizing.network import NetworkResult

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from ..solvers.arrays import Floats, read_only
-from .billing.balance import SOURCES, USES
-from .devices.device import Device, outside
-from .errors import InputError
+from ...solvers.arrays import Floats, read_only
+from ..balance import SOURCES, USES
+from ..errors import InputError
+from .device import Device, Flexible, Window, outside
 
 _FLOWS = {*SOURCES, *USES, "curtailed"}
+_SOFT, _STIFF = 1e-5, 1e6
 
 
-class OwnDevice(Device):
+class OwnDevice(Flexible):
     """A user's device, whose every answer is checked before the rounds rely on it."""
+
+    is_own = True
 
     def __init__(self, device: Device, site: str, steps: int) -> None:
         needed = "name", "limits_kw", "unmanaged", "cheapest", "nearest", "fault", "wear", "columns"
@@ -20,7 +23,8 @@ class OwnDevice(Device):
                 f"site '{site}': its {type(device).__name__} has no {missing[0]}, which a Device "
                 "needs."
             )
-        self._device, self._steps, self._who = device, steps, f"the {device.name} of site '{site}'"
+        self._device, self._steps, self._site = device, steps, site
+        self._who = f"the {device.name} of site '{site}'"
         if (
             not isinstance(device.name, str)
             or not device.name.isidentifier()
@@ -73,6 +77,14 @@ class OwnDevice(Device):
             raise InputError(f"{self._who} gives the column '{taken}', which is taken. Rename it.")
         return {column: self._series("columns", values) for column, values in given.items()}
 
+    def during(self, window: Window) -> Flexible:
+        """By its own `during(steps, so_far_kw)` if it has one, which is far quicker."""
+        if own := getattr(self._device, "during", None):
+            steps = window.steps
+            part = own(steps, read_only(window.so_far_kw))
+            return OwnDevice(part, self._site, steps.stop - steps.start)
+        return _Part(self, window)
+
     def _checked(self, question: str, answer: Floats) -> Floats:
         if fault := self.fault(power_kw := self._series(question, answer)):
             raise InputError(f"{self._who} answered {question} with {fault}.")
@@ -86,3 +98,50 @@ class OwnDevice(Device):
                 "values, one per step."
             )
         return values
+
+
+class _Part(Flexible):
+    """Some steps of a device that only knows the whole run.
+
+    It is asked for its nearest schedule, with a stiff pull to what it has done before those steps,
+    and next to none after them.
+    """
+
+    is_own = True
+
+    def __init__(self, whole: OwnDevice, window: Window) -> None:
+        self._whole, self._steps = whole, window.steps
+        self._wanted_kw = whole.unmanaged()
+        self._wanted_kw[: window.steps.start] = window.so_far_kw
+
+    @property
+    def name(self) -> str:
+        return self._whole.name
+
+    @property
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        lowest_kw, highest_kw = self._whole.limits_kw
+        return lowest_kw[self._steps], highest_kw[self._steps]
+
+    def unmanaged(self) -> Floats:
+        wanted_kw = self._wanted_kw[self._steps]
+        return self.nearest(wanted_kw, np.ones(len(wanted_kw)))
+
+    def cheapest(self, price: Floats) -> Floats:
+        softest = _SOFT * (np.abs(price).max() or 1.0) / (self._whole.reach_kw or 1.0)
+        return self.nearest(self._wanted_kw[self._steps] - price / softest, softest + 0 * price)
+
+    def nearest(self, wanted_kw: Floats, stiffness: Floats) -> Floats:
+        pulls = np.full(len(self._wanted_kw), _SOFT * stiffness.min())
+        pulls[: self._steps.start] = _STIFF * (stiffness * (1 + np.abs(wanted_kw))).max()
+        pulls[self._steps] = stiffness
+        return self._whole.nearest(self._within(wanted_kw), pulls)[self._steps]
+
+    def wear(self, power_kw: Floats) -> Floats | None:
+        wear = self._whole.wear(self._within(power_kw))
+        return None if wear is None else wear[self._steps]
+
+    def _within(self, power_kw: Floats) -> Floats:
+        whole_kw = self._wanted_kw.copy()
+        whole_kw[self._steps] = power_kw
+        return whole_kw

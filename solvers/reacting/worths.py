@@ -1,76 +1,20 @@
-"""Batteries and tanks in one form, and what the energy in them is worth."""
+"""What the energy in each store is worth, in each step and at each level.
+
+The stores are a fleet `in_full`, so their energies are in kWh divided by the step's hours.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..compiled import kernel
-from ..storage.fleet import Store, Tank
+from ..storage.store import Store
 
 MOST_STAIRS = 40
 """A staircase of worths with more is smoothed."""
-
-
-class Stores(NamedTuple):
-    """At a power `b`, positive when charging,
-
-        stored' = keep * stored - draw_kwh + b * (gain_kwh if b > 0 else drain_kwh)
-
-    The first six have shape (stores, steps), and the next six (stores,).
-
-    Attributes:
-        in_kw: The most that each can draw.
-        out_kw: The most that it can deliver.
-        gain_kwh: What a kW of charging adds.
-        draw_kwh: What a demand takes out.
-        low_kwh: The least that it has to hold after the step.
-        high_kwh: The most.
-        drain_kwh: What a kW of discharging takes.
-        keep: The part that does not leak in a step.
-        wear: Money per kWh delivered.
-        start_kwh: What it holds as a period begins.
-        end_kwh: What it should hold when a period ends.
-        owner: The row of its party.
-        begins: The steps with which a period begins, (steps,).
-    """
-
-    in_kw: Floats
-    out_kw: Floats
-    gain_kwh: Floats
-    draw_kwh: Floats
-    low_kwh: Floats
-    high_kwh: Floats
-    drain_kwh: Floats
-    keep: Floats
-    wear: Floats
-    start_kwh: Floats
-    end_kwh: Floats
-    owner: Ints
-    begins: Bools
-
-    @classmethod
-    def of(cls, stores: Sequence[Store | Tank], owners: Sequence[int], bounds: Ints) -> Stores:
-        """`bounds` are the first step of each period, and then the number of steps."""
-        series, numbers = np.zeros((6, len(stores), bounds[-1])), np.zeros((5, len(stores)))
-        for row, store in enumerate(stores):
-            terms = _terms(store)
-            for part in range(6):
-                series[part, row] = terms[part]
-            numbers[:, row] = terms[6:]
-        begins = np.isin(np.arange(bounds[-1]), bounds)
-        return cls._make([*series, *numbers, np.array(owners, dtype=np.int64), begins])
-
-
-def _terms(one: Store | Tank) -> tuple[Floats | float, ...]:
-    if isinstance(one, Tank):
-        return one.limit_kw, 0, *one[1:5], 1, one.keep, 0, 0, 0
-    gain, drain = one.step_hours * one.charge_efficiency, one.step_hours / one.discharge_efficiency
-    series = one.charge_limit_kw, one.discharge_limit_kw, gain, 0, one.low_kwh, one.high_kwh
-    return *series, drain, 1, one.wear_cost_per_kwh, one.start_kwh, one.end_kwh
 
 
 class Worths(NamedTuple):
@@ -79,8 +23,8 @@ class Worths(NamedTuple):
     Attributes:
         spans: Each staircase's first row in `stairs` and the row after its last, with the shape
             (stores, outlooks, steps, 2).
-        stairs: The level in kWh at which a stair ends, and its worth, (rows, 2). A worth times
-            `gain_kwh` is a price per kWh drawn.
+        stairs: The level at which a stair ends, and its worth, (rows, 2). A worth times
+            `charge_efficiency` is a price per kWh drawn.
     """
 
     spans: Ints
@@ -93,7 +37,7 @@ class Worths(NamedTuple):
 
 
 def worths_of(
-    stores: Stores, rows: Ints, prices: Floats, kinks_kw: Floats, refill: Floats, steps: range
+    stores: Store, rows: Ints, prices: Floats, kinks_kw: Floats, refill: Floats, steps: range
 ) -> Worths:
     """The slope of the least cost from each step to the end, over the energy that is held.
 
@@ -118,7 +62,7 @@ def worths_of(
 
 @kernel
 def _worths(
-    stores: Stores,
+    stores: Store,
     rows: Ints,
     prices: Floats,
     kinks_kw: Floats,
@@ -131,10 +75,12 @@ def _worths(
     kept, used = np.empty((8 * len(rows) * outlooks * stop + MOST_STAIRS, 2)), 0
     stairs, merged = np.empty((2, MOST_STAIRS + 2 * pieces + 2, 2))
     own, count = np.empty((2 * pieces, 2)), 0
+    ends = np.zeros(steps + 1, np.bool_)
+    ends[stores.period_bounds] = True
     for place, row in enumerate(rows):
         for outlook in range(outlooks):
             for step in range(steps - 1, first - 1, -1):
-                if step == steps - 1 or stores.begins[step + 1]:
+                if ends[step + 1]:
                     stairs[0, 0] = max(stores.end_kwh[row], stores.low_kwh[row, step])
                     stairs[0, 1], stairs[1, 1] = refill[place], 0.0
                     stairs[1, 0], count = stores.high_kwh[row, step], 2
@@ -161,13 +107,18 @@ def _worths(
 
 @kernel
 def _slopes(
-    stores: Stores, row: int, step: int, prices: Floats, kinks_kw: Floats, own: Floats
+    stores: Store, row: int, step: int, prices: Floats, kinks_kw: Floats, own: Floats
 ) -> int:
     """A step's cost from the fullest charge to the deepest discharge, as lengths and worths."""
     count, dearest = 0, np.inf
     for low, high, per_kw, wear in (
-        (0.0, stores.in_kw[row, step], stores.gain_kwh[row, step], 0.0),
-        (-stores.out_kw[row, step], 0.0, stores.drain_kwh[row], stores.wear[row]),
+        (0.0, stores.charge_limit_kw[row, step], stores.charge_efficiency[row, step], 0.0),
+        (
+            -stores.discharge_limit_kw[row, step],
+            0.0,
+            1 / stores.discharge_efficiency[row],
+            stores.wear_cost_per_kwh[row],
+        ),
     ):
         for piece in range(len(prices) - 1, -1, -1):
             left = max(kinks_kw[piece - 1], low) if piece else low
@@ -181,7 +132,7 @@ def _slopes(
 
 @kernel
 def _step_back(
-    stores: Stores,
+    stores: Store,
     row: int,
     step: int,
     stairs: Floats,
@@ -193,7 +144,9 @@ def _step_back(
     keep, below = stores.keep[row], stores.low_kwh[row, step]
     low, high = stores.low_kwh[row, step - 1], stores.high_kwh[row, step - 1]
     before = (
-        below - stores.in_kw[row, step] * stores.gain_kwh[row, step] + stores.draw_kwh[row, step]
+        below
+        - stores.charge_limit_kw[row, step] * stores.charge_efficiency[row, step]
+        + stores.draw_kw[row, step]
     )
     old = new = made = 0
     while (old < count or new < slopes) and low < high:

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...solvers.arrays import Floats
+from ..solvers.arrays import Floats
 
 SOURCES = ("pv", "wind", "output", "diesel", "discharge", "import", "bought", "unserved")
 USES = ("load", "charge", "export", "sold")

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from .arrays import Floats
+
+Sum = list[tuple[Any, int]]
+"""A sum in each step, as pairs of a factor and a variable. A factor may have shape (steps,)."""
 
 
 class Found(NamedTuple):
@@ -117,3 +120,51 @@ class Stepwise:
         products = terms.data * found.eqlin.marginals[terms.row] * looks_back
         worth = np.bincount(terms.col, products, self.cost.size).astype(float)
         return worth.reshape(self.cost.shape)
+
+
+class Programme:
+    """Collects variables and rules, each of which stands for one in every step.
+
+    Limits and costs are numbers, or have shape (steps,).
+
+    Args:
+        weights: The hours that each step stands for, (steps,).
+
+    Attributes:
+        fixed_cost: What is to be added to the cost of any solution.
+    """
+
+    def __init__(self, weights: Floats) -> None:
+        self._weights, self.fixed_cost = weights, 0.0
+        self._variables: list[Floats] = []
+        self._rules: list[Floats] = []
+        self._entries: list[Any] = []
+
+    def variable(self, least: Any, most: Any, cost: Any = 0.0, *, whole: bool = False) -> int:
+        """Its row in a solution. `cost` is per hour."""
+        self._variables.append(self._by_step(least, most, cost * self._weights, whole))
+        return len(self._variables) - 1
+
+    def require(self, now: Sum, least: Any, most: Any, before: Sum | None = None) -> None:
+        """Keep a sum within limits. With variables of the step `before`, it must be an equation."""
+        steps = np.arange(len(self._weights))
+        rows = len(self._rules) * len(steps) + steps
+        for lag, terms in enumerate([now, before or []]):
+            for factor, variable in terms:
+                columns = variable * len(steps) + steps - lag
+                entries = np.broadcast_arrays(factor, rows, columns)
+                self._entries.append([values[lag:] for values in entries])
+        self._rules.append(self._by_step(least, most))
+
+    def stepwise(self) -> Stepwise:
+        from scipy import sparse
+
+        least, most, cost, whole = np.array(self._variables).swapaxes(0, 1)
+        lows, highs = np.array(self._rules).swapaxes(0, 1)
+        factors, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((factors.astype(float), (rows, columns)), (lows.size, cost.size))
+        matrix.eliminate_zeros()
+        return Stepwise(least, most, cost, whole, matrix, lows, highs)
+
+    def _by_step(self, *values: Any) -> Floats:
+        return np.array(np.broadcast_arrays(*values, self._weights)[:-1], dtype=float)
