@@ -4,10 +4,17 @@ BENCH_VENV ?= build/bench
 BIN := $(VENV)/bin
 FOLDERS := solvers environment forecasting agents negotiation runs
 
-.PHONY: demo test test-wheel test-floors lint types reference pictures bench clean
+.PHONY: demo quick test test-wheel test-floors lint types reference pictures bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/gridpact run
+
+# The mathematics and the bargaining game, without the readers, the reports and the other games.
+QUICK := tests/solvers tests/agents tests/environment $(addprefix tests/negotiation/test_,\
+	bargaining.py own_meters.py devices.py chosen_sizes.py combinations.py replay.py)
+quick: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n 2 $(QUICK) --ignore tests/environment/readers
 
 test: lint types
 	$(BIN)/pytest -q -n 2
