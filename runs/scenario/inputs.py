@@ -14,7 +14,7 @@ from ...environment.clock import MAX_DAYS, local_midnight
 from ...environment.devices.pv import Panels, PvArray
 from ...environment.devices.wind import USUAL_HEIGHT_M, WindTurbine
 from ...environment.errors import InputError, errors_within, suggest
-from ...environment.readers import HourlySeries, SeriesReader, shared_clock
+from ...environment.readers import GapFill, HourlySeries, SeriesReader, shared_clock
 from ...environment.readers.charging_log import Log
 from ...environment.readers.period import START_YEARS, check_start
 from ...environment.readers.sessions import span_of
@@ -24,7 +24,7 @@ from ...solvers.arrays import Bools, Floats
 from .members import members_of
 from .schema import GridTable, MemberEntry, Scenario, TimeTable, WeatherTable
 from .series import Series, Source, WeekSeries, paths_of, sources_in, tables_in
-from .sessions import ChargingLog, logs_in
+from .sessions import ChargingLog
 
 MAX_MEMBER_HOURS = 200_000_000
 # Inverters draw a little at night. Below this part of the peak, a negative output counts as zero.
@@ -54,7 +54,7 @@ class Inputs:
         }
         self.scenario = scenario.model_copy(update=members)
         series = [self.read(source, key) for key, source in sources_in(self.scenario)]
-        logs = [self.log(log, key)[1] for key, log in logs_in(self.scenario)]
+        logs = [self.log(log, key)[1] for key, log in tables_in(self.scenario, ChargingLog)]
         time = scenario.time
         with errors_within("weather"):
             series += self._weather_file.values()
@@ -140,14 +140,7 @@ class Inputs:
 
     def _on_clock(self, series: Series, key: str) -> Floats:
         if isinstance(series, Source):
-            found = self.read(series, key)
-            with errors_within(key):
-                values, notes = found.on(
-                    self.clock, gaps=series.gaps, by_calendar=self._by_calendar
-                )
-            self.note(*found.notes, *notes)
-            self._note_filled(found, key)
-            return series.adjusted(values)
+            return series.adjusted(self._aligned(self.read(series, key), series.gaps, key, key))
         if isinstance(series, WeekSeries):
             weekdays, weekends = (self._on_clock(one, f"{key}.{days}") for days, one in series)
             return np.where(self.clock.on_weekdays, weekdays, weekends)
@@ -234,12 +227,7 @@ class Inputs:
             replaced |= {"direct_irradiance", "diffuse_irradiance"}
         used = {name: found for name, found in self._weather_file.items() if name not in replaced}
         for name, found in used.items():
-            with errors_within("weather"):
-                hourly[name], notes = found.on(
-                    self.clock, gaps=table.gaps, by_calendar=self._by_calendar
-                )
-            self.note(*found.notes, *notes)
-            self._note_filled(found, f"weather.{name}")
+            hourly[name] = self._aligned(found, table.gaps, f"weather.{name}", "weather")
         for name, series in given.items():
             if series is not None:
                 hourly[name] = self.hourly(series, f"weather.{name}")
@@ -320,7 +308,11 @@ class Inputs:
         self._by_key[key] = self._read[identity]
         return self._read[identity]
 
-    def _note_filled(self, found: HourlySeries, key: str) -> None:
+    def _aligned(self, found: HourlySeries, gaps: GapFill | None, key: str, place: str) -> Floats:
+        """Its values on the clock, noting what was filled in. An error is said to be in `place`."""
+        with errors_within(place):
+            values, notes = found.on(self.clock, gaps=gaps, by_calendar=self._by_calendar)
+        self.note(*found.notes, *notes)
         if self.scenario.history_days and (found.filled.any() or np.isnan(found.values).any()):
             filled = np.isnan(found.measured_on(self.clock, by_calendar=self._by_calendar))
             owner, _, last = key.rpartition(".")
@@ -330,6 +322,7 @@ class Inputs:
             if ".pv.output_per_kw" in key:
                 owner = owner.removesuffix(".pv")
             self._filled[owner] = filled | self._filled.get(owner, False)
+        return values
 
     @cached_property
     def _weather_file(self) -> dict[str, HourlySeries]:

@@ -20,6 +20,7 @@ from pydantic import (
 from ...environment.clock import STEP_MINUTES
 from ...environment.devices.pv import PvArray
 from ...environment.readers import GapFill
+from ...environment.readers.table import DateOrder, DecimalMark, Position
 from ...environment.settings import IN_EUROS, Count, Flag, Fraction, NotNegative, Positive, Settings
 from ...environment.tariffs.grid import LOST_LOAD_PRICE, GridMode
 from ...environment.weather import Location
@@ -174,11 +175,11 @@ class WeatherTable(Settings):
     """Wind speed."""
     gaps: GapFill | None = None
     """How to fill long gaps in the file, which are refused otherwise."""
-    stamps: Literal["start", "end"] | None = None
+    stamps: Position | None = None
     """Whether the file's times are the starts or the ends of their intervals."""
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
     """The decimal mark, where the file leaves it open."""
-    dates: Literal["day-first", "month-first"] | None = None
+    dates: DateOrder | None = None
     """The order of day and month, where the file leaves it open."""
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from importlib.util import find_spec
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from pydantic import (
 from ...environment.clock import check_zone
 from ...environment.readers import GapFill, Quantity
 from ...environment.readers.files import matching_files
+from ...environment.readers.table import DateOrder, DecimalMark, Position
 from ...environment.settings import Flag, Number, Settings
 from ...solvers.arrays import Floats
 
@@ -119,7 +120,7 @@ class Source(Settings):
     """Such as kW, kWh (energy per row) or per MWh; not needed if the file states it."""
     zone: Zone | None = None
     """The zone of times without an offset. Default: what the file says, or else the scenario's."""
-    stamps: Literal["start", "end"] | None = None
+    stamps: Position | None = None
     """Whether a row's time is the start or the end of its interval."""
     scale: Number = 1.0
     """A factor on every value."""
@@ -127,9 +128,9 @@ class Source(Settings):
     """Added to every value after `scale`, in the run's unit, such as kW or money per kWh."""
     gaps: GapFill | None = None
     """How to fill long gaps, which are refused otherwise."""
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
     """The decimal mark, where the file leaves it open."""
-    dates: Literal["day-first", "month-first"] | None = None
+    dates: DateOrder | None = None
     """The order of day and month, where the file leaves it open."""
     cumulative: Flag | None = None
     """Whether the values are a meter's running count. Default: decided from the values."""

@@ -2,14 +2,14 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from ...environment.readers.charging_log import Spelling
+from ...environment.readers.table import DateOrder, DecimalMark
 from ...environment.settings import NotNegative, Settings
-from .series import FileNames, Zone, tables_in
+from .series import FileNames, Zone
 
 _WEEKDAYS = {"all": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 
@@ -56,9 +56,9 @@ class ChargingLog(Settings):
     """Of the energy. Default: what the file states, or else kWh."""
     zone: Zone | None = None
     """The zone of times without an offset. Default: what the file says, or else the scenario's."""
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
     """The decimal mark, where the file leaves it open."""
-    dates: Literal["day-first", "month-first"] | None = None
+    dates: DateOrder | None = None
     """The order of day and month, where the file leaves it open."""
 
     @property
@@ -108,8 +108,3 @@ def _log_or_habit(value: Any, info: ValidationInfo) -> ChargingLog | Habit:
 
 
 LogOrHabit = Annotated[ChargingLog | Habit, PlainValidator(_log_or_habit)]
-
-
-def logs_in(value: Any) -> Iterator[tuple[str, ChargingLog]]:
-    """Every log below a table or list, with its dotted key."""
-    return tables_in(value, ChargingLog)
