@@ -1,28 +1,32 @@
 """Running a scenario from its inputs to its result."""
 
 import platform
+import shutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
+import numpy as np
 import pandas as pd
 from numba.core import event
 
 from ..environment.errors import InputError, errors_within
 from ..environment.refusals import Feature, refuse_clashes
 from ..negotiation import SplitRule
+from ..negotiation.core.journal import Page
 from ..negotiation.core.model import AgentClasses, NegotiationModel, check_agent_classes
 from ..negotiation.core.trace import TraceLevel
 from .catalogue import study_named
 from .reporting.words import amounts_in
 from .results.folders import check_replaceable, tidy_after_killed_runs
-from .results.journal_folder import JournalFolder
-from .results.locks import sole_writer
+from .results.locks import sole_writer, unfinished_beside
 from .results.result import Result
 from .scenario.currency import in_its_currency
+from .scenario.fingerprints import file_checksum, fingerprint
 from .scenario.inputs import Inputs
 from .scenario.loading import ScenarioLike, load_scenario
 from .scenario.schema import FORMAT, Scenario
@@ -85,7 +89,7 @@ def run(
     with ExitStack() as stack:
         # What a user's own agents remember cannot be saved, so such a run starts afresh.
         if target is not None and hasattr(model, "journal") and not agent_classes:
-            model.journal = journal = JournalFolder(target, scenario, trace)
+            model.journal = journal = _JournalFolder(target, scenario, trace)
             stack.enter_context(sole_writer(target, "run"))
         while model.running:
             tell(model.progress)
@@ -161,35 +165,66 @@ class Run:
         self._seconds += max(time.perf_counter() - started - sum(compiling), 0.0)
 
     def result(self) -> Result:
-        return _result(self._scenario, self._inputs, self.model, self._seconds)
-
-
-def _result(scenario: Scenario, inputs: Inputs, model: Steppable, seconds: float) -> Result:
-    with amounts_in(scenario.currency):
-        findings = study_named(scenario.played_as).collect(inputs.scenario, model)
-    notes = [*findings.doubts, *model.notes, *findings.notes]
-    clock, tables = findings.clock or inputs.clock, findings.tables
-    summary = {
-        "format": FORMAT,
-        "study": scenario.study,
-        "converged": bool(model.converged) and not findings.doubts,
-        "rounds": model.round,
-        "seconds": seconds,
-        **findings.figures,
-        "start": clock.start.isoformat(),
-        "hours": clock.exact_hours,
-        "represented_hours": float(clock.weights.sum()),
-        "zone": clock.zone,
-        "notes": [*notes, *scenario.reading_notes, *inputs.notes],
-        "seed": scenario.seed,
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
-        "input_checksums": inputs.checksums,
-    }
-    if isinstance(model, NegotiationModel):
-        trace = model.post.trace
-        tables = tables | {
-            "rounds.csv": pd.DataFrame(model.history),
-            "messages.parquet": trace.to_frame(),
+        scenario, inputs, model = self._scenario, self._inputs, self.model
+        with amounts_in(scenario.currency):
+            findings = study_named(scenario.played_as).collect(inputs.scenario, model)
+        notes = [*findings.doubts, *model.notes, *findings.notes]
+        clock, tables = findings.clock or inputs.clock, findings.tables
+        summary = {
+            "format": FORMAT,
+            "study": scenario.study,
+            "converged": bool(model.converged) and not findings.doubts,
+            "rounds": model.round,
+            "seconds": self._seconds,
+            **findings.figures,
+            "start": clock.start.isoformat(),
+            "hours": clock.exact_hours,
+            "represented_hours": float(clock.weights.sum()),
+            "zone": clock.zone,
+            "notes": [*notes, *scenario.reading_notes, *inputs.notes],
+            "seed": scenario.seed,
+            "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+            "input_checksums": inputs.checksums,
         }
-        summary["trace"] = trace.detail if trace.complete else f"{trace.detail}, cut short"
-    return Result(scenario, summary, tables, model=model, built=findings.built)
+        if isinstance(model, NegotiationModel):
+            trace = model.post.trace
+            tables = tables | {
+                "rounds.csv": pd.DataFrame(model.history),
+                "messages.parquet": trace.to_frame(),
+            }
+            summary["trace"] = trace.detail if trace.complete else f"{trace.detail}, cut short"
+        return Result(scenario, summary, tables, model=model, built=findings.built)
+
+
+class _JournalFolder:
+    """Where an unfinished run keeps its finished days, beside the folder that it will write.
+
+    A folder for each scenario, so that a changed one neither uses nor spoils another's days.
+    """
+
+    def __init__(self, out: Path, scenario: Scenario, trace: str | None) -> None:
+        identity = {"scenario": scenario, "trace": trace, "version": version("gridpact")}
+        name = fingerprint(identity, file_checksum)[:16]
+        self.path = unfinished_beside(out) / name
+
+    def read(self, number: int) -> Page | None:
+        try:
+            with self._file(number).open("rb") as file, np.load(file) as page:
+                return dict(page)
+        except (OSError, ValueError, EOFError, BadZipFile):
+            return None  # The day is simply played again.
+
+    def write(self, number: int, page: Page) -> None:
+        draft = self.path / "draft.npz"
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            np.savez(draft, **page)  # type: ignore[arg-type]
+            draft.replace(self._file(number))
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be written: {error.strerror}.") from None
+
+    def remove(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def _file(self, number: int) -> Path:
+        return self.path / f"{number:05}.npz"
