@@ -17,7 +17,6 @@ from .structures import (
     Structure,
     against_singletons,
     members_of,
-    ordered,
     partition_count,
     structures_within,
 )
@@ -49,7 +48,7 @@ class Network:
         self.compared = list(dict.fromkeys([self.grand, *filter(None, chosen)]))
         self.has_shapley = shapley and len(units) <= MOST_UNITS_FOR_SHAPLEY
         masks = range(1, 1 << len(units)) if self.has_shapley else ()
-        self.valued = [against_singletons(members_of(mask), len(units)) for mask in masks]
+        self.valued = [against_singletons([members_of(mask)], len(units)) for mask in masks]
         self.structures = list(dict.fromkeys([*self.compared, *self.valued]))
         """The compared ones, then those that only the Shapley values need."""
 
@@ -103,8 +102,7 @@ class Network:
     def _completed(self, named: Sequence[Sequence[str]]) -> Structure:
         """Empty if the structure is about another network's units."""
         own = [[self.names.index(name) for name in one] for one in named if one[0] in self.names]
-        alone = set(range(len(self.names))).difference(*own)
-        return ordered([*own, *([unit] for unit in alone)]) if own else ()
+        return against_singletons(own, len(self.names)) if own else ()
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ def ordered(coalitions: Iterable[Iterable[int]]) -> Structure:
     return tuple(sorted(tuple(sorted(coalition)) for coalition in coalitions))
 
 
-def against_singletons(coalition: Coalition, count: int) -> Structure:
-    """The structure in which every unit outside the coalition stands alone."""
-    return ordered([coalition, *([unit] for unit in range(count) if unit not in coalition)])
+def against_singletons(coalitions: Sequence[Sequence[int]], count: int) -> Structure:
+    """The structure in which every unit outside those coalitions stands alone."""
+    return ordered([*coalitions, *([unit] for unit in set(range(count)).difference(*coalitions))])
 
 
 def members_of(mask: int) -> Coalition:

@@ -112,10 +112,8 @@ def _overview(
 
 
 def _file_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
-    names = facts["columns"]
-    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    rows = [("File", facts["file"]), ("Layout", facts["layout"])]
-    rows.append(("Columns", ", ".join(names[:_MOST_LISTED]) + more))
+    columns = some_of(facts["columns"], _MOST_LISTED)
+    rows = [("File", facts["file"]), ("Layout", facts["layout"]), ("Columns", columns)]
     if facts["location"]:
         rows.append(("Place", "latitude {:g}, longitude {:g}".format(*facts["location"])))
     return rows

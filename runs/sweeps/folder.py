@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...environment.errors import InputError
 from ..results.damage import CHECKSUMS, changed_tables, ends_within_a_row
-from ..results.folders import SUMMARY, check_replaceable, replacing, tidy_after_killed_runs
+from ..results.folders import SUMMARY, replacing, tidy_after_killed_runs
 from ..results.locks import CURE
 from ..results.table_files import column_types, read_table, write_table
 from ..scenario.documents import Document
@@ -46,7 +46,6 @@ class SweepFolder:
             return
         if (self.path / SUMMARY).exists():
             raise InputError(f"{self.path} holds a run's results. {CURE}")
-        check_replaceable(self.path)
         with replacing(self.path) as draft:
             write_scenarios({"scenario.toml": scenario}, draft, self.path)
             manifest = {"format": FORMAT, "gridpact": version("gridpact"), "identity": identity}
