@@ -1,9 +1,16 @@
-"""What the reports of all games say in the same words."""
+"""What the reports and statements of all games say in the same words."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .words import counted
+from .words import HALF_A_CENT, counted, money
+
+
+def compared(change: float, more: str = "more", less: str = "less") -> str:
+    """Such as "2.50 less than", or "the same as"."""
+    if abs(change) < HALF_A_CENT:
+        return "the same as"
+    return f"{money(abs(change))} {more if change > 0 else less} than"
 
 
 def played(summary: Mapping[str, Any]) -> str:

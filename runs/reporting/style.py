@@ -48,6 +48,11 @@ def drawn(draw: Callable[[Axes], object], ax: Axes | None) -> Axes:
     return ax
 
 
+def largest(members: pd.DataFrame, sizes: "pd.Series[float]", most: int) -> pd.DataFrame:
+    """The rows that a chart has room for, in their own order."""
+    return members.loc[sizes.abs().nlargest(most).index].sort_index()
+
+
 def label(name: str, longest: int = 28) -> str:
     """A member's name for a plot, which must not take it for mathematics."""
     short = name if len(name) <= longest else f"{name[: longest - 1]}…"

@@ -84,8 +84,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(phrases: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+def listed(phrases: Sequence[str], last_link: str = " and ") -> str:
+    return last_link.join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
 
 
 def capitalised(words: str) -> str:

@@ -22,18 +22,9 @@ def bills_table(
     lines, pieces = [*alone, *together], []
     for number, line in enumerate(lines):
         rows, columns = at = np.nonzero((line.quantity != 0) | (line.amount != 0))
-        pieces.append(
-            [
-                everyone[line.rows][rows],
-                columns,
-                0 * rows + number,
-                line.quantity[at],
-                line.amount[at] + 0.0,
-            ]
-        )
-    site, month, numbers, quantity, amount = (
-        np.concatenate(column) for column in zip(*pieces, strict=True)
-    )
+        place = everyone[line.rows][rows], columns, np.full_like(rows, number)
+        pieces.append([*place, line.quantity[at], line.amount[at] + 0.0])
+    site, month, numbers, quantity, amount = map(np.concatenate, zip(*pieces, strict=True))
     table = pd.DataFrame(
         {
             "name": pd.Series(names).array[site],

@@ -19,7 +19,7 @@ from ....solvers.arrays import Floats
 from ...reporting.words import HALF_A_CENT
 from .equipment import SitePanels, SizeRange
 from .schema import BargainingScenario
-from .tables import fair_price_figures, fixed_costs, mode_rows
+from .tables import fair_price_figures, fixed_costs, mode_rows, settlement_name
 
 NEAR_ENOUGH = 1e-6
 """The shortfall at which a search counts as having arrived."""
@@ -30,7 +30,8 @@ _NEED_COALITIONS = {*get_args(SplitName), "uniform-prices", "keys", "sharing-pri
 class Compared(NamedTuple):
     figures: dict[str, Any]
     tables: dict[str, pd.DataFrame]
-    player_columns: dict[str, Floats]
+    columns: dict[str, Floats]
+    """Further columns of `players.csv`."""
     notes: list[str]
 
 
@@ -43,15 +44,7 @@ class Comparisons:
         by_groups = set(self._asked.compare) & {*_NEED_COALITIONS, "leaving"}
         pairs = bool(by_groups) and "bargaining.compare"
         refuse_clashes({Feature.PAIRS: pairs, Feature.LARGE_GROUP: len(self._names) > MOST_PAIRED})
-        self._figures: dict[str, Any] = {}
-        self._tables: dict[str, pd.DataFrame] = {}
-        self._columns: dict[str, Floats] = {}
-        self._notes: list[str] = []
-
-    def work_out(self) -> Generator[str, None, Compared]:
-        """Yields a few words on its progress now and then."""
-        yield from self._compare()
-        return Compared(self._figures, self._tables, self._columns, self._notes)
+        self._found = Compared({}, {}, {}, [])
 
     @property
     def _gains(self) -> Floats:
@@ -59,12 +52,13 @@ class Comparisons:
         assert outcome is not None
         return (outcome.alone_cost - outcome.cost)[: len(self._names)]
 
-    def _compare(self) -> Iterator[str]:
-        asked, model = self._asked, self._model
+    def work_out(self) -> Generator[str, None, Compared]:
+        """Yields a few words on its progress now and then."""
+        asked, model, found = self._asked, self._model, self._found
         if model.schedule is None:
             if asked.compare or asked.uncertainty:
-                self._notes.append("Nothing is compared, because the rounds ran out too soon.")
-            return
+                found.notes.append("Nothing is compared, because the rounds ran out too soon.")
+            return found
         splits = Splits(model)
         if "uniform-prices" in asked.compare or asked.settlement == "transfer-prices":
             self._uniform_prices(splits)
@@ -78,12 +72,13 @@ class Comparisons:
             yield from self._searches(splits)
         if asked.uncertainty:
             yield from self._uncertainty(asked.uncertainty)
+        return found
 
     def _uniform_prices(self, splits: Splits) -> None:
         levels = np.unique(self._asked.transfer_prices)
         gains = np.hstack([splits.at_price(level) for level in levels])
         alone = np.tile([site.alone_cost for site in self._model.members], len(levels))
-        self._tables["uniform_prices.csv"] = pd.DataFrame(
+        self._found.tables["uniform_prices.csv"] = pd.DataFrame(
             {
                 "price": np.repeat(levels, len(self._names)),
                 "name": self._names * len(levels),
@@ -97,28 +92,22 @@ class Comparisons:
         asked, outcome = self._asked, self._model.outcome
         assert outcome is not None
         values = self._model.coalition_values or (yield from value_coalitions(self._model))
-        kind = self._model.settlement_rules.kind
-        deal = (
-            "own rule"
-            if callable(kind)
-            else kind
-            if self._model.settlement_rules.follows_a_rule
-            else "nash"
-        )
+        rules = self._model.settlement_rules
+        deal = settlement_name(rules) if rules.follows_a_rule else "nash"
         gains: dict[str, Floats] = {deal: self._gains} if outcome.agreed else {}
         for name in dict.fromkeys(asked.compare):
             if name in get_args(SplitName):
                 yield f"working out the {name} split"
                 if (found := splits.gains(cast(SplitName, name), values)) is not None:
-                    gains[name] = self._columns[f"gain_{name.replace('-', '_')}"] = found
+                    gains[name] = self._found.columns[f"gain_{name.replace('-', '_')}"] = found
         if "uniform-prices" in asked.compare:
             gains |= {f"uniform {p:g}": splits.at_price(p) for p in sorted(asked.transfer_prices)}
         for terms, split in self._sharing_terms(splits):
-            gains[terms] = self._columns[f"gain_{re.sub('[- ]', '_', terms)}"] = split
+            gains[terms] = self._found.columns[f"gain_{re.sub('[- ]', '_', terms)}"] = split
         self._describe(values)
         yield from self._leaving(values)
         verdicts = [splits.stability(name, split, values) for name, split in gains.items()]
-        self._tables["splits.csv"] = pd.DataFrame(
+        self._found.tables["splits.csv"] = pd.DataFrame(
             {
                 "split": pd.Series(list(gains), dtype=str),
                 "stable": pd.Series([verdict.stable for verdict in verdicts], dtype=str),
@@ -131,7 +120,9 @@ class Comparisons:
             for split, verdict in zip(gains, verdicts, strict=True)
             for row in np.flatnonzero(verdict.leavers)
         ]
-        self._tables["leavers.csv"] = pd.DataFrame(leavers, columns=["split", "name"], dtype=str)
+        self._found.tables["leavers.csv"] = pd.DataFrame(
+            leavers, columns=["split", "name"], dtype=str
+        )
 
     def _sharing_terms(self, splits: Splits) -> Iterator[tuple[str, Floats]]:
         """The gains under each key at the group's sharing price, and under its key at others."""
@@ -139,24 +130,16 @@ class Comparisons:
         for key in get_args(Key) if "keys" in compare else ():
             other = splits.under(key)
             flows, gains = other.schedule.exchange, other.at_sharing_price()
-            figures = {
-                "shared_kwh": environment.clock.total(flows.bought_kw),
-                "saving": gains.sum(),
-            }
-            rows.append(
-                {"key": key, **figures, "key_loss": other.schedule.key_loss}
-                | fair_price_figures(other)
-            )
+            shared_kwh, loss = environment.clock.total(flows.bought_kw), other.schedule.key_loss
+            figures = {"shared_kwh": shared_kwh, "saving": gains.sum(), "key_loss": loss}
+            rows.append({"key": key, **figures, **fair_price_figures(other)})
             yield f"key {key}", gains
         if rows:
-            self._tables["keys.csv"] = pd.DataFrame(rows).astype(
-                dict.fromkeys(list(rows[0])[1:], float)
-            )
+            numbers = dict.fromkeys(list(rows[0])[1:], float)
+            self._found.tables["keys.csv"] = pd.DataFrame(rows).astype(numbers)
         if "sharing-prices" in compare:
-            yield (
-                "mid-market",
-                splits.at_price(splits.network.mid_market_price(splits.schedule.exchange)),
-            )
+            halfway = splits.network.mid_market_price(splits.schedule.exchange)
+            yield "mid-market", splits.at_price(halfway)
             if environment.sharing and environment.sharing.price is not None:
                 yield "stated price", splits.at_sharing_price()
             if np.isfinite(ends := splits.fair_prices() or np.nan).all():
@@ -172,25 +155,23 @@ class Comparisons:
         else:
             return
         gains = self._gains
-        self._columns |= {
-            "contribution": gains.sum() - without,
-            "others_lose": gains.sum() - gains - without,
-        }
+        self._found.columns["contribution"] = gains.sum() - without
+        self._found.columns["others_lose"] = gains.sum() - gains - without
 
     def _describe(self, values: CoalitionValues) -> None:
         exact = values.error <= self._model.certificate.floor
-        self._figures |= {
-            "coalition_values": "sampled" if values.sampled else "exact" if exact else "bounded",
-            "coalitions_valued": len(values.members) - 1,
-            "coalition_error": float(values.error),
-        }
+        self._found.figures.update(
+            coalition_values="sampled" if values.sampled else "exact" if exact else "bounded",
+            coalitions_valued=len(values.members) - 1,
+            coalition_error=float(values.error),
+        )
         if not values.sampled:
             return
         if "shapley" in (*self._asked.compare, self._asked.settlement):
             shapley, margin = values.sampled_shapley()
-            self._columns |= {"shapley_low": shapley - margin, "shapley_high": shapley + margin}
+            self._found.columns.update(shapley_low=shapley - margin, shapley_high=shapley + margin)
         left_out = " The nucleolus needs them all, and is left out."
-        self._notes.append(
+        self._found.notes.append(
             f"With more than {values.most_sites} sites, coalitions are sampled."
             f"{left_out * ('nucleolus' in self._asked.compare)} Raise bargaining.exact_up_to_sites "
             "to value them all; each further site doubles the time."
@@ -209,21 +190,21 @@ class Comparisons:
                 other.step()
             rows += mode_rows(other, fixed_cost)
             if other is not model and not other.converged:
-                self._notes.append(f"The compared mode {mode}: {other.notes[0]}")
-        self._tables["modes.csv"] = pd.DataFrame(rows).assign(case=range(1, len(rows) + 1))
+                self._found.notes.append(f"The compared mode {mode}: {other.notes[0]}")
+        self._found.tables["modes.csv"] = pd.DataFrame(rows).assign(case=range(1, len(rows) + 1))
 
     def _searches(self, splits: Splits) -> Iterator[str]:
         model, asked = self._model, self._asked
         assert model.outcome is not None
         if (model.outcome.alone_cost - model.outcome.cost).sum() < HALF_A_CENT:
-            self._notes.append("The searches are not compared, because no saving is shared.")
+            self._found.notes.append("The searches are not compared, because no saving is shared.")
             return
         trials: list[Trial] = []
         seed, seconds = self._scenario.seed, asked.time_limit_seconds
         for trial in search_trials(splits.space, asked.search_trials, seed, seconds):
             trials.append(trial)
             yield f"comparing searches: {trial.search}, trial {trial.number}"
-        self._tables["searches.csv"] = pd.DataFrame(map(_trial_row, trials))
+        self._found.tables["searches.csv"] = pd.DataFrame(map(_trial_row, trials))
         steps = pd.concat(
             pd.DataFrame({"evaluations": one.evaluations, "shortfall": one.shortfalls}).assign(
                 search=one.search
@@ -231,14 +212,14 @@ class Comparisons:
             for one in trials[1:]
         )
         medians = steps.groupby(["search", "evaluations"], sort=False).median()
-        self._tables["search_progress.csv"] = medians.reset_index()
+        self._found.tables["search_progress.csv"] = medians.reset_index()
 
     def _uncertainty(self, errors: Uncertainty) -> Iterator[str]:
         from scipy.stats import binomtest
 
         model, samples = self._model, []
         if not (model.outcome and model.outcome.agreed):
-            self._notes.append("Without an agreement there are no gains to try under errors.")
+            self._found.notes.append("Without an agreement there are no gains to try under errors.")
             return
         panels = {
             str(one.name): one.pv.of_size(one.pv.size)
@@ -253,7 +234,7 @@ class Comparisons:
         gains = np.array(samples)
         losses = (gains < -HALF_A_CENT).sum(axis=0)
         intervals = [binomtest(int(count), len(gains)).proportion_ci() for count in losses]
-        self._tables["uncertainty.csv"] = pd.DataFrame(
+        self._found.tables["uncertainty.csv"] = pd.DataFrame(
             {
                 "name": self._names,
                 "planned_gain": self._gains,

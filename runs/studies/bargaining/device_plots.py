@@ -12,7 +12,7 @@ from ...reporting.style import Axes
 from ...reporting.words import number
 from ...results.result import Result, local_times
 from .group_table import device_names
-from .titles import CASE_TITLES, device_title
+from .titles import CASE_TITLES, by_case, device_title
 
 _COLOURS = {"unmanaged": style.ORANGE, "alone": style.GREY, "together": style.BLUE}
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -28,7 +28,7 @@ def peaks(result: Result, ax: Axes) -> None:
     """The most that the whole group draws in one step: unmanaged, alone and together."""
     if "unmanaged_peak_kw" not in result.summary:
         raise InputError("this result was saved without the group's peaks. Run it again.")
-    peaks_kw = [result.summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint")]
+    peaks_kw = by_case(result, "peak_kw")
     bars = ax.barh(range(3), peaks_kw, 0.6, color=list(_COLOURS.values()))
     ax.bar_label(bars, [f"{number(kw, 1)} kW" for kw in peaks_kw], padding=4)
     ax.margins(x=0.12)
@@ -46,7 +46,7 @@ def device_day(
         raise InputError("this result has no cars, heat pumps or devices of your own.")
     if (device := device or names[0]) not in names:
         raise InputError(f"this result has no device '{device}'. {suggest(device, names)}")
-    power_kw, days = _by_case(result, device)
+    power_kw, days = _power_by_case(result, device)
     try:
         chosen = pd.Timestamp(day or busiest_day(result, device))
     except ValueError:
@@ -66,14 +66,14 @@ def device_day(
 
 def busiest_day(result: Result, device: str) -> dt.date:
     """Among the days that are whole from noon to noon, if it is used on any of those."""
-    power_kw, days = _by_case(result, device)
+    power_kw, days = _power_by_case(result, device)
     used = power_kw.abs().sum(axis=1).groupby(days).agg(["sum", "size"])
     whole = used[used["size"] >= 0.9 * used["size"].max()]
     among = whole if whole["sum"].any() else used
     return pd.Timestamp(among.index[int(np.argmax(among["sum"]))]).date()
 
 
-def _by_case(result: Result, device: str) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+def _power_by_case(result: Result, device: str) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
     """A column for each case, and the day to which each row belongs.
 
     Typical days do not follow each other, and a single day has no night, so those stay whole.

@@ -1,7 +1,7 @@
 """The figures and tables of what a finished bargaining model has chosen to build."""
 
 from collections.abc import Generator, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ from ....negotiation.bargaining.size_trials import SizeTrials
 from ....negotiation.settlement.billing import asset_parts
 from ....solvers.arrays import Floats
 from .comparisons import Compared
+from .equipment import KINDS, chosen_kinds
+from .schema import AssetEntry, BargainingScenario, SiteEntry
+
+Entry = TypeVar("Entry", SiteEntry, AssetEntry)
 
 _YEAR_HOURS = 8760
 # A run of 52 weeks counts as a year.
@@ -58,6 +62,33 @@ def weigh_investment(model: BargainingModel, with_curves: bool) -> Generator[str
     if with_curves:
         tables |= yield from _other_sizes(model, trials, hours)
     return Compared(figures, tables, columns, list(_notes(model, hours)))
+
+
+def as_built(scenario: BargainingScenario, sizes: pd.DataFrame, agreed: bool) -> BargainingScenario:
+    """The scenario with the chosen sizes filled in.
+
+    It leaves out the comparisons, so that an `[operation]` table can be added.
+    `scenario` has an entry for each member. An asset of which nothing is built is left out too.
+    """
+    built = {
+        (name, kind): size for name, kind, size in sizes[["name", "kind", "together"]].to_numpy()
+    }
+
+    def filled(entry: Entry) -> Entry:
+        tables = {}
+        for kind in chosen_kinds(entry):
+            key = "capacity_kwh" if kind == "battery" else "capacity_kw"
+            size = float(f"{built[entry.name, kind]:.7g}")
+            tables[kind] = getattr(entry, kind).model_copy(update={key: size}) if size else None
+        return entry.model_copy(update=tables)  # type: ignore[arg-type]
+
+    assets = map(filled, scenario.assets if agreed else ())
+    changes = {
+        "sites": tuple(map(filled, scenario.sites)),
+        "assets": tuple(one for one in assets if any(getattr(one, k) is not None for k in KINDS)),
+        "bargaining": scenario.bargaining.model_copy(update={"compare": (), "uncertainty": None}),
+    }
+    return scenario.model_copy(update=changes)
 
 
 _SIZE_COLUMNS = (

@@ -12,7 +12,7 @@ from ...reporting.style import Axes
 from ...reporting.words import HALF_A_CENT, capitalised, listed, number, percent, whole_money
 from ...results.result import BUILT, Result
 from .equipment import KINDS, sized_tables
-from .titles import scenario_of
+from .titles import is_grid_limited, scenario_of
 
 _KINDS = {"pv": "PV", "wind": "wind", "battery": "battery"}
 
@@ -66,8 +66,7 @@ def sentence(result: Result) -> str:
             if summary["joint_cost"] - summary.get("key_loss", 0.0) < summary["unbuilt_cost"]
             else " With interest, the sizes that were given do not pay within their life."
         )
-    grid = scenario_of(result).grid
-    if grid.mode == "islanded" or grid.limit_kw is not None:
+    if is_grid_limited(result):
         words += " The saving counts the load that it serves at the assumed lost_load_price."
     return words
 

@@ -1,15 +1,12 @@
 """The parts of a bargaining report that tell what planning saves from what sharing saves."""
 
 from functools import partial
-from typing import cast
 
 from ...reporting.page import Block, Plot, Section, Table
-from ...reporting.words import HALF_A_CENT, money, number, per_kwh
+from ...reporting.words import HALF_A_CENT, listed, money, number, per_kwh
 from ...results.result import Result
-from . import device_plots, investment_report
+from . import device_plots, investment_report, titles
 from .group_table import device_names
-from .schema import BargainingScenario
-from .titles import CASE_TITLES, device_title, lost_load_price
 
 _UNMANAGED = {
     "car": "cars charge at full power on arrival",
@@ -41,10 +38,9 @@ def sentence(result: Result) -> str:
 
 def cases_table(result: Result) -> Table:
     summary = result.summary
-    costs = [money(summary[f"{case}_cost"]) for case in ("unmanaged", "alone", "joint")]
     columns = {
-        "Case": list(CASE_TITLES.values()),
-        "Cost": costs,
+        "Case": list(titles.CASE_TITLES.values()),
+        "Cost": [money(cost) for cost in titles.by_case(result, "cost")],
         "Planning saves": ["", money(planning_saving(result)), ""],
         "Sharing saves": ["", "", money(summary["saving"])],
     }
@@ -53,12 +49,11 @@ def cases_table(result: Result) -> Table:
         caption += " With nothing planned, sizes are at their least, so planning includes building."
     if summary.get("unmanaged_peak_kw"):
         caption += " The peak is the whole group's."
-        peaks_kw = (summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint"))
-        columns["Peak, kW"] = [number(kw, 1) for kw in peaks_kw]
+        columns["Peak, kW"] = [number(kw, 1) for kw in titles.by_case(result, "peak_kw")]
     if _may_lose_load(result):
-        price = lost_load_price(result)
+        price = titles.lost_load_price(result)
         caption += f" Costs count any load not served at {per_kwh(price)}."
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), (), caption)
+    return Table.of_columns(columns, caption)
 
 
 def sections(result: Result) -> list[Section]:
@@ -68,14 +63,14 @@ def sections(result: Result) -> list[Section]:
     habits = [_UNMANAGED.get(name, f"each {name} keeps its own routine") for name in names]
     if result.players["battery_health"].notna().any():
         habits.append("batteries store their own site's surplus and cover its deficit")
-    opening = f"With nothing planned, {_listed(habits)}. " if habits else ""
+    opening = f"With nothing planned, {listed(habits, ', and ')}. " if habits else ""
     blocks: list[Block] = [
         f"{opening}A site can plan its own equipment against its own bill without any community, "
         "so what that saves is not credited to sharing. Sharing is what trade, and planning "
         "together, save on top of it. Everywhere else in this report, alone means planned alone.",
         cases_table(result),
     ]
-    if names and any(result.summary[f"{case}_peak_kw"] for case in ("unmanaged", "alone", "joint")):
+    if names and any(titles.by_case(result, "peak_kw")):
         caption = "The highest step of all sites' power added up, less what they feed in."
         blocks += [_peak_words(result), Plot(partial(device_plots.peaks, result), caption, 1.9)]
     return [Section("What planning saves, and what sharing saves", blocks)]
@@ -85,8 +80,8 @@ def device_sections(result: Result) -> list[Section]:
     blocks: list[Block] = [
         Plot(
             partial(device_plots.device_day, result, device=name),
-            f"{device_title(name)} of all sites added up, over the day of most use, which begins "
-            f"on {device_plots.busiest_day(result, name):%A %d %B %Y}.",
+            f"{titles.device_title(name)} of all sites added up, over the day of most use, which "
+            f"begins on {device_plots.busiest_day(result, name):%A %d %B %Y}.",
             2.8,
         )
         for name in device_names(result.tables)
@@ -108,20 +103,13 @@ def assumptions(result: Result) -> list[str]:
 
 
 def _peak_words(result: Result) -> str:
-    scenario = cast(BargainingScenario, result.scenario)
     words = "Plans aim at the lowest bills, so the group's peak can rise as well as fall."
     if not (result.costs["part"] == "peaks").any():
         return f"{words} No charge falls on peaks here."
-    if scenario.sharing is not None:
+    if titles.scenario_of(result).sharing is not None:
         return f"{words} Peak charges fall on each site's own meter, and none on this sum."
     return f"{words} Alone, each site pays for its own peak; together, the group pays for this one."
 
 
 def _may_lose_load(result: Result) -> bool:
-    scenario = cast(BargainingScenario, result.scenario)
-    is_limited = scenario.grid.mode == "islanded" or scenario.grid.limit_kw is not None
-    return is_limited or result.summary["alone_unserved_kwh"] > 0
-
-
-def _listed(phrases: list[str]) -> str:
-    return ", and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))
+    return titles.is_grid_limited(result) or result.summary["alone_unserved_kwh"] > 0

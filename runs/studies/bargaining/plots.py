@@ -19,8 +19,7 @@ _LEAST_SHORTFALL = 1e-12
 
 def bills(result: Result, ax: Axes) -> None:
     """Each site's cost alone and together; in a large group, for those with the largest bills."""
-    players = result.players.loc[result.players["alone_cost"].abs().nlargest(MOST_SITES).index]
-    players = players.sort_index()
+    players = style.largest(result.players, result.players["alone_cost"], MOST_SITES)
     places = np.arange(len(players))
     ax.barh(places - 0.2, players["alone_cost"], 0.4, color=style.GREY, label="Alone")
     ax.barh(places + 0.2, players["cost"], 0.4, color=style.BLUE, label="Together")
@@ -31,8 +30,7 @@ def bills(result: Result, ax: Axes) -> None:
 def transfers(result: Result, ax: Axes) -> None:
     """The energy from each site to each other; in a large group, for those that trade most."""
     players = with_assets(result)
-    busiest = (players["bought_kwh"] + players["sold_kwh"]).nlargest(MOST_SITES).index
-    names = players["name"][busiest].sort_index()
+    names = style.largest(players, players["bought_kwh"] + players["sold_kwh"], MOST_SITES)["name"]
     pairs = result.transfers.pivot_table("energy_kwh", "seller", "buyer", aggfunc="sum")
     energy_kwh = pairs.reindex(index=names, columns=names).fillna(0.0).to_numpy(float)
     edges = np.arange(len(names) + 1) - 0.5

@@ -1,7 +1,6 @@
 """A bargaining result in words, for a reader who knows no game theory."""
 
 from functools import partial
-from typing import cast
 
 from ....agents.messages.base import EVERYONE
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
@@ -11,24 +10,24 @@ from ...results.result import MOST_STATEMENTS, STATEMENTS, Result
 from . import comparison_report, headline, investment_report, planning_report, plots, sharing_report
 from .equipment import Owner
 from .group_table import device_names
-from .schema import BargainingScenario
-from .titles import device_title, is_bargained, lost_load_price, rule_words, with_assets
+from .titles import (
+    device_title,
+    is_bargained,
+    lost_load_price,
+    rule_words,
+    scenario_of,
+    with_assets,
+)
 
 
 def answer(result: Result) -> Answer:
     cases = [planning_report.cases_table(result)] if planning_report.matters(result) else []
     sizes = [investment_report.sizes_table(result)] if investment_report.matters(result) else []
-    return Answer(
-        headline.sentence(result),
-        [
-            *(one for one in sizes if one.rows),
-            _bills_table(result),
-            *_parts(result),
-            *cases,
-            *comparison_report.short_tables(result),
-        ],
-        _accuracy(result),
-    )
+    beyond_energy = "costs.csv" in result.tables and (result.costs["part"] != "energy").any()
+    parts = [sharing_report.parts_table(result)] if beyond_energy else []
+    tables = [*(one for one in sizes if one.rows), _bills_table(result), *parts, *cases]
+    tables += comparison_report.short_tables(result)
+    return Answer(headline.sentence(result), tables, _accuracy(result))
 
 
 def page(result: Result) -> Page:
@@ -44,11 +43,6 @@ def page(result: Result) -> Page:
         _certificate(result),
     ]
     return Page(headline.sentence(result), headline.figures(result), sections, _assumptions(result))
-
-
-def _parts(result: Result) -> list[Table]:
-    beyond_energy = "costs.csv" in result.tables and (result.costs["part"] != "energy").any()
-    return [sharing_report.parts_table(result)] if beyond_energy else []
 
 
 def _accuracy(result: Result) -> str:
@@ -155,12 +149,8 @@ def _trade(result: Result) -> Section:
             Plot(partial(plots.transfers, result), caption, 2.4 + 0.2 * shown),
         ]
     if "price" in transfers:
-        rows = [
-            [one, other, number(kwh), f"{price:g}"]
-            for one, other, kwh, price in transfers.sort_values(
-                "energy_kwh", ascending=False
-            ).to_numpy()
-        ]
+        ranked = transfers.sort_values("energy_kwh", ascending=False).to_numpy()
+        rows = [[one, other, number(kwh), f"{price:g}"] for one, other, kwh, price in ranked]
         caption = "The agreed prices. A pair has the same price both ways."
         headings = ["Seller", "Buyer", "kWh", in_money("Price per kWh")]
         blocks.append(Table(headings, rows, (), caption, 2))
@@ -223,8 +213,7 @@ def _how_scheduled(result: Result) -> str:
 
 def _certificate(result: Result) -> Section:
     summary = result.summary
-    how = _how_scheduled(result)
-    blocks: list[Block] = [how, _accuracy(result)]
+    blocks: list[Block] = [_how_scheduled(result), _accuracy(result)]
     if summary["agreed"] and (result.rounds["phase"] == "proposals").any():
         blocks.append(
             "No split that the rules allow has a typical gain (the weighted geometric mean) more "
@@ -237,7 +226,7 @@ def _certificate(result: Result) -> Section:
 
 
 def _assumptions(result: Result) -> list[str]:
-    scenario = cast(BargainingScenario, result.scenario)
+    scenario = scenario_of(result)
     grid = scenario.grid
     owners: list[Owner] = [*scenario.sites, *scenario.assets]
     output = "PV or wind" if any(one.wind is not None for one in owners) else "PV"

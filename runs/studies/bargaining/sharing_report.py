@@ -6,8 +6,8 @@ from ....environment.billing.bills import LOST_LOAD
 from ...reporting.page import Block, Section, Table
 from ...reporting.words import HALF_A_CENT, as_money, money
 from ...results.result import Result
+from . import investment_report, planning_report
 from .bill_tables import PARTS
-from .planning_report import matters
 from .titles import scenario_of
 
 _PART_TITLES = {
@@ -26,13 +26,13 @@ def saving_section(result: Result) -> Section:
         blocks.append(parts_table(result))
     if "lowest_sharing_price" in result.summary and result.summary["transfer_kwh"]:
         blocks.append(fair_prices(result))
-    saving = "the saving by sharing" if matters(result) else "the saving"
+    saving = "the saving by sharing" if planning_report.matters(result) else "the saving"
     return Section(f"Where {saving} comes from", blocks)
 
 
 def parts_table(result: Result) -> Table:
     amounts = ["alone", "together", "saving"]
-    shown = list(PARTS if len(result.tables.get("sizes.csv", ())) else PARTS[:-1])
+    shown = list(PARTS if investment_report.matters(result) else PARTS[:-1])
     costs, lost = result.costs, result.costs["item"] == LOST_LOAD
     shown += [LOST_LOAD] * bool(lost.any())
     parts = costs.groupby(costs["part"].mask(lost, LOST_LOAD))[amounts].sum()

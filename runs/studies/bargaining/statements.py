@@ -13,7 +13,8 @@ from ....environment.clock import in_zone
 from ....environment.errors import InputError, suggest
 from ....solvers.arrays import Floats
 from ...reporting.page import Block, Page, Section, Table
-from ...reporting.words import HALF_A_CENT, in_money, money, number, period
+from ...reporting.sentences import compared
+from ...reporting.words import HALF_A_CENT, capitalised, in_money, money, number, period
 from ...results.result import Result
 from .group_table import device_names
 from .titles import rule_words
@@ -57,16 +58,10 @@ def _statement(result: Result, name: str, own: pd.DataFrame) -> str:
     from ...reporting.html import render_page
 
     summary = result.summary
-    alone, together = (own["amount"][own["case"] == case].sum() for case in ("alone", "together"))
-    gain = alone - together
-    change = (
-        f"{money(abs(gain))} {'less' if gain > 0 else 'more'} than"
-        if abs(gain) >= HALF_A_CENT
-        else "the same as"
-    )
-    paying = f"pay {money(together)}" if together >= 0 else f"earn {money(-together)}"
-    if together < 0 and abs(gain) >= HALF_A_CENT:
-        change = f"{money(abs(gain))} {'better' if gain > 0 else 'worse'} than"
+    alone, together, gain = _totals(own)
+    paying, change = f"pay {money(together)}", compared(-gain)
+    if together < 0:
+        paying, change = f"earn {money(-together)}", compared(gain, "better", "worse")
     sentence = f"In the community you {paying} over {period(summary)}, which is {change} alone."
     figures = [
         (money(alone), "alone"),
@@ -126,16 +121,16 @@ def _unplanned(result: Result, name: str, alone: float) -> str:
     )
 
 
+def _totals(own: pd.DataFrame) -> tuple[float, float, float]:
+    """What those rows of the bills come to alone and together, and the gain."""
+    alone, together = (own["amount"][own["case"] == case].sum() for case in ("alone", "together"))
+    return alone, together, alone - together
+
+
 def _by_month(months: Sequence[tuple[str, pd.DataFrame]]) -> Table:
-    rows = []
-    for month, own in months:
-        alone, together = (
-            own["amount"][own["case"] == case].sum() for case in ("alone", "together")
-        )
-        rows.append({"name": month, "alone": alone, "together": together, "gain": alone - together})
-    return Table.of_members(
-        "Month", pd.DataFrame(rows), {"alone": "Alone", "together": "Together", "gain": "Gain"}
-    )
+    columns = {"alone": "Alone", "together": "Together", "gain": "Gain"}
+    totals = [(month, *_totals(own)) for month, own in months]
+    return Table.of_members("Month", pd.DataFrame(totals, columns=["name", *columns]), columns)
 
 
 def _by_item(own: pd.DataFrame) -> list[Block]:
@@ -152,18 +147,10 @@ def _by_item(own: pd.DataFrame) -> list[Block]:
     return tables
 
 
-def _title(item: str) -> str:
-    return item[0].upper() + item[1:]
-
-
 def _row(item: str, unit: str, quantity: float, amount: float) -> list[str]:
     if (unit == "month" and not item.endswith("fee")) or quantity < HALF_A_CENT:
-        return [_title(item), "", "", money(amount)]
+        return [capitalised(item), "", "", money(amount)]
     paid_to_member = item in ("export", bills.SOLD, "sharing reward")
     price = number((-amount if paid_to_member else amount) / quantity, 4 if unit == "kWh" else 2)
-    return [
-        _title(item),
-        f"{number(quantity, 1 if unit == 'kWh' else 2)} {unit}",
-        price,
-        money(amount),
-    ]
+    counted = f"{number(quantity, 1 if unit == 'kWh' else 2)} {unit}"
+    return [capitalised(item), counted, price, money(amount)]

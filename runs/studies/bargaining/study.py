@@ -11,11 +11,10 @@ from ....negotiation import BargainingModel
 from ...scenario.inputs import Inputs
 from ..study import Findings, ModelOptions, Study
 from . import plots
-from .built_scenario import as_built
 from .comparisons import Compared, Comparisons
 from .devices import devices_of
 from .equipment import equipped, given_equipment
-from .investment import weigh_investment
+from .investment import as_built, weigh_investment
 from .report import answer, page
 from .schema import AssetEntry, BargainingScenario, SiteEntry
 from .statements import statements
@@ -87,23 +86,23 @@ class BargainingStudy(BargainingModel):
             )
         self._comparisons = Comparisons(scenario, self)
         self._with_curves = asked.size_curves
-        self.compared = Compared({}, {}, {}, [])
-        self.investment = Compared({}, {}, {}, [])
+        self.additions: list[Compared] = []
 
     def _conclude(self) -> None:
         super()._conclude()
         self._aside, self.running = self._compare(), True
 
     def _compare(self) -> Iterator[str]:
-        self.compared = yield from self._comparisons.work_out()
-        self.investment = yield from weigh_investment(self, self._with_curves)
-        self.notes += [*self.investment.notes, *self.compared.notes]
+        compared = yield from self._comparisons.work_out()
+        investment = yield from weigh_investment(self, self._with_curves)
+        self.additions = [investment, compared]
+        self.notes += [*investment.notes, *compared.notes]
 
 
 def collect(scenario: BargainingScenario, model: BargainingStudy) -> Findings:
     findings = deal_findings(scenario, model)
-    for more in (model.investment, model.compared):
-        players = findings.tables["players.csv"].assign(**more.player_columns)
+    for more in model.additions:
+        players = findings.tables["players.csv"].assign(**more.columns)
         tables = findings.tables | more.tables | {"players.csv": players}
         findings = Findings(findings.figures | more.figures, tables)
     if (sizes := findings.tables.get("sizes.csv")) is None:

@@ -14,6 +14,7 @@ from ....environment.network.exchange import transfers_kwh
 from ....environment.refusals import MOST_PAIRED
 from ....negotiation import BargainingModel
 from ....negotiation.scheduling.unmanaged import play_unmanaged
+from ....negotiation.settlement.game import SettlementRules
 from ....negotiation.settlement.outcome import BargainingOutcome, play_out
 from ....negotiation.settlement.splits import Splits
 from ....solvers.arrays import Floats
@@ -178,13 +179,16 @@ def fair_price_figures(splits: Splits) -> dict[str, float | None]:
     return {name: end if np.isfinite(end) else None for name, end in zip(names, ends, strict=True)}
 
 
+def settlement_name(rules: SettlementRules) -> str:
+    return "own rule" if callable(rules.kind) else rules.kind
+
+
 def _terms(model: BargainingModel, outcome: BargainingOutcome) -> dict[str, Any]:
     kind = model.settlement_rules.kind
-    terms: dict[str, Any] = {"settlement": "own rule" if callable(kind) else kind}
+    terms: dict[str, Any] = {"settlement": settlement_name(model.settlement_rules)}
     if callable(kind):
-        terms["split_rule"] = (kind.__doc__ or "").strip().partition("\n")[0] * inspect.isroutine(
-            kind
-        )
+        docstring = kind.__doc__ if inspect.isroutine(kind) else None
+        terms["split_rule"] = (docstring or "").strip().partition("\n")[0]
     if steps := model.certificate.capped_steps:
         terms["capped_steps"] = steps
     if model.environment.sharing:

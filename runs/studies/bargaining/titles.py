@@ -45,6 +45,17 @@ def scenario_of(result: Result) -> BargainingScenario:
     return cast(BargainingScenario, result.scenario)
 
 
+def is_grid_limited(result: Result) -> bool:
+    """Whether load can be lost for want of a connection."""
+    grid = scenario_of(result).grid
+    return grid.mode == "islanded" or grid.limit_kw is not None
+
+
+def by_case(result: Result, figure: str) -> list[float]:
+    """A figure of the summary, such as "peak_kw", for each of `CASE_TITLES`."""
+    return [result.summary[f"{case}_{figure}"] for case in ("unmanaged", "alone", "joint")]
+
+
 def with_assets(result: Result) -> pd.DataFrame:
     """The members, and after them any assets, which have energies but no costs."""
     if "assets.csv" not in result.tables:

@@ -19,9 +19,14 @@ _LEAST_SHOWN_KWH = 0.005
 _ROUNDING = 1e-6
 
 
+def _missing(days: Days) -> tuple[Missing, Missing]:
+    """Together, and alone."""
+    return Missing(*days.total("missing")), Missing(*days.total("alone_missing"))
+
+
 def missing_columns(days: Days) -> dict[str, Floats]:
     """Each member's part. The costs are already in its `cost` and its `alone_cost`."""
-    together, alone = (Missing(*days.total(name)) for name in ("missing", "alone_missing"))
+    together, alone = _missing(days)
     return {
         "missing_kwh": together.kwh,
         "missing_energy_cost": together.cost,
@@ -32,7 +37,7 @@ def missing_columns(days: Days) -> dict[str, Floats]:
 
 def assumed_saving(days: Days) -> float:
     """What is saved on missing energy that is priced as lost load, and so is no money."""
-    together, alone = (Missing(*days.total(name)) for name in ("missing", "alone_missing"))
+    together, alone = _missing(days)
     return float(alone.assumed_cost.sum() - together.assumed_cost.sum())
 
 
@@ -51,7 +56,7 @@ def missing_notes(players: pd.DataFrame) -> tuple[str, ...]:
 
 def self_consumption_figures(days: Days, cost: float, alone_cost: float) -> dict[str, float]:
     """The members' costs, had the same days been played without forecasts."""
-    missing = [Missing(*days.total(name)).cost.sum() for name in ("missing", "alone_missing")]
+    missing = [case.cost.sum() for case in _missing(days)]
     together, alone = np.array([cost, alone_cost]) - days.total("metered_cost") - missing
     together += self_consumption_cost(
         days.whole_period(), days.actual, days.hourly("users_kw")[None]

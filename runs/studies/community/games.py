@@ -10,6 +10,7 @@ from ....negotiation.pricing.day import FIXED_TARIFF, NO_GAME, STACKELBERG
 from ....solvers.arrays import Floats
 from ....solvers.cooperative.shapley import shapley_values
 from ..bargaining.tables import yearly_cost
+from ..pricing.tables import prices_table
 from ..sizing.tables import operation_of, player_rows
 from ..study import Findings
 from .schema import CommunityScenario
@@ -46,21 +47,11 @@ def pricing_findings(model: CommunityModel, clock: Clock) -> Findings:
     outcomes = {NO_GAME: _outcome(model, alone_cost, alone_cost, preferred_kw, clock)}
     for name, run in ((FIXED_TARIFF, model.runs.get(FIXED_TARIFF)), (STACKELBERG, days)):
         if run is not None:
-            prices[name], load_kw = (
-                (run.hourly("base"), run.hourly("user_price")),
-                run.hourly("users_kw"),
-            )
-            paid = run.total("payment")
+            prices[name] = run.hourly("base"), run.hourly("user_price")
+            paid, load_kw = run.total("payment"), run.hourly("users_kw")
             outcomes[name] = _outcome(model, paid, paid + run.total("own_cost"), load_kw, clock)
-    table = pd.concat(
-        [
-            pd.DataFrame({"time": clock.times, "outcome": name, "base": base, "price": price})
-            for name, (base, price) in prices.items()
-        ],
-        ignore_index=True,
-    )
     figures = {"battery_kwh": _built(model).battery.capacity_kwh, "outcomes": outcomes}
-    return Findings(figures, {"prices.csv": table})
+    return Findings(figures, {"prices.csv": prices_table(clock, prices)})
 
 
 def fixed_costs(scenario: CommunityScenario, model: CommunityModel) -> Floats:

@@ -58,7 +58,7 @@ def year(result: Result, ax: Axes) -> None:
 def gains(result: Result, ax: Axes) -> None:
     """Each member's net gain; in a large group, the largest either way."""
     players = headline.members(result)
-    players = players.loc[players["net_gain"].abs().nlargest(MOST_MEMBERS).index].sort_index()
+    players = style.largest(players, players["net_gain"], MOST_MEMBERS)
     places, groups = np.arange(len(players)), players["kind"].map(KINDS)
     for group in dict.fromkeys(groups):
         own = np.array([one == group for one in groups])

@@ -10,6 +10,7 @@ from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ...results.result import Result
 from ..bargaining.titles import rule_words
+from ..sizing.report_tables import measure
 from . import headline, plots
 
 _CONTROLS = {
@@ -168,14 +169,12 @@ def _built(result: Result) -> list[Section]:
     rows = [
         [
             name,
-            f"{number(capacity, 1)} {'kWh' if kind == 'battery' else 'kW'}",
+            f"{number(capacity, 1)} {measure(kind)}",
             {"lower": "the least allowed", "upper": "the most allowed"}.get(bound, ""),
             money(expected[name]),
             money(earned[name] * 8760 / summary["hours"]),
         ]
-        for name, kind, capacity, bound in result.units[
-            ["name", "kind", "capacity", "bound"]
-        ].values
+        for name, kind, capacity, bound in units[["kind", "capacity", "bound"]].itertuples()
     ]
     caption = (
         "Profits are after the cost of the equipment, with any subsidy. The game expects no "
@@ -193,9 +192,7 @@ def _built(result: Result) -> list[Section]:
     else:
         words += " What the community does not use earns the export price, without subsidy."
     headings = ["Unit", "Size", "", "Profit a year, expected", "Earned"]
-    return [
-        Section("What was built", [words, Table(headings, rows, caption=caption, text_columns=3)])
-    ]
+    return [Section("What was built", [words, Table(headings, rows, (), caption, 3)])]
 
 
 def _tariffs(result: Result) -> list[Section]:
@@ -252,36 +249,25 @@ def _yardsticks(result: Result) -> list[Table]:
     summary = result.summary
     if "self_consumption_cost" not in summary:
         return []
+    cost, lost, control = summary["joint_cost"], summary["forecast_error_cost"], _control(result)
     rows = [["No forecasts: self-consumption", money(summary["self_consumption_cost"])]]
-    if _control(result) != "self-consumption":
-        rows.append(
-            [f"This run: {summary['forecaster']}, {_control(result)}", money(summary["joint_cost"])]
-        )
-        if summary["forecast_error_cost"] is not None and summary["forecaster"] != PERFECT:
-            rows.append(
-                ["Perfect forecasts", money(summary["joint_cost"] - summary["forecast_error_cost"])]
-            )
+    if control != "self-consumption":
+        rows.append([f"This run: {summary['forecaster']}, {control}", money(cost)])
+        if lost is not None and summary["forecaster"] != PERFECT:
+            rows.append(["Perfect forecasts", money(cost - lost)])
     if "whole_period_alone_cost" not in summary:
         return [Table(["How stores are run", "Cost together"], rows)] * (len(rows) > 1)
     alone = [*map(money, (summary["self_consumption_alone_cost"], summary["alone_cost"])), ""]
     rows = [[title, own, together] for (title, together), own in zip(rows, alone, strict=False)]
-    known = summary["whole_period_alone_cost"]
-    rows.append(
-        [
-            "The whole period known ahead",
-            money(known),
-            money(known - summary["whole_period_saving"]),
-        ]
-    )
+    known, saving = summary["whole_period_alone_cost"], summary["whole_period_saving"]
+    rows.append(["The whole period known ahead", money(known), money(known - saving)])
     return [Table(["How stores are run", "Cost alone", "Cost together"], rows)]
 
 
 def _forecasts_worth(result: Result) -> str:
     summary = result.summary
-    worth, lost = (
-        summary["self_consumption_cost"] - summary["joint_cost"],
-        summary["forecast_error_cost"],
-    )
+    worth = summary["self_consumption_cost"] - summary["joint_cost"]
+    lost = summary["forecast_error_cost"]
     if abs(worth) < HALF_A_CENT:
         return "Together, the members pay what they would without any forecast."
     if worth < 0:

@@ -31,15 +31,9 @@ def build(given: OperatedScenario, inputs: Inputs, options: ModelOptions) -> Com
     pricing, bargaining = scenario.pricing, scenario.bargaining
     assets = getattr(given, "assets", ())
     limits = CommitmentLimits(bargaining.commitment_tolerance, bargaining.time_limit_seconds)
+    others = _own_parties(scenario)
     community = Community(
-        environment_of(
-            inputs,
-            scenario.grid,
-            scenario.sharing,
-            scenario.sites,
-            assets,
-            _own_parties(scenario),
-        ),
+        environment_of(inputs, scenario.grid, scenario.sharing, scenario.sites, assets, others),
         scenario.operation,
         scenario.history_days,
         sites=[site_data(entry, inputs, scenario.finance) for entry in scenario.sites],

@@ -19,13 +19,7 @@ from ...scenario.operation import OperatedScenario
 from ..bargaining.bill_tables import bills_table
 from ..bargaining.tables import transfers_table
 from ..study import Findings
-from .closing import (
-    assumed_saving,
-    hindsight,
-    missing_columns,
-    missing_notes,
-    self_consumption_figures,
-)
+from . import closing
 from .games import fixed_costs, pricing_findings, sizing_findings
 from .savings import lost_load_figures, net_figures, saving_parts, with_net_gains
 from .schema import as_community
@@ -38,6 +32,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     environment = model.community.environment.during(model.played_hours)
     clock = environment.clock
     flows = dict(zip(flow_names(members), days.hourly("flows"), strict=True))
+    group = {name: values.sum(axis=0) for name, values in flows.items()}
     players = _players(days, flows, clock)
     players.insert(5, "fixed_cost", clock.years * fixed_costs(scenario, model))
     ledger = Ledger()
@@ -49,6 +44,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     by_day = pd.DataFrame([record.figures for record in days.records])
     by_day.insert(0, "day", pd.to_datetime(clock.days).astype("datetime64[ms]"))
     forecasters = _forecasters(model)
+    error_cost = float(forecasters["forecast_error_cost"].iloc[0])
     trade_kw = days.hourly("party_trade_kw")
     sold_kw, bought_kw = np.maximum(-trade_kw, 0), np.maximum(trade_kw, 0)
     parties = [party.name for party in days.parties.agents]
@@ -56,24 +52,23 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     total = {column: float(players[column].sum()) for column in players.columns[2:]}
     outside_cost = -ledger.net_payments()[GRID]
     money_error = check_money("over the run", players["payment"], [outside_cost])
+    lost_load_price, on_batteries = environment.grid.lost_load_price, closing.assumed_saving(days)
     figures: dict[str, Any] = {
         "forecaster": scenario.operation.forecaster,
         "control": scenario.operation.control,
         "settlement": model.community.settlement,
         **net,
         **saving_parts(model.stages, net),
-        **lost_load_figures(
-            players, net["net_saving"], environment.grid.lost_load_price, assumed_saving(days)
-        ),
+        **lost_load_figures(players, net["net_saving"], lost_load_price, on_batteries),
         "outside_cost": outside_cost,
         "alone_cost": total["alone_cost"],
         "joint_cost": total["cost"],
         "saving": total["gain"],
-        "forecast_error_cost": _or_none(forecasters["forecast_error_cost"].iloc[0]),
+        "forecast_error_cost": None if np.isnan(error_cost) else error_cost,
         "imbalance_cost": total["imbalance_cost"],
         "fixed_cost": total["fixed_cost"],
         **{key: total[key] for key in ("missing_energy_cost", "alone_missing_energy_cost")},
-        **_energy_figures(flows, clock, _device_names(days)),
+        **_energy_figures(group, clock, _device_names(days)),
         "transfer_kwh": clock.total(bought_kw),
         "plan_gap": float(by_day["plan_gap"].sum()),
         "max_regret": float(by_day["max_regret"].max()),
@@ -82,10 +77,10 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "history_days": model.community.history_days,
     }
     doubts: tuple[str, ...] = ()
-    figures |= self_consumption_figures(days, total["cost"], total["alone_cost"])
+    figures |= closing.self_consumption_figures(days, total["cost"], total["alone_cost"])
     if scenario.study == "bargaining":
         figures["unmanaged_cost"] = figures["self_consumption_alone_cost"]
-        whole = hindsight(model, environment, total["cost"], flows["export_kw"].sum(axis=0))
+        whole = closing.hindsight(model, environment, total["cost"], group["export_kw"])
         figures, doubts = figures | whole.figures, whole.doubts
     tables = {
         "players.csv": players[players["kind"] != "asset"],
@@ -96,7 +91,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
         "months.csv": _months(days, clock),
         "forecasters.csv": forecasters,
         "transfers.csv": transfers_table(parties, sold_kw, bought_kw, clock, total["load_kwh"]),
-        "community.parquet": _group_hours(days, environment, flows),
+        "community.parquet": _group_hours(days, environment, group),
     }
     if days.has_bills:
         bills = bills_table(days.lines("alone"), days.lines("together"), clock, members.names)
@@ -106,7 +101,7 @@ def collect(given: OperatedScenario, model: CommunityModel) -> Findings:
     if scenario.study == "pricing":
         hours = tables["hours.parquet"]
         hours.insert(1, "outcome", pd.Series(STACKELBERG, hours.index, dtype="category"))
-    return Findings(figures, tables, clock, missing_notes(players), doubts)
+    return Findings(figures, tables, clock, closing.missing_notes(players), doubts)
 
 
 def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame:
@@ -136,7 +131,7 @@ def _players(days: Days, flows: dict[str, Floats], clock: Clock) -> pd.DataFrame
             },
             "baseline_unserved_kwh": days.total("alone_unserved_kwh"),
             "discomfort_cost": days.total("discomfort"),
-            **missing_columns(days),
+            **closing.missing_columns(days),
         }
     )
 
@@ -145,21 +140,13 @@ def _device_names(days: Days) -> list[str]:
     return list(dict.fromkeys(one.name for _, one in days.members.devices))
 
 
-def _energy_figures(flows: dict[str, Floats], clock: Clock, devices: list[str]) -> dict[str, float]:
-    group = {name: values.sum(axis=0) for name, values in flows.items()}
+def _energy_figures(group: dict[str, Floats], clock: Clock, devices: list[str]) -> dict[str, float]:
     net_import_kw = np.maximum(group["import_kw"] - group["export_kw"], 0.0)
-    load_kwh, lacking_kwh = map(
-        clock.total,
-        (
-            sum((group[f"{name}_kw"] for name in devices), group["load_kw"]),
-            net_import_kw + group["unserved_kw"],
-        ),
-    )
+    load_kwh = clock.total(sum((group[f"{name}_kw"] for name in devices), group["load_kw"]))
+    lacking_kwh = clock.total(net_import_kw + group["unserved_kw"])
+    energies = "load", "import", "export", "unserved"
     return {
-        **{
-            f"{n}_kwh": clock.total(group[f"{n}_kw"])
-            for n in ("load", "import", "export", "unserved")
-        },
+        **{f"{name}_kwh": clock.total(group[f"{name}_kw"]) for name in energies},
         "self_sufficiency": float(max(1 - lacking_kwh / load_kwh, 0.0)) if load_kwh else 1.0,
         "peak_import_kw": float(net_import_kw.max()),
     }
@@ -202,17 +189,12 @@ def _months(days: Days, clock: Clock) -> pd.DataFrame:
     return table.assign(gain=table["alone_cost"] - table["cost"])
 
 
-def _group_hours(days: Days, environment: Environment, flows: dict[str, Floats]) -> pd.DataFrame:
-    group = {name: values.sum(axis=0) for name, values in flows.items()}
-    del group["bought_kw"], group["sold_kw"]
+def _group_hours(days: Days, environment: Environment, group: dict[str, Floats]) -> pd.DataFrame:
     columns = {
         "planned_kw": days.hourly("planned_kw"),
         "community_price": days.hourly("community_price"),
         "import_price": environment.grid.import_price,
         "export_price": environment.grid.export_price,
     }
-    return pd.DataFrame({"time": environment.clock.times, **group, **columns})
-
-
-def _or_none(value: float) -> float | None:
-    return None if np.isnan(value) else float(value)
+    table = pd.DataFrame({"time": environment.clock.times, **group, **columns})
+    return table.drop(columns=["bought_kw", "sold_kw"])

@@ -34,7 +34,7 @@ def collect(scenario: ForecastScenario, model: ForecastModel) -> Findings:
         "players.csv": pd.DataFrame([_player(name, trial) for name, trial in trials.items()]),
         "rounds.csv": pd.DataFrame(rounds | {"seconds": [one.seconds for one in trials.values()]}),
         "hours.parquet": _latest(forecasts),
-        **_searches(trials),
+        "searches.csv": _searches(trials),
         **_history_diagnostics(test),
     }
     return Findings(_figures(model, scores), {n: t for n, t in tables.items() if not t.empty})
@@ -92,13 +92,13 @@ def _player(name: str, trial: Trial) -> dict[str, Any]:
     return {"name": name, "description": description} | checks
 
 
-def _searches(trials: Mapping[str, Trial]) -> dict[str, pd.DataFrame]:
+def _searches(trials: Mapping[str, Trial]) -> pd.DataFrame:
     courses = {}
     for name, trial in trials.items():
         if isinstance(trial.forecaster, SearchedArima) and (found := trial.forecaster.found):
             course = {"evaluations": found.evaluations.astype(int), "cost": found.history}
             courses[name] = pd.DataFrame(course)
-    return {"searches.csv": _stacked(courses)}
+    return _stacked(courses)
 
 
 def _history_diagnostics(test: Backtest) -> dict[str, pd.DataFrame]:

@@ -42,8 +42,7 @@ def loads(result: Result, ax: Axes) -> None:
 
 def bills(result: Result, ax: Axes) -> None:
     """Each user's bill under each outcome; in a large group, for those with the largest bills."""
-    largest = result.players[column_for("bill", NO_GAME)].abs().nlargest(MOST_USERS).index
-    players = result.players.loc[largest].sort_index()
+    players = style.largest(result.players, result.players[column_for("bill", NO_GAME)], MOST_USERS)
     places = np.arange(len(players))
     for offset, name in zip((-0.27, 0, 0.27), OUTCOMES, strict=True):
         bill = players[column_for("bill", name)]

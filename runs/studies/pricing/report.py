@@ -6,7 +6,7 @@ from typing import cast
 
 from ....negotiation.pricing.day import FIXED_TARIFF, MAX_REGRET, NO_GAME, OUTCOMES, STACKELBERG
 from ...reporting.page import Answer, Block, Page, Plot, Section, Table
-from ...reporting.sentences import balanced, played, run_assumptions
+from ...reporting.sentences import balanced, compared, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, per_kwh, percent, period
 from ...results.result import Result
 from . import plots
@@ -70,8 +70,8 @@ def _sentence(result: Result) -> str:
     profit, cost = _change(result, "operator_profit"), _change(result, "user_cost")
     return (
         f"With its own prices{battery}, the operator's profit is {money(led['operator_profit'])} "
-        f"over {period(summary)}, {_compared(profit)} under the fixed tariff. {_equipment(result)}"
-        f"The users' bills plus discomfort come to {money(led['user_cost'])}, {_compared(cost)} "
+        f"over {period(summary)}, {compared(profit)} under the fixed tariff. {_equipment(result)}"
+        f"The users' bills plus discomfort come to {money(led['user_cost'])}, {compared(cost)} "
         f"under that tariff, which leaves {_losers(result):,} of {users} worse off."
         f"{_lost_load(result)}"
     )
@@ -137,12 +137,6 @@ def _change(result: Result, figure: str) -> float:
     return float(outcomes[STACKELBERG][figure] - outcomes[FIXED_TARIFF][figure])
 
 
-def _compared(change: float) -> str:
-    if abs(change) < HALF_A_CENT:
-        return "the same as"
-    return f"{money(abs(change))} {'more' if change > 0 else 'less'} than"
-
-
 def _signed(change: float) -> str:
     return f"{'+' if change >= HALF_A_CENT else ''}{money(change)}"
 
@@ -197,14 +191,13 @@ def _sizes_table(result: Result) -> Table:
 
 
 def _outcomes(result: Result) -> Section:
+    rows = _MAIN_ROWS | _nonzero(result, _LOST_ROWS)
     blocks: list[Block] = [
         "Nobody shifts: users keep their habits under the fixed tariff. Fixed tariff: each user "
         "times its shiftable load to suit itself. Own prices (Stackelberg): the operator first "
         "sets the hourly prices, knowing that the users will react. All three have the same "
         "battery.",
-        _side_by_side(
-            result, _MAIN_ROWS | _nonzero(result, _LOST_ROWS), f"Over {period(result.summary)}."
-        ),
+        _side_by_side(result, rows, f"Over {period(result.summary)}."),
         "Discomfort is what it costs users to move load from the times that they prefer. The "
         "planner is one person who times everyone's load under the same base prices, at the least "
         "total of bills and discomfort. Users who each look after themselves do no better.",

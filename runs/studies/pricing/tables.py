@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....environment import Battery
+from ....environment import Battery, Clock
 from ....environment.balance import check_energy, check_money
 from ....environment.billing.bills import Costs, meter_charges
 from ....environment.tariffs.items import Readings
@@ -19,7 +19,8 @@ from ...results.hour_tables import hours_table
 from ..study import Findings
 from .schema import PricingScenario
 
-_ENERGIES = ("pv_to_users", "pv_to_battery", "pv_to_grid", "curtailed", "import", "export")
+_PV_USES = "pv_to_users", "pv_to_battery", "pv_to_grid", "curtailed"
+_ENERGIES = *_PV_USES, "import", "export", "unserved"
 
 
 def column_for(figure: str, outcome: str) -> str:
@@ -53,24 +54,28 @@ def collect(scenario: PricingScenario, model: PricingModel) -> Findings:
     }
     hourly = {"time": clock.times, "weight": clock.weights}
     sizes = [choice.capacity_kwh for choice in model.operator.batteries]
+    profits = {
+        name: pd.DataFrame({"battery_kwh": sizes, "operator_profit": by_size})
+        for name, by_size in model.profits.items()
+    }
+    prices = {name: (found.base, found.price) for name, found in model.outcomes.items()}
     tables = {
         "players.csv": players,
-        "prices.csv": _by_outcome(
-            {
-                name: pd.DataFrame({"time": clock.times, "base": found.base, "price": found.price})
-                for name, found in model.outcomes.items()
-            }
-        ),
+        "prices.csv": prices_table(clock, prices),
         "dispatch.csv": _by_outcome({n: pd.DataFrame(hourly | flows[n]) for n in OUTCOMES}),
-        "battery_sizes.csv": _by_outcome(
-            {
-                name: pd.DataFrame({"battery_kwh": sizes, "operator_profit": profits})
-                for name, profits in model.profits.items()
-            }
-        ),
+        "battery_sizes.csv": _by_outcome(profits),
         "hours.parquet": _by_outcome({name: _hours(model, name) for name in OUTCOMES}),
     }
     return Findings(figures, tables)
+
+
+def prices_table(clock: Clock, prices: Mapping[str, tuple[Floats, Floats]]) -> pd.DataFrame:
+    """From each outcome's base price and whole price."""
+    tables = {
+        name: pd.DataFrame({"time": clock.times, "base": base, "price": price})
+        for name, (base, price) in prices.items()
+    }
+    return _by_outcome(tables)
 
 
 def _by_outcome(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -133,9 +138,6 @@ def _figures(
     clock, grid, battery = model.environment.clock, model.environment.grid, model.battery
     assert battery is not None
     peak_kw, mean_kw = flows["load_kw"].max(), np.average(flows["load_kw"], weights=clock.weights)
-    discharged_kwh, unserved_kwh = (
-        clock.total(flows[f"{f}_kw"]) for f in ("discharge", "unserved")
-    )
     operator, power_kw = model.operator, model.outcomes[name].dispatch.battery_kw
     wear = battery.as_device(clock, operator.pv_kw).charges(power_kw)
     metered_kw = flows["import_kw"], flows["export_kw"], flows["unserved_kw"]
@@ -153,8 +155,7 @@ def _figures(
         "battery_cost": operator.battery_cost(battery, clock) + float(costs.wear),
         "lost_load_cost": float(costs.lost_load),
         **{f"{energy}_kwh": clock.total(flows[f"{energy}_kw"]) for energy in _ENERGIES},
-        "unserved_kwh": unserved_kwh,
-        "battery_health": battery.state_of_health(discharged_kwh),
+        "battery_health": battery.state_of_health(clock.total(flows["discharge_kw"])),
     }
 
 

@@ -9,7 +9,6 @@ from ....environment.devices.pv import Panels
 from ....environment.devices.wind import WindTurbine
 from ....environment.errors import suggest
 from ....environment.settings import LARGEST, NotNegative, Settings, Years
-from ....solvers.arrays import Floats
 from ...scenario.inputs import Inputs
 from ...scenario.schema import Name
 from ...scenario.series import PowerSeries
@@ -108,6 +107,10 @@ UnitEntries = tuple[Annotated[AnyEntry, PlainValidator(_entry_of_its_kind)], ...
 def unit_data(entry: AnyEntry, inputs: Inputs) -> UnitData:
     """With the output over all the hours of `inputs.clock`."""
     least, most = entry.capacity if isinstance(entry.capacity, tuple) else [entry.capacity] * 2
+    output_per_kw = None
+    if not isinstance(entry, BatteryEntry):
+        given = entry if entry.output_per_kw is None else entry.output_per_kw
+        output_per_kw = inputs.output_per_kw(given, f"units.{entry.name}")
     return UnitData(
         name=entry.name,
         kind=entry.kind,
@@ -118,11 +121,6 @@ def unit_data(entry: AnyEntry, inputs: Inputs) -> UnitData:
         upkeep=entry.upkeep,
         salvage=entry.salvage,
         life_years=entry.life_years,
-        output_per_kw=None if isinstance(entry, BatteryEntry) else output_per_kw(entry, inputs),
+        output_per_kw=output_per_kw,
         storage=entry if isinstance(entry, BatteryEntry) else Storage(),
     )
-
-
-def output_per_kw(entry: WindEntry | SolarEntry, inputs: Inputs) -> Floats:
-    given = entry if entry.output_per_kw is None else entry.output_per_kw
-    return inputs.output_per_kw(given, f"units.{entry.name}")
