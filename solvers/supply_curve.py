@@ -52,10 +52,8 @@ class SupplyCurve:
         self._supplies = np.where(np.arange(resources) >= IMPORT, 1.0, -1.0)[:, None]
         self.resource_prices, self.resource_limits_kw = resource_prices, resource_limits_kw
         self.kinks_kw = np.zeros((resources + 1, steps)) + must_run_kw
-        self.prices, self._starts_kw = (
-            np.empty((resources + 2, steps)),
-            np.empty((resources, steps)),
-        )
+        self.prices = np.empty((resources + 2, steps))
+        self._starts_kw = np.empty((resources, steps))
         given = read_only(resource_prices), read_only(resource_limits_kw)
         _merit_order(*given, self.prices, self.kinks_kw, self._starts_kw)
         self.prices[-1] = 4 * np.abs(resource_prices).max()

@@ -56,10 +56,8 @@ class Controllers:
         if not self.has_stores:
             return
         ahead, devices = expected.environment.clock.steps, [one.device for one in expected.devices]
-        self._stores, plan = (
-            self._fleet(expected.output_kw, devices, ahead),
-            expected.as_planned(ahead),
-        )
+        self._stores = self._fleet(expected.output_kw, devices, ahead)
+        plan = expected.as_planned(ahead)
         planned_kw = plan.battery_kw[self._battery_rows], plan.devices_kw[self._places]
         self._planned_kw, self._added_kw = np.vstack(planned_kw), np.zeros(self.net_kw.shape)
         self.claims = self._by_party(self._claims())
@@ -74,10 +72,8 @@ class Controllers:
         self._prospects, self._tariffs = prospects, market.prices
         self._own = meter_curves(market, self.net_kw) if market.is_shared else None
         self._lost_load_price, stores = market.lost_load_price, self._stores
-        refill, gain = (
-            np.broadcast_to(refill_prices(market), len(self.net_kw)),
-            stores.charge_efficiency[:, 0],
-        )
+        refill = np.broadcast_to(refill_prices(market), len(self.net_kw))
+        gain = stores.charge_efficiency[:, 0]
         # Before the run's end, no load is left unserved for the sake of a battery's level.
         per_kw = gain if self._expected.ends_run else 1 / stores.discharge_efficiency
         self._refill = np.minimum(refill[self._owners] / gain, market.lost_load_price / per_kw)

@@ -23,10 +23,8 @@ def market_of(expected: Expected, net_kw: Floats, curtailable_kw: Floats) -> Mar
     clock, sharing, count = environment.clock, environment.sharing, len(equipment)
     is_shared, shares = bool(sharing and not is_alone and count > 1), [1.0] * count
     if is_alone:
-        grids, shares = (
-            [one.grid or environment.grid for one in equipment],
-            [one.share for one in equipment],
-        )
+        grids = [one.grid or environment.grid for one in equipment]
+        shares = [one.share for one in equipment]
     else:
         grids = [environment.grid_of(one.name) for one in equipment[: count if is_shared else 1]]
     if len(grids) < count:

@@ -70,21 +70,17 @@ def settle_imbalance(
         parties = np.arange(len(errors_kw)) if parties is None else parties
         by_party = np.zeros(extra_cost.shape)
         np.add.at(by_party, parties, blame)
-        extra_cost, peaks, ever = (
-            extra_cost + on_trade,
-            change.peaks.sum(axis=1),
-            by_party.sum(axis=1),
-        )
+        extra_cost = extra_cost + on_trade
+        peaks = change.peaks.sum(axis=1)
+        ever = by_party.sum(axis=1)
         own = (blame * (extra_cost / np.where(by_party, by_party, np.inf))[parties]).sum(axis=1)
         own += blame.sum(axis=1) * (peaks / np.where(ever, ever, np.inf))[parties]
         extra_cost = (extra_cost * (by_party == 0) + change.peaks * (ever == 0)[:, None]).sum(
             axis=0
         )
     else:
-        extra_cost, blame = (
-            extra_cost.sum(axis=0),
-            np.maximum(errors_kw * np.sign(errors_kw.sum(axis=0)), 0.0),
-        )
+        extra_cost = extra_cost.sum(axis=0)
+        blame = np.maximum(errors_kw * np.sign(errors_kw.sum(axis=0)), 0.0)
         extra_cost[actual.costs.peaks.sum(axis=0).argmax()] += change.peaks.sum()
     everyone = np.abs(errors_kw).sum(axis=1, keepdims=True) + (not errors_kw.any())
     charges = (shares_of(np.where(blame.any(axis=0), blame, everyone)) * extra_cost).sum(axis=1)

@@ -65,10 +65,8 @@ class PlayedSteps:
     def joined(cls, several: Sequence["PlayedSteps"]) -> "PlayedSteps":
         *series, exchanges, costs, own = zip(*(vars(one).values() for one in several), strict=True)
         load_kw, output_kw, battery_kw, stored_kwh = map(np.vstack, series)
-        flows, items = (
-            Exchange.joined(exchanges),
-            Costs._make(map(np.vstack, zip(*costs, strict=True))),
-        )
+        flows = Exchange.joined(exchanges)
+        items = Costs._make(map(np.vstack, zip(*costs, strict=True)))
         return cls(load_kw, output_kw, battery_kw, stored_kwh, flows, items, [*chain(*own)])
 
     @property
@@ -123,11 +121,9 @@ def play_steps(
     Diesel units start and stop by the step, and also run where keeping to `peak_caps` pays.
     Charging is cut before any load is lost, and readings are curtailed last.
     """
-    clock, (import_kw, export_kw), (load_kw, output_kw) = (
-        network.clock,
-        network.root.limits_kw,
-        steps[:2],
-    )
+    clock = network.clock
+    import_kw, export_kw = network.root.limits_kw
+    load_kw, output_kw = steps[:2]
     batteries = [
         own.battery.as_device(clock, kw) for own, kw in zip(equipment, output_kw, strict=True)
     ]
@@ -139,11 +135,9 @@ def play_steps(
     supply_kw = output_kw.sum(axis=0) + import_kw + generators.capacity_kw.sum()
     wanted_kw = np.maximum(all_load_kw + export_kw, 0.0)
     battery_kw, levels = follow_plans(fleet, steps.battery_kw, supply_kw - all_load_kw, wanted_kw)
-    net_kw, free_kw, wear = (
-        load_kw - output_kw + battery_kw,
-        output_kw.copy(),
-        np.zeros(load_kw.shape),
-    )
+    net_kw = load_kw - output_kw + battery_kw
+    free_kw = output_kw.copy()
+    wear = np.zeros(load_kw.shape)
     own_charges = [list(own) for own in steps.charges or [()] * len(equipment)]
     for row, (battery, charges) in enumerate(zip(batteries, own_charges, strict=True)):
         free_kw[row] = battery.free_pv_kw(battery_kw[row], output_kw[row])

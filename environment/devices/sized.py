@@ -27,11 +27,9 @@ class SizedDevice(Flexible):
     is_load: ClassVar[bool] = False
 
     def __init__(self, choice: Choice, clock: Clock) -> None:
-        self.choice, self._clock, self.unit_cost = (
-            choice,
-            clock,
-            choice.costs.over(clock.weights.sum()),
-        )
+        self.choice = choice
+        self._clock = clock
+        self.unit_cost = choice.costs.over(clock.weights.sum())
 
     @property
     def name(self) -> str:

@@ -111,10 +111,8 @@ def spread(
     spread_kw, left_kw = np.zeros(first_kw.shape), total_kw
     waiting = np.where(first_kw > 0, 0.0 if rank is None else rank, np.inf)
     while ((lowest := waiting.min(axis=0)) < np.inf)[left_kw > 0].any():
-        now_kw, waiting = (
-            first_kw * (waiting == lowest),
-            np.where(waiting == lowest, np.inf, waiting),
-        )
+        now_kw = first_kw * (waiting == lowest)
+        waiting = np.where(waiting == lowest, np.inf, waiting)
         given_kw = np.minimum(left_kw, now_kw.sum(axis=0)) * (lowest < np.inf)
         spread_kw, left_kw = spread_kw + shares_of(now_kw) * given_kw, left_kw - given_kw
     return np.minimum(spread_kw + shares_of(most_kw - first_kw) * left_kw, most_kw)

@@ -135,11 +135,9 @@ class HourlySeries:
     def _row_by_row_notes(self, clock: Clock) -> list[str]:
         first, rows, used, what = clock.local_times[0], len(self.values), clock.hours, "the hours"
         if self.steps is not None and self.rows and self.rows.usual < HOUR_S:
-            rows, used, what = (
-                self.steps.size,
-                clock.steps,
-                f"steps of {clock.step_minutes} minutes",
-            )
+            rows = self.steps.size
+            used = clock.steps
+            what = f"steps of {clock.step_minutes} minutes"
         which = f"the first {used:,} of its {rows:,} rows" if rows > used else "its rows"
         return [f"has no times, so {which} are taken as {what} from {first:%Y-%m-%d %H:%M}."]
 

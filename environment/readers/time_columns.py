@@ -205,10 +205,8 @@ def _read_moment(body: Body, moment: Moment, order: DateOrder | None) -> tuple[S
     if day_cells is not None:
         days, has_year, note = parse_days(day_cells, order, body.place)
     elif "date" in columns:
-        days, has_year = (
-            _numbers(body, columns["date"], 2, 1e5).astype(np.int64) - SERIAL_OF_1970,
-            True,
-        )
+        days = _numbers(body, columns["date"], 2, 1e5).astype(np.int64) - SERIAL_OF_1970
+        has_year = True
     elif "month" in columns:
         days, has_year = _days_from_parts(body, columns), "year" in columns
     stamps = replace(stamps, notes=(note,) if note else ())

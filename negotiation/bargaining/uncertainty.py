@@ -63,10 +63,8 @@ class Replay:
         assert model.outcome is not None
         self._sites, self._panels, self._errors = model.sites, panels, errors
         self._environment, self._clock = model.environment, model.environment.clock
-        self._parts, self._gains = (
-            asset_parts(model.members),
-            model.outcome.alone_cost - model.outcome.cost,
-        )
+        self._parts = asset_parts(model.members)
+        self._gains = model.outcome.alone_cost - model.outcome.cost
         without_heat = replace(self._environment.weather, temperature=None)
         self._irradiance = {
             array: array.model_copy(update={"capacity_kw": 1e3, "losses": 0.0}).output_kw(
@@ -143,10 +141,8 @@ class _Case:
         for row, (site, premises, plan) in enumerate(
             zip(model.sites, everyone, plans, strict=True)
         ):
-            battery, diesel = (
-                site.built_battery(together),
-                site.diesel.diesel if site.diesel else None,
-            )
+            battery = site.built_battery(together)
+            diesel = site.diesel.diesel if site.diesel else None
             terms = site.name, premises.grid, site.connection_share, site.overrides(Site, "respond")
             equipment.append(Equipment(battery, battery.initial_kwh, diesel, *terms))
             devices += [
@@ -170,10 +166,8 @@ class _Case:
             diesel_kw=planned_diesel_kw(errors.control, model.sites, together),
         )
         self._measured_kw = rows_of([one.measured_kw for one in everyone])
-        self._overlap_kw, self._reacting = (
-            rows_of([one.overlap_kw for one in everyone]),
-            Reacting(errors.control, self.expected, steps),
-        )
+        self._overlap_kw = rows_of([one.overlap_kw for one in everyone])
+        self._reacting = Reacting(errors.control, self.expected, steps)
         self.planned = self.keep_to_plan(self.actual(0 * pv_kw, 0 * pv_kw, 1.0))
 
     def actual(self, more_load_kw: Floats, more_pv_kw: Floats, sun: Floats | float) -> Actual:

@@ -93,14 +93,10 @@ class DayAccounts:
             self._trade_price = plan.price if settlement == "market" else self._trade_price
             traded = self._clock.totals((flows.bought_kw - flows.sold_kw) * self._trade_price)
             payments, nothing = costs.grid_bill.sum(axis=1) + traded, 0 * errors_kw[:, 0]
-            imbalance, reaction = (
-                Imbalance(0 * traded, 0 * traded, nothing),
-                Reaction(0 * traded, nothing),
-            )
-        charges, owners = (
-            imbalance.charges - reaction.refunds,
-            np.r_[rows.sites, rows.operator, rows.stores],
-        )
+            imbalance = Imbalance(0 * traded, 0 * traded, nothing)
+            reaction = Reaction(0 * traded, nothing)
+        charges = imbalance.charges - reaction.refunds
+        owners = np.r_[rows.sites, rows.operator, rows.stores]
         self.rewards[owners] = reaction.rewards
         self.ledger.record_grid_bill(self._date, OPERATOR, costs)
         owed = {

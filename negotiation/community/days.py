@@ -108,10 +108,8 @@ class Days:
         together, alone = np.zeros((2, len(self.parties.agents)))
         if self.records:
             own = slice(self.members.rows.operator.stop)
-            together[0], alone[own] = (
-                self.total("unserved_kwh").sum(),
-                self.total("alone_unserved_kwh")[own],
-            )
+            together[0] = self.total("unserved_kwh").sum()
+            alone[own] = self.total("alone_unserved_kwh")[own]
         return together, alone
 
     def whole_period(self, is_alone: bool = False) -> Side:

@@ -59,14 +59,10 @@ def plan_day(post: Post, day: Day) -> Game[DayPlan]:
         if day.control != "self-consumption":
             gap, converged["bargaining"] = status.gap, status.converged
     else:
-        plans, (load_kw, output_kw) = (
-            [Powers((0 * fixed_kw[0],))],
-            parties.load_and_output_kw(ahead, users_kw),
-        )
-        curve, (net_kw,) = (
-            side.ahead.grid.supply_curve(output_kw[0], load_kw[0]),
-            load_kw - output_kw + fixed_kw,
-        )
+        plans = [Powers((0 * fixed_kw[0],))]
+        load_kw, output_kw = parties.load_and_output_kw(ahead, users_kw)
+        curve = side.ahead.grid.supply_curve(output_kw[0], load_kw[0])
+        (net_kw,) = load_kw - output_kw + fixed_kw
         price = (curve.price_at(net_kw, "below") + curve.price_at(net_kw, "above")) / 2
 
     diesel_kw = planned_diesel_kw(day.control, parties.agents, together=True)
@@ -100,12 +96,10 @@ def _schedule(
     post: Post, day: Day, users_kw: Floats, fixed_kw: Floats
 ) -> Game[tuple[Floats, Status]]:
     """Returns the community's price. All plan around `fixed_kw`, the supply's battery."""
-    post.game, agents, members, side = (
-        "bargaining",
-        day.parties.agents,
-        day.parties.members,
-        day.together,
-    )
+    post.game = "bargaining"
+    agents = day.parties.agents
+    members = day.parties.members
+    side = day.together
     load_kw, output_kw = day.parties.load_and_output_kw(day.expected_ahead, users_kw)
     load_kw, output_kw = load_kw + fixed_kw.clip(min=0), output_kw - fixed_kw.clip(max=0)
     _look_ahead(day, side, agents, [side.ahead] * len(agents), load_kw, output_kw)
@@ -154,10 +148,8 @@ def _foreseen(
     day: Day, side: Side, expected: Expected, users_kw: Floats | None
 ) -> tuple[Expected, Actions, PlayedSteps]:
     """Today if the forecasts hold. Under self-consumption, what that would do becomes the plan."""
-    as_forecast, actions = (
-        side.actual(day.expected, users_kw, is_real=False),
-        expected.as_planned(side.count),
-    )
+    as_forecast = side.actual(day.expected, users_kw, is_real=False)
+    actions = expected.as_planned(side.count)
     if day.control == "self-consumption":
         actions = Reacting(day.control, expected, side.count).act(as_forecast)
         expected = expected.beginning_with(actions)

@@ -19,15 +19,11 @@ def self_consumption_cost(side: Side, actual: Profiles, users_kw: Floats | None)
     parties = side.parties
     nothing = np.zeros((len(parties.agents), side.count))
     unmanaged_kw = [device.unmanaged() for _, device in side.devices(actual)]
-    devices_kw, margins_kw = (
-        np.reshape(unmanaged_kw, (-1, side.count)),
-        0 * actual.needs_kw[:, None],
-    )
+    devices_kw = np.reshape(unmanaged_kw, (-1, side.count))
+    margins_kw = 0 * actual.needs_kw[:, None]
     at_rest = Actions(nothing, None, [], devices_kw, 0 * devices_kw)
-    expected, real = (
-        side.expected(actual, users_kw, at_rest, margins_kw, nothing[0]),
-        side.actual(actual, users_kw),
-    )
+    expected = side.expected(actual, users_kw, at_rest, margins_kw, nothing[0])
+    real = side.actual(actual, users_kw)
     played = side.meter(real, Reacting("self-consumption", expected, side.count).act(real))
     missing = missing_energy(side.played, expected.equipment, played, nothing[:, 0], side.is_alone)
     costs = played.costs.total.sum(axis=1) + missing.cost

@@ -182,10 +182,8 @@ class Side:
         for (row, one), kwh in zip(
             self.parties.members.devices, self.carried.device_kwh, strict=True
         ):
-            series, first = (
-                profiles.uncertain[first : first + len(one.uncertain)],
-                first + len(one.uncertain),
-            )
+            series = profiles.uncertain[first : first + len(one.uncertain)]
+            first = first + len(one.uncertain)
             yield (
                 row,
                 one,

@@ -49,10 +49,8 @@ def find_schedule(
     coordinator = operator.open_scheduling(sites[0].environment, introductions)
     has_units = offer_units(post, operator.name, coordinator, sites)
     group, requests = SiteGroup(sites), post.deliver(coordinator.ask_to_go_alone())
-    plans, alone = (
-        group.plan(requests),
-        GoingAlone(sites if rules.proves_alone else [], rules.max_rounds, rules.limits),
-    )
+    plans = group.plan(requests)
+    alone = GoingAlone(sites if rules.proves_alone else [], rules.max_rounds, rules.limits)
     coordinator.hear_alone_plans(post.deliver(group.plan(requests) if alone.improve() else plans))
     del plans
     baseline = _Baseline(sites, certificate.member_fees)

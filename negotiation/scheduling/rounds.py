@@ -121,10 +121,8 @@ class Rounds:
         heard = [one for own in (storage, demands) if own for one in self._deliver(Bundle.of(own))]
         for orders, found in self._coordinator.commit(heard, limits):
             self._deliver(orders)
-            self._commitment, self._committed = (
-                found,
-                found.steps.stop == len(self._prices.community),
-            )
+            self._commitment = found
+            self._committed = found.steps.stop == len(self._prices.community)
             if self._committed:
                 self._bound = max(self._bound, found.bound)
                 self.commitment_allowance = min(

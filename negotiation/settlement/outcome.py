@@ -135,10 +135,8 @@ def _columns(
         if (wind_kw := premises.wind_kw) is not None:
             cut = exchange.curtailed_kw[row] / np.maximum(premises.output_kw, 1e-300)
             devices["wind_kw"][row] = wind_kw * np.maximum(1 - cut, 0.0)
-    load_kw, output_kw = (
-        np.array([site.load_kw for site in sites]),
-        np.array([one.output_kw for one in everyone]),
-    )
+    load_kw = np.array([site.load_kw for site in sites])
+    output_kw = np.array([one.output_kw for one in everyone])
     if any(one.devices[1:] or one.wind_kw is not None for one in everyone):
         devices |= {name: devices[name] for name in _DEVICE_COLUMNS}
         output_kw -= devices["wind_kw"]

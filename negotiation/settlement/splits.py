@@ -224,11 +224,9 @@ class Splits:
         proportion to its gain. The flag says whether that proof holds.
         """
         model = self._model
-        certificate, status, key_loss = (
-            model.certificate,
-            model.scheduling,
-            self.schedule.key_loss,
-        )
+        certificate = model.certificate
+        status = model.scheduling
+        key_loss = self.schedule.key_loss
         convex, prices = not (certificate.capped_steps or key_loss), status.proving_prices
         if offered_units(model.sites) or prices is None:
             own_meters = self.network.has_own_meters

@@ -74,10 +74,8 @@ class Clearing:
         self._prices, self._range, self._terms = prices, price_range, terms
         meters, steps = prices.imports.shape
         self.community_price = price_range.mean(axis=0)
-        self.multipliers, self.surcharges = (
-            np.zeros((len(terms), 2, steps)),
-            np.zeros((2, meters, steps)),
-        )
+        self.multipliers = np.zeros((len(terms), 2, steps))
+        self.surcharges = np.zeros((2, meters, steps))
         self._shed_kw = np.zeros((meters, steps))
         self._may_shed = any(term.meter is None for term in terms)
 
@@ -263,14 +261,10 @@ def _community_price(
                     power, trades_above, trades_below = -feed, price >= reserve, price > reserve
                 else:
                     power, trades_above, trades_below = 0.0, False, False
-                above, slope_above = (
-                    above + trades_above * power,
-                    slope_above + trades_above * yielding,
-                )
-                below, slope_below = (
-                    below + trades_below * power,
-                    slope_below + trades_below * yielding,
-                )
+                above = above + trades_above * power
+                slope_above = slope_above + trades_above * yielding
+                below = below + trades_below * power
+                slope_below = slope_below + trades_below * yielding
                 size += abs(power)
                 for jump in (worth if feed <= 0 else price, reserve if draw <= 0 else price):
                     next_up = jump if price < jump < next_up else next_up

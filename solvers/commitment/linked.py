@@ -41,11 +41,9 @@ def commit_linked(
     bounds = stores[0].period_bounds.tolist() if stores else [0, len(problem.idle_kw)]
     for first, end in pairwise(bounds):
         for part in windows.parts(first, end):
-            cost, bound, timed_out = (
-                cost + part.cost,
-                bound + part.bound,
-                timed_out + part.timed_out,
-            )
+            cost = cost + part.cost
+            bound = bound + part.bound
+            timed_out = timed_out + part.timed_out
             proven = min(bound, cost) if part.steps.stop == end else -np.inf
             yield replace(part, cost=cost, bound=proven, timed_out=timed_out)
 

@@ -106,11 +106,9 @@ class GroupProgramme:
             self._output.append(output)
 
     def _add_store(self, store: Store) -> tuple[int, int, int]:
-        programme, most_in, most_out = (
-            self._programme,
-            store.charge_limit_kw,
-            store.discharge_limit_kw,
-        )
+        programme = self._programme
+        most_in = store.charge_limit_kw
+        most_out = store.discharge_limit_kw
         charge = programme.variable(0, most_in)
         discharge = programme.variable(0, most_out, store.wear_cost_per_kwh)
         begins, ends = (np.isin(np.arange(len(most_in)) + k, store.period_bounds) for k in (0, 1))
@@ -155,10 +153,8 @@ class GroupProgramme:
 
 
 def _one_meter(problem: CommitmentProblem, stores: int) -> OwnMeters:
-    prices, limits_kw = (
-        problem.curve.resource_prices[:, None],
-        problem.curve.resource_limits_kw[:, None],
-    )
+    prices = problem.curve.resource_prices[:, None]
+    limits_kw = problem.curve.resource_limits_kw[:, None]
     return OwnMeters(
         MeterPrices._make(prices[[IMPORT, EXPORT, IMPORT, EXPORT]]),
         problem.idle_kw[None],

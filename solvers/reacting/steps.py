@@ -150,10 +150,8 @@ def _reach_kwh(bidders: Bidders, row: int, step: int) -> tuple[float, float]:
     high = max(
         min(stores.high_kwh[row, step], level + stores.charge_limit_kw[row, step] * gain), deepest
     )
-    low, wanted_kw = (
-        min(max(stores.low_kwh[row, step], deepest), high),
-        bidders.wanted_kw[row, step],
-    )
+    low = min(max(stores.low_kwh[row, step], deepest), high)
+    wanted_kw = bidders.wanted_kw[row, step]
     if np.isnan(wanted_kw):
         return low, high
     kept = min(max(level + wanted_kw * (gain if wanted_kw > 0 else drain), low), high)
@@ -164,10 +162,8 @@ def _reach_kwh(bidders: Bidders, row: int, step: int) -> tuple[float, float]:
 def _stairs(bidders: Bidders, row: int, step: int, at: float, high: float, own: Floats) -> int:
     """Fill `own` with a store's prices and kW between those two levels, and count them."""
     stores, level, count = bidders.stores, _left_kwh(bidders, row, step), 0
-    places, lasts = (
-        bidders.worths.spans[row, :, step, 0].copy(),
-        bidders.worths.spans[row, :, step, 1],
-    )
+    places = bidders.worths.spans[row, :, step, 0].copy()
+    lasts = bidders.worths.spans[row, :, step, 1]
     ends, worths = bidders.worths.stairs[:, 0], bidders.worths.stairs[:, 1]
     while at < high:
         end, worth = min(level, high) if at < level else high, 0.0
@@ -285,12 +281,10 @@ def _bands(
 ) -> None:
     """The net powers between which peak charges add the same price. The middle edge is 0."""
     middle = len(edges_kw) // 2
-    edges_kw[:middle], edges_kw[middle], edges_kw[middle + 1 :], extras[:] = (
-        -np.inf,
-        0.0,
-        np.inf,
-        0.0,
-    )
+    edges_kw[:middle] = -np.inf
+    edges_kw[middle] = 0.0
+    edges_kw[middle + 1 :] = np.inf
+    extras[:] = 0.0
     for side in (1, -1):
         count, beyond = 0, middle - (side < 0)
         for charge in range(market.both.shape[1]):
@@ -333,10 +327,8 @@ def _clear_root(
             stairs[count, 0], stairs[count, 1] = prices[party, stair], widths_kw[party, stair]
             count += widths_kw[party, stair] > 0
     ample_kw = np.abs(net_kw).sum() + widths_kw.sum() + 1.0
-    import_kw, export_kw = (
-        min(market.limits_kw[meter, 0, step], ample_kw),
-        min(market.limits_kw[meter, 1, step], ample_kw),
-    )
+    import_kw = min(market.limits_kw[meter, 0, step], ample_kw)
+    export_kw = min(market.limits_kw[meter, 1, step], ample_kw)
     for band, extra in enumerate(extras):
         side = 1 if band >= len(extras) // 2 else -1
         stairs[count, 0] = _untied(tariff[int(side < 0)] + extra, side)
@@ -352,11 +344,9 @@ def _clear_root(
         for unit in np.argsort(full_load + (full_load.max() + 1) * ~market.running[:, step][units]):
             least_kw, most_kw, per_kwh, per_hour = terms[unit]
             stairs[count, 0], stairs[count, 1] = _untied(per_kwh, 1), most_kw - least_kw
-            count, volume_kw, fuel = (
-                count + 1,
-                volume_kw + most_kw,
-                fuel + per_hour + per_kwh * most_kw,
-            )
+            count = count + 1
+            volume_kw = volume_kw + most_kw
+            fuel = fuel + per_hour + per_kwh * most_kw
             trial = _fill(stairs[:count], volume_kw)
             if trial[2] - fuel > best:
                 price, part, best = trial[0], trial[1], trial[2] - fuel

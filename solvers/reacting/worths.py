@@ -89,11 +89,9 @@ def _worths(
                         kept = np.concatenate((kept, kept))
                     spans[place, outlook, step, 0] = used
                     for stair in range(count):
-                        kept[used, 0], kept[used, 1], used = (
-                            stairs[stair, 0],
-                            stairs[stair, 1],
-                            used + 1,
-                        )
+                        kept[used, 0] = stairs[stair, 0]
+                        kept[used, 1] = stairs[stair, 1]
+                        used = used + 1
                     spans[place, outlook, step, 1] = used
                 if step > first:
                     price, kinks = prices[place, outlook, step], kinks_kw[place, outlook, step]
@@ -172,10 +170,8 @@ def _smoothed(stairs: Floats, count: int) -> int:
     """Make one of the two neighbours for which that changes the value least."""
     least, place, part = np.inf, 1, 0.5
     for stair in range(1, count - 1):
-        left, right = (
-            stairs[stair, 0] - stairs[stair - 1, 0],
-            stairs[stair + 1, 0] - stairs[stair, 0],
-        )
+        left = stairs[stair, 0] - stairs[stair - 1, 0]
+        right = stairs[stair + 1, 0] - stairs[stair, 0]
         change = (stairs[stair, 1] - stairs[stair + 1, 1]) * min(left, right)
         if change < least and left + right > 0:
             least, place, part = change, stair, left / (left + right)

@@ -70,11 +70,9 @@ def _step_segments(
     slopes = np.empty((steps, 2 * pieces))
     lengths = np.empty((steps, 2 * pieces))
     concave = np.empty(steps, np.bool_)
-    gains, out, pv_only = (
-        fleet.charge_efficiency[0],
-        fleet.discharge_efficiency[0],
-        fleet.pv_only[0],
-    )
+    gains = fleet.charge_efficiency[0]
+    out = fleet.discharge_efficiency[0]
+    pv_only = fleet.pv_only[0]
     most_in, most_out = fleet.charge_limit_kw[0], fleet.discharge_limit_kw[0]
     gain, per_stored, per_delivered = gains[0], 1 / gains[0], 1 / out
     wear = fleet.wear_cost_per_kwh[0] + reluctance

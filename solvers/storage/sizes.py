@@ -10,21 +10,17 @@ _MOST_NEWTON_STEPS = 50
 @kernel
 def needed_size(unit: Store, power_kw: Floats) -> float:
     """The least multiple of a store that can follow a schedule, given that some multiple can."""
-    into, out = (
-        unit.step_hours * unit.charge_efficiency,
-        unit.step_hours / unit.discharge_efficiency,
-    )
+    into = unit.step_hours * unit.charge_efficiency
+    out = unit.step_hours / unit.discharge_efficiency
     most_kw = rating_kw = highest = lowest = 0.0
     for period in range(len(unit.period_bounds) - 1):
         stored = 0.0
         for step in range(unit.period_bounds[period], unit.period_bounds[period + 1]):
             power = power_kw[step]
             stored += power * (into if power > 0 else out)
-            most_kw, highest, lowest = (
-                max(most_kw, abs(power)),
-                max(highest, stored),
-                min(lowest, stored),
-            )
+            most_kw = max(most_kw, abs(power))
+            highest = max(highest, stored)
+            lowest = min(lowest, stored)
             rating_kw = max(rating_kw, unit.charge_limit_kw[step], unit.discharge_limit_kw[step])
     size = 0.0
     for used, room in (
