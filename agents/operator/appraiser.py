@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...environment.billing.meters import costs_of
+from ...environment.billing.bills import costs_of
 from ...environment.devices.diesel import commitment_problem
 from ...environment.network.exchange import NO_DIESELS, Diesels, Exchange
 from ...environment.network.network import Network

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...environment import Battery, Device, Environment, Grid, InputError
-from ...environment.billing.bills import Costs
-from ...environment.billing.meters import costs_of
+from ...environment.billing.bills import Costs, costs_of
 from ...environment.devices.battery import NO_BATTERY, as_one_row
 from ...environment.devices.device import Flexible, Turn
 from ...environment.devices.diesel import commitment_problem

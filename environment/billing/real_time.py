@@ -21,8 +21,7 @@ from ..network.network import Network
 from ..network.peak_caps import PeakCaps
 from ..tariffs.grid import Grid
 from ..tariffs.items import Charge
-from .bills import Costs
-from .meters import costs_of
+from .bills import Costs, costs_of
 
 
 @dataclass(frozen=True)

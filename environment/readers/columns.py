@@ -15,7 +15,6 @@ from ...solvers.arrays import Floats, Ints
 from ..errors import InputError
 from . import reshape
 from .dates import names_summer_time
-from .heights import height_in, is_pressure_level
 from .layout import Body
 from .numbers import MISSING, Cells, is_missing, is_number, parse_numbers, shown_mark, unit_in_cell
 from .services import Service, recognise
@@ -25,7 +24,7 @@ from .time_columns import TimeColumns, find_time_columns, read_stamps
 from .timeline import HOUR_S
 from .titles import Titles, is_unit_heading
 from .units import Unit, find_unit, unit_in_label, unit_in_name
-from .weather_columns import weather_columns
+from .weather_columns import height_in, is_pressure_level, weather_columns
 
 _IDENTIFIER = re.compile(
     r"(.* )?(id|ean|ean code|prm|nmi|mpan|mprn|cups|postcode)|identifiant.*|unnamed 0"

@@ -6,10 +6,9 @@ from ...agents.operator.operator import OPERATOR
 from ...agents.sizing.market import market_during
 from ...agents.sizing.pay import pay_for
 from ...environment.balance import check_money
-from ...environment.billing.bills import ASSETS, Line
+from ...environment.billing.bills import ASSETS, Line, lump_line, meter_lines
 from ...environment.billing.imbalance import Imbalance, Reaction, settle_imbalance, settle_reaction
 from ...environment.billing.ledger import GRID, Ledger
-from ...environment.billing.meters import lump_line, meter_lines
 from ...environment.billing.missing_energy import Missing
 from ...solvers.arrays import Floats, shares_of
 from ..pricing.game import PricingGame

@@ -8,9 +8,18 @@ import numpy as np
 from ...agents import Site
 from ...agents.operator.operator import OPERATOR
 from ...environment import Clock
-from ...environment.billing.bills import ASSETS, FUEL, SETTLEMENT, Line, amounts_of, lines_of
+from ...environment.billing.bills import (
+    ASSETS,
+    FUEL,
+    SETTLEMENT,
+    Line,
+    amounts_of,
+    lines_of,
+    lump_line,
+    meter_lines,
+    trade_lines,
+)
 from ...environment.billing.ledger import GRID, Ledger
-from ...environment.billing.meters import lump_line, meter_lines, trade_lines
 from ...environment.network.exchange import Exchange
 from ...environment.network.network import Network
 from ...environment.tariffs.items import Charge

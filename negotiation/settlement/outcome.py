@@ -11,9 +11,8 @@ from ...agents.operator.operator import OPERATOR
 from ...agents.operator.schedule import Schedule
 from ...environment import Environment
 from ...environment.balance import BalanceError, check_energy, check_money
-from ...environment.billing.bills import Line, amounts_of
+from ...environment.billing.bills import Line, amounts_of, meter_lines
 from ...environment.billing.ledger import Ledger
-from ...environment.billing.meters import meter_lines
 from ...environment.devices.choice import Purchase
 from ...environment.network.exchange import Exchange
 from ...environment.network.network import Network, alone

@@ -8,7 +8,7 @@ from typing import Literal, cast
 import numpy as np
 
 from ...agents.operator.schedule import Schedule
-from ...environment.billing.meters import costs_of
+from ...environment.billing.bills import costs_of
 from ...environment.errors import InputError, suggest
 from ...environment.network.network import Network
 from ...environment.tariffs.keys import Key
