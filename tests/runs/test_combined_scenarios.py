@@ -161,3 +161,14 @@ def test_a_car_feeds_back_down_to_its_reserve_if_that_pays_for_the_wear(wear, ga
 def test_a_car_that_feeds_back_needs_a_sound_battery(car, words):
     with pytest.raises(InputError, match=re.escape(words)):
         run(load_scenario(HOME | {"sites": [{"name": "home", "load": 2, "cars": [CAR | car]}]}))
+
+
+def test_a_report_says_what_was_played(tmp_path):
+    run(
+        load_scenario(HOME | {"sites": [{"name": "a", "load": 2, "cars": [CAR | FEEDS]}]}), tmp_path
+    )
+    assert "never feed back" not in (tmp_path / "report.html").read_text("utf-8")
+    for settlement in "payments", "market":
+        played(PERFECT | {"bargaining.settlement": settlement}, tmp_path)
+        report = (tmp_path / "report.html").read_text("utf-8")
+        assert ("pay the extra cost" in report) == (settlement == "payments")

@@ -7,6 +7,7 @@ from ...reporting.words import HALF_A_CENT, listed, money, number, per_kwh
 from ...results.result import Result
 from . import device_plots, investment_report, titles
 from .group_table import device_names
+from .titles import scenario_of
 
 _UNMANAGED = {
     "car": "cars charge at full power on arrival",
@@ -94,8 +95,11 @@ def device_sections(result: Result) -> list[Section]:
 
 
 def assumptions(result: Result) -> list[str]:
+    feeding = "Cars never feed back."
+    if any(car.discharge_kw for site in scenario_of(result).sites for car in site.cars):
+        feeding = "A car that feeds back leaves full, and its two-way charger costs nothing more."
     words = {
-        "car": "Each car's arrivals, departures and needs are known ahead. Cars never feed back.",
+        "car": f"Each car's arrivals, departures and needs are known ahead. {feeding}",
         "heat_pump": "The demand for heat is known ahead, and heat stores begin empty. A heat "
         "pump can run at any part of its power, and storing heat does not lower its COP.",
     }

@@ -18,8 +18,8 @@ from ...scenario.schema import GridTable
 from ...scenario.series import PowerSeries, PriceSeries, Series
 
 MID_MARKET: Literal["mid-market"] = "mid-market"
-# Shares are registered to four decimals, so each may be this much too high.
 _WITHOUT_SHARES = "best", "pro-rata"
+# Shares are registered to four decimals, so each may be this much too high.
 _ROUNDED_SHARE = 5e-5
 _PRICE: TypeAdapter[Series] = TypeAdapter(PriceSeries)
 

@@ -9,14 +9,14 @@ from ...reporting.page import Answer, Block, Page, Plot, Section, Table
 from ...reporting.sentences import balanced, played, run_assumptions
 from ...reporting.words import HALF_A_CENT, counted, money, number, percent, period
 from ...results.result import Result
-from ..bargaining.titles import rule_words
+from ..bargaining.titles import is_bargained, rule_words
 from ..sizing.report_tables import measure
 from . import headline, plots
 
 _CONTROLS = {
     "react": (
         "When the hours go otherwise, batteries weigh each step's real surplus or deficit against "
-        "what their energy will be worth later, and are rewarded for the errors that they absorb."
+        "what their energy will be worth later."
     ),
     "plan": (
         "When the hours go otherwise, the batteries keep to their plans and the grid or the diesel "
@@ -149,7 +149,7 @@ def _gains(result: Result) -> Section:
     if "discomfort_cost" in players and "user" in kinds:
         discomfort = money(players["discomfort_cost"].sum())
         words += f" The cost together counts {discomfort} for the users' discomfort from shifting."
-    if result.summary.get("settlement", "payments") != "payments":
+    if not is_bargained(result):
         words += f" Each day is settled by a rule. {rule_words(result)}"
     if "bills.csv" in result.tables:
         words += " bills.csv has each site's bills by item, and its statement shows them."
@@ -221,10 +221,14 @@ def _tariffs(result: Result) -> list[Section]:
 
 def _forecasts(result: Result) -> Section:
     summary = result.summary
-    blocks: list[Block] = [
-        f"Plans were made on {summary['forecaster']} forecasts. {_CONTROLS[_control(result)]} "
-        "Those who erred in the same direction as the whole pay the extra cost, the imbalance."
-    ]
+    made = f"Plans were made on {summary['forecaster']} forecasts. {_CONTROLS[_control(result)]}"
+    errors = "Each member pays for what its meter really shows."
+    if is_bargained(result):
+        errors = (
+            "Those who erred in the same direction as the whole pay the extra cost, the imbalance. "
+            "Stores that absorb errors are rewarded."
+        )
+    blocks: list[Block] = [f"{made} {errors}"]
     if tables := _yardsticks(result):
         blocks += [*tables, _forecasts_worth(result)]
     blocks.append(_forecasters(result))
