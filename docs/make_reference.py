@@ -48,10 +48,10 @@ def _refusals() -> str:
     rows = [
         "## What cannot be combined\n",
         "Each of these is refused with a message before anything is written.\n",
-        "| This | With | Because | What to do |",
-        "|---|---|---|---|",
+        "| This | With | Why, and what to do |",
+        "|---|---|---|",
     ]
-    rows += [f"| {a.value} | {b.value} | {why} | {cure} |" for a, b, why, cure in REFUSALS]
+    rows += [f"| {a.value} | {b.value} | {why} |" for (a, b), why in REFUSALS.items()]
     return "\n".join(rows) + "\n"
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..solvers.arrays import Bools, Floats, only_in, read_only
+from ..solvers.arrays import Bools, Floats, no_power, only_in, read_only
 from .clock import Clock
 from .devices.choice import Purchase
 from .devices.device import Flexible
@@ -31,6 +31,11 @@ class Powers(NamedTuple):
     @property
     def battery_kw(self) -> Floats:
         return self.devices_kw[0]
+
+    @property
+    def unused_kw(self) -> Floats:
+        """`curtailed_kw`, with zeros in place of None."""
+        return no_power(len(self.battery_kw)) if self.curtailed_kw is None else self.curtailed_kw
 
     @property
     def total_kw(self) -> Floats:
@@ -85,9 +90,8 @@ class Premises:
 
     def spare_kw(self, share: float | None = None) -> Floats:
         """The part of that which may be curtailed: all but readings that its share can carry."""
-        return spare_of(
-            self.output_kw, self.measured_kw, self.grid, self.share if share is None else share
-        )
+        share = self.share if share is None else share
+        return spare_of(self.output_kw, self.measured_kw, self.grid, share)
 
     @cached_property
     def idle_kw(self) -> Floats:
@@ -158,12 +162,8 @@ class Premises:
 
     def used_kw(self, powers: Powers) -> Floats:
         """The output that a plan uses, that of chosen sizes included."""
-        chosen_kw = (
-            powers.devices_kw[at] for at, one in self.sized.items() if one.name != "battery"
-        )
-        return self.output_kw - sum(
-            chosen_kw, 0.0 if powers.curtailed_kw is None else powers.curtailed_kw
-        )
+        places = (at for at, one in self.sized.items() if one.name != "battery")
+        return self.output_kw - sum((powers.devices_kw[at] for at in places), powers.unused_kw)
 
     def free_kw(self, powers: Powers) -> Floats:
         """What could still be curtailed of that: all but readings, and what a battery needs."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from enum import Enum
-from typing import NamedTuple
 
 from .errors import InputError
 
@@ -35,106 +34,60 @@ class Feature(Enum):
     LARGE_GROUP = f"more than {MOST_PAIRED:,} sites"
 
 
-class Refusal(NamedTuple):
-    one: Feature
-    other: Feature
-    why: str
-    cure: str
-
-
-REFUSALS = (
-    Refusal(
-        Feature.SHARING,
-        Feature.ISLAND,
-        "own meters belong to suppliers on the public grid",
-        "Remove one of the two.",
+REFUSALS = {
+    (Feature.SHARING, Feature.ISLAND): (
+        "own meters belong to suppliers on the public grid. Remove one of the two."
     ),
-    Refusal(
-        Feature.SHARING,
-        Feature.TRANSFER_PRICES,
-        "that prices the energy between pairs of sites behind one meter",
-        "Choose another settlement.",
+    (Feature.SHARING, Feature.TRANSFER_PRICES): (
+        "that prices the energy between pairs of sites behind one meter. Choose another settlement."
     ),
-    Refusal(
-        Feature.SHARING_PRICE,
-        Feature.ONE_METER,
-        "it is for members with their own meters",
-        "Add a [sharing] table, with its price.",
+    (Feature.SHARING_PRICE, Feature.ONE_METER): (
+        "it is for members with their own meters. Add a [sharing] table, with its price."
     ),
-    Refusal(
-        Feature.ASSETS,
-        Feature.TRANSFER_PRICES,
-        "nobody would bear an asset's cost",
-        "Choose another settlement.",
+    (Feature.ASSETS, Feature.TRANSFER_PRICES): (
+        "nobody would bear an asset's cost. Choose another settlement."
     ),
-    Refusal(
-        Feature.DIESEL,
-        Feature.CHOSEN_SIZE,
-        "generators are committed against equipment of a given size",
-        "Give the sizes, or sweep over them.",
+    (Feature.DIESEL, Feature.CHOSEN_SIZE): (
+        "generators are committed against equipment of a given size. Give the sizes, or sweep "
+        "over them."
     ),
-    Refusal(
-        Feature.DIESEL,
-        Feature.OWN_DEVICE,
+    (Feature.DIESEL, Feature.OWN_DEVICE): (
         "to commit generators, the operator has to be told each device's equations, and it knows "
-        "only those of stores",
-        "Remove one of the two.",
+        "only those of stores. Remove one of the two."
     ),
-    Refusal(
-        Feature.OWN_RESPOND,
-        Feature.CHOSEN_BATTERY,
-        "respond runs a battery of a given size",
-        "Give its capacity_kwh as a number.",
+    (Feature.OWN_RESPOND, Feature.CHOSEN_BATTERY): (
+        "respond runs a battery of a given size. Give its capacity_kwh as a number."
     ),
-    Refusal(
-        Feature.OWN_RESPOND,
-        Feature.OUTPUT_STORE,
-        "respond would have to know the output before its size is chosen",
-        "Give the sizes, or allow grid charging.",
+    (Feature.OWN_RESPOND, Feature.OUTPUT_STORE): (
+        "respond would have to know the output before its size is chosen. Give the sizes, or "
+        "allow grid charging."
     ),
-    Refusal(
-        Feature.CARS,
-        Feature.TYPICAL_DAYS,
-        "a session runs from one real day into the next",
-        "Simulate real days.",
+    (Feature.CARS, Feature.TYPICAL_DAYS): (
+        "a session runs from one real day into the next. Simulate real days."
     ),
-    Refusal(
-        Feature.PEAK_CHARGE,
-        Feature.TYPICAL_DAYS,
-        "typical days have no highest step of a month",
-        "Simulate real days.",
+    (Feature.PEAK_CHARGE, Feature.TYPICAL_DAYS): (
+        "typical days have no highest step of a month. Simulate real days."
     ),
-    Refusal(
-        Feature.TYPICAL_DAYS,
-        Feature.DAY_BY_DAY,
-        "typical days cannot be played one after another",
-        "Simulate real days.",
+    (Feature.TYPICAL_DAYS, Feature.DAY_BY_DAY): (
+        "typical days cannot be played one after another. Simulate real days."
     ),
-    Refusal(
-        Feature.CHOSEN_SIZE,
-        Feature.DAY_BY_DAY,
-        "a size is chosen for the whole period at once",
-        "Choose it in a bargaining study, and play the built.toml in its results.",
+    (Feature.CHOSEN_SIZE, Feature.DAY_BY_DAY): (
+        "a size is chosen for the whole period at once. Choose it in a bargaining study, and "
+        "play the built.toml in its results."
     ),
-    Refusal(
-        Feature.WHOLE_PERIOD,
-        Feature.DAY_BY_DAY,
-        "each day is settled as it ends",
-        'Leave it out, or settle by "payments", "sharing-price" or "market".',
+    (Feature.WHOLE_PERIOD, Feature.DAY_BY_DAY): (
+        'each day is settled as it ends. Leave it out, or settle by "payments", "sharing-price" '
+        'or "market".'
     ),
-    Refusal(
-        Feature.FEEDING_DEVICE,
-        Feature.DAY_BY_DAY,
-        "it keeps to its plan, even where the connection cannot take that",
-        "Remove the limit, or [operation].",
+    (Feature.FEEDING_DEVICE, Feature.DAY_BY_DAY): (
+        "it keeps to its plan, even where the connection cannot take that. Remove the limit, or "
+        "[operation]."
     ),
-    Refusal(
-        Feature.PAIRS,
-        Feature.LARGE_GROUP,
-        "its memory would grow with their square",
-        "Leave it out, or merge some sites.",
+    (Feature.PAIRS, Feature.LARGE_GROUP): (
+        "its memory would grow with their square. Leave it out, or merge some sites."
     ),
-)
+}
+"""For each pair, why it cannot be played and what to do."""
 
 
 def refuse_clashes(used: Mapping[Feature, object]) -> None:
@@ -147,6 +100,6 @@ def refuse_clashes(used: Mapping[Feature, object]) -> None:
         where = used[feature]
         return f"{feature.value} ({where})" if isinstance(where, str) else feature.value
 
-    for one, other, why, cure in REFUSALS:
+    for (one, other), why in REFUSALS.items():
         if used.get(one) and used.get(other):
-            raise InputError(f"{named(one)} cannot be used with {named(other)}: {why}. {cure}")
+            raise InputError(f"{named(one)} cannot be used with {named(other)}: {why}")

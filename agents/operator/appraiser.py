@@ -129,9 +129,8 @@ class Appraiser:
             return Resources(curve.resource_prices)
         limits_kw = curve.resource_limits_kw.copy()
         limits_kw[CURTAIL] = self._free_kw(plans) * ~self._network.sites_curtail
-        if self._network.grid.is_ample and not (
-            self.unit_names or limits_kw[[CURTAIL, SHED]].any()
-        ):
+        is_idle = not (self.unit_names or limits_kw[[CURTAIL, SHED]].any())
+        if is_idle and self._network.grid.is_ample:
             return Resources(curve.resource_prices)
         return Resources(curve.resource_prices, limits_kw, curve.must_run_kw)
 
@@ -159,16 +158,10 @@ class Appraiser:
         flows, costs = network.under_key(best), costs_of(network, best)
         at_best = float(costs.total.sum())
         costs = costs if flows is best else costs_of(network, flows)
-        chosen = (
-            self._clock,
-            self._sites,
-            numbers,
-            self._all_net_kw(plans.net_kw),
-            candidate.diesels,
-        )
+        chosen = self._sites, numbers, self._all_net_kw(plans.net_kw), candidate.diesels
         cost = float(costs.total.sum())
         money = costs.grid_bill, cost + plans.wear_cost
-        return Schedule(*chosen, best, flows, *money, price, cost - at_best)
+        return Schedule(self._clock, *chosen, best, flows, *money, price, cost - at_best)
 
     def price_lost_load_in_full(self) -> None:
         self._working = self._network.grid

@@ -161,9 +161,8 @@ class Coordinator:
     def signal_prices(self) -> Bundle[PriceSignal]:
         state, self._earlier_kw, self._allotted = self._state, None, False
         each, shared = {"share": state.shares, "target_kw": state.target_kw}, {"fee": self._fee()}
-        (shared if state.price.ndim == 1 else each).update(
-            price=state.price, stiffness=state.stiffness
-        )
+        meters = shared if state.price.ndim == 1 else each
+        meters.update(price=state.price, stiffness=state.stiffness)
         return self._revision(PriceSignal, each, shared)
 
     def hear_priced_plans(self, plans: Bundle[Plan]) -> None:
@@ -237,9 +236,8 @@ class Coordinator:
         """
         has_key = self._network.has_key
         may_differ = self._alone.feasible and (has_key or self._appraiser.costs.capped_steps)
-        schedules = [
-            self._schedule(one) for one in (self.incumbent, self._alone)[: 1 + bool(may_differ)]
-        ]
+        known = [self.incumbent, self._alone] if may_differ else [self.incumbent]
+        schedules = [self._schedule(one) for one in known]
         at_best = min(one.joint_cost - one.key_loss for one in schedules)
         if self._under_key:
             schedules[0] = self._schedule(self._under_key[0])
@@ -320,12 +318,12 @@ class Coordinator:
                 # What is built may bring the price down from that of lost load.
                 scale = np.maximum(scale, 0.1 * np.abs(price).mean())
             is_soft = is_sized or (is_ample and not self._is_plain)
+            softness = SOFT if is_soft else WIDE
             self._sharing = SharingState(
-                plans.net_kw, self._reach_kw, price.copy(), scale, SOFT if is_soft else WIDE
+                plans.net_kw, self._reach_kw, price.copy(), scale, softness
             )
-            self._transfer_fee = (
-                TransferFee(appraiser.curve_at(plans)[0]) if self._is_plain else None
-            )
+            curve = appraiser.curve_at(plans)[0]
+            self._transfer_fee = TransferFee(curve) if self._is_plain else None
         return appraiser.candidate(plans)
 
     def _clear(self, demand_kw: Floats, price: Floats, stiffness: Floats) -> Floats:

@@ -89,11 +89,9 @@ class Site(Participant):
         `load_kw` and `pv_kw` are what is expected in them, and `stored_kwh` is held at their start.
         """
         # Its other series and its devices were for the steps that it turns away from.
-        dropped = (
-            {"wind_kw": None, "overlap_kw": None, "measured_kw": None, "devices": ()}
-            if hasattr(self, "premises")
-            else {}
-        )
+        dropped: dict[str, Any] = {}
+        if hasattr(self, "premises"):
+            dropped = {"wind_kw": None, "overlap_kw": None, "measured_kw": None, "devices": ()}
         self.environment, self._introduced = environment, False
         self._take_data(stored_kwh, load_kw=load_kw, pv_kw=pv_kw, **dropped)
 
@@ -371,9 +369,8 @@ class Site(Participant):
         self.joint_powers, self._plans = self.recall(schedule.plan_number), {}
         rate = self.premises.grid.lost_load_price * schedule.unserved_kw
         rate = rate + self.diesel.fuel() if self.diesel else rate
-        self.own_cost = self.environment.clock.total(rate) + self.premises.own_cost(
-            self.joint_powers
-        )
+        equipment_cost = self.premises.own_cost(self.joint_powers)
+        self.own_cost = self.environment.clock.total(rate) + equipment_cost
 
     def value_day(self, alone_cost: float, own_cost: float) -> None:
         """Bid for one day of a longer plan, on what the site's meter would show for that day."""

@@ -152,11 +152,9 @@ def play_steps(
         )
     cut_kw, sheddable_kw = np.zeros(net_kw.shape), np.maximum(load_kw, 0.0)
     if network.sites_curtail.any():
-        asked_kw = (
-            -net_kw * (network.prices.exports < 0)
-            if steps.curtailed_kw is None
-            else steps.curtailed_kw
-        )
+        asked_kw = steps.curtailed_kw
+        if asked_kw is None:
+            asked_kw = -net_kw * (network.prices.exports < 0)
         cut_kw = np.clip(asked_kw, 0.0, curtailable_kw * network.sites_curtail)
         net_kw, curtailable_kw = net_kw + cut_kw, curtailable_kw - cut_kw
     diesels = NO_DIESELS

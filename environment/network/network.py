@@ -150,10 +150,8 @@ class Network:
 
     def under_key(self, best: Exchange, key: Key | None = None) -> Exchange:
         """The same readings, shared by the group's key or another rather than in the best way."""
-        if (
-            not (self._sharing and self.has_own_meters)
-            or (key := key or self._sharing.key) == "best"
-        ):
+        key = key or (self._sharing.key if self._sharing else "best")
+        if not (self._sharing and self.has_own_meters) or key == "best":
             return best
         offtake_kw, injection_kw = best.import_kw + best.bought_kw, best.export_kw + best.sold_kw
         shares = self._sharing.shares_among(self._names)
@@ -163,14 +161,9 @@ class Network:
 
     def readings(self, flows: Exchange, meter: Node) -> Readings:
         """What is traded behind a shared meter does not go through it."""
-        through = (
-            flows.import_kw,
-            flows.export_kw,
-            flows.unserved_kw,
-            flows.bought_kw,
-            flows.sold_kw,
-        )
-        return Readings(*(kw[meter.rows] for kw in through[: 5 if self._sharing else 3]))
+        through = [flows.import_kw, flows.export_kw, flows.unserved_kw]
+        through += [flows.bought_kw, flows.sold_kw] if self._sharing else []
+        return Readings(*(kw[meter.rows] for kw in through))
 
     def mid_market_price(self, flows: Exchange) -> Floats:
         """Halfway between what buyers save on a shared kWh and what sellers forgo, in each step."""

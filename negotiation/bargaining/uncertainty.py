@@ -156,9 +156,7 @@ class _Case:
             own_load_kw,
             np.array([one.output_kw for one in everyone]),
             np.array([plan.battery_kw for plan in plans]),
-            np.array(
-                [np.zeros(steps) if one.curtailed_kw is None else one.curtailed_kw for one in plans]
-            ),
+            np.array([plan.unused_kw for plan in plans]),
             devices,
             spreads * np.sqrt(by_load + by_sun**2)[:, None],
             spreads * np.sqrt(by_load.sum(axis=0) + by_sun.sum(axis=0) ** 2) if together else None,

@@ -184,11 +184,8 @@ class Side:
         ):
             series = profiles.uncertain[first : first + len(one.uncertain)]
             first = first + len(one.uncertain)
-            yield (
-                row,
-                one,
-                Window(steps, known, kwh, np.zeros(0) if one.stores else next(so_far_kw), series),
-            )
+            drawn_kw = np.zeros(0) if one.stores else next(so_far_kw)
+            yield row, one, Window(steps, known, kwh, drawn_kw, series)
 
     @cached_property
     def _billed_equipment(self) -> list[Equipment]:
@@ -202,9 +199,8 @@ class Side:
         names = [one.name for one in self.parties.agents]
         grids = self._ongoing([*map(environment.grid_of, names)], environment, for_plans)
         meters = zip(environment.sharing.meters, environment.grids, strict=True)
-        return environment.with_grids(
-            [*(dict(meters) | dict(zip(names, grids, strict=True))).values()]
-        )
+        by_name = dict(meters) | dict(zip(names, grids, strict=True))
+        return environment.with_grids(list(by_name.values()))
 
     def _alone_grids(self, environment: Environment, for_plans: bool) -> list[Grid]:
         """A battery unit has no meter whose peak or fee it could be spared."""

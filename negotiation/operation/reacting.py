@@ -153,19 +153,13 @@ def metered(
     steps = Steps._make(
         [*series, actual.overlap_kw, actual.measured_kw, actions.diesel_kw, charges]
     )
-    caps = [one if len(one.caps_kw) else None for one in actions.peak_caps] or [None] * len(
-        equipment
-    )
+    caps = [one if len(one.caps_kw) else None for one in actions.peak_caps]
+    caps = caps or [None] * len(equipment)
     if not is_alone:
-        return play_steps(
-            Network(environment, [one.name for one in equipment]), equipment, steps, caps[0]
-        )
-    networks = (
-        alone(environment.clock, one.grid or environment.grid, one.share) for one in equipment
-    )
-    return PlayedSteps.joined(
-        [
-            play_steps(network, equipment[row : row + 1], steps.of_row(row), caps[row])
-            for row, network in enumerate(networks)
-        ]
-    )
+        network = Network(environment, [one.name for one in equipment])
+        return play_steps(network, equipment, steps, caps[0])
+    each = []
+    for row, one in enumerate(equipment):
+        network = alone(environment.clock, one.grid or environment.grid, one.share)
+        each.append(play_steps(network, [one], steps.of_row(row), caps[row]))
+    return PlayedSteps.joined(each)

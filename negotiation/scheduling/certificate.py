@@ -68,16 +68,12 @@ class Certificate:
         self._generators = Generators.joined([site.generators for site in sites])
         self._owners = np.flatnonzero([len(site.generators.min_kw) for site in sites])
         self._idle_kw = self._by_meter(one.idle_kw for one in everyone)
-        lowest_kw, highest_kw = self._by_meter(
-            np.array(one.limits_kw) for one in everyone
-        ).swapaxes(0, 1)
+        limits_kw = self._by_meter(np.array(one.limits_kw) for one in everyone)
+        lowest_kw, highest_kw = limits_kw.swapaxes(0, 1)
         lowest_kw = network.with_diesel(lowest_kw, self._generators, self._owners)
         sheddable_kw = self._by_meter(only_in(grid.may_shed, one.sheddable_kw) for one in everyone)
-        overlap_kw = (
-            None
-            if (rows := rows_of([one.overlap_kw for one in everyone])) is None
-            else network.by_meter(rows)
-        )
+        overlap_kw = rows_of([one.overlap_kw for one in everyone])
+        overlap_kw = None if overlap_kw is None else network.by_meter(overlap_kw)
         self._costs = PlanningCosts(network, lowest_kw, highest_kw, sheddable_kw, overlap_kw)
         self.capped_steps = self._costs.capped_steps
         self.sized = [(row, one) for row, own in enumerate(everyone) for one in own.sized.values()]
@@ -261,9 +257,9 @@ class Certificate:
     def _site_prices(self, prices: Prices, row: int) -> tuple[Floats, Floats]:
         """At its meter, and for its generation and a battery that is tied to that."""
         price = prices.meters[row * self._network.has_own_meters]
-        return price, price + prices.own_output[
-            self._tied.index(row)
-        ] if row in self._tied else price
+        if row not in self._tied:
+            return price, price
+        return price, price + prices.own_output[self._tied.index(row)]
 
     def _at_meters(
         self, prices: Prices, tariffs: MeterPrices | None = None
@@ -275,9 +271,8 @@ class Certificate:
             on_terms[term.meter] += term.bound(next(multipliers), surcharges)
         lost_price = self._network.grid.lost_load_price + surcharges[0]
         on_limits = sum(term.bound(next(multipliers), surcharges) for term in costs.limit_terms)
-        draw_price, feed_price = (tariffs or costs.prices).at(
-            prices.community * self._network.has_own_meters
-        )
+        community_price = prices.community * self._network.has_own_meters
+        draw_price, feed_price = (tariffs or costs.prices).at(community_price)
         draw_gain = draw_price + surcharges[0] - prices.meters
         feed_gain = feed_price - surcharges[1] - prices.meters
         least = least_meter_cost(draw_gain, feed_gain, *self._ends_kw)

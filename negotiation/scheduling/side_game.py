@@ -68,11 +68,9 @@ class SideGame:
         coordinator = self.coordinator
         for _ in self._rounds.fit_key():
             self._post.start_round()
-        return float(
-            coordinator.incumbent.cost
-            if self._is_billed_as_planned
-            else coordinator.close().joint_cost
-        )
+        if self._is_billed_as_planned:
+            return coordinator.incumbent.cost
+        return coordinator.close().joint_cost
 
 
 def own_environment(site: Site) -> Environment:

@@ -123,20 +123,17 @@ def worth_of(model: ScheduledGame, members: Bools) -> Generator[str, None, tuple
     is_chained = route == "rounds" and not offered_units(model.sites)
     batch = _KERNEL_BATCH if kernel else _CHAIN * _CHAINS_AT_ONCE if is_chained else 1
     if is_chained:  # In the order of the Gray code, neighbours differ by one member.
-        groups = groups[
-            np.lexsort(np.logical_xor.accumulate(members[groups, ::-1], axis=1).T[::-1])
-        ][::-1]
+        gray = np.logical_xor.accumulate(members[groups, ::-1], axis=1)
+        groups = groups[np.lexsort(gray.T[::-1])][::-1]
     for done in range(0, len(groups), batch):
         yield f"valuing coalitions: {done:,} of {len(groups):,}"
         inside = members[rows := groups[done : done + batch]]
         if kernel:
             costs, gaps = kernel.costs(inside), np.zeros(1)
+        elif is_chained:
+            costs, gaps = _chained(model, inside)
         else:
-            costs, gaps = (
-                _chained(model, inside)
-                if is_chained
-                else np.transpose([_cost(model, route, inside[0])])
-            )
+            costs, gaps = np.transpose([_cost(model, route, inside[0])])
         worth[rows], error = inside @ alone - costs, max(error, float(gaps.max()))
     return np.where(members.all(axis=1), worth, np.maximum(worth, 0.0)), error
 

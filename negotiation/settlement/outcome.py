@@ -88,10 +88,7 @@ def play_out(
         cost = payment + [site.own_cost for site in sites]
     everyone, plans = zip(*built, strict=True)
     if any(plan.curtailed_kw is not None for plan in plans):
-        own_kw = [
-            np.zeros(clock.steps) if plan.curtailed_kw is None else plan.curtailed_kw
-            for plan in plans
-        ]
+        own_kw = [plan.unused_kw for plan in plans]
         exchange = replace(exchange, curtailed_kw=exchange.curtailed_kw + own_kw)
     flows = _columns(sites, built, exchange)
     device_names = {device.name for premises in everyone for device in premises.loads.values()}

@@ -109,12 +109,8 @@ class Splits:
         bills = costs_of(self.network, flows).grid_bill
         extra = float(bills.sum()) - schedule.grid_bill
         schedule = replace(schedule, exchange=flows, own_grid_bills=bills)
-        return Splits(
-            model,
-            replace(
-                schedule, joint_cost=schedule.joint_cost + extra, key_loss=schedule.key_loss + extra
-            ),
-        )
+        cost, key_loss = schedule.joint_cost + extra, schedule.key_loss + extra
+        return Splits(model, replace(schedule, joint_cost=cost, key_loss=key_loss))
 
     def fair_prices(self) -> tuple[float, float] | None:
         """The range of flat sharing prices at which nobody loses; an end may be infinite."""
@@ -124,11 +120,8 @@ class Splits:
         sells, buys = sold_kwh > 0, sold_kwh < 0
         lowest = (-gains[sells] / sold_kwh[sells]).max(initial=-np.inf)
         highest = (-gains[buys] / sold_kwh[buys]).min(initial=np.inf)
-        return (
-            (float(lowest), float(highest))
-            if lowest <= highest and (gains[sold_kwh == 0] >= 0).all()
-            else None
-        )
+        is_fair = lowest <= highest and (gains[sold_kwh == 0] >= 0).all()
+        return (float(lowest), float(highest)) if is_fair else None
 
     def at_sharing_price(self) -> Floats:
         """The gains at the group's own price, or else at mid-market."""
@@ -137,9 +130,8 @@ class Splits:
     def at_price(self, price: Floats | float) -> Floats:
         """The gains if all energy between sites is paid at one price, or at one for each step."""
         flows, clock = self.schedule.exchange, self.schedule.clock
-        return self._unpaid_gains + self._by_member(
-            clock.totals((flows.sold_kw - flows.bought_kw) * price)
-        )
+        earned = clock.totals((flows.sold_kw - flows.bought_kw) * price)
+        return self._unpaid_gains + self._by_member(earned)
 
     def stability(self, name: str, gains: Floats, values: CoalitionValues) -> Stability:
         """A gain from leaving counts once it exceeds what the solvers' gaps could explain."""
@@ -170,20 +162,10 @@ class Splits:
             )
 
         alone = np.array([site.alone_cost for site in model.members])
-        traded_kwh = map(
-            self.schedule.clock.amounts,
-            (flows.bought_kw[: len(names)], flows.sold_kw[: len(names)]),
-        )
-        group = Group(
-            list(names),
-            self._saving,
-            alone,
-            self._powers.copy(),
-            self._unpaid_gains.copy(),
-            next(traded_kwh),
-            next(traded_kwh),
-            worth,
-        )
+        gains_so_far = self._saving, alone, self._powers.copy(), self._unpaid_gains.copy()
+        bought_kwh = self.schedule.clock.amounts(flows.bought_kw[: len(names)])
+        sold_kwh = self.schedule.clock.amounts(flows.sold_kw[: len(names)])
+        group = Group(list(names), *gains_so_far, bought_kwh, sold_kwh, worth)
         answer = rule(group)
         try:
             gains = np.array(answer, dtype=float)
@@ -230,9 +212,8 @@ class Splits:
         convex, prices = not (certificate.capped_steps or key_loss), status.proving_prices
         if offered_units(model.sites) or prices is None:
             own_meters = self.network.has_own_meters
-            return self.at_price(
-                self.schedule.price if own_meters else self._prices_with_diesel()
-            ), False
+            price = self.schedule.price if own_meters else self._prices_with_diesel()
+            return self.at_price(price), False
         if status.converged and self._saving + certificate.member_fees <= certificate.floor:
             return self._evenest(np.ones(len(self._powers))), convex
         gains = np.array([site.alone_cost for site in model.sites]) - certificate.site_costs(prices)

@@ -117,11 +117,7 @@ def bid(bidders: Bidders, step: int) -> tuple[Floats, Floats, Floats, Ints]:
     for row, owner in enumerate(bidders.owners):
         lowest_kwh, highest_kwh = _reach_kwh(bidders, row, step)
         level = _left_kwh(bidders, row, step)
-        per_kw = (
-            stores.charge_efficiency[row, step]
-            if lowest_kwh > level
-            else 1 / stores.discharge_efficiency[row]
-        )
+        per_kw = _stored_per_kw(stores, row, step, lowest_kwh > level)
         # Heat that a pump cannot make in time comes from a plain heater.
         lacking_kw = max(min(stores.low_kwh[row, step], 0.0) - lowest_kwh, 0.0)
         least_kw = (lowest_kwh - level) / per_kw + lacking_kw
@@ -139,6 +135,11 @@ def bid(bidders: Bidders, step: int) -> tuple[Floats, Floats, Floats, Ints]:
             counts[owner] += 1
     most = counts.max()
     return lowest_kw, prices[:, :most].copy(), widths_kw[:, :most].copy(), sources[:, :most].copy()
+
+
+@kernel
+def _stored_per_kw(stores: Store, row: int, step: int, charges: bool) -> float:
+    return stores.charge_efficiency[row, step] if charges else 1 / stores.discharge_efficiency[row]
 
 
 @kernel
@@ -175,11 +176,7 @@ def _stairs(bidders: Bidders, row: int, step: int, at: float, high: float, own: 
                 end = min(end, ends[place])
             places[outlook] = place
             worth += worths[place] / len(places)
-        per_kw = (
-            1 / stores.discharge_efficiency[row]
-            if at < level
-            else stores.charge_efficiency[row, step]
-        )
+        per_kw = _stored_per_kw(stores, row, step, at >= level)
         price = worth * per_kw + (at < level) * (stores.wear_cost_per_kwh[row] + _TIE_MONEY / 4)
         if bidders.is_plain:
             price = 1.0 + (at < level)
@@ -206,19 +203,12 @@ def follow(bidders: Bidders, step: int, taken_kw: Floats, widths_kw: Floats, sou
                 bidders.power_kw[sources[party, stair], step] += given_kw
     for row in range(len(bidders.owners)):
         power_kw = bidders.power_kw[row, step]
-        if abs(power_kw) < 1e-12 * (
-            stores.charge_limit_kw[row, step] + stores.discharge_limit_kw[row, step]
-        ):
+        rating_kw = stores.charge_limit_kw[row, step] + stores.discharge_limit_kw[row, step]
+        if abs(power_kw) < 1e-12 * rating_kw:
             bidders.power_kw[row, step] = power_kw = 0.0
-        per_kw = (
-            stores.charge_efficiency[row, step]
-            if power_kw > 0
-            else 1 / stores.discharge_efficiency[row]
-        )
-        level = (
-            _left_kwh(bidders, row, step)
-            + min(power_kw, stores.charge_limit_kw[row, step]) * per_kw
-        )
+        per_kw = _stored_per_kw(stores, row, step, power_kw > 0)
+        stored_kw = min(power_kw, stores.charge_limit_kw[row, step]) * per_kw
+        level = _left_kwh(bidders, row, step) + stored_kw
         level = max(level, min(stores.low_kwh[row, step], 0.0))
         bidders.stored_kwh[row, step] = min(level, stores.high_kwh[row, step])
 
