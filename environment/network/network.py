@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ from .exchange import NO_DIESELS, Diesels, Exchange, spread
 from .node import Node, tree_of
 
 
+class _OneMeter(NamedTuple):
+    """Stands in for an `Environment`, whose checks would take longer than a day's flows."""
+
+    clock: Clock
+    grid: Grid
+    sharing: None = None
+
+
 class Network:
     """Some sites on their meters. Arrays of power are in kW, with shape `(sites, steps)`.
 
@@ -34,7 +43,9 @@ class Network:
         has_own_meters: Whether there are several of those, which then trade with each other.
     """
 
-    def __init__(self, environment: Environment, names: Sequence[str], share: float = 1.0) -> None:
+    def __init__(
+        self, environment: Environment | _OneMeter, names: Sequence[str], share: float = 1.0
+    ) -> None:
         self.clock, self._names, self.share = environment.clock, names, share
         self._grid, self._sharing = environment.grid, environment.sharing
         self.root = tree_of(self._grid, self._sharing, names, share)
@@ -183,4 +194,4 @@ class Network:
 
 def alone(clock: Clock, grid: Grid, share: float = 1.0) -> Network:
     """One site on its own tariff, with that share of any limit."""
-    return Network(Environment(clock, grid), [""], share)
+    return Network(_OneMeter(clock, grid), [""], share)

@@ -168,10 +168,8 @@ class Grid:
 
     def limits_kw(self, connection_share: float) -> tuple[float | Floats, ...]:
         """The import and export limits of a share. Without a limit, even a share of 0 has none."""
-        return tuple(
-            limit_kw * connection_share if np.isfinite(limit_kw).all() else limit_kw
-            for limit_kw in (self.import_limit_kw, self.export_limit_kw)
-        )
+        share = 1.0 if self.limit_kw is None or np.isinf(self.limit_kw).any() else connection_share
+        return self.import_limit_kw * share, self.export_limit_kw * share
 
     def supply_curve(
         self, curtailable_kw: Floats, sheddable_kw: Floats, connection_share: float = 1.0
