@@ -89,6 +89,11 @@ class Environment:
         own = self.with_grids([replace(grid, **changes) for grid in self.grids])
         return replace(own, grid=replace(self.grid, **changes))
 
+    def with_share(self, share: float) -> "Environment":
+        """With that part of any limit on the connection."""
+        limit_kw = self.grid.limit_kw
+        return self if limit_kw is None else self.with_connection(limit_kw=limit_kw * share)
+
     def hourly_kw(self, values: ArrayLike, label: str) -> Floats:
         """A number or a value per step, as a read-only load or output in kW of shape `(steps,)`.
 

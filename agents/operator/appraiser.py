@@ -212,8 +212,8 @@ class Appraiser:
         overlap_kw = network.by_meter(told["overlap_kw"]) if "overlap_kw" in told else None
         reach_kw = network.with_diesel(lowest_kw, generators, owners), highest_kw
         self.costs = PlanningCosts(network, *reach_kw, sheddable_kw, overlap_kw)
-        full_load = generators.cost_per_kwh + generators.cost_per_hour / generators.capacity_kw
-        self.working_price = grid.working_price(max([*full_load, *told["wear_cost_per_kwh"]]))
+        dearest = max([*generators.full_load_price, *told["wear_cost_per_kwh"]])
+        self.working_price = grid.working_price(dearest)
         is_discounted = len(self.movable) and not grid.is_ample
         self._working = replace(grid, lost_load_price=self.working_price) if is_discounted else grid
         self._run(Diesels(generators, owners, np.zeros((len(owners), self._clock.steps), bool)))

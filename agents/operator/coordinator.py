@@ -322,8 +322,8 @@ class Coordinator:
             self._sharing = SharingState(
                 plans.net_kw, self._reach_kw, price.copy(), scale, softness
             )
-            curve = appraiser.curve_at(plans)[0]
-            self._transfer_fee = TransferFee(curve) if self._is_plain else None
+            if self._is_plain:
+                self._transfer_fee = TransferFee(appraiser.curve_at(plans)[0])
         return appraiser.candidate(plans)
 
     def _clear(self, demand_kw: Floats, price: Floats, stiffness: Floats) -> Floats:

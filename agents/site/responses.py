@@ -127,7 +127,7 @@ class Responses:
         premises = self._premises
         if not premises.curtailing_reach_kw:
             return plan
-        wanted_kw = more_kw if plan.curtailed_kw is None else more_kw + plan.curtailed_kw
+        wanted_kw = more_kw + plan.unused_kw
         most_kw = premises.battery.free_pv_kw(plan.battery_kw, premises.spare_kw())
         return plan._replace(curtailed_kw=wanted_kw.clip(0.0, most_kw * premises.curtails_itself))
 

@@ -481,9 +481,8 @@ class Site(Participant):
         premises, network = self.premises, self._own_network()
         if premises.curtailing_reach_kw:
             cut_kw = premises.exchange(plan, network, self._alone_diesels).curtailed_kw[0]
-            cut_kw = cut_kw if plan.curtailed_kw is None else cut_kw + plan.curtailed_kw
             most_kw = premises.spare_kw() * premises.curtails_itself
-            plan = plan._replace(curtailed_kw=np.minimum(cut_kw, most_kw))
+            plan = plan._replace(curtailed_kw=np.minimum(cut_kw + plan.unused_kw, most_kw))
         self.alone_powers = plan
         return premises.exchange(plan, network, self._alone_diesels)
 

@@ -64,6 +64,5 @@ def _dearest_kwh(run: Environment, own: Equipment) -> float:
     if grid.imports:
         prices.append(max(float(grid.import_price.max()), 0.0))
     if own.diesel:
-        _, capacity_kw, per_kwh, per_hour = own.diesel.as_units()
-        prices.append((per_kwh + per_hour / capacity_kw).item())
+        prices.append(own.diesel.as_units().full_load_price.item())
     return max(prices)

@@ -102,7 +102,12 @@ class Grid:
     @cached_property
     def is_ample(self) -> bool:
         """Whether it takes and gives any amount, and no load is ever shed."""
-        return not (np.isfinite(self.export_limit_kw).any() or self.may_shed.any())
+        return not (self.limits_export or self.may_shed.any())
+
+    @property
+    def limits_export(self) -> bool:
+        """Whether it cannot always take all that is fed in."""
+        return bool(np.isfinite(self.export_limit_kw).any())
 
     @property
     def import_limit_kw(self) -> float | Floats:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from ...agents import Site
 from ...environment import Environment
 from ...environment.refusals import MOST_PAIRED, Feature, refuse_clashes
@@ -20,7 +18,6 @@ def check_sites(
     def feeds(site: Site) -> bool:
         return any(one.is_own and one.limits_kw[0].min() < 0 for one in site.premises.devices)
 
-    is_limited = np.isfinite(environment.grid.export_limit_kw).any()
     refuse_clashes(
         {
             Feature.SHARING: environment.sharing,
@@ -31,7 +28,7 @@ def check_sites(
             Feature.OWN_DEVICE: where(
                 lambda site: any(one.is_own for one in site.premises.devices)
             ),
-            Feature.FEEDING_DEVICE: is_limited and where(feeds),
+            Feature.FEEDING_DEVICE: environment.grid.limits_export and where(feeds),
             Feature.TYPICAL_DAYS: environment.clock.day_weights,
             Feature.DAY_BY_DAY: day_by_day,
             Feature.TRANSFER_PRICES: settlement == "transfer-prices",

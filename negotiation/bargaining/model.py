@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from ...agents import Operator, Site, SiteData
 from ...agents.operator.operator import OPERATOR
 from ...agents.operator.schedule import Schedule
@@ -256,8 +254,9 @@ class BargainingModel(NegotiationModel):
             *key_notes(environment, self.schedule, self.outcome),
         ]
         self.notes += loser_notes([site.name for site in self.sites], self.outcome)
-        is_limited = np.isfinite(environment.grid.export_limit_kw).any()
-        if is_limited and any(site.premises.measured_kw is not None for site in self.sites):
+        if environment.grid.limits_export and any(
+            site.premises.measured_kw is not None for site in self.sites
+        ):
             cases = {"alone": play_out(environment, self.sites), "together": self.outcome}
             everyone = [site.as_built(self.outcome.agreed)[0] for site in self.members]
             curtailed_kw = {case: one.flows["curtailed_kw"] for case, one in cases.items()}

@@ -94,7 +94,7 @@ class Forecasts:
         clock = self.whole.clock.during(window)
         if self.foresight:
             return self.whole.priced_as(window, clock)
-        per_hour = clock.steps // clock.hours
+        per_hour = clock.steps_per_hour
         known = np.searchsorted(clock.local_hours[:steps_today], clock.local_hours)
         known = known.clip(max=steps_today - per_hour) + np.arange(len(known)) % per_hour
         known[:steps_today] = np.arange(steps_today)

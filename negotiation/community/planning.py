@@ -138,9 +138,7 @@ def _actions(plans: Sequence[Powers], fixed_kw: Floats) -> Actions:
     powers_kw = [kw for plan in plans for kw in plan.devices_kw[1:]]
     devices_kw = np.reshape(powers_kw, (-1, fixed_kw.shape[1]))
     battery_kw = fixed_kw + [plan.battery_kw for plan in plans]
-    curtailed_kw = [
-        0 * fixed_kw[0] if one.curtailed_kw is None else one.curtailed_kw for one in plans
-    ]
+    curtailed_kw = [one.unused_kw for one in plans]
     return Actions(battery_kw, np.array(curtailed_kw), rows, devices_kw, 0 * devices_kw)
 
 

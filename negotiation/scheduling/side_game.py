@@ -75,7 +75,5 @@ class SideGame:
 
 def own_environment(site: Site) -> Environment:
     """What a site has when it is alone: its own tariff, and its share of any limit."""
-    grid = site.premises.grid
-    if grid.limit_kw is not None:
-        grid = replace(grid, limit_kw=grid.limit_kw * site.connection_share)
-    return replace(site.environment, grid=grid, sharing=None)
+    alone = replace(site.environment, grid=site.premises.grid, sharing=None)
+    return alone.with_share(site.connection_share)

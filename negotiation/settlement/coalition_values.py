@@ -205,11 +205,7 @@ def _chained(model: ScheduledGame, members: Bools) -> Floats:
 
 def _environment_of(model: ScheduledGame, sites: Sequence[Site]) -> Environment:
     """A coalition has its members' shares of any limit."""
-    environment = model.environment
-    if (limit_kw := environment.grid.limit_kw) is None:
-        return environment
-    limit_kw = limit_kw * sum(site.connection_share for site in sites)
-    return environment.with_connection(limit_kw=limit_kw)
+    return model.environment.with_share(sum(site.connection_share for site in sites))
 
 
 def _cost(model: ScheduledGame, route: str, inside: Bools) -> tuple[float, float]:

@@ -231,7 +231,7 @@ class Splits:
         """
         flows, grid = self.schedule.exchange, self.network.grid
         units, owners, *_ = self.schedule.diesels
-        full_load = units.cost_per_kwh + units.cost_per_hour / units.capacity_kw
+        full_load = units.full_load_price
         running = (full_load[:, None] * (flows.diesel_kw[owners] > 0)).max(axis=0)
         cheapest = np.minimum(grid.import_price, 0.0) * grid.imports
         dearest = np.maximum(full_load.max(), grid.import_price * grid.imports)

@@ -40,6 +40,11 @@ class Generators(NamedTuple):
         """The rows of all of these in order, or no rows if there are none."""
         return cls._make(np.hstack([np.empty((4, 0)), *map(np.array, several)]))
 
+    @property
+    def full_load_price(self) -> Floats:
+        """What a kWh costs each generator at its capacity, (generators,)."""
+        return self.cost_per_kwh + self.cost_per_hour / self.capacity_kw
+
     def added_to(self, curve: SupplyCurve, running: Bools) -> SupplyCurve:
         """The supply curve once it is settled which generators run.
 
@@ -195,9 +200,8 @@ class CommitmentProblem:
     @property
     def _top_price(self) -> float:
         """The unit of price. A far dearer lost load would hide the fuel's cost in the rounding."""
-        _, capacity_kw, per_kwh, per_hour = self.generators
         top = float(self.curve.prices[-1, 0])
-        return min(top, 1e3 * float((per_kwh + per_hour / capacity_kw).max(initial=0.0)) or top)
+        return min(top, 1e3 * float(self.generators.full_load_price.max(initial=0.0)) or top)
 
     def _size_kw(self, demand_kw: float) -> float:
         spare_kw = self.curve.resource_limits_kw[CURTAIL].max()
